@@ -1,0 +1,75 @@
+// Package config reads a run's settings from YAML and from --set, checks them, and writes them back in full.
+// One table, in keys.go, defines every key.
+package config
+
+import (
+	"math"
+	"time"
+)
+
+// Config is a run's settings, checked, with every default filled in. Names are in their canonical spelling and
+// paths are absolute. A field that the run does not use, such as Optimizer.Memory with Adam, is zero.
+type Config struct {
+	Model  string  // empty when Layers defines the network
+	Layers []Layer // nil when Model names it
+
+	Data      Data
+	Optimizer Optimizer
+	Batch     Batch
+
+	// At most one of Epochs and Steps is positive. With both zero, the run only measures the initial weights.
+	Epochs, Steps int
+
+	Seed            uint64
+	Device          string // auto or cpu
+	Threads         int    // at least 1
+	L2              float64
+	Init            string        // a file of weights, or empty
+	CheckpointEvery time.Duration // positive
+
+	places map[string]place // where each given key was written
+}
+
+// Data says which samples a run sees.
+type Data struct {
+	Name             string
+	Dir              string // empty for the user's cache folder
+	Mirror           string // empty for the published addresses
+	Limit, TestLimit int    // 0 for all rows
+	Augment          bool
+}
+
+// Optimizer holds the keys under "optimizer".
+type Optimizer struct {
+	Name     string
+	LR       float64
+	Schedule string
+	Momentum float64
+	Memory   int
+	Scaling  string
+	H0       float64
+	Cautious float64
+	Pairs    string
+}
+
+// Batch holds the keys under "batch".
+type Batch struct {
+	Size     Amount
+	Overlap  float64
+	Sampling string
+	Shuffle  bool
+}
+
+// Amount is a count, or a percentage of a total that is not known until the data is read. One field is zero.
+type Amount struct {
+	Count   int
+	Percent float64
+}
+
+// Of is the count, or the percentage of total rounded to nearest and at least 1.
+func (a Amount) Of(total int) int {
+	if a.Percent == 0 {
+		return a.Count
+	}
+	return max(1, int(math.Round(a.Percent*float64(total)/100)))
+}
