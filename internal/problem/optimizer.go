@@ -1,0 +1,59 @@
+package problem
+
+import (
+	"encoding/json"
+	"errors"
+
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// ErrDiverged is the error of a step whose loss is not finite.
+var ErrDiverged = errors.New("the loss is not finite")
+
+// Optimizer minimises an Objective, a step at a time.
+//
+// The vectors that it returns are its own buffers: read them before the next Step, and ask again after it.
+type Optimizer interface {
+	// Step evaluates the next batch at Weights and moves them. The move may still be queued in the Space.
+	// After ErrDiverged the state is what it was before the call.
+	Step() error
+
+	// Weights is the newest point. Its loss has not been evaluated yet.
+	Weights() vec.Vector
+
+	// LastGood is the newest point whose batch loss was finite, or the start before any step.
+	LastGood() vec.Vector
+
+	Progress() Progress
+
+	// EpochEnd is the number of steps that complete the given number of epochs.
+	EpochEnd(epochs int) int
+
+	// State returns all that Restore needs to go on with the same bits.
+	State() (State, error)
+
+	// Restore takes up the State of an optimizer with the same settings. It calls load to fill each of that
+	// State's vectors. After an error the optimizer must not be used.
+	Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error
+}
+
+// Progress says how far an Optimizer has come.
+type Progress struct {
+	Steps        int     // done
+	PlannedSteps int     // the length of the run, and of its schedule
+	Samples      int64   // sample gradients computed in the steps done
+	PairsSkipped int     // curvature pairs that the cautious rule refused
+	Loss         float64 // of the last step's batch, at LastGood; 0 before any step
+}
+
+// State is an Optimizer's part of a checkpoint.
+type State struct {
+	Scalars json.RawMessage // a small object with a version of its own
+	Vectors []NamedVector   // their number grows while an L-BFGS history fills
+}
+
+// NamedVector is a vector with a name that is unique in its State.
+type NamedVector struct {
+	Name   string
+	Vector vec.Vector
+}

@@ -1,0 +1,123 @@
+// Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD or Adam.
+//
+// An optimizer has three parts. A source evaluates each step's batch, a schedule gives the step length, and a
+// rule turns both into the next weights. None of them knows what is minimised, or where the vectors live.
+package optim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// rule turns measurements into weights.
+type rule interface {
+	// nextY is where the source is to put the next y. It is none if the rule has no use for pairs.
+	nextY() vec.Vector
+
+	// update moves from at.current, and leaves the result in at.previous.
+	update(at iterate, m measurement, rate float64) error
+
+	// state lists the vectors that outlive a step.
+	state() []problem.NamedVector
+}
+
+// iterate is the weights w_k and w_{k−1}. A step overwrites the older only once the loss of the newer has
+// proved finite, so one good point always survives.
+type iterate struct {
+	k                 int
+	current, previous vec.Vector
+}
+
+type optimizer struct {
+	settings Settings
+	space    vec.Space
+	plan     plan
+	source   source
+	schedule schedule
+	rule     rule
+	history  *history // the rule's pairs; it has no room for any unless the rule is L-BFGS
+
+	at      iterate
+	samples int64
+	loss    float64
+}
+
+// New returns an optimizer that starts from a copy of start, a vector of the objective's space.
+// It allocates all the vectors that it will ever need.
+func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Optimizer, error) {
+	s, err := s.Resolve()
+	if err != nil {
+		return nil, err
+	}
+	if start.Len == 0 {
+		return nil, errors.New("there are no weights to optimize")
+	}
+	if n := objective.Samples(); n < 1 || n > math.MaxInt32 {
+		return nil, fmt.Errorf("the training set has %d samples: it must have from 1 to %d", n, math.MaxInt32)
+	}
+	plan, err := newPlan(s, objective.Samples())
+	if err != nil {
+		return nil, err
+	}
+
+	space := objective.Space()
+	o := &optimizer{settings: s, space: space, plan: plan, schedule: schedule{s.Schedule, s.Rate, plan.steps}}
+	o.at = iterate{current: space.New(start.Len), previous: space.New(start.Len)}
+	o.rule, o.history = newRule(space, start.Len, s)
+	o.source = newSource(objective, start.Len, plan, s, !o.rule.nextY().IsNone())
+	if err := space.Wait(); err != nil {
+		return nil, err
+	}
+	space.Combine(o.at.current, []float64{1}, []vec.Vector{start})
+	space.Combine(o.at.previous, []float64{1}, []vec.Vector{start})
+	if err := space.Wait(); err != nil {
+		return nil, err
+	}
+	return o, nil
+}
+
+func newRule(space vec.Space, dim int, s Settings) (rule, *history) {
+	switch s.Method {
+	case methodSGD:
+		return newSGD(space, dim, s.Momentum), &history{}
+	case methodAdam:
+		return newAdam(space, dim), &history{}
+	default:
+		l := newLBFGS(space, dim, s)
+		return l, l.history
+	}
+}
+
+func (o *optimizer) Step() error {
+	m, err := o.source.measure(o.at.k, o.at.current, o.rule.nextY())
+	if err == nil {
+		err = o.rule.update(o.at, m, o.schedule.rate(o.at.k))
+	}
+	if err != nil {
+		return fmt.Errorf("step %d: %w", o.at.k+1, err)
+	}
+	o.at = iterate{k: o.at.k + 1, current: o.at.previous, previous: o.at.current}
+	o.samples += int64(m.samples)
+	o.loss = m.loss
+	return nil
+}
+
+func (o *optimizer) Weights() vec.Vector { return o.at.current }
+
+func (o *optimizer) LastGood() vec.Vector { return o.at.previous }
+
+func (o *optimizer) EpochEnd(epochs int) int { return o.plan.epochEnd(epochs) }
+
+func (o *optimizer) Progress() problem.Progress {
+	return problem.Progress{
+		Steps:        o.at.k,
+		PlannedSteps: o.plan.steps,
+		Samples:      o.samples,
+		PairsSkipped: o.history.skipped,
+		Loss:         o.loss,
+	}
+}

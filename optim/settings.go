@@ -1,0 +1,168 @@
+package optim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+)
+
+// None sets Memory, Cautious or Overlap to zero, since a zero there selects the default.
+const None = -1
+
+// Settings choose an optimizer and its batches. The zero value of a field is its default,
+// and a field that the chosen method does not use has no effect.
+type Settings struct {
+	// Method is "lbfgs" (the default), "sgd" or "adam".
+	Method string
+
+	// Rate is the step length α. The default is 1/4 for L-BFGS (1/8 with "alpha" scaling), 1/16 for SGD and
+	// 0.001 for Adam.
+	Rate float64
+
+	// Schedule gives the length of step k of K: "constant" (the default), "inverse" for α/(k+1),
+	// "inverse-sqrt" for α/√(k+1), or "cosine" for α·(1+cos(πk/K))/2.
+	Schedule string
+
+	// Momentum, in [0, 1), is that of SGD.
+	Momentum float64
+
+	// Memory is the number of curvature pairs that L-BFGS keeps. The default is 10; None keeps none.
+	Memory int
+
+	// Scaling sets the starting matrix of L-BFGS: "bb" (the default) for sᵀy/yᵀy of the newest pair,
+	// or "alpha" for H0.
+	Scaling string
+
+	// H0 is the multiple of the identity that "alpha" scaling starts from. The default is Rate.
+	H0 float64
+
+	// Cautious is ε: a pair is stored only if yᵀs ≥ ε·sᵀs. The default, 1e-8, suits convex problems;
+	// networks want about 1e-2. With None it is enough that yᵀs > 0.
+	Cautious float64
+
+	// Pairs says where y comes from: "overlap" (the default) for the samples that two steps share,
+	// or "naive" for their whole batches, which is unstable.
+	Pairs string
+
+	// BatchSize is the number of samples in a step. The default is 500.
+	// The size of the training set, or more, is a full batch.
+	BatchSize int
+
+	// Overlap is the share of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
+	// with independent sampling. The default is 0.2. It is never less than one sample, even with None.
+	Overlap float64
+
+	// Sampling is "forced" (the default), where consecutive L-BFGS batches share the overlap,
+	// or "independent", where it costs an extra evaluation.
+	Sampling string
+
+	// InOrder reads the samples in their own order, where the default shuffles every pass.
+	InOrder bool
+
+	// Seed decides the shuffles.
+	Seed uint64
+
+	// Epochs is the length of the run unless Steps is set. The default is 10.
+	Epochs int
+
+	// Steps is the length of the run in steps.
+	Steps int
+}
+
+const (
+	methodLBFGS = "lbfgs"
+	methodSGD   = "sgd"
+	methodAdam  = "adam"
+
+	scalingBB    = "bb"
+	scalingAlpha = "alpha"
+
+	pairsOverlap = "overlap"
+	pairsNaive   = "naive"
+
+	samplingForced      = "forced"
+	samplingIndependent = "independent"
+
+	maxMemory = 1000          // the table of dot products grows with its square
+	maxLength = 1_000_000_000 // of epochs or steps: keeps positions in the stream within 63 bits
+)
+
+// Resolve returns s with its defaults filled in, or an error that names the settings that are out of range.
+func (s Settings) Resolve() (Settings, error) {
+	s.Method = cmp.Or(s.Method, methodLBFGS)
+	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
+	s.Memory = cmp.Or(s.Memory, 10)
+	s.Scaling = cmp.Or(s.Scaling, scalingBB)
+	s.Rate = cmp.Or(s.Rate, s.defaultRate())
+	s.H0 = cmp.Or(s.H0, s.Rate)
+	s.Cautious = cmp.Or(s.Cautious, 1e-8)
+	s.Pairs = cmp.Or(s.Pairs, pairsOverlap)
+	s.BatchSize = cmp.Or(s.BatchSize, 500)
+	s.Overlap = cmp.Or(s.Overlap, 0.2)
+	s.Sampling = cmp.Or(s.Sampling, samplingForced)
+	if s.Steps == 0 {
+		s.Epochs = cmp.Or(s.Epochs, 10)
+	}
+	return s, s.check()
+}
+
+func (s Settings) defaultRate() float64 {
+	switch {
+	case s.Method == methodAdam:
+		return 1e-3
+	case s.Method == methodSGD:
+		return 1.0 / 16
+	case s.Scaling == scalingAlpha:
+		return 1.0 / 8
+	default:
+		return 1.0 / 4
+	}
+}
+
+func (s Settings) check() error {
+	maxOverlap := 1.0
+	if s.Method == methodLBFGS && s.Sampling == samplingForced {
+		maxOverlap = 0.5
+	}
+	errs := []error{
+		oneOf("method", s.Method, methodLBFGS, methodSGD, methodAdam),
+		oneOf("schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine),
+		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha),
+		oneOf("pairs", s.Pairs, pairsOverlap, pairsNaive),
+		oneOf("sampling", s.Sampling, samplingForced, samplingIndependent),
+		require(positive(s.Rate), "the step length", s.Rate, "positive and finite"),
+		require(s.Momentum >= 0 && s.Momentum < 1, "momentum", s.Momentum, "at least 0 and below 1"),
+		require(s.Memory >= None && s.Memory <= maxMemory, "memory", s.Memory, fmt.Sprint("from 0 to ", maxMemory)),
+		require(s.Cautious == None || positive(s.Cautious), "cautious", s.Cautious, "finite and not negative"),
+		require(s.BatchSize > 0, "the batch size", s.BatchSize, "positive"),
+		require(s.Overlap == None || s.Overlap > 0 && s.Overlap <= maxOverlap, "overlap", s.Overlap,
+			fmt.Sprintf("from 0 to %v with %s sampling", maxOverlap, s.Sampling)),
+		require(s.Epochs >= 0 && s.Epochs <= maxLength, "epochs", s.Epochs, fmt.Sprint("from 1 to ", maxLength)),
+		require(s.Steps >= 0 && s.Steps <= maxLength, "steps", s.Steps, fmt.Sprint("from 1 to ", maxLength)),
+	}
+	if positive(s.Rate) { // otherwise H0 may only have inherited the fault
+		errs = append(errs, require(positive(s.H0), "h0", s.H0, "positive and finite"))
+	}
+	return errors.Join(errs...)
+}
+
+func oneOf(name, value string, known ...string) error {
+	if slices.Contains(known, value) {
+		return nil
+	}
+	return fmt.Errorf("%s is %q: it must be one of %s", name, value, strings.Join(known, ", "))
+}
+
+func require[T int | float64](ok bool, name string, value T, want string) error {
+	if ok {
+		return nil
+	}
+	return fmt.Errorf("%s is %v: it must be %s", name, value, want)
+}
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+func positive(x float64) bool { return x > 0 && finite(x) }
