@@ -1,0 +1,167 @@
+package rundir
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+
+	"github.com/nntrain/nntrain/internal/input"
+)
+
+const (
+	manifestVersion = 1
+	summaryVersion  = 1
+)
+
+// Manifest says what a run's model expects of its input. With the config and the weights, it is all that
+// using the model takes.
+type Manifest struct {
+	Version int `json:"version"`
+
+	Channels int       `json:"channels"`
+	Height   int       `json:"height"`
+	Width    int       `json:"width"`
+	Classes  []string  `json:"classes"`
+	Mean     []float64 `json:"mean"`
+	Std      []float64 `json:"std"`
+
+	// Fingerprint identifies the samples that the run was trained and tested on.
+	Fingerprint string `json:"data_fingerprint"`
+}
+
+// ReadManifest reads the manifest of the run in dir.
+func ReadManifest(dir string) (Manifest, error) {
+	var m Manifest
+	if _, err := os.Stat(dir); err != nil {
+		return m, input.Wrap(dir, err)
+	}
+	path := filepath.Join(dir, ManifestFile)
+	if _, err := os.Stat(path); err != nil && !errors.Is(err, fs.ErrPermission) {
+		return m, input.Errorf(dir, "", "this is not a run's folder: it has no %s", ManifestFile)
+	}
+	if err := readJSON(path, &m); err != nil {
+		return m, err
+	}
+	return m, checkVersion(path, m.Version, manifestVersion)
+}
+
+// Number is a measure. JSON holds null for one that is not finite, which reads back as NaN.
+type Number float64
+
+// Finite reports whether n is neither infinite nor NaN.
+func (n Number) Finite() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
+
+// MarshalJSON implements json.Marshaler.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if !n.Finite() {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (n *Number) UnmarshalJSON(text []byte) error {
+	*n = Number(math.NaN())
+	return json.Unmarshal(text, (*float64)(n)) // null changes nothing
+}
+
+// Scores say how good a set of weights is. Without a test set, the test scores are NaN.
+type Scores struct {
+	TrainLoss     Number `json:"train_loss"`
+	TrainAccuracy Number `json:"train_accuracy"`
+	TestLoss      Number `json:"test_loss"`
+	TestAccuracy  Number `json:"test_accuracy"`
+}
+
+// NoScores stands for weights that have not been measured.
+func NoScores() Scores {
+	nan := Number(math.NaN())
+	return Scores{nan, nan, nan, nan}
+}
+
+// Measures are the scores and what it took to reach them.
+type Measures struct {
+	Scores
+	Samples      int64   `json:"samples"`
+	TrainSeconds float64 `json:"train_seconds"`
+	PairsSkipped int     `json:"pairs_skipped"`
+}
+
+// Metrics is one line of the log.
+type Metrics struct {
+	Epoch int `json:"epoch"`
+	Step  int `json:"step"`
+	Measures
+}
+
+// Line encodes m for the log.
+func (m Metrics) Line() ([]byte, error) {
+	line, err := json.Marshal(m)
+	return append(line, '\n'), err
+}
+
+// Status says how a run ended.
+type Status string
+
+// The ways in which a run ends.
+const (
+	Completed   Status = "completed"
+	Converged   Status = "converged"
+	Diverged    Status = "diverged"
+	Interrupted Status = "interrupted"
+)
+
+// Summary is the outcome of a run. Its scores are those of the weights file, which is from the end of epoch
+// number Epochs. Steps and the costs also count what a diverged or interrupted run did after that.
+type Summary struct {
+	Version    int    `json:"version"`
+	Status     Status `json:"status"`
+	Device     string `json:"device"`
+	Parameters int    `json:"parameters"`
+	Steps      int    `json:"steps"`
+	Epochs     int    `json:"epochs"`
+	Measures
+}
+
+// WriteSummary marks the run as ended, once the log is on the disk.
+func (d *Dir) WriteSummary(s Summary) error {
+	if err := d.metrics.Sync(); err != nil {
+		return writeError(d.File(MetricsFile), err)
+	}
+	s.Version = summaryVersion
+	return d.writeJSON(SummaryFile, s)
+}
+
+// ReadSummary reads the summary of the run in dir. A run that is going on, or was killed, has none.
+func ReadSummary(dir string) (Summary, error) {
+	var s Summary
+	path := filepath.Join(dir, SummaryFile)
+	if err := readJSON(path, &s); err != nil {
+		return s, err
+	}
+	return s, checkVersion(path, s.Version, summaryVersion)
+}
+
+func readJSON(path string, value any) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return input.Wrap(path, err)
+	}
+	if err := json.Unmarshal(text, value); err != nil {
+		return input.Errorf(path, "", "the file is damaged: %w", err)
+	}
+	return nil
+}
+
+func checkVersion(path string, found, known int) error {
+	switch {
+	case found < 1:
+		return input.Errorf(path, "", "nntrain did not write this file: it has no format version")
+	case found > known:
+		return input.Errorf(path, "", "the file has format version %d and this nntrain reads up to %d; use a newer nntrain", found, known)
+	}
+	return nil
+}
