@@ -27,6 +27,7 @@ type Config struct {
 	Init            string        // a file of weights, or empty
 	CheckpointEvery time.Duration // positive
 
+	path   string           // of the file
 	places map[string]place // where each given key was written
 }
 

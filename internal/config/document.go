@@ -1,0 +1,157 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/nntrain/nntrain/internal/input"
+)
+
+// Document is a config as the user wrote it. Its keys are known; its values are checked by Resolve.
+// It never changes, so many runs can be derived from one.
+type Document struct {
+	path    string
+	entries entries
+}
+
+// entry is the value given to one key.
+type entry struct {
+	name string
+	node *yaml.Node
+	place
+}
+
+type entries map[string]entry
+
+// text is the value if it is a single one, and otherwise empty.
+func (e entry) text() string { return strings.TrimSpace(e.node.Value) }
+
+// isNull reports whether the entry asks for the default. A lone ~ is left to mean the home folder in a path.
+func (e entry) isNull(v value) bool {
+	_, isPath := v.(filePath)
+	return e.node.Tag == "!!null" && !isBlank(e.node) && (!isPath || e.node.Value != "~")
+}
+
+// refuse says that v does not accept the entry.
+func (e entry) refuse(v value, hint string) error {
+	if hint == "" && crampedColon.MatchString(e.text()) {
+		hint = `write "key: value", with a colon and a space after it`
+	}
+	if hint != "" {
+		hint = "; " + hint
+	}
+	return e.errorf("%s is %s, but must be %s%s", e.name, describe(e.node), v.accepts(), hint)
+}
+
+// Read reads the config at path.
+func Read(path string) (*Document, error) {
+	path = input.ExpandHome(path)
+	text, err := input.ReadText(path, maxBytes)
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, text)
+}
+
+func parse(path string, text []byte) (*Document, error) {
+	source := place{file: path}
+	root, err := parseTree(text, source)
+	if err != nil {
+		return nil, err
+	}
+	d := &Document{path: path, entries: entries{}}
+	if root == nil {
+		return d, nil
+	}
+	if root.Kind != yaml.MappingNode {
+		return nil, source.at(root).errorf(`a config is lines of "key: value", but this is %s`, describe(root))
+	}
+	known := new(Config).keys()
+	for pair := range slices.Chunk(root.Content, 2) {
+		name, v := pair[0].Value, pair[1]
+		if v.Anchor != "" && known.find(name) == nil && known.firstOf(name) == nil && !strings.Contains(name, ".") {
+			continue // it only holds what an alias uses elsewhere
+		}
+		if err := d.entries.add(known, entry{name, v, source.at(pair[0])}); err != nil {
+			return nil, err
+		}
+	}
+	return d, nil
+}
+
+// With returns the document with one --set argument applied. A key replaces its rival: steps replaces epochs.
+func (d *Document) With(set string) (*Document, error) {
+	known := new(Config).keys()
+	e, err := parseSet(known, set)
+	if err != nil {
+		return nil, err
+	}
+	changes := entries{}
+	if err := changes.add(known, e); err != nil {
+		return nil, err
+	}
+	out := &Document{path: d.path, entries: maps.Clone(d.entries)}
+	for name, change := range changes {
+		if k := known.find(name); !change.isNull(k.value) {
+			delete(out.entries, k.rival)
+		}
+	}
+	maps.Copy(out.entries, changes)
+	return out, nil
+}
+
+func parseSet(known table, set string) (entry, error) {
+	name, text, ok := strings.Cut(set, "=")
+	e := entry{name: strings.TrimSpace(name), node: scalar(text), place: place{set: set}}
+	if !ok || e.name == "" || !utf8.ValidString(set) {
+		return e, input.Errorf("", "--set "+shorten(set), "write key=value, such as optimizer.lr=0.5")
+	}
+	// A path arrives from the shell as it is, and may hold what YAML would take for a comment or a mapping.
+	if k := known.find(e.name); k != nil && text != "null" && strings.IndexAny(text, `"'`) != 0 {
+		if _, isPath := k.value.(filePath); isPath {
+			return e, nil
+		}
+	}
+	node, err := parseTree([]byte(text), e.place)
+	if node != nil {
+		e.node = node
+	}
+	return e, err
+}
+
+func scalar(text string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: text} }
+
+// add files e under its dotted name, or each key of e if it is a section.
+func (es entries) add(known table, e entry) error {
+	first := known.firstOf(e.name)
+	if e.node.Kind == yaml.MappingNode && (first != nil || e.name == "model") {
+		for pair := range slices.Chunk(e.node.Content, 2) {
+			if err := es.add(known, entry{e.name + "." + pair[0].Value, pair[1], e.at(pair[0])}); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	switch {
+	case first != nil && isBlank(e.node):
+		return nil
+	case first != nil:
+		e.name = first.name
+	case e.name == "model.name":
+		e.name = "model"
+	case e.name == "model.layers", e.name == "model" && e.node.Kind == yaml.SequenceNode:
+		e.name = "layers"
+	}
+	if known.find(e.name) == nil {
+		return e.errorf("unknown key %q; the nearest known key is %q", shorten(e.name), known.nearestKey(e.name))
+	}
+	if earlier, ok := es[e.name]; ok {
+		return repeated(e.name, e.place, earlier.place)
+	}
+	es[e.name] = e
+	return nil
+}

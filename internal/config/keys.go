@@ -1,0 +1,145 @@
+package config
+
+import (
+	"math"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// key is one setting: a row of the table.
+type key struct {
+	name  string // dotted; the first key of a section also takes a value written on the section itself
+	value value  // its type and range, bound to a field
+	doc   string
+
+	required bool
+	def      string        // the default as a user would write it; empty leaves the field zero
+	derive   func() string // a default that follows from other keys; def then describes it
+	rival    string        // a key that says the same thing another way: a config holds one of the two
+	when     []condition   // the key applies if all of these hold
+}
+
+// condition holds when a key higher in the table has one of the values.
+type condition struct {
+	key    string
+	values []string
+}
+
+func when(key string, values ...string) []condition { return []condition{{key, values}} }
+
+// table is a list of keys, in the order in which they are written.
+type table []key
+
+const (
+	maxCount   = math.MaxInt32
+	maxMemory  = 1000
+	maxThreads = 1024
+)
+
+// keys is the table of every key, bound to the fields of c.
+func (c *Config) keys() table {
+	d, o, b := &c.Data, &c.Optimizer, &c.Batch
+	lbfgs := when("optimizer.name", "lbfgs")
+	published := when("data.name", "mnist", "fashion-mnist", "cifar10", "cifar100")
+	return table{
+		{name: "model", value: oneOf(&c.Model, "mlc", "dnn-relu", "dnn-softplus", "lenet", "vgg11"),
+			required: true, rival: "layers", doc: "One of the paper's networks."},
+		{name: "layers", value: layerList{&c.Layers}, rival: "model",
+			doc: "A network of your own, in place of `model`."},
+
+		{name: "data.name", value: oneOf(&d.Name, "mnist-sample", "mnist", "fashion-mnist", "cifar10", "cifar100"),
+			required: true, doc: "The data set. `mnist-sample` is built in; the others are downloaded when missing."},
+		{name: "data.dir", value: filePath{&d.Dir}, when: published,
+			doc: "The folder of the files, or one above it. Without it, the user's cache folder."},
+		{name: "data.mirror", value: address{&d.Mirror}, when: published,
+			doc: "A base address to download the files from."},
+		{name: "data.limit", value: count{&d.Limit, 1, maxCount}, doc: "Use only the first so many training rows."},
+		{name: "data.test_limit", value: count{&d.TestLimit, 1, maxCount}, doc: "Use only the first so many test rows."},
+		{name: "data.augment", value: boolean{&d.Augment}, def: "false",
+			doc: "Crop and flip training images at random, as is usual for CIFAR."},
+
+		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam"), def: "lbfgs", doc: "The optimizer."},
+		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR,
+			doc: "The step length α."},
+		{name: "optimizer.schedule", value: oneOf(&o.Schedule, "constant", "inverse", "inverse-sqrt", "cosine"),
+			def: "constant", doc: "The length of step k: α, α/(k+1), α/√(k+1), or half a cosine from α down to 0."},
+		{name: "optimizer.momentum", value: number{&o.Momentum, belowOne}, def: "0", when: when("optimizer.name", "sgd"),
+			doc: "Heavy-ball momentum, as in PyTorch."},
+		{name: "optimizer.memory", value: count{&o.Memory, 0, maxMemory}, def: "10", when: lbfgs,
+			doc: "How many curvature pairs are kept. Each takes twice the memory of the weights."},
+		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha"), def: "bb", when: lbfgs,
+			doc: "The starting matrix: sᵀy/yᵀy of the newest pair, or `h0`, times the identity."},
+		{name: "optimizer.h0", value: number{&o.H0, positive}, def: "the step length",
+			derive: func() string { return formatNumber(o.LR) },
+			when:   slices.Concat(lbfgs, when("optimizer.scaling", "alpha")), doc: "The scale of the starting matrix."},
+		{name: "optimizer.cautious", value: number{&o.Cautious, notNegative}, def: "1e-2", when: lbfgs,
+			doc: "ε: a pair is stored only if yᵀs ≥ ε·sᵀs."},
+		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: "overlap", when: lbfgs,
+			doc: "Take y on the overlap of two batches, or between the whole batches, which is unstable."},
+
+		{name: "batch.size", value: amount{&b.Size}, def: "500", doc: "Samples in a step."},
+		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: lbfgs,
+			doc: "The share of a batch on which y is taken. At most 0.5 with forced sampling."},
+		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: lbfgs,
+			doc: "Neighbouring batches share their ends, or the overlap costs an extra evaluation."},
+		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true",
+			doc: "Read each pass in a fresh random order, and not in the order of the file."},
+
+		{name: "epochs", value: count{&c.Epochs, 0, maxCount}, def: "10", rival: "steps",
+			doc: "The length of the run, in passes over the training set."},
+		{name: "steps", value: count{&c.Steps, 0, maxCount}, rival: "epochs",
+			doc: "The length of the run in steps, in place of `epochs`."},
+		{name: "seed", value: seed{&c.Seed}, def: "1", doc: "Fixes the initial weights, the batches, dropout and augmentation."},
+		{name: "device", value: oneOf(&c.Device, "auto", "cpu"), def: "auto", doc: "Where the network runs."},
+		{name: "threads", value: count{&c.Threads, 1, maxThreads}, def: "all cores", derive: allCores,
+			doc: "Threads that compute. A run repeats bit for bit with the same number."},
+		{name: "l2", value: number{&c.L2, notNegative}, def: "0", doc: "σ: adds σ/2·‖w‖² to the loss."},
+		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
+		{name: "checkpoint_every", value: duration{&c.CheckpointEvery}, def: "1m",
+			doc: "The time between checkpoints within an epoch. One is also written after each epoch."},
+	}
+}
+
+// defaultLR is a step length with which the optimizer trains each of the named networks.
+func (o *Optimizer) defaultLR() string {
+	switch {
+	case o.Name == "adam":
+		return "2^-10"
+	case o.Name == "sgd":
+		return "2^-4"
+	case o.Scaling == "alpha":
+		return "2^-3"
+	default:
+		return "2^-2"
+	}
+}
+
+func allCores() string { return strconv.Itoa(min(runtime.GOMAXPROCS(0), maxThreads)) }
+
+// find returns the key of that name, or nil.
+func (t table) find(name string) *key {
+	if i := slices.IndexFunc(t, func(k key) bool { return k.name == name }); i >= 0 {
+		return &t[i]
+	}
+	return nil
+}
+
+// firstOf returns the first key of a section, or nil if there is no such section.
+func (t table) firstOf(section string) *key {
+	if i := slices.IndexFunc(t, func(k key) bool { return strings.HasPrefix(k.name, section+".") }); i >= 0 {
+		return &t[i]
+	}
+	return nil
+}
+
+// unmet returns the first condition of k that does not hold, or nil if k applies.
+func (t table) unmet(k key) *condition {
+	for _, c := range k.when {
+		if !slices.Contains(c.values, t.find(c.key).value.String()) {
+			return &c
+		}
+	}
+	return nil
+}

@@ -1,0 +1,86 @@
+package config
+
+import (
+	"math"
+	"strings"
+)
+
+// squash drops what users vary in a name, so that L-BFGS is lbfgs.
+func squash(name string) string {
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune("-_. ", r) {
+			return -1
+		}
+		return r
+	}, strings.ToLower(name))
+}
+
+// joinOr lists words as in "a, b or c".
+func joinOr(words []string) string {
+	last := len(words) - 1
+	if last < 1 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:last], ", ") + " or " + words[last]
+}
+
+// foreignKeys are what other tools call our keys, squashed.
+var foreignKeys = map[string]string{
+	"learningrate": "optimizer.lr", "stepsize": "optimizer.lr", "historysize": "optimizer.memory",
+	"weightdecay": "l2", "dataset": "data.name", "network": "model", "iterations": "steps",
+	"outchannels": "outputs", "outfeatures": "outputs", "channels": "outputs", "filters": "outputs", "units": "outputs",
+	"kernelsize": "kernel", "size": "kernel",
+}
+
+// nearestKey is the key or section that the user most likely meant: the name may be misspelt, or in the wrong
+// section, or both.
+func (t table) nearestKey(name string) string {
+	if known, ok := foreignKeys[squash(leaf(name))]; ok && t.find(known) != nil {
+		return known
+	}
+	best, least := "", math.MaxInt
+	for _, k := range t {
+		section, _, _ := strings.Cut(k.name, ".")
+		for _, known := range []string{k.name, section} {
+			// A match of the whole name wins a tie with a match of its last part.
+			if d := min(2*distance(name, known), 2*distance(leaf(name), leaf(known))+1); d < least {
+				best, least = known, d
+			}
+		}
+	}
+	return best
+}
+
+func leaf(name string) string { return name[strings.LastIndex(name, ".")+1:] }
+
+// nearest is the option closest to word, and its distance.
+func nearest(word string, options []string) (best string, least int) {
+	least = math.MaxInt
+	for _, option := range options {
+		if d := distance(word, option); d < least {
+			best, least = option, d
+		}
+	}
+	return best, least
+}
+
+// distance counts the insertions, deletions and changes of a letter that turn one squashed name into the other.
+func distance(typed, known string) int {
+	const longest = 64 // far beyond any name, so the rest cannot matter
+	a, b := squash(typed[:min(len(typed), longest)]), squash(known)
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
