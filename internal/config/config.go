@@ -17,8 +17,7 @@ type Config struct {
 	Optimizer Optimizer
 	Batch     Batch
 
-	// At most one of Epochs and Steps is positive. With both zero, the run only measures the initial weights.
-	Epochs, Steps int
+	Epochs, Steps int // exactly one is positive
 
 	Seed            uint64
 	Device          string // auto or cpu

@@ -1,7 +1,7 @@
 package config
 
 import (
-	"math"
+	"maps"
 	"runtime"
 	"slices"
 	"strconv"
@@ -33,7 +33,7 @@ func when(key string, values ...string) []condition { return []condition{{key, v
 type table []key
 
 const (
-	maxCount   = math.MaxInt32
+	maxCount   = 1_000_000_000
 	maxMemory  = 1000
 	maxThreads = 1024
 )
@@ -44,7 +44,7 @@ func (c *Config) keys() table {
 	lbfgs := when("optimizer.name", "lbfgs")
 	published := when("data.name", "mnist", "fashion-mnist", "cifar10", "cifar100")
 	return table{
-		{name: "model", value: oneOf(&c.Model, "mlc", "dnn-relu", "dnn-softplus", "lenet", "vgg11"),
+		{name: "model", value: oneOf(&c.Model, slices.Sorted(maps.Keys(namedModels))...),
 			required: true, rival: "layers", doc: "One of the paper's networks."},
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
@@ -87,9 +87,9 @@ func (c *Config) keys() table {
 		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true",
 			doc: "Read each pass in a fresh random order, and not in the order of the file."},
 
-		{name: "epochs", value: count{&c.Epochs, 0, maxCount}, def: "10", rival: "steps",
+		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: "10", rival: "steps",
 			doc: "The length of the run, in passes over the training set."},
-		{name: "steps", value: count{&c.Steps, 0, maxCount}, rival: "epochs",
+		{name: "steps", value: count{&c.Steps, 1, maxCount}, rival: "epochs",
 			doc: "The length of the run in steps, in place of `epochs`."},
 		{name: "seed", value: seed{&c.Seed}, def: "1", doc: "Fixes the initial weights, the batches, dropout and augmentation."},
 		{name: "device", value: oneOf(&c.Device, "auto", "cpu"), def: "auto", doc: "Where the network runs."},
@@ -99,20 +99,6 @@ func (c *Config) keys() table {
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
 		{name: "checkpoint_every", value: duration{&c.CheckpointEvery}, def: "1m",
 			doc: "The time between checkpoints within an epoch. One is also written after each epoch."},
-	}
-}
-
-// defaultLR is a step length with which the optimizer trains each of the named networks.
-func (o *Optimizer) defaultLR() string {
-	switch {
-	case o.Name == "adam":
-		return "2^-10"
-	case o.Name == "sgd":
-		return "2^-4"
-	case o.Scaling == "alpha":
-		return "2^-3"
-	default:
-		return "2^-2"
 	}
 }
 

@@ -1,11 +1,14 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"gopkg.in/yaml.v3"
+
+	"github.com/nntrain/nntrain/nn"
 )
 
 // Layer is one entry of a "layers" list. The fields that its kind does not have are zero.
@@ -24,34 +27,49 @@ const (
 	maxKernel  = 1 << 10
 )
 
-var layerKinds = []string{"conv", "linear", "batchnorm", "relu", "softplus", "maxpool", "avgpool", "dropout", "flatten"}
+// layerKind is a row of the table of layers.
+type layerKind struct {
+	name  string
+	keys  table // the first also takes a value written on the layer itself
+	build func(classes int) nn.Layer
+}
 
-// keys is the table of the layer's own settings. The first also takes a value written on the layer itself.
-func (l *Layer) keys() table {
+// kinds is the table of layers, bound to the fields of l.
+func (l *Layer) kinds() []layerKind {
 	outputs, kernel := count{&l.Outputs, 1, maxOutputs}, count{&l.Kernel, 1, maxKernel}
-	switch l.Kind {
-	case "conv":
-		return table{
-			{name: "outputs", value: outputs, required: true},
-			{name: "kernel", value: kernel, required: true},
-			{name: "stride", value: count{&l.Stride, 1, maxKernel}, def: "1"},
-			{name: "padding", value: count{&l.Padding, 0, maxKernel}, def: "0"},
-		}
-	case "linear":
-		return table{{name: "outputs", value: outputs}}
-	case "maxpool", "avgpool":
-		return table{{name: "kernel", value: kernel, def: "2"}}
-	case "dropout":
-		return table{{name: "rate", value: number{&l.Rate, belowOne}, def: "0.5"}}
-	default:
-		return nil
+	conv := table{
+		{name: "outputs", value: outputs, required: true},
+		{name: "kernel", value: kernel, required: true},
+		{name: "stride", value: count{&l.Stride, 1, maxKernel}, def: "1"},
+		{name: "padding", value: count{&l.Padding, 0, maxKernel}, def: "0"},
 	}
+	linear := table{{name: "outputs", value: outputs}}
+	pool := table{{name: "kernel", value: kernel, def: "2"}}
+	dropout := table{{name: "rate", value: number{&l.Rate, belowOne}, def: "0.5"}}
+	return []layerKind{
+		{"conv", conv, func(int) nn.Layer { return nn.Conv(l.Outputs, l.Kernel, l.Stride, l.Padding) }},
+		{"linear", linear, func(classes int) nn.Layer { return nn.Linear(cmp.Or(l.Outputs, classes)) }},
+		{"batchnorm", nil, func(int) nn.Layer { return nn.BatchNorm() }},
+		{"relu", nil, func(int) nn.Layer { return nn.ReLU() }},
+		{"softplus", nil, func(int) nn.Layer { return nn.Softplus() }},
+		{"maxpool", pool, func(int) nn.Layer { return nn.MaxPool(l.Kernel) }},
+		{"avgpool", pool, func(int) nn.Layer { return nn.AvgPool(l.Kernel) }},
+		{"global-avgpool", nil, func(int) nn.Layer { return nn.GlobalAvgPool() }},
+		{"dropout", dropout, func(int) nn.Layer { return nn.Dropout(l.Rate) }},
+		{"flatten", nil, func(int) nn.Layer { return nn.Flatten() }},
+	}
+}
+
+// kind is the layer's own row.
+func (l *Layer) kind() layerKind {
+	kinds := l.kinds()
+	return kinds[slices.IndexFunc(kinds, func(k layerKind) bool { return k.name == l.Kind })]
 }
 
 // String is the layer as an entry of the list.
 func (l *Layer) String() string {
 	var settings []string
-	for _, k := range l.keys() {
+	for _, k := range l.kind().keys {
 		if text := k.value.String(); text != "" {
 			settings = append(settings, k.name+": "+text)
 		}
@@ -72,11 +90,15 @@ func (l *Layer) read(e entry) error {
 		}
 		kind.node, settings = e.node.Content[0], e.node.Content[1]
 	}
-	if err := oneOf(&l.Kind, layerKinds...).read(kind); err != nil {
+	var names []string
+	for _, k := range l.kinds() {
+		names = append(names, k.name)
+	}
+	if err := oneOf(&l.Kind, names...).read(kind); err != nil {
 		return err
 	}
 	prefix := fmt.Sprintf("%s (%s): ", e.name, l.Kind)
-	known, given := l.keys(), entries{}
+	known, given := l.kind().keys, entries{}
 	switch {
 	case settings.Tag == "!!null", settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
 	case known == nil:

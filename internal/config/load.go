@@ -101,10 +101,7 @@ func (c *Config) Values() []Setting {
 	var settings []Setting
 	known := c.keys()
 	for _, k := range known {
-		text := k.value.String()
-		// Of two rival counts, the one that is zero was not given.
-		outvoted := text == "0" && k.rival != "" && (k.def == "" || known.find(k.rival).value.String() != "0")
-		if text != "" && !outvoted && known.unmet(k) == nil {
+		if text := k.value.String(); text != "" && known.unmet(k) == nil {
 			settings = append(settings, Setting{k.name, text})
 		}
 	}

@@ -1,0 +1,27 @@
+# VGG-11 with batch normalisation on CIFAR-100, as in the paper: 9,277,284 parameters.
+#
+#   nntrain train cifar100-vgg11.yaml
+#
+# docs/config.md lists every key.
+
+model: vgg11
+
+data:
+  name: cifar100
+  # dir: data/cifar100  # files that you already have; else they are downloaded to your cache
+  # limit: 10000        # only the first rows, for a quick look
+  # augment: true       # random crops and flips
+
+optimizer:
+  name: lbfgs           # lbfgs, sgd, adam
+  schedule: constant    # constant, inverse, inverse-sqrt, cosine
+  # lr: 2^-2            # the step length; each optimizer has its own default
+  # memory: 10          # curvature pairs kept
+  # scaling: bb         # bb, alpha
+
+batch:
+  size: 500             # or a share of the training set, such as 5%
+  # overlap: 0.2        # the part that two batches share, on which curvature is measured
+
+epochs: 20              # or steps: N
+seed: 1

@@ -1,0 +1,9 @@
+// Package configs holds the commented configs that "nntrain init" writes.
+package configs
+
+import "embed"
+
+// FS holds a NAME.yaml for the quickstart and for each of the paper's tasks.
+//
+//go:embed *.yaml
+var FS embed.FS

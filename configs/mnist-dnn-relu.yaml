@@ -1,0 +1,26 @@
+# The paper's convolutional network with ReLU activations on MNIST: 1,111,946 parameters.
+#
+#   nntrain train mnist-dnn-relu.yaml
+#
+# docs/config.md lists every key.
+
+model: dnn-relu
+
+data:
+  name: mnist
+  # dir: data/mnist     # files that you already have; else they are downloaded to your cache
+  # limit: 10000        # only the first rows, for a quick look
+
+optimizer:
+  name: lbfgs           # lbfgs, sgd, adam
+  schedule: constant    # constant, inverse, inverse-sqrt, cosine
+  # lr: 2^-2            # the step length; each optimizer has its own default
+  # memory: 10          # curvature pairs kept
+  # scaling: bb         # bb, alpha
+
+batch:
+  size: 500             # or a share of the training set, such as 5%
+  # overlap: 0.2        # the part that two batches share, on which curvature is measured
+
+epochs: 10              # or steps: N
+seed: 1

@@ -1,0 +1,24 @@
+# A convolutional network on a built-in sample of MNIST, trained with multi-batch L-BFGS. It needs no download.
+#
+#   nntrain train quickstart.yaml
+#   nntrain train quickstart.yaml --set optimizer.name=adam
+#
+# Only model and data are required. docs/config.md lists every key.
+
+model: dnn-relu         # mlc, dnn-relu, dnn-softplus, lenet, vgg11; or a "layers:" list
+
+data:
+  name: mnist-sample    # mnist, fashion-mnist, cifar10 and cifar100 are downloaded when missing
+
+optimizer:
+  name: lbfgs           # lbfgs, sgd, adam
+  schedule: cosine      # constant, inverse, inverse-sqrt, cosine
+  # lr: 2^-2            # the step length; each optimizer has its own default
+  # memory: 10          # curvature pairs kept
+
+batch:
+  size: 250             # or a share of the training set, such as 5%
+  # overlap: 0.2        # the part that two batches share, on which curvature is measured
+
+epochs: 8               # or steps: N
+seed: 1
