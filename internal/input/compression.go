@@ -38,7 +38,7 @@ func openGzip(r *bufio.Reader) (io.ReadCloser, error) { return gzip.NewReader(r)
 func openBzip2(r *bufio.Reader) (io.ReadCloser, error) { return io.NopCloser(bzip2.NewReader(r)), nil }
 
 func openXZ(r *bufio.Reader) (io.ReadCloser, error) {
-	inner, err := xz.NewReader(r)
+	inner, err := xz.ReaderConfig{DictCap: maxWindow}.NewReader(r)
 	return io.NopCloser(inner), err
 }
 
