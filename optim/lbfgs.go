@@ -68,7 +68,8 @@ func (l *lbfgs) update(at iterate, m measurement, rate float64) error {
 
 // sweep takes the products of the gradient, and of the candidate's y if there is one, with all the pairs.
 func (l *lbfgs) sweep(m measurement) error {
-	pairs, xs, ys := l.history.pairs(), append(l.xs, m.gradient), l.ys
+	pairs, xs, ys := l.history.pairs(), l.xs, l.ys
+	xs = append(xs, m.gradient)
 	if m.hasY {
 		pairs, xs = pairs[:len(pairs)+1], append(xs, l.history.candidate().y)
 	}
