@@ -57,10 +57,11 @@ func hundred() edition {
 
 func (e edition) load(path string) (train, test *data.Set, err error) {
 	path = input.ExpandHome(path)
-	if info, err := os.Stat(path); err == nil && !info.IsDir() && !strings.Contains(info.Name(), ".bin") {
+	layout := input.Layout{Role: e.role, Lacks: e.lacks}
+	if info, err := os.Stat(path); err == nil && !info.IsDir() && layout.RoleOf(info.Name()) == "" {
 		return e.readArchive(path)
 	}
-	files, err := input.Layout{Role: e.role, Lacks: e.lacks}.Find(path)
+	files, err := layout.Find(path)
 	if err == nil {
 		return e.readFolder(files)
 	}

@@ -38,8 +38,27 @@ func openGzip(r *bufio.Reader) (io.ReadCloser, error) { return gzip.NewReader(r)
 func openBzip2(r *bufio.Reader) (io.ReadCloser, error) { return io.NopCloser(bzip2.NewReader(r)), nil }
 
 func openXZ(r *bufio.Reader) (io.ReadCloser, error) {
-	inner, err := xz.ReaderConfig{DictCap: maxWindow}.NewReader(r)
+	// The decoder reads a byte at a time, hence the second buffer.
+	inner, err := xz.ReaderConfig{DictCap: maxWindow}.NewReader(bufio.NewReader(&xzSource{packed: r}))
 	return io.NopCloser(inner), err
+}
+
+// xzSource refuses to end without a stream footer. The decoder takes a file cut between two blocks for whole.
+type xzSource struct {
+	packed io.Reader
+	tail   [2]byte // the last bytes that are not padding
+}
+
+func (s *xzSource) Read(p []byte) (int, error) {
+	n, err := s.packed.Read(p)
+	unpadded := bytes.TrimRight(p[:n], "\x00")
+	for _, b := range unpadded[max(len(unpadded)-len(s.tail), 0):] {
+		s.tail = [2]byte{s.tail[1], b}
+	}
+	if err == io.EOF && string(s.tail[:]) != "YZ" {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
 }
 
 func openZstd(r *bufio.Reader) (io.ReadCloser, error) {

@@ -2,7 +2,6 @@ package input
 
 import (
 	"cmp"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -56,7 +55,7 @@ func (l Layout) Find(root string) (Files, error) {
 	if info.IsDir() {
 		return l.search(root, maxDepth)
 	}
-	role := l.role(info.Name())
+	role := l.RoleOf(info.Name())
 	if role == "" {
 		return nil, Errorf(root, "", "expected a folder that holds %s", strings.Join(l.Lacks(nil), ", "))
 	}
@@ -105,7 +104,7 @@ func (l Layout) search(root string, depth int) (Files, error) {
 func (l Layout) list(folder string) (files Files, subfolders []string, err error) {
 	entries, err := os.ReadDir(folder)
 	if err != nil {
-		return nil, nil, fmt.Errorf("listing the folder: %w", err)
+		return nil, nil, err
 	}
 	slices.SortStableFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(len(a.Name()), len(b.Name())) })
 	files = Files{}
@@ -113,7 +112,7 @@ func (l Layout) list(folder string) (files Files, subfolders []string, err error
 		if strings.HasPrefix(entry.Name(), ".") {
 			continue
 		}
-		path, role := filepath.Join(folder, entry.Name()), l.role(entry.Name())
+		path, role := filepath.Join(folder, entry.Name()), l.RoleOf(entry.Name())
 		if isFolder(path, entry) {
 			subfolders = append(subfolders, entry.Name())
 			path = l.namesake(path, role)
@@ -132,14 +131,15 @@ func (l Layout) namesake(folder, role string) string {
 	}
 	entries, _ := os.ReadDir(folder) // what cannot be listed is reported as missing
 	for _, entry := range entries {
-		if !entry.IsDir() && l.role(entry.Name()) == role {
+		if !entry.IsDir() && l.RoleOf(entry.Name()) == role {
 			return filepath.Join(folder, entry.Name())
 		}
 	}
 	return ""
 }
 
-func (l Layout) role(name string) string {
+// RoleOf gives the role of a file name as it stands on disk.
+func (l Layout) RoleOf(name string) string {
 	name = strings.ToLower(name)
 	for slices.Contains([]string{".gz", ".bz2", ".xz", ".zst", ".zstd"}, filepath.Ext(name)) {
 		name = strings.TrimSuffix(name, filepath.Ext(name))
