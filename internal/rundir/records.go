@@ -30,6 +30,9 @@ type Manifest struct {
 
 	// Fingerprint identifies the samples that the run was trained and tested on.
 	Fingerprint string `json:"data_fingerprint"`
+
+	// InitFingerprint identifies the weights that the run began with, if they came from a file.
+	InitFingerprint string `json:"init_fingerprint,omitempty"`
 }
 
 // ReadManifest reads the manifest of the run in dir.
