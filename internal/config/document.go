@@ -54,10 +54,11 @@ func Read(path string) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parse(path, text)
+	return Parse(path, text)
 }
 
-func parse(path string, text []byte) (*Document, error) {
+// Parse reads a config from UTF-8 text. Messages name path, and relative paths start from its folder.
+func Parse(path string, text []byte) (*Document, error) {
 	source := place{file: path}
 	root, err := parseTree(text, source)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/nntrain/nntrain/internal/input"
 )
@@ -160,7 +161,7 @@ func (v choice) String() string  { return *v.field }
 type filePath struct{ field *string }
 
 func (v filePath) read(e entry) error {
-	path := input.ExpandHome(e.text())
+	path := input.ExpandHome(e.node.Value) // not trimmed: a name may end in a space
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(e.file), path)
 	}
@@ -168,7 +169,7 @@ func (v filePath) read(e entry) error {
 	if err != nil {
 		return e.errorf("%s: %w", e.name, err)
 	}
-	return store(v.field, path, e.text() != "", v, e)
+	return store(v.field, path, e.text() != "" && utf8.ValidString(path), v, e)
 }
 
 func (v filePath) clear()          { *v.field = "" }
