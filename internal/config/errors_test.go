@@ -46,6 +46,8 @@ func badConfigs() [][2]string {
 		{minimal + "\tlimit: 3", "line 4: this line is indented with a tab"},
 		{minimal + "seed:2\nepochs: 1", `line 4: write "key: value"`},
 		{minimal + "optimizer:\n  lr:2", `write "key: value"`},
+		{"model:\u00a0mlc\ndata: mnist", "line 1: this line has a no-break space"},
+		{"```yaml\n" + minimal, "line 1: this line is a Markdown fence"},
 		{minimal + "seed: [1", "not valid YAML"},
 		{minimal + "epochs: 0.5", `line 4: epochs is "0.5", but must be a whole number ≥ 1`},
 		{minimal + "epochs: 500%", "must be a whole number"},

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/nntrain/nntrain/internal/dataset"
 )
 
 // key is one setting: a row of the table.
@@ -49,12 +51,12 @@ func (c *Config) keys() table {
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 
-		{name: "data.name", value: oneOf(&d.Name, "mnist-sample", "mnist", "fashion-mnist", "cifar10", "cifar100"),
+		{name: "data.name", value: oneOf(&d.Name, dataset.Names()...),
 			required: true, doc: "The data set. `mnist-sample` is built in; the others are downloaded when missing."},
 		{name: "data.dir", value: filePath{&d.Dir}, when: published,
 			doc: "The folder of the files, or one above it. Without it, the user's cache folder."},
-		{name: "data.mirror", value: address{&d.Mirror}, when: published,
-			doc: "A base address to download the files from."},
+		{name: "data.mirror", value: addresses{&d.Mirror}, when: published,
+			doc: "Where to download the files from, in place of `NNTRAIN_MIRROR` and the published addresses."},
 		{name: "data.limit", value: count{&d.Limit, 1, maxCount}, doc: "Use only the first so many training rows."},
 		{name: "data.test_limit", value: count{&d.TestLimit, 1, maxCount}, doc: "Use only the first so many test rows."},
 		{name: "data.augment", value: boolean{&d.Augment}, def: "false",

@@ -80,6 +80,7 @@ func parseTree(text []byte, source place) (*yaml.Node, error) {
 var (
 	yamlMessage  = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
 	tabIndent    = regexp.MustCompile(`^[ -]*\t\s*[^\s#]`)
+	noBreakSpace = regexp.MustCompile(`^[^#"']*\x{a0}`)
 	crampedColon = regexp.MustCompile(`^\s*[a-z][\w.]*(?::[^\s/]|\s*=)`)
 )
 
@@ -90,6 +91,10 @@ func syntaxError(err error, text []byte, source place) error {
 		switch {
 		case tabIndent.Match(line):
 			return source.errorf("this line is indented with a tab; YAML allows only spaces")
+		case noBreakSpace.Match(line):
+			return source.errorf("this line has a no-break space, as text from a web page may; type a plain one")
+		case bytes.HasPrefix(line, []byte("```")):
+			return source.errorf("this line is a Markdown fence; remove it")
 		case crampedColon.Match(line):
 			return source.errorf(`write "key: value", with a colon and a space after it`)
 		}

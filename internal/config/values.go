@@ -176,16 +176,20 @@ func (v filePath) clear()          { *v.field = "" }
 func (v filePath) accepts() string { return "a path" }
 func (v filePath) String() string  { return quote(*v.field) }
 
-type address struct{ field *string }
+type addresses struct{ field *string }
 
-func (v address) read(e entry) error {
-	u, err := url.Parse(e.text())
-	return store(v.field, e.text(), err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https"), v, e)
+func (v addresses) read(e entry) error {
+	valid := true
+	for address := range strings.SplitSeq(e.text(), ",") {
+		u, err := url.Parse(strings.TrimSpace(address))
+		valid = valid && err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
+	}
+	return store(v.field, e.text(), valid, v, e)
 }
 
-func (v address) clear()          { *v.field = "" }
-func (v address) accepts() string { return "an http:// or https:// address" }
-func (v address) String() string  { return quote(*v.field) }
+func (v addresses) clear()          { *v.field = "" }
+func (v addresses) accepts() string { return "http:// or https:// addresses, with commas between" }
+func (v addresses) String() string  { return quote(*v.field) }
 
 type duration struct{ field *time.Duration }
 
