@@ -49,7 +49,7 @@ func (e edition) readMembers(r io.Reader, archive string) (map[string]records, e
 	for {
 		header, err := entries.Next()
 		switch {
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			_, err = io.Copy(io.Discard, r) // the compression's checksum comes last
 			return members, input.Wrap(archive, err)
 		case errors.Is(err, io.ErrUnexpectedEOF):

@@ -38,9 +38,9 @@ func (e edition) readRecords(r io.Reader, path string, room []uint8) (records, e
 		n, err := io.ReadFull(r, record)
 		first := len(all.labels) == 0
 		switch {
-		case err == io.EOF && !first:
+		case errors.Is(err, io.EOF) && !first:
 			return all, nil
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			err = input.ErrEmpty
 		case first && bytes.HasPrefix(record[:n], []byte("\x80\x02")):
 			return records{}, input.Wrap(path, e.errPickle())

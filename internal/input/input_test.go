@@ -89,6 +89,7 @@ func TestBadFilesAreNamed(t *testing.T) {
 		{"version https://git-lfs.github.com/spec/v1\noid sha256:00\n", "git lfs pull"},
 		{"PK\x03\x04", "zip"},
 		{"abc\x00", "binary"},
+		{"déjà\nd\xe9j", "line 2: the file mixes"},
 		{string(damaged), "gzip data is damaged"},
 		{string(nested), "times over"},
 		{"\x28\xb5\x2f\xfd\x00\xf8\x01\x00\x00", "zstd data is damaged"}, // asks for a window of terabytes

@@ -2,8 +2,10 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -36,7 +38,7 @@ func ReadText(path string, limit int64) ([]byte, error) {
 }
 
 // DecodeText gives UTF-8 with no byte-order mark and with \n line ends. It reads UTF-8, UTF-16 and UTF-32, and
-// takes other bytes as Windows-1252.
+// takes other text as Windows-1252. UTF-8 with stray bytes is an error.
 func DecodeText(raw []byte) ([]byte, error) {
 	text := raw
 	if enc := encodingOf(raw); enc != nil {
@@ -54,13 +56,13 @@ func DecodeText(raw []byte) ([]byte, error) {
 			text = bytes.ReplaceAll(text, []byte(lineEnd), []byte("\n"))
 		}
 	}
-	if err := Impostor(text); err != nil {
+	if err := cmp.Or(Impostor(text), checkUTF8(text)); err != nil {
 		return nil, err
 	}
 	return text, nil
 }
 
-// encodingOf returns nil for valid UTF-8.
+// encodingOf returns nil for UTF-8.
 func encodingOf(raw []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
 	// Without a mark, UTF-16 shows in the zero half of its first two characters.
@@ -74,10 +76,29 @@ func encodingOf(raw []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case starts("\xfe\xff"), zeroHalves(0):
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case utf8.Valid(raw):
+	case utf8.Valid(raw), starts(byteOrderMark), mostlyUTF8(raw):
 		return nil
-	case starts(byteOrderMark):
-		return unicode.UTF8
 	}
 	return charmap.Windows1252
+}
+
+// mostlyUTF8 tells damaged UTF-8 from a code page, whose letters seldom form UTF-8 sequences.
+func mostlyUTF8(raw []byte) bool {
+	lead := 0
+	for _, r := range string(raw) {
+		if r == utf8.RuneError {
+			lead--
+		} else if r >= utf8.RuneSelf {
+			lead++
+		}
+	}
+	return lead >= 0
+}
+
+func checkUTF8(text []byte) error {
+	if utf8.Valid(text) {
+		return nil
+	}
+	line := 1 + slices.IndexFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+	return fmt.Errorf("line %d: the file mixes UTF-8 with another encoding; save it as UTF-8", line)
 }
