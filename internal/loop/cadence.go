@@ -21,21 +21,33 @@ const (
 // takes at most a twentieth of the time.
 type Pacer struct {
 	interval time.Duration
-	last     time.Time
+	last     time.Time // when the hook last ended
 	cost     time.Duration
+
+	epochStart time.Time // moved on by the time in the hook
 }
 
 // NewPacer returns a Pacer whose first interval starts now.
-func NewPacer(interval time.Duration) *Pacer { return &Pacer{interval: interval, last: time.Now()} }
+func NewPacer(interval time.Duration) *Pacer {
+	now := time.Now()
+	return &Pacer{interval: interval, last: now, epochStart: now}
+}
 
-// Due is a Cadence.
+// Due is the Cadence of one hook.
 func (p *Pacer) Due(e Event) bool {
-	waited := time.Since(p.last)
-	return waited >= p.interval || e.EndsEpoch && waited >= min(quickEpoch, workFactor*p.cost)
+	now := time.Now()
+	waited := now.Sub(p.last)
+	if !e.EndsEpoch {
+		return waited >= p.interval
+	}
+	slow := now.Sub(p.epochStart) >= quickEpoch
+	p.epochStart = now
+	return slow || waited >= min(p.interval, workFactor*p.cost)
 }
 
 // Done records that the hook, which began at start, has just ended.
 func (p *Pacer) Done(start time.Time) {
 	p.last = time.Now()
 	p.cost = p.last.Sub(start)
+	p.epochStart = p.epochStart.Add(p.cost)
 }

@@ -95,6 +95,7 @@ func TestPacer(t *testing.T) {
 	}{
 		"every slow epoch":      {2 * time.Second, time.Second, true, 1000},
 		"few of the quick ones": {time.Millisecond, 5 * time.Millisecond, true, 10},
+		"a costly hook":         {100 * time.Millisecond, 2 * time.Second, true, 3},
 		"within a long epoch":   {time.Second, time.Second, false, 16},
 	} {
 		synctest.Test(t, func(t *testing.T) {
