@@ -106,7 +106,9 @@ func (o *Gradient) Do(values ...gorgonia.Value) (gorgonia.Value, error) {
 	return d.value(o.dtypes[0]), nil
 }
 
-func (o *Gradient) String() string { return fmt.Sprintf("∂%d %T%+v", o.Input, o.Function, o.Function) }
+func (o *Gradient) String() string {
+	return fmt.Sprintf("∂%d %T%+v", o.Input, o.Function, o.Function)
+}
 
 // WriteHash identifies the op to Gorgonia.
 func (o *Gradient) WriteHash(h hash.Hash) { fmt.Fprint(h, o) }

@@ -1,6 +1,9 @@
 package op
 
-import "gorgonia.org/tensor"
+import (
+	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+)
 
 // MaxPool takes the largest value of each square of a tiling. The first of equal values gets the gradient.
 type MaxPool struct{ Size int }
@@ -29,6 +32,16 @@ func (f MaxPool) winners(x, y array) []int {
 		}
 	})
 	return winners
+}
+
+// Leads returns how far each value of a batch that is in a window lies below that window's winner.
+func (f MaxPool) Leads(batch gorgonia.Value) []float64 {
+	x := array{shape: batch.Shape(), at: Elements(batch)}
+	y := zeros(f.shape([]tensor.Shape{x.shape}))
+	f.forward(y, []array{x})
+	var leads []float64
+	eachInWindow(x, y, f.Size, f.Size, func(xi, yi int) { leads = append(leads, y.at[yi]-x.at[xi]) })
+	return leads
 }
 
 // AvgPool takes the mean of each rectangle of a tiling.
