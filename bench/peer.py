@@ -1,0 +1,151 @@
+"""PyTorch's side of the benchmark. `go run ./bench` starts it; race.go has the protocol."""
+
+import itertools
+import json
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
+
+CLASSES = 10
+STEP_LENGTH = 1 / 1024
+
+Batches = list[tuple[Tensor, Tensor]]
+Unit = Callable[[], int]  # does a step or a pass, and returns its number of samples
+
+
+def relu() -> nn.Module:
+    return nn.ReLU(inplace=True)
+
+
+def mlc() -> list[nn.Module]:
+    return [nn.Flatten(), nn.Linear(784, CLASSES)]
+
+
+def dnn(activation: Callable[[], nn.Module]) -> list[nn.Module]:
+    return [
+        *(nn.Conv2d(1, 32, 5), activation(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(32, 64, 5), activation(), nn.MaxPool2d(2)),
+        *(nn.Flatten(), nn.Linear(1024, 1024), activation(), nn.Linear(1024, CLASSES)),
+    ]
+
+
+def lenet() -> list[nn.Module]:
+    return [
+        *(nn.Conv2d(3, 6, 5), relu(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(6, 16, 5), relu(), nn.MaxPool2d(2)),
+        *(nn.Flatten(), nn.Linear(400, 120), relu()),
+        *(nn.Linear(120, 84), relu(), nn.Linear(84, CLASSES)),
+    ]
+
+
+def vgg11() -> list[nn.Module]:
+    layers: list[nn.Module] = []
+    inputs = 3
+    for stage in [[64], [128], [256, 256], [512, 512], [512, 512]]:
+        for outputs in stage:
+            layers += [nn.Conv2d(inputs, outputs, 3, padding=1)]
+            layers += [nn.BatchNorm2d(outputs), relu()]
+            inputs = outputs
+        layers.append(nn.MaxPool2d(2))
+    return [*layers, nn.AvgPool2d(1), nn.Flatten(), nn.Linear(512, CLASSES)]
+
+
+def mlp() -> list[nn.Module]:
+    return [
+        *(nn.Flatten(), nn.Linear(784, 500), relu(), nn.Dropout(0.2)),
+        *(nn.Linear(500, 300), relu(), nn.Linear(300, CLASSES)),
+    ]
+
+
+def strided() -> list[nn.Module]:
+    return [
+        *(nn.Conv2d(3, 24, 3, padding=1), nn.BatchNorm2d(24), relu()),
+        *(nn.Conv2d(24, 48, 3, stride=2, padding=1), nn.BatchNorm2d(48), relu()),
+        *(nn.Conv2d(48, 40, 1), relu(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(40, 72, 3), relu(), nn.AvgPool2d(2)),
+        *(nn.Flatten(), nn.Linear(648, CLASSES)),
+    ]
+
+
+NETWORKS: dict[str, Callable[[], list[nn.Module]]] = {
+    "mlc": mlc,
+    "dnn-relu": partial(dnn, relu),
+    "dnn-softplus": partial(dnn, nn.Softplus),
+    "lenet": lenet,
+    "vgg11": vgg11,
+    "mlp": mlp,
+    "strided": strided,
+}
+
+
+def random_batch(size: list[int], layout: torch.memory_format) -> tuple[Tensor, Tensor]:
+    pixels = (torch.rand(size) - 0.5) / 0.29
+    return pixels.to(memory_format=layout), torch.randint(CLASSES, size[:1])
+
+
+def training(net: nn.Module, batches: Batches) -> Unit:
+    optimizer = torch.optim.SGD(net.parameters(), lr=STEP_LENGTH)
+    stream = itertools.cycle(batches)
+
+    def step() -> int:
+        x, y = next(stream)
+        optimizer.zero_grad()
+        torch.autograd.backward(cross_entropy(net(x), y))
+        optimizer.step()
+        return len(y)
+
+    return step
+
+
+def evaluation(net: nn.Module, batches: Batches) -> Unit:
+    net.eval()
+
+    @torch.inference_mode()
+    def measure() -> int:
+        loss, hits, samples = 0.0, 0, 0
+        for x, y in batches:
+            logits = net(x)
+            loss += float(cross_entropy(logits, y, reduction="sum"))
+            hits += int((logits.argmax(1) == y).sum())
+            samples += len(y)
+        return samples
+
+    return measure
+
+
+def time_round(unit: Unit, seconds: float) -> float:
+    start, samples = time.perf_counter(), 0
+    while True:
+        samples += unit()
+        if (elapsed := time.perf_counter() - start) > seconds:
+            return samples / elapsed
+
+
+def main() -> None:
+    job = json.loads(sys.argv[1])
+    torch.manual_seed(1)
+    torch.set_num_threads(job["Threads"])
+    layout = torch.channels_last if job["ChannelsLast"] else torch.contiguous_format
+    net = nn.Sequential(*NETWORKS[job["Task"]]())
+    net.to(memory_format=layout)
+    size = [job["Batch"], *(job["Shape"][d] for d in ("Channels", "Height", "Width"))]
+    batches = [random_batch(size, layout) for _ in range(job["Rows"] // job["Batch"])]
+    unit = (evaluation if job["Mode"] == "eval" else training)(net, batches)
+
+    capability = torch.backends.cpu.get_cpu_capability()
+    greeting = {
+        "Version": f"PyTorch {torch.__version__}, eager, on {capability}",
+        "Parameters": sum(p.numel() for p in net.parameters()),
+    }
+    print(json.dumps(greeting), flush=True)
+    for _ in sys.stdin:
+        print(time_round(unit, job["Seconds"]), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/nn"
+)
+
+const classes = 10
+
+// task is a network with the shape of its data. peer.py defines each network again, under the same name.
+type task struct {
+	name   string
+	shape  data.Shape
+	rows   int    // about how many samples to make
+	config string // as a user would write it
+}
+
+func (t task) String() string { return t.name }
+
+var (
+	mnist = data.Shape{Channels: 1, Height: 28, Width: 28}
+	cifar = data.Shape{Channels: 3, Height: 32, Width: 32}
+)
+
+var tasks = []task{
+	{"mlc", mnist, 10_000, "data: mnist\nmodel: mlc"},
+	{"dnn-relu", mnist, 4000, "data: mnist\nmodel: dnn-relu"},
+	{"dnn-softplus", mnist, 4000, "data: mnist\nmodel: dnn-softplus"},
+	{"lenet", cifar, 4000, "data: cifar10\nmodel: lenet"},
+	{"vgg11", cifar, 1000, "data: cifar10\nmodel: vgg11"},
+
+	// These two are not the paper's. They show whether the speed holds for shapes that were not tuned for.
+	{"mlp", mnist, 10_000, `
+data: mnist
+layers: [flatten, linear: 500, relu, dropout: 0.2, linear: 300, relu, linear]`},
+	{"strided", cifar, 2000, `
+data: cifar10
+layers: [
+  conv: {outputs: 24, kernel: 3, padding: 1}, batchnorm, relu,
+  conv: {outputs: 48, kernel: 3, stride: 2, padding: 1}, batchnorm, relu,
+  conv: {outputs: 40, kernel: 1}, relu, maxpool: 2,
+  conv: {outputs: 72, kernel: 3}, relu, avgpool: 2, flatten, linear]`},
+}
+
+func (t task) network() (*nn.Network, error) {
+	document, err := config.Parse(t.name, []byte(t.config))
+	if err != nil {
+		return nil, err
+	}
+	c, _, err := document.Resolve()
+	if err != nil {
+		return nil, err
+	}
+	return c.Network(t.shape, classes)
+}

@@ -1,0 +1,164 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"runtime"
+	"runtime/pprof"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/optim"
+)
+
+const (
+	workerArgument = "worker"
+
+	stepLength = 1.0 / 1024 // so short that the weights stay ordinary numbers, however long the run
+	memory     = 10
+)
+
+// unit does one step, or one pass of evaluation, to its end, and returns how many samples that took.
+type unit func() (samples int, err error)
+
+// work is nntrain's side of the race.
+func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
+	var j job
+	if err := json.Unmarshal([]byte(encodedJob), &j); err != nil {
+		return err
+	}
+	dev := cpu.New(j.Threads)
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	do, parameters, err := prepare(j, dev)
+	if err != nil {
+		return err
+	}
+	if j.Profile != "" {
+		file, createErr := os.Create(j.Profile)
+		if createErr != nil {
+			return createErr
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		if err := pprof.StartCPUProfile(file); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+
+	answers := json.NewEncoder(out)
+	version := fmt.Sprintf("nntrain with %s on %s", runtime.Version(), dev.Name())
+	if err := answers.Encode(greeting{version, parameters}); err != nil {
+		return err
+	}
+	for lines := bufio.NewScanner(orders); lines.Scan(); {
+		rate, err := timeRound(do, j.Seconds)
+		if err != nil {
+			return err
+		}
+		if err := answers.Encode(rate); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func timeRound(do unit, seconds float64) (rate float64, err error) {
+	for start, total := time.Now(), 0; ; {
+		samples, err := do()
+		if err != nil {
+			return 0, err
+		}
+		total += samples
+		if elapsed := time.Since(start).Seconds(); elapsed > seconds {
+			return float64(total) / elapsed, nil
+		}
+	}
+}
+
+func prepare(j job, dev device.Device) (do unit, parameters int, err error) {
+	picked, err := pick(tasks, j.Task)
+	if err != nil {
+		return nil, 0, err
+	}
+	net, err := picked[0].network()
+	if err != nil {
+		return nil, 0, err
+	}
+	options := program.Options{MaxSegment: j.Batch, Seed: 1}
+	if j.Mode == modeEval {
+		options.MaxSegment = 0
+	}
+	compiled, err := program.Compile(net, dev, options)
+	if err != nil {
+		return nil, 0, err
+	}
+	objective, err := compiled.Bind(randomSet(j.Shape, j.Rows))
+	if err != nil {
+		return nil, 0, err
+	}
+	w := dev.New(compiled.Parameters())
+	compiled.Initialize(w)
+	if j.Mode == modeEval {
+		return func() (int, error) {
+			_, err := objective.Measure(context.Background(), w)
+			return j.Rows, err
+		}, net.Parameters(), nil
+	}
+
+	optimizer, err := optim.New(objective, w, optim.Settings{
+		Method: string(j.Mode), Rate: stepLength, Memory: memory, Cautious: 1e-2, BatchSize: j.Batch, Steps: 1e9,
+	})
+	if err == nil && j.Mode == modeLBFGS {
+		err = fillMemory(optimizer)
+	}
+	return func() (int, error) {
+		return j.Batch, errors.Join(optimizer.Step(), dev.Wait())
+	}, net.Parameters(), err
+}
+
+// fillMemory steps until L-BFGS holds all its pairs, as a step costs less before that.
+func fillMemory(optimizer problem.Optimizer) error {
+	const patience = 50 * memory
+	for range patience {
+		if err := optimizer.Step(); err != nil {
+			return err
+		}
+		if p := optimizer.Progress(); p.Steps-1-p.PairsSkipped >= memory {
+			return nil
+		}
+	}
+	return fmt.Errorf("L-BFGS stored fewer than %d pairs in %d steps", memory, patience)
+}
+
+func randomSet(shape data.Shape, rows int) *data.Set {
+	set := &data.Set{
+		Shape:  shape,
+		Pixels: make([]uint8, rows*shape.Size()),
+		Labels: make([]int32, rows),
+		Mean:   slices.Repeat([]float64{0.5}, shape.Channels),
+		Std:    slices.Repeat([]float64{0.29}, shape.Channels),
+	}
+	for class := range classes {
+		set.Classes = append(set.Classes, strconv.Itoa(class))
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	for i := range set.Pixels {
+		set.Pixels[i] = uint8(random.Uint32())
+	}
+	for i := range set.Labels {
+		set.Labels[i] = random.Int32N(classes)
+	}
+	return set
+}
