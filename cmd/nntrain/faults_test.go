@@ -1,0 +1,161 @@
+//go:build unix
+
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// long is a run with more epochs than a test waits for. A constant schedule lets a later command set its length.
+const long = "train c.yaml --out run --resume --set checkpoint_every=1ms --set epochs=1000000"
+
+// start starts a command and returns once it has printed the given text.
+func (w workspace) start(line, text string) *exec.Cmd {
+	w.Helper()
+	cmd := w.command(line)
+	stderr, err := cmd.StderrPipe()
+	must(w.T, err)
+	must(w.T, cmd.Start())
+	var said strings.Builder
+	for lines := bufio.NewScanner(stderr); !strings.Contains(said.String(), text); fmt.Fprintln(&said, lines.Text()) {
+		if !lines.Scan() {
+			w.Fatalf("nntrain %s ended (%v) before %q:\n%s", line, cmd.Wait(), text, &said)
+		}
+	}
+	go func() { _, _ = io.Copy(io.Discard, stderr) }()
+	return cmd
+}
+
+// finishAndCompare ends the run a little past its log, and compares it with an unbroken one.
+func (w workspace) finishAndCompare() {
+	w.Helper()
+	epochs := fmt.Sprintf(" --set epochs=%d", strings.Count(w.read("run/metrics.jsonl"), "\n")+2)
+	w.run(long+epochs, exitDone, "resuming after step")
+	w.run("train c.yaml --out unbroken"+epochs, exitDone, "")
+	seconds := regexp.MustCompile(`"train_seconds": ?[^,]+`)
+	for _, name := range []string{rundir.MetricsFile, rundir.SummaryFile, rundir.WeightsFile} {
+		if seconds.ReplaceAllString(w.read("run/"+name), "") != seconds.ReplaceAllString(w.read("unbroken/"+name), "") {
+			w.Errorf("%s differs from that of an unbroken run", name)
+		}
+	}
+}
+
+func TestSignalsSaveTheRun(t *testing.T) {
+	w := newWorkspace(t)
+	steps := 0
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
+		cmd := w.start(long, "train loss")
+		must(t, cmd.Process.Signal(signal))
+		if status := w.status(cmd.Wait()); status != exitInterrupted {
+			t.Fatalf("%v: exit %d", signal, status)
+		}
+		summary := w.summary("run")
+		if summary.Status != rundir.Interrupted || summary.Steps <= steps {
+			t.Errorf("%v after step %d: %+v", signal, steps, summary)
+		}
+		steps = summary.Steps
+	}
+	w.finishAndCompare()
+}
+
+func TestKillsAtRandomMoments(t *testing.T) {
+	w := newWorkspace(t)
+	kills := 50
+	if testing.Short() {
+		kills = 8
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range kills {
+		cmd := w.start(long, "folder:")
+		time.Sleep(time.Duration(random.Int64N(int64(15 * time.Millisecond))))
+		must(t, cmd.Process.Kill())
+		if status := w.status(cmd.Wait()); status != -1 {
+			t.Fatalf("exit %d before the kill", status)
+		}
+	}
+	w.interrupt(w.start(long, "train loss"))
+	w.finishAndCompare()
+}
+
+func (w workspace) interrupt(cmd *exec.Cmd) {
+	w.Helper()
+	must(w.T, cmd.Process.Signal(syscall.SIGINT))
+	if status := w.status(cmd.Wait()); status != exitInterrupted {
+		w.Fatalf("exit %d after SIGINT", status)
+	}
+}
+
+func TestSecondProcessIsRefused(t *testing.T) {
+	w := newWorkspace(t)
+	first := w.start(long, "train loss")
+	must(t, first.Process.Signal(syscall.SIGSTOP)) // keeps the run short
+	w.run(long, exitBadInput, "another process")
+	must(t, first.Process.Signal(syscall.SIGCONT))
+	w.interrupt(first)
+	w.finishAndCompare()
+}
+
+func TestClosedPipesLoseNothing(t *testing.T) {
+	w := newWorkspace(t)
+	reader, closed, err := os.Pipe()
+	must(t, err)
+	must(t, reader.Close())
+	defer func() { must(t, closed.Close()) }()
+
+	cmd := w.command("train c.yaml --out a")
+	cmd.Stderr = closed
+	must(t, cmd.Run())
+
+	var stderr bytes.Buffer
+	cmd = w.command("train c.yaml --out b")
+	cmd.Stdout, cmd.Stderr = closed, &stderr
+	if status := w.status(cmd.Run()); status != exitFailed {
+		t.Errorf("exit %d with no reader of the result", status)
+	}
+	wantText(t, stderr.String(), "broken pipe; the run is complete, in b")
+	if a, b := w.summary("a"), w.summary("b"); a.Status != rundir.Completed || a.Scores != b.Scores {
+		t.Errorf("got %+v and %+v", a, b)
+	}
+}
+
+// A limit on the size of files makes a write fail half way, as a full disk does.
+func TestFailedCheckpointLosesNothing(t *testing.T) {
+	w := newWorkspace(t)
+	w.run(long+" --set epochs=1", exitDone, "")
+	cmd := w.command(long)
+	cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -f 100 && exec "$@"`, "sh"}, cmd.Args...)
+	output, err := cmd.CombinedOutput()
+	if status := w.status(err); status != exitFailed {
+		t.Errorf("exit %d", status)
+	}
+	wantText(t, string(output), "cannot write run/checkpoint.bin")
+	w.finishAndCompare()
+}
+
+func TestReadOnlyFolder(t *testing.T) {
+	w := newWorkspace(t)
+	if os.Geteuid() == 0 {
+		t.Skip("root may write anywhere")
+	}
+	w.run(long+" --set epochs=1", exitDone, "")
+	run := filepath.Join(w.dir, "run")
+	must(t, os.Chmod(run, 0o555))
+	w.run(long, exitFailed, "make the folder writable")
+	w.run("eval run", exitDone, "")
+	must(t, os.Chmod(run, 0o755))
+	w.finishAndCompare()
+}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/nntrain/nntrain/configs"
+	"github.com/nntrain/nntrain/internal/input"
+)
+
+const configEnding = ".yaml"
+
+func newInit() *cobra.Command {
+	names := configNames()
+	return &cobra.Command{
+		Use:   "init [NAME]",
+		Short: "Write a commented config to the working folder",
+		Long: "Write NAME.yaml, a commented config, to the working folder. It never overwrites a file.\n\n" +
+			"NAME is quickstart if left out. The names are:\n  " + strings.Join(names, "\n  "),
+		Example: `  nntrain init
+  nntrain init cifar10-lenet`,
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: names,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			name := "quickstart"
+			if len(args) == 1 {
+				name = strings.TrimSuffix(strings.ToLower(args[0]), configEnding)
+			}
+			file := name + configEnding
+			content, err := configs.FS.ReadFile(file)
+			if err != nil {
+				return input.Errorf("", "", "there is no config called %q; the names are %s", name, strings.Join(names, ", "))
+			}
+			if err := writeNew(file, content); err != nil {
+				return err
+			}
+			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain train %[1]s\n", file))
+		},
+	}
+}
+
+func configNames() []string {
+	names, _ := fs.Glob(configs.FS, "*"+configEnding) // fails only for a bad pattern
+	for i, name := range names {
+		names[i] = strings.TrimSuffix(name, configEnding)
+	}
+	return names
+}
+
+func writeNew(path string, content []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if errors.Is(err, fs.ErrExist) {
+		return input.Errorf(path, "", "the file exists already, and is left as it is")
+	}
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(content)
+	if err = errors.Join(err, file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}

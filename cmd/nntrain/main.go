@@ -1,0 +1,81 @@
+// Command nntrain trains neural networks with robust multi-batch L-BFGS.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/input"
+)
+
+// The exit statuses.
+const (
+	exitDone        = 0
+	exitFailed      = 1
+	exitBadInput    = 2
+	exitDiverged    = 3
+	exitInterrupted = 130
+)
+
+// exitError ends a command that has already said why.
+type exitError int
+
+func (e exitError) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
+
+func main() {
+	// The heap is mostly large buffers with no pointers. Collecting it costs next to nothing, while the default
+	// would let garbage grow to the same size.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(10)
+	}
+	// A reader that goes away must not kill a run. Writes fail instead.
+	signal.Ignore(syscall.SIGPIPE)
+	os.Exit(execute(interruptible(), os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// interruptible returns a context that ends at the first signal to stop. A later signal kills the process,
+// unless it comes at once: some launchers signal both the process and its group.
+func interruptible() context.Context {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
+	return ctx
+}
+
+// execute runs a command line and returns its exit status.
+func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	root, started := newRoot()
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitDone
+	}
+	if status, ok := errors.AsType[exitError](err); ok {
+		return int(status)
+	}
+	if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
+		fmt.Fprintln(stderr, "nntrain: interrupted")
+		return exitInterrupted
+	}
+	fmt.Fprintln(stderr, "nntrain:", err)
+	if !*started {
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		return exitBadInput
+	}
+	if _, ok := errors.AsType[*input.Error](err); ok {
+		return exitBadInput
+	}
+	return exitFailed
+}

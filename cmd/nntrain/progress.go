@@ -1,0 +1,113 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/train"
+)
+
+const (
+	redrawEvery = 100 * time.Millisecond
+	screenful   = 50 // epochs; on a terminal, a longer run lists at most one a second
+)
+
+// progress is the train.Sink of a command: a line an epoch, and below them a bar if there is a terminal.
+// It ignores failed writes, so that a run outlives the reader of its progress.
+type progress struct {
+	out   io.Writer
+	title string
+	plan  train.Plan
+
+	bar           *progressbar.ProgressBar // nil without a terminal
+	drawn, listed time.Time
+}
+
+func newProgress(out io.Writer) *progress { return &progress{out: out} }
+
+func isTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+}
+
+func (p *progress) warn(warnings []string) {
+	for _, warning := range warnings {
+		p.printf("warning: %s\n", warning)
+	}
+}
+
+func (p *progress) Note(message string) { p.printf("note: %s\n", message) }
+
+func (p *progress) Started(plan train.Plan) {
+	p.plan = plan
+	p.printf("%s: %s, %s, %s\n", p.title, count(plan.Parameters, "parameter"), count(plan.Samples, "sample"), count(plan.Steps, "step"))
+	p.printf("device: %s\nfolder: %s\n", plan.Device, plan.Dir)
+	if plan.FirstStep > 0 {
+		p.printf("resuming after step %d\n", plan.FirstStep)
+	}
+	if isTerminal(p.out) && plan.Steps > plan.FirstStep {
+		p.bar = newBar(p.out, plan)
+	}
+}
+
+func newBar(out io.Writer, plan train.Plan) *progressbar.ProgressBar {
+	colour := os.Getenv("NO_COLOR") == ""
+	theme := progressbar.Theme{Saucer: "━", SaucerPadding: "·"}
+	if colour {
+		theme.BarStart, theme.BarEnd = "[cyan]", "[reset]"
+	}
+	// The bar spans the steps that are left, so that it estimates their time well.
+	// One more stands for the last evaluation, and keeps the bar up during it.
+	return progressbar.NewOptions(plan.Steps-plan.FirstStep+1,
+		progressbar.OptionSetWriter(out),
+		progressbar.OptionSetTheme(theme),
+		progressbar.OptionEnableColorCodes(colour),
+		progressbar.OptionSetWidth(20),
+	)
+}
+
+func (p *progress) Stepped(e loop.Event) {
+	if p.bar == nil || e.Steps == p.plan.FirstStep || time.Since(p.drawn) < redrawEvery {
+		return
+	}
+	p.drawn = time.Now()
+	p.bar.Describe(fmt.Sprintf("%s  batch loss %-7.3g", p.epoch(e.Epoch), e.Loss))
+	_ = p.bar.Set(e.Steps - p.plan.FirstStep)
+}
+
+func (p *progress) Measured(m rundir.Metrics) {
+	if p.bar != nil && p.plan.Epochs > screenful && m.Step < p.plan.Steps && time.Since(p.listed) < time.Second {
+		return
+	}
+	p.listed = time.Now()
+	line := fmt.Sprintf("%s  train loss %-9.4g %6.2f%%", p.epoch(m.Epoch), m.TrainLoss, 100*m.TrainAccuracy)
+	if m.TestLoss.Finite() {
+		line += fmt.Sprintf("  test loss %-9.4g %6.2f%%", m.TestLoss, 100*m.TestAccuracy)
+	}
+	p.printf("%s  %.1f s\n", line, m.TrainSeconds)
+}
+
+func (p *progress) epoch(n int) string {
+	return fmt.Sprintf("epoch %*d/%d", len(strconv.Itoa(p.plan.Epochs)), n, p.plan.Epochs)
+}
+
+// printf writes in place of the bar, which the next step draws again.
+func (p *progress) printf(format string, args ...any) {
+	p.clear()
+	fmt.Fprintf(p.out, format, args...)
+}
+
+func (p *progress) clear() {
+	if p.bar != nil && !p.drawn.IsZero() {
+		_ = p.bar.Clear()
+		p.drawn = time.Time{}
+	}
+}

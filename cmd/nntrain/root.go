@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// newRoot builds the commands. started turns true once the command line has been accepted.
+func newRoot() (root *cobra.Command, started *bool) {
+	started = new(bool)
+	root = &cobra.Command{
+		Use:   "nntrain",
+		Short: "Train neural networks with robust multi-batch L-BFGS",
+		Long: `Train neural networks with robust multi-batch L-BFGS, SGD or Adam.
+
+Progress goes to standard error, and results to standard output.
+Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 interrupted.`,
+		Example: `  nntrain init
+  nntrain train quickstart.yaml --out run
+  nntrain eval run`,
+		Version:          version(),
+		SilenceErrors:    true,
+		SilenceUsage:     true,
+		PersistentPreRun: func(*cobra.Command, []string) { *started = true },
+	}
+	root.AddCommand(newTrain(), newEval(), newDownload(), newInit())
+	return root, started
+}
+
+func version() string {
+	number := "(devel)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		number = info.Main.Version
+	}
+	return fmt.Sprintf("%s, %s, %s/%s", number, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}
+
+// oneArgument accepts exactly one argument, which what describes.
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch len(args) {
+		case 0:
+			return fmt.Errorf("%s needs %s", cmd.Name(), what)
+		case 1:
+			return nil
+		}
+		return fmt.Errorf("%s takes one argument, %s, and got %d: %s", cmd.Name(), what, len(args), strings.Join(args, " "))
+	}
+}
+
+func addSetFlag(cmd *cobra.Command, sets *[]string) {
+	cmd.Flags().StringArrayVar(sets, "set", nil, "change a config `key=value`; keys are dotted, values are YAML (repeatable)")
+}

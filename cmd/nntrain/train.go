@@ -1,0 +1,100 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/train"
+)
+
+func newTrain() *cobra.Command {
+	var sets []string
+	var options train.Options
+	cmd := &cobra.Command{
+		Use:   "train CONFIG",
+		Short: "Train a model as a YAML config describes",
+		Long: `Train a model as a YAML config describes, and write the run to a folder.
+
+Ctrl-C saves the run. With --resume it goes on, even after a kill, and ends as an unbroken run would.`,
+		Example: `  nntrain train quickstart.yaml
+  nntrain train quickstart.yaml --set optimizer.name=adam --set optimizer.lr=2^-9
+  nntrain train quickstart.yaml --out run --resume`,
+		Args: oneArgument("a config file ('nntrain init' writes one)"),
+		RunE: func(cmd *cobra.Command, args []string) error { return runTrain(cmd, args[0], sets, options) },
+	}
+	addSetFlag(cmd, &sets)
+	cmd.Flags().StringVar(&options.Out, "out", "", "write the run to `DIR`, a new or empty folder (default: a new one in runs/)")
+	cmd.Flags().BoolVar(&options.Resume, "resume", false, "continue the run in --out, or start it if nothing is saved yet")
+	return cmd
+}
+
+func runTrain(cmd *cobra.Command, path string, sets []string, options train.Options) error {
+	if options.Resume && options.Out == "" {
+		return input.Errorf("", "", "--resume needs --out, the folder of the run")
+	}
+	options.Out = input.ExpandHome(options.Out)
+	progress := newProgress(cmd.ErrOrStderr())
+	defer progress.clear()
+	cfg, warnings, err := config.Load(path, sets)
+	if err != nil {
+		return err
+	}
+	progress.warn(warnings)
+	data, err := train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+	if err != nil {
+		return err
+	}
+	progress.title = fmt.Sprintf("%s on %s with %s", train.ModelName(cfg), cfg.Data.Name, cfg.Optimizer.Name)
+	options.Sink = progress
+	result, err := train.Run(cmd.Context(), cfg, data, options)
+	if err != nil {
+		return err
+	}
+	progress.clear()
+
+	printErr := printResult(cmd, describe(result))
+	switch result.Status {
+	case rundir.Diverged:
+		fmt.Fprint(cmd.ErrOrStderr(), divergenceAdvice(cfg, result))
+		return exitError(exitDiverged)
+	case rundir.Interrupted:
+		fmt.Fprintf(cmd.ErrOrStderr(), "The run is saved. To go on, repeat the command with --out %s --resume\n", quote(result.Dir))
+		return exitError(exitInterrupted)
+	}
+	if printErr != nil {
+		return fmt.Errorf("%w; the run is complete, in %s", printErr, result.Dir)
+	}
+	return nil
+}
+
+func describe(r train.Result) string {
+	text := fmt.Sprintf("%s after %s and %s, %.1f s of training\n", r.Status, count(r.Epochs, "epoch"), count(r.Steps, "step"), r.TrainSeconds)
+	if r.Status == rundir.Completed || r.Status == rundir.Converged {
+		text += scoreTable(r.Scores)
+	}
+	return text + fmt.Sprintf("The run's files are in %s\n", r.Dir)
+}
+
+func divergenceAdvice(cfg *config.Config, r train.Result) string {
+	kept := "the initial weights"
+	if r.Epochs > 0 {
+		kept = fmt.Sprintf("the last good weights, from epoch %d", r.Epochs)
+	}
+	ideas := []string{fmt.Sprintf("a shorter step: --set optimizer.lr=%g", cfg.Optimizer.LR/4), "a larger batch.size"}
+	if cfg.Optimizer.Pairs == "naive" {
+		ideas = append(ideas, "stable pairs: --set optimizer.pairs=overlap")
+	}
+	if cfg.Optimizer.Scaling == "alpha" {
+		ideas = append(ideas, "a scale that adapts: --set optimizer.scaling=bb")
+	}
+	if cfg.Optimizer.Memory > 0 {
+		ideas = append(ideas, "safer curvature pairs: a larger batch.overlap or optimizer.cautious")
+	}
+	return fmt.Sprintf("nntrain: the run diverged: %v\n%s holds %s. Train into another folder with\n  %s\n",
+		r.Divergence, rundir.WeightsFile, kept, strings.Join(ideas, "\n  or "))
+}

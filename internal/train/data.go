@@ -1,0 +1,78 @@
+package train
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// Data is the samples of a run. It never changes, so runs may share it.
+type Data struct {
+	Train, Test *data.Set // Test may be nil
+
+	fingerprint string
+}
+
+// NewData wraps sets that are already in memory.
+func NewData(train, test *data.Set) *Data {
+	hash := sha256.New()
+	for _, set := range []*data.Set{train, test} {
+		if set == nil {
+			continue
+		}
+		fmt.Fprintf(hash, "%d %d %d %d %q\n", set.Len(), set.Shape.Channels, set.Shape.Height, set.Shape.Width, set.Classes)
+		hash.Write(set.Pixels)
+		writeNumbers(hash, set.Values)
+		writeNumbers(hash, set.Labels)
+	}
+	return &Data{Train: train, Test: test, fingerprint: fmt.Sprintf("%x", hash.Sum(nil))}
+}
+
+// writeNumbers works in pieces, because binary.Write copies what it is given.
+func writeNumbers[T float32 | int32](hash io.Writer, numbers []T) {
+	for piece := range slices.Chunk(numbers, 1<<16) {
+		_ = binary.Write(hash, binary.LittleEndian, piece) // a hash cannot fail
+	}
+}
+
+// LoadData reads the config's data, and downloads it if need be. progress may be nil.
+func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
+	// A network that does not fit is refused before a long download.
+	if shape, classes, known := dataset.Describe(cfg.Data.Name); known {
+		if _, err := cfg.Network(shape, classes); err != nil {
+			return nil, err
+		}
+	}
+	train, test, err := dataset.Load(ctx, dataset.Request{
+		Name:      cfg.Data.Name,
+		Dir:       cfg.Data.Dir,
+		Limit:     cfg.Data.Limit,
+		TestLimit: cfg.Data.TestLimit,
+		Mirror:    cfg.Data.Mirror,
+		Progress:  progress,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return NewData(train, test), nil
+}
+
+func (d *Data) manifest() rundir.Manifest {
+	return rundir.Manifest{
+		Channels:    d.Train.Shape.Channels,
+		Height:      d.Train.Shape.Height,
+		Width:       d.Train.Shape.Width,
+		Classes:     d.Train.Classes,
+		Mean:        d.Train.Mean,
+		Std:         d.Train.Std,
+		Fingerprint: d.fingerprint,
+	}
+}

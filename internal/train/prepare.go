@@ -1,0 +1,91 @@
+package train
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim"
+)
+
+const cropPadding = 4 // pixels; the usual choice for CIFAR
+
+// prepare builds the task and the optimizer. It finds every fault that is not the folder's.
+func (r *run) prepare(dev device.Device, data *Data) (err error) {
+	r.device, r.manifest = dev.Name(), data.manifest()
+	if r.task, err = newTask(r.cfg, data, dev); err != nil {
+		return err
+	}
+	objective := r.task.Objective()
+	r.optimizer, err = optim.New(objective, r.task.Start(), r.cfg.Settings(objective.Samples()))
+	if deviceErr := dev.Wait(); deviceErr != nil {
+		return withMemoryAdvice(deviceErr, r.cfg)
+	}
+	if err != nil {
+		// The config has checked each value, which leaves how the batch fits the data.
+		return r.cfg.Errorf("batch.size", "%w", err)
+	}
+	r.steps = r.optimizer.Progress().PlannedSteps
+	if r.kept, err = r.weightsFile(r.task.Start()); err != nil {
+		return err
+	}
+	if r.cfg.Init != "" {
+		r.manifest.InitFingerprint = fmt.Sprintf("%x", sha256.Sum256(r.kept))
+	}
+	return nil
+}
+
+// newTask picks the Task that the config describes. It does not wait for the device, so that a lack of memory
+// is reported once, for the task and the optimizer together.
+func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
+	samples := data.Train.Len()
+	options := program.Options{MaxSegment: min(cfg.Batch.Size.Of(samples), samples)}
+	if cfg.Data.Augment {
+		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: cfg.Seed}
+	}
+	n, err := newNetwork(cfg, data, dev, options)
+	if err != nil {
+		return nil, err
+	}
+	if smallestSegment(cfg, options.MaxSegment, samples) < n.program.MinSegment() {
+		return nil, cfg.Errorf("batch.size", "batch normalisation cannot take a variance from one sample, and this batch, "+
+			"its overlap or the rest of it has only one; change batch.size or batch.overlap")
+	}
+	if cfg.Init != "" {
+		err = n.load(cfg.Init)
+	}
+	return n, err
+}
+
+// smallestSegment is the fewest samples that the optimizer evaluates as one function.
+func smallestSegment(cfg *config.Config, batch, samples int) int {
+	if cfg.Batch.Sampling == "" || batch == samples || batch == 1 {
+		return batch
+	}
+	overlap := max(1, int(math.Round(cfg.Batch.Overlap*float64(batch))))
+	rest := batch - overlap
+	if cfg.Batch.Sampling == "forced" {
+		overlap = min(overlap, batch/2)
+		rest = batch - 2*overlap
+	}
+	if rest == 0 {
+		return overlap
+	}
+	return min(overlap, rest)
+}
+
+func withMemoryAdvice(err error, cfg *config.Config) error {
+	if _, ok := errors.AsType[*vec.OutOfMemoryError](err); !ok {
+		return err
+	}
+	if cfg.Optimizer.Memory > 0 {
+		return fmt.Errorf("%w; lower optimizer.memory (each of its %d pairs takes twice the model's size) "+
+			"or batch.size, or take a smaller model", err, cfg.Optimizer.Memory)
+	}
+	return fmt.Errorf("%w; lower batch.size, or take a smaller model", err)
+}

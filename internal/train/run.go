@@ -1,0 +1,188 @@
+// Package train makes a run out of a config: it binds the model to the data on a device, gives that task to an
+// optimizer, and hooks evaluation, the log, checkpoints and progress into the loop.
+package train
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// Options say where a run goes and who watches it. None of them changes its result.
+type Options struct {
+	// Out is the run's folder. If it is empty, a new one is made in "runs".
+	Out string
+
+	// Resume continues the run in Out, if there is one.
+	Resume bool
+
+	// StopAfterEpoch, if positive, ends the run as interrupted after that epoch, unless it is the last.
+	StopAfterEpoch int
+
+	// Sink may be nil.
+	Sink Sink
+}
+
+// Result is how a run ended.
+type Result struct {
+	rundir.Summary
+	Dir string
+
+	// Divergence says where a run with that status diverged.
+	Divergence error
+}
+
+// Run trains cfg on data, until it is done or diverges or ctx ends; those are all results, not errors.
+// A fault of the user's is an *input.Error, and is found before anything is written.
+//
+// Runs may go side by side and share data.
+func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (result Result, err error) {
+	r := &run{cfg: cfg, options: options, sink: options.Sink, state: runState{Measured: unmeasured()}}
+	if r.sink == nil {
+		r.sink = silence{}
+	}
+	dev, err := OpenDevice(cfg.Device, cfg.Threads)
+	if err != nil {
+		return Result{}, err
+	}
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	if err := r.prepare(dev, data); err != nil {
+		return Result{}, err
+	}
+
+	if options.Out == "" {
+		r.dir, err = rundir.OpenNew("runs", folderName(cfg, time.Now()))
+	} else {
+		r.dir, err = rundir.Open(options.Out, options.Resume)
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	defer func() { err = errors.Join(err, r.dir.Close()) }()
+	if err := r.begin(); err != nil {
+		return Result{}, err
+	}
+	return r.finish(ctx, loop.Run(ctx, r.optimizer, r.steps, r.hooks()...))
+}
+
+// run is the state of one call of Run.
+type run struct {
+	cfg     *config.Config
+	options Options
+	sink    Sink
+
+	device    string
+	manifest  rundir.Manifest
+	task      Task
+	optimizer problem.Optimizer
+	steps     int // planned
+	dir       *rundir.Dir
+
+	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
+	state runState
+	log   []byte
+	kept  []byte // the weights file that state.Measured describes
+
+	epoch       int // of the latest step
+	pacer       *loop.Pacer
+	savedSteps  int  // in the checkpoint
+	unsaved     bool // the checkpoint is behind
+	keptWritten bool
+}
+
+// runState is the run's own scalars.
+type runState struct {
+	Device       string         `json:"device"`
+	TrainSeconds float64        `json:"train_seconds"`
+	Measured     rundir.Metrics `json:"measured"` // the last line of the log
+}
+
+func unmeasured() rundir.Metrics {
+	return rundir.Metrics{Measures: rundir.Measures{Scores: rundir.NoScores()}}
+}
+
+// begin takes up what the folder holds, and only then writes to it.
+func (r *run) begin() error {
+	if r.dir.Has(rundir.ManifestFile) {
+		if err := r.resume(); err != nil {
+			return err
+		}
+	}
+	if err := r.dir.Begin(r.manifest, r.cfg.YAML(), r.log); err != nil {
+		return err
+	}
+	r.state.Device = r.device
+	r.sink.Started(Plan{
+		Dir:        r.dir.Path(),
+		Device:     r.device,
+		Parameters: r.task.Start().Len,
+		Samples:    r.task.Objective().Samples(),
+		FirstStep:  r.optimizer.Progress().Steps,
+		Steps:      r.steps,
+		Epochs:     r.plannedEpochs(),
+	})
+	return nil
+}
+
+func (r *run) plannedEpochs() int {
+	epochs := r.cfg.Epochs
+	for r.optimizer.EpochEnd(epochs) < r.steps {
+		epochs++
+	}
+	return epochs
+}
+
+// finish turns the way in which the loop ended into the run's last files.
+func (r *run) finish(ctx context.Context, ended error) (Result, error) {
+	done := ended == nil && r.optimizer.Progress().Steps == r.steps
+	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
+	if ended == nil || interrupted() {
+		if err := r.checkpoint(); err != nil {
+			return Result{}, err
+		}
+	}
+	// A run that ends within an epoch logs that part of it. The checkpoint does without the line, so that
+	// the run can be made longer and still have the log of an unbroken one.
+	if done && r.state.Measured.Step < r.steps {
+		ended = r.measure(ctx)
+	}
+
+	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{
+		Device:     r.device,
+		Parameters: r.task.Start().Len,
+		Steps:      r.optimizer.Progress().Steps,
+		Epochs:     r.state.Measured.Epoch,
+		Measures:   r.measures(r.state.Measured.Scores),
+	}}
+	switch {
+	case ended == nil && done:
+		result.Status = rundir.Completed
+	case ended == nil || interrupted():
+		result.Status = rundir.Interrupted
+	case errors.Is(ended, problem.ErrDiverged):
+		result.Status, result.Divergence = rundir.Diverged, ended
+	default:
+		return Result{}, ended
+	}
+	if err := r.writeKept(); err != nil {
+		return Result{}, err
+	}
+	return result, r.dir.WriteSummary(result.Summary)
+}
+
+// ModelName is the name of the config's model, or "layers" for a list of them.
+func ModelName(cfg *config.Config) string {
+	if cfg.Model == "" {
+		return "layers"
+	}
+	return cfg.Model
+}
+
+func folderName(cfg *config.Config, now time.Time) string {
+	return now.Format("20060102-150405") + "-" + ModelName(cfg) + "-" + cfg.Optimizer.Name
+}
