@@ -1,0 +1,111 @@
+package main
+
+import "fmt"
+
+// repeat runs body count times, at least once.
+func (m *machine) repeat(counter integer, body func()) {
+	top := m.newLabel("repeat")
+	m.label(top)
+	m.scope(body)
+	m.countDown(counter, top)
+}
+
+// while runs body as long as the condition holds.
+func (m *machine) while(a integer, c condition, b value, body func()) {
+	top, test := m.newLabel("while"), m.newLabel("test")
+	m.jump(test)
+	m.label(top)
+	m.scope(body)
+	m.label(test)
+	m.jumpIf(a, c, b, top)
+}
+
+// unless skips body if the condition holds.
+func (m *machine) unless(a integer, c condition, b value, body func()) {
+	skip := m.newLabel("skip")
+	m.jumpIf(a, c, b, skip)
+	m.scope(body)
+	m.label(skip)
+}
+
+// cases emits body(n) for each of the values that selector can have.
+func (m *machine) cases(what string, selector value, values []int, body func(n int)) {
+	m.scope(func() {
+		chosen, done := m.variable(selector), m.newLabel("done")
+		for _, n := range values {
+			m.unless(chosen, unequal, imm(n), func() {
+				m.comment(fmt.Sprintf("%s: %d", what, n))
+				m.scope(func() { body(n) })
+				m.jump(done)
+			})
+		}
+		m.label(done)
+	})
+}
+
+// either emits body for both values of an argument that is zero or not.
+func (m *machine) either(flag value, body func(set bool)) {
+	m.scope(func() {
+		chosen, done := m.variable(flag), m.newLabel("done")
+		m.unless(chosen, equal, imm(0), func() {
+			body(true)
+			m.jump(done)
+		})
+		m.scope(func() { body(false) })
+		m.label(done)
+	})
+}
+
+func upTo(n int) []int {
+	values := make([]int, n)
+	for i := range values {
+		values[i] = i + 1
+	}
+	return values
+}
+
+// split returns how many vectors cover n ≥ 1 elements, and makes the last one's lanes the tail.
+func (m *machine) split(n value) integer {
+	count := m.variable(imm(1))
+	m.scope(func() {
+		left := m.register(n)
+		m.while(left, greater, imm(m.lanes), func() {
+			m.decrease(left, imm(m.lanes))
+			m.increase(count, imm(1))
+		})
+		m.setTail(left)
+	})
+	return count
+}
+
+// last is the span of vector i in a row of n.
+func last(i, n int) span { return i == n-1 }
+
+// sweep runs body on each vector of a row of n elements; i counts elements.
+func (m *machine) sweep(n value, body func(i integer, s span)) {
+	m.scope(func() { m.sweepFrom(m.register(imm(0)), n, body) })
+}
+
+func (m *machine) sweepFrom(i integer, n value, body func(i integer, s span)) {
+	left := m.register(n)
+	m.decrease(left, i)
+	m.while(left, atLeast, imm(m.lanes), func() {
+		body(i, whole)
+		m.increase(i, imm(m.lanes))
+		m.decrease(left, imm(m.lanes))
+	})
+	m.unless(left, equal, imm(0), func() {
+		m.setTail(left)
+		body(i, tail)
+	})
+}
+
+// put stores v, after adding what is there if accumulate is set. It may change v.
+func (m *machine) put(a address, v vector, s span, accumulate bool) {
+	m.scope(func() {
+		if accumulate {
+			m.apply(add, v, v, m.loaded(a, s))
+		}
+		m.store(a, v, s)
+	})
+}

@@ -1,0 +1,79 @@
+// Package machine tells what this computer has to offer.
+package machine
+
+import (
+	"io/fs"
+	"math"
+	"os"
+	"path"
+	"strconv"
+	"strings"
+)
+
+// FreeMemory estimates the bytes that this process can still take, within its container's limit.
+// Where the system does not say, as outside Linux, it is math.MaxInt64.
+func FreeMemory() int64 { return min(freeMemory(os.DirFS("/")), freeAddressSpace()) }
+
+func freeMemory(root fs.FS) int64 {
+	free := int64(math.MaxInt64)
+	if kilobytes, ok := number(root, "proc/meminfo", "MemAvailable:"); ok {
+		free = kilobytes << 10
+	}
+	for _, group := range controlGroups(root) {
+		limit, limited := number(root, path.Join(group.folder, group.limit), "")
+		if limited {
+			used, _ := number(root, path.Join(group.folder, "memory.stat"), group.used)
+			free = min(free, max(limit-used, 0))
+		}
+	}
+	return free
+}
+
+// controlGroup names a group's limit file, and the entry of its statistics for memory that cannot be reclaimed.
+type controlGroup struct{ folder, limit, used string }
+
+// controlGroups lists the process's groups and their ancestors, in both versions of the interface.
+func controlGroups(root fs.FS) (groups []controlGroup) {
+	text, _ := fs.ReadFile(root, "proc/self/cgroup")
+	for line := range strings.Lines(string(text)) {
+		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
+		if len(fields) < 3 || fields[1] != "" && fields[1] != "memory" {
+			continue
+		}
+		for folder := path.Clean("/" + fields[2]); ; folder = path.Dir(folder) {
+			group := controlGroup{path.Join("sys/fs/cgroup", fields[1], folder), "memory.max", "anon "}
+			if fields[1] == "memory" {
+				group.limit, group.used = "memory.limit_in_bytes", "total_rss "
+			}
+			groups = append(groups, group)
+			if folder == "/" {
+				break
+			}
+		}
+	}
+	return groups
+}
+
+// freeAddressSpace is what `ulimit -v` leaves.
+func freeAddressSpace() int64 {
+	root := os.DirFS("/")
+	limit, limited := number(root, "proc/self/limits", "Max address space")
+	if !limited {
+		return math.MaxInt64
+	}
+	kilobytes, _ := number(root, "proc/self/status", "VmSize:")
+	return max(limit-kilobytes<<10, 0)
+}
+
+// number reads the integer that follows prefix at the start of a line.
+func number(root fs.FS, file, prefix string) (int64, bool) {
+	text, _ := fs.ReadFile(root, file)
+	for line := range strings.Lines(string(text)) {
+		rest, found := strings.CutPrefix(line, prefix)
+		if fields := strings.Fields(rest); found && len(fields) > 0 {
+			n, err := strconv.ParseInt(fields[0], 10, 64)
+			return n, err == nil
+		}
+	}
+	return 0, false
+}
