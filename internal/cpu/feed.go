@@ -15,14 +15,14 @@ type feed struct {
 	*Device
 	set                  *data.Set
 	labels               []int32 // of the gathered samples
-	gathered             int
+	classes, gathered    int
 	centre, scale, shift []float32 // by element of a sample
 	blank                []float32 // a standardised sample of zeros
 }
 
 // Feed implements device.Device.
-func (d *Device) Feed(set *data.Set, maxRows int) device.Feed {
-	f := &feed{Device: d, set: set, labels: allocate[int32](d, maxRows)}
+func (d *Device) Feed(set *data.Set, maxRows, classes int) device.Feed {
+	f := &feed{Device: d, set: set, classes: classes, labels: allocate[int32](d, maxRows)}
 	for _, row := range []*[]float32{&f.centre, &f.scale, &f.shift, &f.blank} {
 		*row = allocate[float32](d, set.Shape.Size())
 	}
@@ -91,7 +91,7 @@ func (f *feed) Score(total *device.Score, logits, dLogits vec.Vector, scale floa
 	if f.failed() {
 		return
 	}
-	classes := len(f.set.Classes)
+	classes := f.classes
 	f.team.each(func(w *worker) {
 		w.score = device.Score{}
 		w.pieces(f.gathered, ceilDiv(groupValues, classes), func(lo, hi int) {

@@ -26,8 +26,9 @@ type Device interface {
 	// Layer prepares a layer's kernels.
 	Layer(spec Spec) Layer
 
-	// Feed prepares to supply up to maxRows samples of set at a time. The set must not change afterwards.
-	Feed(set *data.Set, maxRows int) Feed
+	// Feed prepares to supply up to maxRows samples of set at a time, to a network with so many logits.
+	// The set must not change afterwards.
+	Feed(set *data.Set, maxRows, classes int) Feed
 
 	// Close frees everything that the device holds.
 	Close() error

@@ -40,7 +40,7 @@ func (p *Program) Bind(set *data.Set) (*Objective, error) {
 		return nil, fmt.Errorf("the data has %d classes, and the network's last layer has %d outputs", classes, p.net.Classes())
 	}
 	return &Objective{
-		program: p, feed: p.dev.Feed(set, p.maxRows), samples: set.Len(),
+		program: p, feed: p.dev.Feed(set, p.maxRows, p.net.Classes()), samples: set.Len(),
 		scores: make([]device.Score, 1, 4), rows: make([]int32, p.microBatch),
 	}, nil
 }

@@ -123,7 +123,7 @@ func TestEvaluateSplitsEvenlyAndWaitsOnce(t *testing.T) {
 type idle struct{ device.Device }
 
 func (d idle) Layer(device.Spec) device.Layer                     { return d }
-func (d idle) Feed(*data.Set, int) device.Feed                    { return d }
+func (d idle) Feed(*data.Set, int, int) device.Feed               { return d }
 func (idle) Forward(device.Pass, *device.Tensors)                 {}
 func (idle) Backward(device.Pass, *device.Tensors)                {}
 func (idle) Gather(vec.Vector, []int32, uint64, device.Augment)   {}

@@ -14,7 +14,7 @@ import (
 func checkScore(dev device.Device) error {
 	set := Samples(shape(1, 1, 1), 3, 3, 0)
 	set.Labels = []int32{1, 2, 0}
-	feed := dev.Feed(set, 3)
+	feed := dev.Feed(set, 3, len(set.Classes))
 	feed.Gather(dev.New(3), []int32{0, 1, 2}, 0, device.Augment{})
 	logits, dLogits := upload(dev, []float64{-500, 7, 7, -500, 7, 7, -1000, 1000, 0}), dev.New(9)
 	total := device.Score{Loss: 1, Correct: 10}
