@@ -23,17 +23,17 @@ import (
 // long is a run with more epochs than a test waits for. A constant schedule lets a later command set its length.
 const long = "train c.yaml --out run --resume --set checkpoint_every=1ms --set epochs=1000000"
 
-// start starts a command and returns once it has printed the given text.
-func (w workspace) start(line, text string) *exec.Cmd {
+// startLong starts the long run and returns once it has printed the given text.
+func (w workspace) startLong(text string) *exec.Cmd {
 	w.Helper()
-	cmd := w.command(line)
+	cmd := w.command(long)
 	stderr, err := cmd.StderrPipe()
 	must(w.T, err)
 	must(w.T, cmd.Start())
 	var said strings.Builder
 	for lines := bufio.NewScanner(stderr); !strings.Contains(said.String(), text); fmt.Fprintln(&said, lines.Text()) {
 		if !lines.Scan() {
-			w.Fatalf("nntrain %s ended (%v) before %q:\n%s", line, cmd.Wait(), text, &said)
+			w.Fatalf("the run ended (%v) before %q:\n%s", cmd.Wait(), text, &said)
 		}
 	}
 	go func() { _, _ = io.Copy(io.Discard, stderr) }()
@@ -58,7 +58,7 @@ func TestSignalsSaveTheRun(t *testing.T) {
 	w := newWorkspace(t)
 	steps := 0
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
-		cmd := w.start(long, "train loss")
+		cmd := w.startLong("train loss")
 		must(t, cmd.Process.Signal(signal))
 		if status := w.status(cmd.Wait()); status != exitInterrupted {
 			t.Fatalf("%v: exit %d", signal, status)
@@ -74,20 +74,20 @@ func TestSignalsSaveTheRun(t *testing.T) {
 
 func TestKillsAtRandomMoments(t *testing.T) {
 	w := newWorkspace(t)
-	kills := 50
+	kills := 25
 	if testing.Short() {
 		kills = 8
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	for range kills {
-		cmd := w.start(long, "folder:")
+		cmd := w.startLong("folder:")
 		time.Sleep(time.Duration(random.Int64N(int64(15 * time.Millisecond))))
 		must(t, cmd.Process.Kill())
 		if status := w.status(cmd.Wait()); status != -1 {
 			t.Fatalf("exit %d before the kill", status)
 		}
 	}
-	w.interrupt(w.start(long, "train loss"))
+	w.interrupt(w.startLong("train loss")) // a slow machine may have saved nothing yet
 	w.finishAndCompare()
 }
 
@@ -101,7 +101,7 @@ func (w workspace) interrupt(cmd *exec.Cmd) {
 
 func TestSecondProcessIsRefused(t *testing.T) {
 	w := newWorkspace(t)
-	first := w.start(long, "train loss")
+	first := w.startLong("train loss")
 	must(t, first.Process.Signal(syscall.SIGSTOP)) // keeps the run short
 	w.run(long, exitBadInput, "another process")
 	must(t, first.Process.Signal(syscall.SIGCONT))

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 	"time"
@@ -31,13 +32,17 @@ func (e exitError) Error() string { return fmt.Sprintf("exit status %d", int(e))
 
 func main() {
 	// The heap is mostly large buffers with no pointers. Collecting it costs next to nothing, while the default
-	// would let garbage grow to the same size.
+	// would let garbage grow to the same size. The ballast, whose pages are never touched, keeps a small heap
+	// from being collected every few quick epochs.
+	ballast := make([]byte, 128<<20)
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(10)
 	}
 	// A reader that goes away must not kill a run. Writes fail instead.
 	signal.Ignore(syscall.SIGPIPE)
-	os.Exit(execute(interruptible(), os.Args[1:], os.Stdout, os.Stderr))
+	status := execute(interruptible(), os.Args[1:], os.Stdout, os.Stderr)
+	runtime.KeepAlive(ballast)
+	os.Exit(status)
 }
 
 // interruptible returns a context that ends at the first signal to stop. A later signal kills the process,

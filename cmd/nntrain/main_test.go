@@ -158,7 +158,7 @@ func TestBadInputExitsWith2AndWritesNothing(t *testing.T) {
 
 func TestDivergenceExitsWith3(t *testing.T) {
 	w := newWorkspace(t)
-	w.run("train c.yaml --out run --set optimizer.lr=1e38", exitDiverged, "--set optimizer.lr=")
+	w.run("train c.yaml --out run --set optimizer.lr=1e38", exitDiverged, "--set optimizer.lr=0.")
 	wantText(t, w.read("run/summary.json"), `"status": "diverged"`, `"train_loss": null`)
 	w.run("eval run", exitDone, "")
 }

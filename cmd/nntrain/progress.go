@@ -79,8 +79,8 @@ func (p *progress) Stepped(e loop.Event) {
 		return
 	}
 	p.drawn = time.Now()
-	p.bar.Describe(fmt.Sprintf("%s  batch loss %-7.3g", p.epoch(e.Epoch), e.Loss))
 	_ = p.bar.Set(e.Steps - p.plan.FirstStep)
+	p.bar.Describe(fmt.Sprintf("%s  batch loss %-7.3g", p.epoch(e.Epoch), e.Loss))
 }
 
 func (p *progress) Measured(m rundir.Metrics) {

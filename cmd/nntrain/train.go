@@ -10,6 +10,7 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/rundir"
 	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/optim"
 )
 
 func newTrain() *cobra.Command {
@@ -85,7 +86,11 @@ func divergenceAdvice(cfg *config.Config, r train.Result) string {
 	if r.Epochs > 0 {
 		kept = fmt.Sprintf("the last good weights, from epoch %d", r.Epochs)
 	}
-	ideas := []string{fmt.Sprintf("a shorter step: --set optimizer.lr=%g", cfg.Optimizer.LR/4), "a larger batch.size"}
+	rate := cfg.Optimizer.LR / 4
+	if usual, err := (optim.Settings{Method: cfg.Optimizer.Name}).Resolve(); err == nil {
+		rate = min(rate, usual.Rate)
+	}
+	ideas := []string{fmt.Sprintf("a shorter step: --set optimizer.lr=%g", rate), "a larger batch.size"}
 	if cfg.Optimizer.Pairs == "naive" {
 		ideas = append(ideas, "stable pairs: --set optimizer.pairs=overlap")
 	}

@@ -56,7 +56,7 @@ func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) err
 
 		start := time.Now()
 		if err := o.Step(); err != nil {
-			return fmt.Errorf("step %d: %w", event.Steps+1, err)
+			return err
 		}
 		event.Took = time.Since(start)
 	}

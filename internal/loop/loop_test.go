@@ -70,7 +70,7 @@ func TestWaysToEnd(t *testing.T) {
 		"stop":       {returns: ErrStop, message: "<nil>", steps: 3},
 		"failure":    {returns: broken, want: broken, message: "save: broken", steps: 3},
 		"cancel":     {cancels: true, want: context.Canceled, message: "context canceled", steps: 3},
-		"divergence": {divergesAt: 5, want: problem.ErrDiverged, message: "step 5: the loss is not finite", steps: 4},
+		"divergence": {divergesAt: 5, want: problem.ErrDiverged, message: "the loss is not finite", steps: 4},
 	} {
 		ctx, cancel := context.WithCancel(t.Context())
 		o := &counter{divergesAt: c.divergesAt}
