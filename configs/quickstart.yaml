@@ -12,13 +12,15 @@ data:
 
 optimizer:
   name: lbfgs           # lbfgs, sgd, adam
-  schedule: cosine      # constant, inverse, inverse-sqrt, cosine
-  # lr: 2^-2            # the step length; each optimizer has its own default
+  scaling: alpha        # bb, alpha; on batches this small, bb shortens its steps until it stalls
+  cautious: 0.5         # skip the pairs that show less curvature than this, as they can throw a step far off
+  # schedule: constant  # constant, inverse, inverse-sqrt, cosine
+  # lr: 2^-3            # the step length; each optimizer has its own default
   # memory: 10          # curvature pairs kept
 
 batch:
   size: 250             # or a share of the training set, such as 5%
   # overlap: 0.2        # the part that two batches share, on which curvature is measured
 
-epochs: 8               # or steps: N
+epochs: 4               # or steps: N
 seed: 1

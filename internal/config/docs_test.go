@@ -112,8 +112,8 @@ func TestShippedConfigs(t *testing.T) {
 			if err != nil || net.Parameters() != want.parameters {
 				t.Fatalf("got %+v, %v", net, err)
 			}
-			if c := mustLoad(t, string(text), "optimizer.name=adam"); c.Optimizer.LR != 1e-3 {
-				t.Errorf("Adam takes a step of %v", c.Optimizer.LR)
+			if c, _, err := Load(write(t, string(text)), []string{"optimizer.name=adam"}); err != nil || c.Optimizer.LR != 1e-3 {
+				t.Errorf("Adam does not take its own step length: %+v, %v", c, err)
 			}
 			uncommented := regexp.MustCompile(`(?m)^  # (\w+:)`).ReplaceAllString(string(text), "  $1")
 			mustLoad(t, uncommented)
