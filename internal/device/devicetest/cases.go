@@ -36,6 +36,7 @@ func linearCases() []tapeCase {
 		{name: "linear of one sample", input: shape(13, 1, 1), layers: hidden, segments: []int{1}},
 		{name: "linear of 520 by 260", input: shape(5, 1, 1), layers: classify(nn.Linear(520), nn.Softplus(), nn.Linear(260)), segments: []int{15}},
 		{name: "linear of one unit", input: shape(4, 1, 1), layers: classify(nn.Linear(1), nn.Softplus()), segments: []int{5}},
+		{name: "more logits than classes", input: shape(4, 1, 1), layers: classify(), segments: []int{5}, spareLogits: 2},
 	}
 }
 

@@ -18,12 +18,13 @@ type tapeCase struct {
 	input  data.Shape
 	layers []nn.Layer
 
-	segments   []int // their sizes
-	microBatch int   // 0 leaves it to the device
-	values     bool  // the set holds Values, not Pixels
-	augment    device.Augment
-	l2         float64
-	slow       bool
+	segments    []int // their sizes
+	microBatch  int   // 0 leaves it to the device
+	values      bool  // the set holds Values, not Pixels
+	spareLogits int   // outputs beyond the set's classes
+	augment     device.Augment
+	l2          float64
+	slow        bool
 }
 
 // leastMargin is well above the rounding of float32 convolutions, Winograd's included.
@@ -37,7 +38,7 @@ func (c tapeCase) batches(net *nn.Network) ([]batch, error) {
 	}
 search:
 	for seed := uint64(0); seed < 400; seed += 2 {
-		set := Samples(c.input, net.Classes(), total+1, seed)
+		set := Samples(c.input, net.Classes()-c.spareLogits, total+1, seed)
 		if c.values {
 			replacePixels(set, seed)
 		}
