@@ -1,0 +1,65 @@
+# The GPU builds, for Linux. Included by the top-level Makefile; paths are relative to the repository's root.
+#
+#   CUDA_HOME    an installed CUDA 12 toolkit; without one, NVIDIA's wheels are fetched into CUDA_CACHE
+#   CUDA_TAGS    build tags, such as "nvidia mpi"
+#   CUDA_TESTS   the packages that test-cuda-emulated runs
+#   ARGS         more arguments of go test, such as ARGS='-run Conv -v'
+
+GO         ?= go
+PYTHON     ?= python3
+CUDA_HOME  ?= /usr/local/cuda
+CUDA_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/nntrain
+CUDA_TAGS  ?= nvidia
+CUDA_TESTS ?= $(shell grep -rlE '^//go:build .*\<nvidia\>' --include='*_test.go' . | xargs -r dirname | sort -u)
+
+# The PTX always comes from the pinned wheels, so that everyone generates the same bytes.
+cuda_wheels := $(CUDA_CACHE)/cuda-$(firstword $(shell cksum < cuda/scripts/wheels.txt))
+cuda_found  := $(shell grep -sE 'define CUDA_VERSION 12[0-9]{3}' '$(CUDA_HOME)/include/cuda.h')
+cuda_root   := $(if $(cuda_found),$(CUDA_HOME),$(cuda_wheels))
+cuda_header := $(cuda_root)/include/cuda.h
+cuda_ptx    := cuda/kernels/kernels.ptx
+cuda_source := $(sort $(wildcard cuda/kernels/*.cu))
+cuda_nvrtc  := $(PYTHON) cuda/scripts/ptx.py $(cuda_wheels)/lib64
+
+# Both builds link against the stub of libcuda, and differ only in where they look for libraries at run time.
+cuda_env := CGO_ENABLED=1 CGO_CFLAGS='-O2 -g -Wno-deprecated-declarations -I$(cuda_root)/include' \
+	CGO_LDFLAGS='-L$(cuda_root)/lib64 -L$(cuda_root)/lib64/stubs'
+cuda_real := -tags '$(CUDA_TAGS)' -ldflags '$(GO_LDFLAGS) -r $(cuda_root)/lib64'
+
+include cuda/testdriver/testdriver.mk
+
+# Unlike RUNPATH, RPATH wins over LD_LIBRARY_PATH, which may lead to a real driver.
+cuda_emulated := -tags '$(CUDA_TAGS)' \
+	-ldflags '$(GO_LDFLAGS) -r "$$ORIGIN/testdriver:$(abspath $(testdriver))" -extldflags -Wl,--disable-new-dtags'
+
+.PHONY: cuda cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated
+
+cuda: $(cuda_header) ## Build bin/nntrain-cuda
+	$(cuda_env) $(GO) build $(cuda_real) -o bin/nntrain-cuda ./cmd/nntrain
+
+cuda-emulated: testdriver ## Build bin/nntrain-cuda-emulated, which runs on the test driver
+	$(cuda_env) $(GO) build $(cuda_emulated) -o bin/nntrain-cuda-emulated ./cmd/nntrain
+
+cuda-env: $(cuda_header) ## Print the settings for go vet and linters: eval "$(make -s cuda-env)"
+	@echo "export $(cuda_env)"
+
+ptx: $(cuda_wheels)/include/cuda.h ## Compile the kernels to the committed PTX
+	$(cuda_nvrtc) $(cuda_ptx) $(cuda_source)
+
+check-ptx: $(cuda_wheels)/include/cuda.h ## Check that the PTX is current, and assembles without spills
+	@mkdir -p bin
+	$(cuda_nvrtc) bin/kernels.ptx $(cuda_source)
+	@cmp bin/kernels.ptx $(cuda_ptx) || { echo '$(cuda_ptx) is out of date: run make ptx' >&2; exit 1; }
+	sh cuda/scripts/assemble.sh $(cuda_wheels)/bin/ptxas $(cuda_ptx)
+
+# Go's test cache does not see the driver, hence -count=1.
+test-cuda-emulated: testdriver $(if $(ARGS),,test-testdriver) ## Run the GPU tests on the test driver
+	$(cuda_env) $(GO) test $(cuda_emulated) -count=1 $(CUDA_TESTS) $(ARGS)
+
+test-cuda: cuda ## On a real GPU: every test, selftest, and the comparison with PyTorch (PYTHON needs torch)
+	bin/nntrain-cuda selftest --device cuda
+	$(cuda_env) $(GO) test $(cuda_real) -count=1 -p 1 ./... $(ARGS)
+	$(cuda_env) $(GO) run $(cuda_real) ./bench -device cuda -python $(or $(NNTRAIN_TEST_PYTHON),$(PYTHON))
+
+$(cuda_wheels)/include/cuda.h:
+	PYTHON='$(PYTHON)' CC='$(CC)' sh cuda/scripts/wheels.sh $(cuda_wheels) >&2

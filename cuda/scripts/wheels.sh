@@ -1,0 +1,27 @@
+#!/bin/sh
+# Usage: wheels.sh DIR
+# Fetches NVIDIA's wheels and lays them out in DIR like a CUDA toolkit. DIR appears only when it is complete.
+set -eu
+root=$1
+scripts=$(dirname "$0")
+
+echo "Fetching NVIDIA's CUDA 12 wheels (about 450 MB, once) into $root"
+mkdir -p "$(dirname "$root")"
+work=$(mktemp -d "$root.XXXXXX")
+trap 'rm -rf "$work"' EXIT
+trap 'exit 130' INT TERM
+"${PYTHON:-python3}" -m pip install --quiet --no-deps --no-compile --only-binary :all: \
+	--target "$work/wheels" --requirement "$scripts/wheels.txt"
+
+kit=$work/toolkit
+mkdir -p "$kit/bin" "$kit/include" "$kit/lib64/stubs"
+cp -R "$work"/wheels/nvidia/*/include/* "$kit/include"
+mv "$work"/wheels/nvidia/*/lib/*.so* "$kit/lib64"
+mv "$work/wheels/nvidia/cuda_nvcc/bin/ptxas" "$kit/bin"
+ln -s libcublas.so.12 "$kit/lib64/libcublas.so"
+
+# libcuda comes with the graphics driver. The stub is named libcuda.so, so it is never found at run time.
+sh "$scripts/stubs.sh" "$kit/include" cuda >"$work/stub.c"
+"${CC:-cc}" -shared -fPIC -Wl,-soname,libcuda.so.1 -o "$kit/lib64/stubs/libcuda.so" "$work/stub.c"
+
+mv -T "$kit" "$root" || test -f "$root/include/cuda.h" # another make may have been quicker
