@@ -10,11 +10,12 @@ mkdir -p "$(dirname "$root")"
 work=$(mktemp -d "$root.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 trap 'exit 130' INT TERM
-"${PYTHON:-python3}" -m pip install --quiet --no-deps --no-compile --only-binary :all: \
+"${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-deps --no-compile --only-binary :all: \
 	--target "$work/wheels" --requirement "$scripts/wheels.txt"
 
 kit=$work/toolkit
 mkdir -p "$kit/bin" "$kit/include" "$kit/lib64/stubs"
+rm -f "$work"/wheels/nvidia/*/include/__init__.py
 cp -R "$work"/wheels/nvidia/*/include/* "$kit/include"
 mv "$work"/wheels/nvidia/*/lib/*.so* "$kit/lib64"
 mv "$work/wheels/nvidia/cuda_nvcc/bin/ptxas" "$kit/bin"
