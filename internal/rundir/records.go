@@ -71,18 +71,36 @@ func (n *Number) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, (*float64)(n)) // null changes nothing
 }
 
+// Optional is a measure that only some runs have. The JSON of the others leaves it out.
+type Optional struct {
+	Number
+	Present bool
+}
+
+// Some returns a measure that is present.
+func Some(value float64) Optional { return Optional{Number(value), true} }
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (o *Optional) UnmarshalJSON(text []byte) error {
+	o.Present = true
+	return o.Number.UnmarshalJSON(text)
+}
+
 // Scores say how good a set of weights is. Without a test set, the test scores are NaN.
 type Scores struct {
 	TrainLoss     Number `json:"train_loss"`
 	TrainAccuracy Number `json:"train_accuracy"`
 	TestLoss      Number `json:"test_loss"`
 	TestAccuracy  Number `json:"test_accuracy"`
+
+	ValidationLoss     Optional `json:"validation_loss,omitzero"`
+	ValidationAccuracy Optional `json:"validation_accuracy,omitzero"`
 }
 
 // NoScores stands for weights that have not been measured.
 func NoScores() Scores {
 	nan := Number(math.NaN())
-	return Scores{nan, nan, nan, nan}
+	return Scores{TrainLoss: nan, TrainAccuracy: nan, TestLoss: nan, TestAccuracy: nan}
 }
 
 // Measures are the scores and what it took to reach them.

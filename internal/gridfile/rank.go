@@ -1,0 +1,133 @@
+package gridfile
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/stat"
+)
+
+// Setting is the trials that differ only in their seed.
+type Setting struct {
+	Optimizer string
+	Values    map[string]string // as in a Trial, without the seed
+	Trials    []*Trial
+}
+
+// Spread summarises a measure over N trials. Std is the sample standard deviation, and NaN for one trial.
+// All are NaN for none.
+type Spread struct {
+	N                   int
+	Mean, Std, Min, Max float64
+}
+
+// Spread summarises a measure over the trials that finished.
+func (s Setting) Spread(m Measure) Spread {
+	return s.spread(m, func(t *Trial) bool { return t.Status.Finished() })
+}
+
+func (s Setting) spread(m Measure, counts func(*Trial) bool) Spread {
+	var values []float64
+	for _, t := range s.Trials {
+		if value := t.Get(m); counts(t) && !math.IsNaN(value) {
+			values = append(values, value)
+		}
+	}
+	if values == nil {
+		nan := math.NaN()
+		return Spread{0, nan, nan, nan, nan}
+	}
+	mean, std := stat.MeanStdDev(values, nil)
+	return Spread{len(values), mean, std, slices.Min(values), slices.Max(values)}
+}
+
+// Count is the number of the setting's trials that have one of the statuses.
+func (s Setting) Count(statuses ...Status) (n int) {
+	for _, t := range s.Trials {
+		if slices.Contains(statuses, t.Status) {
+			n++
+		}
+	}
+	return n
+}
+
+// Finished is the number of the setting's trials that ran to their end.
+func (s Setting) Finished() int { return s.Count(Completed, Converged) }
+
+// Settings groups the trials over their seeds, in the order of the grid.
+func (m *Manifest) Settings() []Setting {
+	var settings []Setting
+	index := map[string]int{}
+	for i := range m.Trials {
+		t := &m.Trials[i]
+		values := map[string]string{}
+		var id strings.Builder
+		for _, key := range m.Keys {
+			if value, ok := t.Values[key]; ok && key != SeedKey {
+				values[key] = value
+				id.WriteString(key + strconv.Quote(value))
+			}
+		}
+		at, known := index[id.String()]
+		if !known {
+			at, index[id.String()] = len(settings), len(settings)
+			settings = append(settings, Setting{Optimizer: t.Optimizer, Values: values})
+		}
+		settings[at].Trials = append(settings[at].Trials, t)
+	}
+	return settings
+}
+
+// Rank lists every setting, best first. The share of its seeds that finished counts first, so that a setting
+// cannot win by diverging on its bad seeds. Then comes the mean of the selection measure, then the mean loss on
+// the same rows, then the order of the grid. The test set has no say.
+func (m *Manifest) Rank() []Setting {
+	return m.RankAmong(func(t *Trial) bool { return t.Status.Finished() })
+}
+
+// RankAmong is Rank for trials that are under way: those that count take the place of those that finished.
+func (m *Manifest) RankAmong(counts func(*Trial) bool) []Setting {
+	type standing struct {
+		Setting
+		lost, score, loss float64 // of each, less is better
+	}
+	loss := Measure(strings.Replace(string(m.Selection), "_accuracy", "_loss", 1))
+	var standings []standing
+	for _, s := range m.Settings() {
+		selected := s.spread(m.Selection, counts)
+		score := selected.Mean
+		if m.Selection.IsAccuracy() {
+			score = -score
+		}
+		standings = append(standings, standing{s, 1 - float64(selected.N)/float64(len(s.Trials)), score, s.spread(loss, counts).Mean})
+	}
+	slices.SortStableFunc(standings, func(a, b standing) int {
+		return cmp.Or(cmp.Compare(a.lost, b.lost), cmp.Compare(a.score, b.score), cmp.Compare(a.loss, b.loss))
+	})
+	ranked := make([]Setting, len(standings))
+	for i, s := range standings {
+		ranked[i] = s.Setting
+	}
+	return ranked
+}
+
+// Best lists the best setting of each optimizer, best first. An optimizer with no finished trial is left out.
+func (m *Manifest) Best() []Setting {
+	return FirstOfEach(m.Rank(), func(s Setting) string { return s.Optimizer })
+}
+
+// FirstOfEach keeps, of ranked settings that have a finished trial, the first of each group.
+func FirstOfEach(ranked []Setting, group func(Setting) string) []Setting {
+	var firsts []Setting
+	seen := map[string]bool{}
+	for _, s := range ranked {
+		if name := group(s); !seen[name] && s.Finished() > 0 {
+			seen[name] = true
+			firsts = append(firsts, s)
+		}
+	}
+	return firsts
+}
