@@ -1,0 +1,194 @@
+//go:build nvidia
+
+// Package cuda is the device that runs on an NVIDIA GPU. It needs cgo, CUDA 12 and the build tag nvidia.
+//
+// Matrix products go to cuBLAS, and all else to the kernels in the folder kernels. A device queues its work on
+// a stream of its own. Any goroutine may use it, one at a time, and several devices may share a GPU.
+package cuda
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"gorgonia.org/cu"
+
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// Options are fixed when a device is opened.
+type Options struct {
+	// TF32 lets matrix products round their inputs to 10 bits of mantissa, on GPUs that have such tensor cores.
+	TF32 bool
+}
+
+// The shares of a GPU's memory, and their limits in bytes. They follow from its total memory, not from what is
+// free, because they decide the order of sums.
+const (
+	activationShare, mostActivations = 8, 1 << 30
+	chunkShare, mostChunk            = 16, 256 << 20
+	headroomShare, mostHeadroom      = 16, 512 << 20
+)
+
+// gpu is a device.Device. Its exported methods, and those of its layers and feeds, call enter; the others rely
+// on that, and do nothing once the device has failed.
+type gpu struct {
+	id      cu.Device
+	name    string
+	context cu.CUContext
+	stream  cu.Stream
+	module  cu.Module
+	blas    blas
+	err     error
+
+	kernels    map[string]*kernel
+	mostBlocks int // of a grid
+
+	activationBytes int // of a micro-batch
+	chunkBytes      int // of a convolution's workspace
+
+	heap    heap
+	staging staging
+}
+
+// Open returns GPU number ordinal, counted from 0.
+func Open(ordinal int, options Options) (device.Device, error) {
+	count, err := Count()
+	if err != nil {
+		return nil, err
+	}
+	if ordinal < 0 || ordinal >= count {
+		return nil, fmt.Errorf("there is no GPU %d: the driver finds %d, numbered from 0", ordinal, count)
+	}
+	d := &gpu{}
+	if err := d.identify(ordinal, options); err != nil {
+		return nil, err
+	}
+	if d.context, err = d.id.RetainPrimaryCtx(); err != nil {
+		return nil, fmt.Errorf("%s: starting a context: %w; see in nvidia-smi whether another program holds the GPU or its memory", d.name, err)
+	}
+	d.start(options)
+	if err := d.Wait(); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+// identify reads the GPU's properties.
+func (d *gpu) identify(ordinal int, options Options) (err error) {
+	if d.id, err = cu.GetDevice(ordinal); err != nil {
+		return fmt.Errorf("finding GPU %d: %w", ordinal, err)
+	}
+	model, nameErr := d.id.Name()
+	total, memoryErr := d.id.TotalMem()
+	major, majorErr := d.id.Attribute(cu.ComputeCapabilityMajor)
+	minor, minorErr := d.id.Attribute(cu.ComputeCapabilityMinor)
+	multiprocessors, countErr := d.id.Attribute(cu.MultiprocessorCount)
+	if err := errors.Join(nameErr, memoryErr, majorErr, minorErr, countErr); err != nil {
+		return fmt.Errorf("reading the properties of GPU %d: %w", ordinal, err)
+	}
+	if options.TF32 {
+		model += ", TF32"
+	}
+	d.name = fmt.Sprintf("cuda:%d (%s)", ordinal, model)
+	if major < leastCapability {
+		return fmt.Errorf("%s has compute capability %d.%d, and nntrain needs %d.0 or later", d.name, major, minor, leastCapability)
+	}
+	d.mostBlocks = blocksPerMultiprocessor * multiprocessors
+	d.activationBytes = min(int(total)/activationShare, mostActivations)
+	d.chunkBytes = min(int(total)/chunkShare, mostChunk)
+	d.heap.headroom = min(int(total)/headroomShare, mostHeadroom)
+	return nil
+}
+
+func (d *gpu) start(options Options) {
+	d.enter()
+	defer d.leave()
+	if d.failed() {
+		return
+	}
+	var err error
+	d.stream, err = cu.MakeStream(cu.NonBlocking)
+	if d.check("making a stream", err) && d.check("loading the kernels", d.loadKernels()) &&
+		d.check("starting cuBLAS", d.blas.open(d.stream, options.TF32)) {
+		d.reserveStaging(baseStaging)
+		d.reserveSpace()
+	}
+}
+
+// enter keeps the goroutine on its thread until leave, and makes the device's context current there.
+func (d *gpu) enter() {
+	runtime.LockOSThread()
+	if !d.failed() {
+		d.check("selecting the context", cu.SetCurrentContext(d.context))
+	}
+}
+
+func (d *gpu) leave() { runtime.UnlockOSThread() }
+
+func (d *gpu) failed() bool { return d.err != nil || d.heap.exhausted }
+
+// fail keeps the first failure.
+func (d *gpu) fail(err error) {
+	if !d.failed() {
+		d.err = fmt.Errorf("%s: %w", d.name, err)
+	}
+}
+
+// check records the failure of a call, and reports whether it succeeded.
+func (d *gpu) check(doing string, err error) bool {
+	if err != nil {
+		d.fail(fmt.Errorf("%s: %w", doing, err))
+	}
+	return err == nil
+}
+
+func (d *gpu) Name() string { return d.name }
+
+func (d *gpu) MicroBatch(sampleBytes int) int { return max(1, d.activationBytes/max(1, sampleBytes)) }
+
+func (d *gpu) Wait() error {
+	d.enter()
+	defer d.leave()
+	d.drain()
+	if d.err == nil && d.heap.exhausted {
+		return &vec.OutOfMemoryError{Device: d.name, Needed: int64(d.heap.needed), Available: int64(d.heap.available)}
+	}
+	return d.err
+}
+
+var errClosed = errors.New("the CUDA device is closed")
+
+// Close releases all that it can, also after a failure. A failure that Wait has to report is not repeated.
+func (d *gpu) Close() error {
+	if errors.Is(d.err, errClosed) {
+		return nil
+	}
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	errs := []error{cu.SetCurrentContext(d.context)}
+	if d.stream != cu.NoStream {
+		errs = append(errs, d.stream.Synchronize(), d.blas.close(), d.heap.close(), d.staging.close(), d.stream.Destroy())
+	}
+	if d.module != (cu.Module{}) {
+		errs = append(errs, d.module.Unload())
+	}
+	err := errors.Join(append(errs, d.id.ReleasePrimaryCtx())...)
+	broken := d.err != nil
+	d.err = errClosed
+	if err == nil || broken {
+		return nil
+	}
+	return fmt.Errorf("closing %s: %w", d.name, err)
+}
+
+func ceilDiv(a, b int) int { return (a + b - 1) / b }
+
+// flag is a bool as kernels take it.
+func flag(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}

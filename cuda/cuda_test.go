@@ -1,0 +1,153 @@
+//go:build nvidia
+
+package cuda
+
+import (
+	"math"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/nntrain/nntrain/cuda/testdriver"
+	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/device/devicetest"
+	"github.com/nntrain/nntrain/optim"
+)
+
+func TestSharedTable(t *testing.T) {
+	open(t) // keeps the context alive, which a real driver is slow to make
+	for _, check := range devicetest.Checks() {
+		t.Run(check.Name, func(t *testing.T) {
+			if check.Slow && testing.Short() {
+				t.Skip("slow")
+			}
+			t.Parallel()
+			must(t, check.Run(open(t)))
+		})
+	}
+}
+
+// The table's batches fit one chunk, unless the chunks are made tiny.
+func TestConvolutionsInChunks(t *testing.T) {
+	ran := 0
+	for _, check := range devicetest.Checks() {
+		if check.Slow || !strings.Contains(check.Name, "first conv") && !strings.Contains(check.Name, "micro-batches") &&
+			!strings.HasPrefix(check.Name, "tape/conv of") {
+			continue
+		}
+		ran++
+		t.Run(check.Name, func(t *testing.T) {
+			t.Parallel()
+			for _, bytes := range []int{1, 24_000} {
+				d := open(t)
+				d.chunkBytes = bytes
+				must(t, check.Run(d))
+			}
+		})
+	}
+	if ran == 0 {
+		t.Error("the table has none of the cases that this test names")
+	}
+}
+
+func TestTasksAgreeWithTheCPU(t *testing.T) {
+	const (
+		steps         = 3
+		lossTolerance = 1e-3
+	)
+	for _, k := range paperTasks() {
+		for _, c := range []struct {
+			optim.Settings
+			tolerance float64 // of the distance between the final weights, as a share of how far they moved
+		}{
+			{optim.Settings{Method: "sgd", Rate: 1e-4, Momentum: 0.9}, 1e-2},
+			{optim.Settings{Method: "lbfgs", Rate: 1e-4, Memory: 1, Overlap: 0.5}, 1e-2},
+			// Adam takes a whole step along a gradient that is only rounding, like a bias's before batch normalisation.
+			{optim.Settings{Method: "adam", Rate: 1e-6}, 5e-2},
+		} {
+			t.Run(k.name+"/"+c.Method, func(t *testing.T) {
+				if testing.Short() && strings.HasSuffix(k.name, "vgg11") {
+					t.Skip("slow")
+				}
+				t.Parallel()
+				host := cpu.New(1)
+				defer func() { must(t, host.Close()) }()
+				c.BatchSize = 4
+				set := k.samples(20)
+				got, want := k.train(t, open(t), set, c.Settings, steps), k.train(t, host, set, c.Settings, steps)
+				for i, loss := range want.losses {
+					if !(math.Abs(got.losses[i]-loss) <= lossTolerance*loss) {
+						t.Errorf("step %d has the loss %v, and %v on the CPU", i+1, got.losses[i], loss)
+					}
+				}
+				if skipped := got.Progress().PairsSkipped; skipped != want.Progress().PairsSkipped || skipped == steps-1 {
+					t.Errorf("%d pairs were skipped, and %d on the CPU", skipped, want.Progress().PairsSkipped)
+				}
+				end := read(t, host, want.Weights())
+				apart := distance(read(t, got.dev, got.Weights()), end) / distance(read(t, host, want.start), end)
+				if t.Logf("the weights differ by %.2g of their move", apart); !(apart <= c.tolerance) {
+					t.Errorf("that is more than %v", c.tolerance)
+				}
+			})
+		}
+	}
+}
+
+func distance(a, b []float32) float64 {
+	sum := 0.0
+	for i := range a {
+		difference := float64(a[i]) - float64(b[i])
+		sum += difference * difference
+	}
+	return math.Sqrt(sum)
+}
+
+// Several devices work at once, on every GPU, and each step of each runs on a thread that is new to it.
+func TestDevicesOnManyThreads(t *testing.T) {
+	const steps = 4
+	if testdriver.Present() {
+		testdriver.Set(t, testdriver.Devices, 2)
+	}
+	count, err := Count()
+	must(t, err)
+	k, settings := smallTask(), optim.Settings{BatchSize: 10}
+	set := k.samples(30)
+
+	runs := make([]*training, 2*count)
+	for i := range runs {
+		dev, err := Open(i/2, Options{})
+		must(t, err)
+		t.Cleanup(func() { must(t, dev.Close()) })
+		runs[i] = k.train(t, dev, set, settings, 0)
+	}
+	for range steps {
+		var group sync.WaitGroup
+		for _, r := range runs {
+			group.Go(func() {
+				runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
+				if err := r.run(1); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		group.Wait()
+	}
+	for i := 0; i < len(runs); i += 2 {
+		wantSameBits(t, runs[i], runs[i+1])
+	}
+	wantSameBits(t, runs[0], k.train(t, open(t), set, settings, steps))
+}
+
+func TestTF32IsOffUnlessAsked(t *testing.T) {
+	for _, tf32 := range []bool{false, true} {
+		counted := testdriver.Count(t)
+		dev, err := Open(0, Options{TF32: tf32})
+		must(t, err)
+		smallTask().train(t, dev, smallTask().samples(8), optim.Settings{Method: "sgd", BatchSize: 8}, 1)
+		must(t, dev.Close())
+		if c := counted(); c.Products == 0 || c.TF32Products != flag(tf32)*c.Products || strings.Contains(dev.Name(), "TF32") != tf32 {
+			t.Errorf("with TF32 %v, %s took %d of %d products in TF32", tf32, dev.Name(), c.TF32Products, c.Products)
+		}
+	}
+}

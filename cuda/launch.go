@@ -1,0 +1,158 @@
+//go:build nvidia
+
+package cuda
+
+import (
+	_ "embed"
+	"fmt"
+	"math"
+	"regexp"
+	"unsafe"
+
+	"gorgonia.org/cu"
+)
+
+//go:embed kernels/kernels.ptx
+var ptx string
+
+const (
+	blockSize = 256 // BLOCK in grid.cuh
+	warpSize  = 32
+
+	// blocksPerMultiprocessor fills the 2048 threads of the largest multiprocessors. Kernels loop over the rest.
+	blocksPerMultiprocessor = 8
+)
+
+// parameter is the type of a kernel's parameter, as PTX spells it.
+type parameter string
+
+const (
+	narrowInteger parameter = "u32"
+	wideInteger   parameter = "u64" // pointers too
+	real32        parameter = "f32"
+)
+
+// kernel is a function of the module, and the arguments of its next launch:
+//
+//	d.kernel("name").pointers(y, x).integers(n).reals(scale).overThreads(n)
+//
+// The driver takes arguments on trust, so they are checked here against the signature in the PTX.
+type kernel struct {
+	device     *gpu
+	name       string
+	function   cu.Function
+	parameters []parameter
+
+	given     int
+	slots     []uint64 // package cu reads eight bytes of every argument
+	addresses []unsafe.Pointer
+}
+
+var (
+	entryPattern     = regexp.MustCompile(`\.entry\s+(\w+)\s*\(([^)]*)\)`)
+	parameterPattern = regexp.MustCompile(`\.param\s+\.(\w+)`)
+)
+
+func (d *gpu) loadKernels() error {
+	module, err := cu.LoadData(ptx)
+	if err != nil {
+		return err
+	}
+	d.module, d.kernels = module, map[string]*kernel{}
+	for _, entry := range entryPattern.FindAllStringSubmatch(ptx, -1) {
+		k := &kernel{device: d, name: entry[1]}
+		if k.function, err = module.Function(k.name); err != nil {
+			return fmt.Errorf("%s: %w", k.name, err)
+		}
+		parameters := parameterPattern.FindAllStringSubmatch(entry[2], -1)
+		k.slots = make([]uint64, len(parameters))
+		for i, p := range parameters {
+			k.parameters, k.addresses = append(k.parameters, parameter(p[1])), append(k.addresses, unsafe.Pointer(&k.slots[i]))
+		}
+		d.kernels[k.name] = k
+	}
+	return nil
+}
+
+// kernel starts a launch.
+func (d *gpu) kernel(name string) *kernel {
+	k, ok := d.kernels[name]
+	if !ok {
+		d.fail(fmt.Errorf("kernels.ptx has no kernel %s", name))
+		return &kernel{device: d, name: name}
+	}
+	k.given = 0
+	return k
+}
+
+func (k *kernel) expects(p parameter) bool {
+	return k.given < len(k.parameters) && k.parameters[k.given] == p
+}
+
+func (k *kernel) add(p parameter, bits uint64) {
+	if k.expects(p) {
+		k.slots[k.given] = bits
+	} else {
+		k.device.fail(fmt.Errorf("argument %d of %s%v cannot be the %s %#x", k.given, k.name, k.parameters, p, bits))
+	}
+	k.given++
+}
+
+func (k *kernel) pointers(values ...cu.DevicePtr) *kernel {
+	for _, v := range values {
+		k.add(wideInteger, uint64(v))
+	}
+	return k
+}
+
+// integers fill parameters of either width. A value too large for its parameter fails the device.
+func (k *kernel) integers(values ...int) *kernel {
+	for _, v := range values {
+		if k.expects(narrowInteger) && v == int(int32(v)) {
+			k.add(narrowInteger, uint64(v))
+		} else {
+			k.add(wideInteger, uint64(v))
+		}
+	}
+	return k
+}
+
+func (k *kernel) keys(values ...uint64) *kernel {
+	for _, v := range values {
+		k.add(wideInteger, v)
+	}
+	return k
+}
+
+func (k *kernel) reals(values ...float64) *kernel {
+	for _, v := range values {
+		k.add(real32, uint64(math.Float32bits(float32(v))))
+	}
+	return k
+}
+
+// overThreads launches a kernel that gives each of n items to a thread.
+func (k *kernel) overThreads(n int) {
+	if n > 0 {
+		k.overGrid(min(ceilDiv(n, blockSize), k.device.mostBlocks), 1, 1)
+	}
+}
+
+// overWarps launches a kernel that gives each of n items to a warp.
+func (k *kernel) overWarps(n int) { k.overThreads(n * warpSize) }
+
+func (k *kernel) overGrid(x, y, z int) {
+	d := k.device
+	if k.given != len(k.parameters) {
+		d.fail(fmt.Errorf("%s takes %d arguments, not %d", k.name, len(k.parameters), k.given))
+	}
+	if d.failed() {
+		return
+	}
+	if err := k.function.Launch(x, y, z, blockSize, 1, 1, 0, d.stream, k.addresses); err != nil {
+		d.fail(fmt.Errorf("launching %s: %w", k.name, err))
+	}
+}
+
+// shares is the number of blocks among which to split one of several sums, given how many it could keep busy.
+func (d *gpu) shares(useful, sums int) int { return max(1, min(useful, d.mostBlocks/sums)) }

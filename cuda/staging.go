@@ -1,0 +1,137 @@
+//go:build nvidia
+
+package cuda
+
+import (
+	"unsafe"
+
+	"gorgonia.org/cu"
+
+	"github.com/nntrain/nntrain/internal/device"
+)
+
+const (
+	baseStaging = 4 << 20   // bytes for tables and results, and for passing whole vectors in pieces
+	mostStaging = 256 << 20 // pinned memory cannot be paged out, so it is taken sparingly
+)
+
+// staging is the pinned memory that every copy passes through. Each copy gets bytes of its own, and they are
+// handed out again only after the stream has drained. It is sized so that a step's own waits do that in time.
+type staging struct {
+	pinned     []byte
+	used       int
+	deliveries []delivery
+}
+
+// delivery is a result on its way to the caller: bytes to copy, or a loss and a count of hits to add.
+type delivery struct {
+	from  []byte
+	to    []byte
+	score *device.Score
+}
+
+func (r delivery) deliver() {
+	if r.score == nil {
+		copy(r.to, r.from)
+		return
+	}
+	sums := view[float64](r.from)
+	r.score.Loss += sums[0]
+	r.score.Correct += int(sums[1])
+}
+
+// drain waits for the stream, delivers its results and frees the staging memory for new copies.
+func (d *gpu) drain() {
+	s := &d.staging
+	if !d.failed() && d.check("running the queued work", d.stream.Synchronize()) {
+		for _, r := range s.deliveries {
+			r.deliver()
+		}
+	}
+	clear(s.deliveries)
+	s.deliveries, s.used = s.deliveries[:0], 0
+}
+
+// reserveStaging makes the staging memory at least so large.
+func (d *gpu) reserveStaging(bytes int) {
+	if bytes <= len(d.staging.pinned) {
+		return
+	}
+	if d.drain(); d.failed() || !d.check("freeing pinned host memory", d.staging.close()) {
+		return
+	}
+	pinned, err := allocatePinned(bytes)
+	d.check("allocating pinned host memory", err)
+	d.staging.pinned = pinned
+}
+
+func (s *staging) close() error {
+	pinned := s.pinned
+	if s.pinned = nil; pinned == nil {
+		return nil
+	}
+	return cu.MemFreeHost(unsafe.Pointer(&pinned[0]))
+}
+
+// stage returns pinned bytes that no queued copy uses, or nil if the device has failed.
+// The copy must be queued before the next call.
+func (d *gpu) stage(bytes int) []byte {
+	s := &d.staging
+	d.reserveStaging(bytes)
+	if s.used+bytes > len(s.pinned) {
+		d.drain()
+	}
+	if d.failed() {
+		return nil
+	}
+	piece := s.pinned[s.used:][:bytes]
+	s.used += ceilDiv(bytes, doubleBytes) * doubleBytes
+	return piece
+}
+
+// send queues the copy of staged bytes to the GPU.
+func (d *gpu) send(dst cu.DevicePtr, staged []byte) {
+	if len(staged) > 0 && !d.failed() {
+		d.check("copying to the GPU", cu.MemcpyHtoDAsync(dst, unsafe.Pointer(&staged[0]), int64(len(staged)), d.stream))
+	}
+}
+
+// receive queues the copy of a result from the GPU, and its delivery by the next drain.
+func (d *gpu) receive(r delivery, src cu.DevicePtr, bytes int) {
+	if r.from = d.stage(bytes); len(r.from) > 0 &&
+		d.check("copying from the GPU", cu.MemcpyDtoHAsync(unsafe.Pointer(&r.from[0]), src, int64(bytes), d.stream)) {
+		d.staging.deliveries = append(d.staging.deliveries, r)
+	}
+}
+
+// upload queues a copy of any size. The caller may change raw at once.
+func (d *gpu) upload(dst cu.DevicePtr, raw []byte) {
+	for done := 0; done < len(raw) && !d.failed(); done += baseStaging {
+		staged := d.stage(min(len(raw)-done, baseStaging))
+		copy(staged, raw[done:])
+		d.send(dst+cu.DevicePtr(done), staged)
+	}
+}
+
+// download queues a copy of any size. raw is filled by the next Wait.
+func (d *gpu) download(raw []byte, src cu.DevicePtr) {
+	for done := 0; done < len(raw) && !d.failed(); done += baseStaging {
+		piece := raw[done:min(len(raw), done+baseStaging)]
+		d.receive(delivery{to: piece}, src+cu.DevicePtr(done), len(piece))
+	}
+}
+
+// element is what host and GPU store alike: CUDA runs only on little-endian, 64-bit hosts.
+type element interface {
+	int32 | float32 | float64 | cu.DevicePtr
+}
+
+func view[T element](raw []byte) []T {
+	var one T
+	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(raw))), len(raw)/int(unsafe.Sizeof(one)))
+}
+
+func bytesOf[T element](values []T) []byte {
+	var one T
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(one)))
+}
