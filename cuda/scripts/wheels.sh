@@ -14,9 +14,10 @@ trap 'exit 130' INT TERM
 	--target "$work/wheels" --requirement "$scripts/wheels.txt"
 
 kit=$work/toolkit
-mkdir -p "$kit/bin" "$kit/include" "$kit/lib64/stubs"
+mkdir -p "$kit/bin" "$kit/include/nv" "$kit/lib64/stubs"
 rm -f "$work"/wheels/nvidia/*/include/__init__.py
 cp -R "$work"/wheels/nvidia/*/include/* "$kit/include"
+cp "$scripts/target.h" "$kit/include/nv/target"
 mv "$work"/wheels/nvidia/*/lib/*.so* "$kit/lib64"
 mv "$work/wheels/nvidia/cuda_nvcc/bin/ptxas" "$kit/bin"
 ln -s libcublas.so.12 "$kit/lib64/libcublas.so"
