@@ -3,6 +3,7 @@
 //	go run ./bench -python venv/bin/python
 //	go run ./bench -tasks dnn-relu,lenet -batches 100,500 -measures train,eval -avx2
 //	go run ./bench -measures lbfgs,threads
+//	go run -tags nvidia ./bench -device cuda
 //	go run ./bench -tasks vgg11 -alone -cpuprofile cpu.prof
 //
 // Each contender runs in a process of its own. After a warm-up they take turns, a round each, so that a change in
@@ -11,6 +12,8 @@
 // PyTorch runs in eager mode, in four processes at once: NCHW and channels-last, each with glibc's default
 // allocator and with one that keeps its memory. The fastest counts. It reads slices of a ready float tensor, while
 // nntrain shuffles, gathers and standardises bytes as it does in training. The pixels and labels are random.
+//
+// On a GPU, PyTorch tunes its convolutions, TF32 is off on both sides, and both wait for the end of each step.
 package main
 
 import (
@@ -35,6 +38,7 @@ type options struct {
 	rounds      int
 	round       time.Duration
 	python      string
+	device      string
 	avx2, alone bool
 	cpuProfile  string
 }
@@ -82,7 +86,7 @@ func (o options) jobs() []job {
 			for _, threads := range o.threads {
 				jobs = append(jobs, job{
 					Task: t.name, Shape: t.shape, Rows: batch * max(2, t.rows/batch), Batch: batch, Threads: threads,
-					Mode: modeSGD, Seconds: o.round.Seconds(),
+					Device: o.device, Mode: modeSGD, Seconds: o.round.Seconds(),
 				})
 			}
 		}
@@ -100,6 +104,7 @@ func parseFlags(args []string) (options, error) {
 	flags.IntVar(&o.rounds, "rounds", 5, "timed rounds of each contender")
 	flags.DurationVar(&o.round, "round", 400*time.Millisecond, "the least length of a round")
 	flags.StringVar(&o.python, "python", "python3", "a Python that has torch")
+	flags.StringVar(&o.device, "device", "cpu", "cpu, or with the tag nvidia, cuda or cuda:N")
 	flags.BoolVar(&o.avx2, "avx2", os.Getenv("NNTRAIN_CPU") == "avx2", "hold nntrain, ATen, oneDNN and MKL to AVX2")
 	flags.BoolVar(&o.alone, "alone", false, "time nntrain with nothing beside it")
 	flags.StringVar(&o.cpuProfile, "cpuprofile", "", "write a profile of nntrain to this `file`; implies -alone")
@@ -118,6 +123,8 @@ func parseFlags(args []string) (options, error) {
 		return o, err
 	case flags.NArg() > 0:
 		return o, fmt.Errorf("%q is not a flag", flags.Arg(0))
+	case o.device != "cpu" && !strings.HasPrefix(o.device, "cuda"):
+		return o, fmt.Errorf("-device %q is not cpu, cuda or cuda:N", o.device)
 	case o.rounds < 1:
 		return o, errors.New("-rounds must be at least 1")
 	case o.cpuProfile != "" && len(o.jobs())*len(o.measures) > 1:

@@ -64,6 +64,9 @@ func pytorchVariants(j job, o options) []contender {
 	last := j
 	last.ChannelsLast = true
 	args := []string{"-c", peerScript}
+	if j.Device != "cpu" {
+		return []contender{{"NCHW", o.python, args, nil, j}, {"channels-last", o.python, args, nil, last}}
+	}
 	return []contender{
 		{"NCHW", o.python, args, held, j},
 		{"NCHW, memory kept", o.python, args, keepMemory, j},

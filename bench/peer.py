@@ -118,6 +118,18 @@ def evaluation(net: nn.Module, batches: Batches) -> Unit:
     return measure
 
 
+def on_gpu(unit: Unit) -> Unit:
+    torch.backends.cudnn.benchmark = True
+    torch.backends.cudnn.allow_tf32 = False
+
+    def to_its_end() -> int:
+        samples = unit()
+        torch.cuda.synchronize()
+        return samples
+
+    return to_its_end
+
+
 def time_round(unit: Unit, seconds: float) -> float:
     start, samples = time.perf_counter(), 0
     while True:
@@ -130,14 +142,20 @@ def main() -> None:
     job = json.loads(sys.argv[1])
     torch.manual_seed(1)
     torch.set_num_threads(job["Threads"])
+    device = torch.device(job["Device"])
+    if device.type == "cuda":
+        torch.cuda.set_device(device.index or 0)
     layout = torch.channels_last if job["ChannelsLast"] else torch.contiguous_format
     net = nn.Sequential(*NETWORKS[job["Task"]]())
-    net.to(memory_format=layout)
+    net.to(device).to(memory_format=layout)
     size = [job["Batch"], *(job["Shape"][d] for d in ("Channels", "Height", "Width"))]
     batches = [random_batch(size, layout) for _ in range(job["Rows"] // job["Batch"])]
+    batches = [(x.to(device), y.to(device)) for x, y in batches]
     unit = (evaluation if job["Mode"] == "eval" else training)(net, batches)
 
     capability = torch.backends.cpu.get_cpu_capability()
+    if device.type == "cuda":
+        unit, capability = on_gpu(unit), torch.cuda.get_device_name()
     greeting = {
         "Version": f"PyTorch {torch.__version__}, eager, on {capability}",
         "Parameters": sum(p.numel() for p in net.parameters()),

@@ -22,6 +22,7 @@ type job struct {
 	Rows         int // a multiple of Batch
 	Batch        int
 	Threads      int
+	Device       string
 	Mode         mode
 	Seconds      float64 // the least length of a round
 	ChannelsLast bool    // for PyTorch

@@ -7,19 +7,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"runtime"
 	"runtime/pprof"
-	"slices"
-	"strconv"
 	"time"
 
-	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/cpu"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/selftest"
+	"github.com/nntrain/nntrain/internal/train"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -39,7 +36,10 @@ func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
 	if err := json.Unmarshal([]byte(encodedJob), &j); err != nil {
 		return err
 	}
-	dev := cpu.New(j.Threads)
+	dev, err := train.OpenDevice(j.Device, j.Threads)
+	if err != nil {
+		return err
+	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
 	do, parameters, err := prepare(j, dev)
 	if err != nil {
@@ -104,7 +104,7 @@ func prepare(j job, dev device.Device) (do unit, parameters int, err error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	objective, err := compiled.Bind(randomSet(j.Shape, j.Rows))
+	objective, err := compiled.Bind(selftest.RandomSet(j.Shape, j.Rows))
 	if err != nil {
 		return nil, 0, err
 	}
@@ -140,25 +140,4 @@ func fillMemory(optimizer problem.Optimizer) error {
 		}
 	}
 	return fmt.Errorf("L-BFGS stored fewer than %d pairs in %d steps", memory, patience)
-}
-
-func randomSet(shape data.Shape, rows int) *data.Set {
-	set := &data.Set{
-		Shape:  shape,
-		Pixels: make([]uint8, rows*shape.Size()),
-		Labels: make([]int32, rows),
-		Mean:   slices.Repeat([]float64{0.5}, shape.Channels),
-		Std:    slices.Repeat([]float64{0.29}, shape.Channels),
-	}
-	for class := range classes {
-		set.Classes = append(set.Classes, strconv.Itoa(class))
-	}
-	random := rand.New(rand.NewPCG(1, 1))
-	for i := range set.Pixels {
-		set.Pixels[i] = uint8(random.Uint32())
-	}
-	for i := range set.Labels {
-		set.Labels[i] = random.Int32N(classes)
-	}
-	return set
 }
