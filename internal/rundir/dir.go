@@ -14,6 +14,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/tensorboard"
 )
 
 // The files of a run.
@@ -24,6 +25,7 @@ const (
 	SummaryFile    = "summary.json"
 	WeightsFile    = "weights.safetensors"
 	CheckpointFile = "checkpoint.bin"
+	EventsFile     = "events.out.tfevents.nntrain"
 
 	lockFile = ".lock"
 )
@@ -33,6 +35,7 @@ type Dir struct {
 	path    string
 	lock    *flock.Flock
 	metrics *os.File
+	events  *tensorboard.Writer
 }
 
 // Open locks the folder at path, and makes it if need be. It refuses a folder that holds anything but a run,
@@ -42,6 +45,22 @@ func Open(path string, resume bool) (*Dir, error) {
 	if _, err := holdsRun(path); err != nil {
 		return nil, err
 	}
+	d, err := Lock(path)
+	if err != nil {
+		return nil, err
+	}
+	found, err := holdsRun(path)
+	if err == nil && found && !resume {
+		err = input.Errorf(path, "", "the folder already holds a run; pass --resume to continue it, or name another --out")
+	}
+	if err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+// Lock is Open for a caller that checks by itself what the folder holds.
+func Lock(path string) (*Dir, error) {
 	if err := os.MkdirAll(path, 0o777); err != nil {
 		return nil, writeError(path, err)
 	}
@@ -52,13 +71,6 @@ func Open(path string, resume bool) (*Dir, error) {
 	}
 	if !locked {
 		return nil, input.Errorf(path, "", "another process is training in this folder; wait for it, or name another --out")
-	}
-	found, err := holdsRun(path)
-	if err == nil && found && !resume {
-		err = input.Errorf(path, "", "the folder already holds a run; pass --resume to continue it, or name another --out")
-	}
-	if err != nil {
-		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
 }
@@ -134,6 +146,9 @@ func (d *Dir) Begin(manifest Manifest, config, log []byte) error {
 		return err
 	}
 	var err error
+	if d.events, err = tensorboard.Open(d.File(EventsFile), log); err != nil {
+		return writeError(d.File(EventsFile), err)
+	}
 	d.metrics, err = os.OpenFile(d.File(MetricsFile), os.O_WRONLY|os.O_APPEND, 0)
 	return writeError(d.File(MetricsFile), err)
 }
@@ -157,8 +172,10 @@ func (d *Dir) removeStale() error {
 
 // AppendMetrics adds a line to the log. It does not wait for the disk: the checkpoint has the copy that counts.
 func (d *Dir) AppendMetrics(line []byte) error {
-	_, err := d.metrics.Write(line)
-	return writeError(d.File(MetricsFile), err)
+	if _, err := d.metrics.Write(line); err != nil {
+		return writeError(d.File(MetricsFile), err)
+	}
+	return writeError(d.File(EventsFile), d.events.Append(line))
 }
 
 // Close releases the folder. The lock file stays, since removing it would let two processes lock two files.
@@ -167,6 +184,10 @@ func (d *Dir) Close() error {
 	if d.metrics != nil {
 		err = writeError(d.File(MetricsFile), d.metrics.Close())
 		d.metrics = nil
+	}
+	if d.events != nil {
+		err = errors.Join(err, writeError(d.File(EventsFile), d.events.Close()))
+		d.events = nil
 	}
 	return errors.Join(err, d.lock.Close())
 }
