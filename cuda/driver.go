@@ -58,6 +58,8 @@ func explainStart(status, version int) error {
 		return fmt.Errorf("the NVIDIA driver supports CUDA %d.%d, and nntrain needs 12.0 or later; install driver 525 or later", version/1000, version%1000/10)
 	case status != C.CUDA_SUCCESS:
 		return fmt.Errorf("the NVIDIA driver does not start: %w; check nvidia-smi", driverError(C.CUresult(status)))
+	case version <= 0:
+		return errors.New("the NVIDIA driver does not tell its version; check nvidia-smi")
 	}
 	return nil
 }
