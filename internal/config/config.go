@@ -20,8 +20,9 @@ type Config struct {
 	Epochs, Steps int // exactly one is positive
 
 	Seed            uint64
-	Device          string // auto or cpu
-	Threads         int    // at least 1
+	Device          string // auto, cpu, cuda or cuda:N
+	TF32            bool
+	Threads         int // at least 1
 	L2              float64
 	Init            string        // a file of weights, or empty
 	CheckpointEvery time.Duration // positive

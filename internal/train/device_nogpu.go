@@ -3,12 +3,13 @@
 package train
 
 import (
+	"errors"
+
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/input"
 )
 
-func haveGPU() bool { return false }
+const gpuBuild = false
 
-func openGPU(name string) (device.Device, error) {
-	return nil, input.Errorf("", "device", "%s is not available: this build of nntrain has no CUDA support; use cpu or auto", name)
+func openGPU(string, bool) (device.Device, error) {
+	return nil, errors.New("this build of nntrain has no CUDA support; use cpu or auto, or build nntrain-cuda with make cuda")
 }

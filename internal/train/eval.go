@@ -52,7 +52,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err
 	if len(m.Mean) != m.Channels || len(m.Std) != m.Channels {
 		return scores, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "mean and std need one value a channel")
 	}
-	dev, err := OpenDevice(t.Config.Device, t.Config.Threads)
+	dev, err := openForTrained(t.Config)
 	if err != nil {
 		return scores, err
 	}

@@ -106,7 +106,7 @@ func changedKeys(before, now map[string]string, fixedLength bool) []string {
 		}
 		change := fmt.Sprintf("%s was %s and is now %s", key, cmp.Or(before[key], "not set"), cmp.Or(now[key], "not set"))
 		switch key {
-		case "device", "threads", "checkpoint_every":
+		case "device", "tf32", "threads", "checkpoint_every":
 		case "data.dir", "data.mirror", "init": // files may move; the fingerprints vouch for their content
 		case "epochs", "steps":
 			if fixedLength {

@@ -46,7 +46,7 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if r.sink == nil {
 		r.sink = silence{}
 	}
-	dev, err := OpenDevice(cfg.Device, cfg.Threads)
+	dev, err := openDevice(cfg, r.sink)
 	if err != nil {
 		return Result{}, err
 	}

@@ -1,0 +1,27 @@
+//go:build nvidia
+
+package train
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/nntrain/nntrain/cuda"
+	"github.com/nntrain/nntrain/internal/device"
+)
+
+const gpuBuild = true
+
+// openGPU opens "cuda:N", or the first GPU for "cuda" and "auto".
+func openGPU(name string, tf32 bool) (device.Device, error) {
+	if name == "cuda" || name == "auto" {
+		name = "cuda:0"
+	}
+	number, prefixed := strings.CutPrefix(name, "cuda:")
+	ordinal, err := strconv.Atoi(number)
+	if !prefixed || err != nil {
+		return nil, errors.New("the devices are auto, cpu, cuda and cuda:N")
+	}
+	return cuda.Open(ordinal, cuda.Options{TF32: tf32})
+}
