@@ -78,7 +78,7 @@ func (e Experiment) cost(n int) int64 {
 type Point struct {
 	Epochs   int
 	Step     float64 // α
-	Rounding float64 // the estimated norm of the rounding error in y, over that of the true y
+	Rounding float64 // the estimated share of rounding error in y
 	Groups   []Group // one a size
 }
 

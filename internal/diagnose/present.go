@@ -33,7 +33,7 @@ func (f Findings) name(p Point) string {
 func (f Findings) Text() string {
 	var text strings.Builder
 	for _, p := range f.Points {
-		fmt.Fprintf(&text, "%s (step length %.3g; rounding is about %.1e of the true y)\n", f.name(p), p.Step, p.Rounding)
+		fmt.Fprintf(&text, "%s (step length %.3g; rounding is about %.1e of y)\n", f.name(p), p.Step, p.Rounding)
 		fmt.Fprintf(&text, "%8s %8s %14s %13s %6s\n", "batch", "overlap", "median cosine", "median ratio", "good")
 		for _, g := range p.Groups {
 			fmt.Fprintf(&text, "%8d %8d %14.3f %#13.3g %5.0f%%\n", g.Batch, g.Overlap, median(g.Cosines), median(g.Ratios), 100*g.Good(f.Cosine))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
 )
@@ -11,13 +12,13 @@ import (
 const (
 	gradientChange = 0.1  // what a chosen step aims for in ‖y‖/‖g‖
 	roundingMargin = 200  // and the least that it aims for in ‖y‖ over the rounding error
-	mostRounding   = 0.05 // of the true y; an error of that size moves a cosine of 1 by 0.001
+	mostRounding   = 0.05 // of y; an error of that size moves a cosine of 1 by 0.001
 )
 
 // ErrDrowned is the cause when y is too small to be told from rounding.
 var ErrDrowned = errors.New("rounding drowns the change in the gradient")
 
-// findTruth takes the step, and sets moved and truth. It returns α and the share of rounding in the true y.
+// findTruth takes the step, and sets moved and truth. It returns α and the share of rounding in y.
 func (m *meter) findTruth(ctx context.Context) (step, rounding float64, err error) {
 	all := m.draw(len(m.rows)) // shuffled, so that a sorted file does not bias batch normalisation
 	probe := problem.Segment{Rows: all.Rows[:m.Segment(len(m.rows))], Draw: all.Draw}
@@ -38,11 +39,26 @@ func (m *meter) findTruth(ctx context.Context) (step, rounding float64, err erro
 		return 0, 0, err
 	}
 	m.add(m.truth, m.truth, -1, m.gradient)
-	size, err := m.norm(m.truth)
-	if err == nil && !(noise < mostRounding*size) {
-		err = fmt.Errorf("%w: a step of %.3g changes it by %.2g, and rounding by %.2g", ErrDrowned, step, size, noise)
+	rounding, err = m.roundingShare(ctx, probe, noise)
+	if err == nil && !(rounding < mostRounding) {
+		err = fmt.Errorf("%w: with a step of %.3g, it is over %g%% of y", ErrDrowned, step, 100*mostRounding)
 	}
-	return step, noise / size, err
+	return step, rounding, err
+}
+
+// roundingShare is the share of rounding in the probe's y or in the true y, whichever is larger.
+// The segments of the true y round independently, so its error falls with the root of their number.
+func (m *meter) roundingShare(ctx context.Context, probe problem.Segment, noise float64) (float64, error) {
+	if err := m.difference(ctx, probe); err != nil {
+		return 0, err
+	}
+	sampled, err := m.norm(m.y)
+	if err != nil {
+		return 0, err
+	}
+	truth, err := m.norm(m.truth)
+	segments := float64(len(m.rows)) / float64(len(probe.Rows))
+	return noise / min(sampled, math.Sqrt(segments)*truth), err
 }
 
 // roundingError estimates the norm of the rounding error in a y. It moves each weight by a few units in its last
