@@ -28,7 +28,7 @@ $(testdriver)/libcuda.so.1: $(testdriver_cuda) $(testdriver_obj)/kernels.o $(tes
 	$(CXX) -shared -Wl,-soname,$(@F),-z,defs,-Bsymbolic -o $@ $^
 
 $(testdriver)/libcublas.so.12: $(testdriver_cublas) $(testdriver_obj)/cublas-stubs.o $(testdriver)/libcuda.so.1
-	$(CXX) -shared -Wl,-soname,$(@F),-z,defs,-rpath,'$$ORIGIN' -o $@ $^
+	$(CXX) -shared -Wl,-soname,$(@F),--default-symver,-z,defs,-rpath,'$$ORIGIN' -o $@ $^
 
 $(testdriver)/checks: $(testdriver_cuda) $(testdriver_cublas) \
 		$(patsubst %,$(testdriver_obj)/%.o,checks specimens cuda-stubs cublas-stubs)
