@@ -31,7 +31,7 @@ type blas struct {
 
 func (b *blas) open(stream cu.Stream, tf32 bool) error {
 	var handle C.cublasHandle_t
-	if err := blasError(C.cublasCreate(&handle)); err != nil {
+	if err := blasError(C.cublasCreate(&handle)); err != nil { //nolint:gocritic // it reads the code that cgo generates
 		return err
 	}
 	b.handle = handle

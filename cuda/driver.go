@@ -70,7 +70,7 @@ func driverError(status C.CUresult) error {
 		return nil
 	}
 	var name *C.char
-	if C.cuGetErrorName(status, &name) != C.CUDA_SUCCESS {
+	if C.cuGetErrorName(status, &name) != C.CUDA_SUCCESS { //nolint:gocritic // it reads the code that cgo generates
 		return fmt.Errorf("CUDA error %d", int(status))
 	}
 	return errors.New(C.GoString(name))
@@ -80,7 +80,7 @@ func driverError(status C.CUresult) error {
 // cu.MemFreeHost frees it.
 func allocatePinned(size int) ([]byte, error) {
 	var start unsafe.Pointer
-	if err := driverError(C.cuMemAllocHost(&start, C.size_t(size))); err != nil {
+	if err := driverError(C.cuMemAllocHost(&start, C.size_t(size))); err != nil { //nolint:gocritic // it reads the code that cgo generates
 		return nil, err
 	}
 	return unsafe.Slice((*byte)(start), size), nil
