@@ -3,7 +3,7 @@ package configs
 
 import "embed"
 
-// FS holds a NAME.yaml for the quickstart and for each of the paper's tasks.
+// FS holds a NAME.yaml for the quickstart and for each of the paper's tasks, and a NAME-grid.yaml for each.
 //
 //go:embed *.yaml
 var FS embed.FS

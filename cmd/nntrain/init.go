@@ -39,7 +39,11 @@ func newInit() *cobra.Command {
 			if err := writeNew(file, content); err != nil {
 				return err
 			}
-			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain train %[1]s\n", file))
+			next := "train"
+			if strings.HasSuffix(name, "-grid") {
+				next = "grid"
+			}
+			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain %s %[1]s\n", file, next))
 		},
 	}
 }

@@ -21,6 +21,9 @@ func printResult(cmd *cobra.Command, text string) error {
 func scoreTable(s rundir.Scores) string {
 	const row = "%-5s  loss %-9.4g accuracy %.2f%%\n"
 	table := fmt.Sprintf(row, "train", s.TrainLoss, 100*s.TrainAccuracy)
+	if s.ValidationLoss.Present {
+		table += fmt.Sprintf(row, "valid", s.ValidationLoss.Number, 100*s.ValidationAccuracy.Number)
+	}
 	if s.TestLoss.Finite() {
 		table += fmt.Sprintf(row, "test", s.TestLoss, 100*s.TestAccuracy)
 	}

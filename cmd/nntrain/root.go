@@ -27,7 +27,7 @@ Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 inter
 		SilenceUsage:     true,
 		PersistentPreRun: func(*cobra.Command, []string) { *started = true },
 	}
-	root.AddCommand(newTrain(), newDiagnose(), newBench(), newEval(), newDownload(), newInit(), newSelftest())
+	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newDownload(), newInit(), newSelftest())
 	return root, started
 }
 

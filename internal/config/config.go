@@ -37,6 +37,7 @@ type Data struct {
 	Dir              string // empty for the user's cache folder
 	Mirror           string // empty for the published addresses
 	Limit, TestLimit int    // 0 for all rows
+	Validation       Amount // of the training rows; zero for none
 	Augment          bool
 }
 

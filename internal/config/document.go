@@ -16,6 +16,7 @@ import (
 type Document struct {
 	path    string
 	entries entries
+	grid    gridSpec
 }
 
 // entry is the value given to one key.
@@ -74,6 +75,12 @@ func Parse(path string, text []byte) (*Document, error) {
 	known := new(Config).keys()
 	for pair := range slices.Chunk(root.Content, 2) {
 		name, v := pair[0].Value, pair[1]
+		if isGridKey(name) {
+			if d.grid, err = d.grid.with(known, entry{name, v, source.at(pair[0])}); err != nil {
+				return nil, err
+			}
+			continue
+		}
 		if v.Anchor != "" && known.find(name) == nil && known.firstOf(name) == nil && !strings.Contains(name, ".") {
 			continue // it only holds what an alias uses elsewhere
 		}
@@ -91,11 +98,16 @@ func (d *Document) With(set string) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
+	if isGridKey(e.name) {
+		out := *d
+		out.grid, err = d.grid.with(known, e)
+		return &out, err
+	}
 	changes := entries{}
 	if err := changes.add(known, e); err != nil {
 		return nil, err
 	}
-	out := &Document{path: d.path, entries: maps.Clone(d.entries)}
+	out := &Document{path: d.path, entries: maps.Clone(d.entries), grid: d.grid}
 	for name, change := range changes {
 		if k := known.find(name); !change.isNull(k.value) {
 			delete(out.entries, k.rival)
@@ -148,7 +160,7 @@ func (es entries) add(known table, e entry) error {
 		e.name = "layers"
 	}
 	if known.find(e.name) == nil {
-		return e.errorf("unknown key %q; the nearest known key is %q", shorten(e.name), known.nearestKey(e.name))
+		return e.errorf("unknown key %q; the nearest known key is %q", shorten(e.name), append(known, key{name: gridKey}).nearestKey(e.name))
 	}
 	if earlier, ok := es[e.name]; ok {
 		return repeated(e.name, e.place, earlier.place)

@@ -59,6 +59,8 @@ func (c *Config) keys() table {
 			doc: "Where to download the files from, in place of `NNTRAIN_MIRROR` and the published addresses."},
 		{name: "data.limit", value: count{&d.Limit, 1, maxCount}, doc: "Use only the first so many training rows."},
 		{name: "data.test_limit", value: count{&d.TestLimit, 1, maxCount}, doc: "Use only the first so many test rows."},
+		{name: "data.validation", value: portion{amount{&d.Validation}},
+			doc: "Hold so many training rows out, to measure the model on. They are stratified, and the same for every `seed`."},
 		{name: "data.augment", value: boolean{&d.Augment}, def: "false",
 			doc: "Crop and flip training images at random, as is usual for CIFAR."},
 

@@ -8,16 +8,27 @@ import (
 // Load reads the config at path and applies sets, each "key=value", in order. There is a warning for each given
 // key that the run does not use. Every error is an *input.Error.
 func Load(path string, sets []string) (c *Config, warnings []string, err error) {
-	d, err := Read(path)
+	d, err := readWith(path, sets)
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, set := range sets {
-		if d, err = d.With(set); err != nil {
-			return nil, nil, err
-		}
+	if len(d.grid.axes) > 0 {
+		return nil, nil, d.grid.place.errorf(`the config has a grid; run it with "nntrain grid", or pass --set grid=null for one run without it`)
 	}
 	return d.Resolve()
+}
+
+func readWith(path string, sets []string) (*Document, error) {
+	d, err := Read(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, set := range sets {
+		if d, err = d.With(set); err != nil {
+			return nil, err
+		}
+	}
+	return d, nil
 }
 
 // Resolve checks the values and fills in the defaults. Its warnings are those of Load.

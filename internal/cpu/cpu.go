@@ -87,6 +87,9 @@ func (d *Device) Wait() error {
 
 func (d *Device) failed() bool { return d.err != nil || d.allocated > d.budget }
 
+// HostBytes is the memory that the device has taken so far.
+func (d *Device) HostBytes() int64 { return d.allocated }
+
 // Close implements device.Device.
 func (d *Device) Close() error {
 	d.team.close()

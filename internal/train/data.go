@@ -17,6 +17,7 @@ import (
 // Data is the samples of a run. It never changes, so runs may share it.
 type Data struct {
 	Train, Test *data.Set // Test may be nil
+	Validation  *data.Set // rows held out of Train; may be nil
 
 	fingerprint string
 }
@@ -62,7 +63,8 @@ func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Dat
 	if err != nil {
 		return nil, err
 	}
-	return NewData(train, test), nil
+	d := NewData(train, test)
+	return d, d.holdOut(cfg)
 }
 
 func (d *Data) manifest() rundir.Manifest {

@@ -25,3 +25,9 @@ func openGPU(name string, tf32 bool) (device.Device, error) {
 	}
 	return cuda.Open(ordinal, cuda.Options{TF32: tf32})
 }
+
+// GPUs is the number of GPUs that this build can use.
+func GPUs() int {
+	count, _ := cuda.Count() // without a driver there are none
+	return count
+}

@@ -13,3 +13,6 @@ const gpuBuild = false
 func openGPU(string, bool) (device.Device, error) {
 	return nil, errors.New("this build of nntrain has no CUDA support; use cpu or auto, or build nntrain-cuda with make cuda")
 }
+
+// GPUs is the number of GPUs that this build can use.
+func GPUs() int { return 0 }

@@ -58,7 +58,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
 
-	n, err := newNetwork(t.Config, &Data{Train: t.standardised(d.Train), Test: t.standardised(d.Test)}, dev, program.Options{})
+	n, err := newNetwork(t.Config, &Data{Train: t.standardised(d.Train), Test: t.standardised(d.Test), Validation: t.standardised(d.Validation)}, dev, program.Options{})
 	if err != nil {
 		return scores, err
 	}

@@ -19,6 +19,7 @@ import (
 type network struct {
 	program     *program.Program
 	train, test *program.Objective // test may be nil
+	validation  *program.Objective // may be nil
 	start       vec.Vector
 }
 
@@ -38,6 +39,11 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 	}
 	if data.Test != nil {
 		if n.test, err = n.program.Bind(data.Test); err != nil {
+			return nil, err
+		}
+	}
+	if data.Validation != nil {
+		if n.validation, err = n.program.Bind(data.Validation); err != nil {
 			return nil, err
 		}
 	}
@@ -82,6 +88,12 @@ func (n *network) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error
 		return scores, err
 	}
 	scores.TrainLoss, scores.TrainAccuracy = rundir.Number(m.Loss+m.Penalty), rundir.Number(m.Accuracy)
+	if n.validation != nil {
+		if m, err = measureFinite(ctx, n.validation, w); err != nil {
+			return scores, err
+		}
+		scores.ValidationLoss, scores.ValidationAccuracy = rundir.Some(m.Loss), rundir.Some(m.Accuracy)
+	}
 	if n.test == nil {
 		return scores, nil
 	}

@@ -1,0 +1,23 @@
+# The paper's grid for mlc on mnist: 924 trials of 20 epochs.
+#
+#   nntrain grid mnist-mlc-grid.yaml --dry-run
+#   nntrain grid mnist-mlc-grid.yaml --out search --resume
+#
+# docs/grid.md explains grids.
+
+model: mlc
+
+data:
+  name: mnist
+  # validation: 10%     # rank by held-out rows; without them, by training accuracy, as the paper does
+
+epochs: 20
+
+grid:
+  optimizer.name: [lbfgs, sgd, adam]
+  optimizer.lr: [2^0, 2^-1, 2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8, 2^-9, 2^-10]
+  optimizer.scaling: [bb, alpha]
+  optimizer.memory: [1, 2, 5, 10, 20]
+  batch.size: [50, 100, 200, 500, 1000, 2000, 4000]
+  # seed: [1, 2, 3]
+  # halving: 3          # after epochs 2 and 6, only the best third of each optimizer's settings go on

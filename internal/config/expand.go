@@ -1,0 +1,156 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Limits on a grid. Combinations are counted before those that make the same run are merged.
+const (
+	maxTrials       = 10_000
+	maxCombinations = 20 * maxTrials
+)
+
+// Grid is every run that a config's "grid" describes.
+type Grid struct {
+	Keys    []string  // the varied ones, in the order of the table
+	Trials  []*Config // all different
+	Halving Halving
+}
+
+// LoadGrid is Load for a config with a grid. A set pins its key: the grid's values for it are passed over.
+// There is a warning for each given key that no trial uses.
+func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error) {
+	d, err := readWith(path, sets)
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(d.grid.axes) == 0 {
+		return nil, nil, place{file: d.path}.errorf(`the config has no grid; train it with "nntrain train", or add lines such as` +
+			"\n  grid:\n    optimizer.name: [lbfgs, adam]\n    optimizer.lr: [2^-2, 2^-6]")
+	}
+	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, given: entries{}, used: map[string]bool{}}
+	if err := x.Halving.keys().fill(maps.Clone(d.grid.options), d.grid.place, "grid."); err != nil {
+		return nil, nil, err
+	}
+	if err := x.findKeys(); err != nil {
+		return nil, nil, err
+	}
+	// The optimizer is chosen first, since the other lists may depend on it.
+	axes := slices.Clone(d.grid.axes)
+	if at := slices.IndexFunc(axes, func(a axis) bool { return a.varies(optimizerKey) }); at > 0 {
+		axes = slices.Concat(axes[at:at+1], axes[:at], axes[at+1:])
+	}
+	if err := x.walk(d.entries, axes); err != nil {
+		return nil, nil, err
+	}
+	for _, k := range x.known {
+		if e, ok := x.given[k.name]; ok && !x.used[k.name] {
+			warnings = append(warnings, e.errorf("%s is not used by any trial", k.name).Error())
+		}
+	}
+	return &x.Grid, warnings, nil
+}
+
+// expansion is a Grid in the making.
+type expansion struct {
+	Grid
+	source *Document
+	known  table
+
+	combinations int
+	seen         map[string]bool // the trials, as YAML
+	given        entries
+	used         map[string]bool
+}
+
+func (x *expansion) findKeys() error {
+	for _, k := range x.known {
+		axes := slices.DeleteFunc(slices.Clone(x.source.grid.axes), func(a axis) bool { return !a.varies(k.name) })
+		if len(axes) > 1 {
+			return axes[1].errorf("%s is varied twice, under %s and under %s", k.name, axes[0].name, axes[1].name)
+		}
+		if len(axes) == 1 {
+			x.Keys = append(x.Keys, k.name)
+		}
+	}
+	return nil
+}
+
+// walk adds every combination of the axes to what has been chosen so far.
+func (x *expansion) walk(chosen entries, axes []axis) error {
+	if len(axes) == 0 {
+		return x.addTrial(chosen)
+	}
+	optimizer, err := x.optimizerOf(chosen)
+	if err != nil {
+		return err
+	}
+	for _, choice := range axes[0].choicesFor(optimizer) {
+		next := maps.Clone(chosen)
+		for name, e := range choice {
+			k := x.known.find(name)
+			if x.pinned(name) || x.pinned(k.rival) {
+				continue
+			}
+			if !e.isNull(k.value) {
+				delete(next, k.rival)
+			}
+			next[name] = e
+		}
+		if err := x.walk(next, axes[1:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *expansion) pinned(key string) bool { return x.source.entries[key].set != "" }
+
+func (x *expansion) optimizerOf(chosen entries) (string, error) {
+	k := x.known.find(optimizerKey)
+	e, ok := chosen[optimizerKey]
+	if !ok || e.isNull(k.value) {
+		return k.def, nil
+	}
+	err := k.value.read(e)
+	return k.value.String(), err
+}
+
+// addTrial passes over a run that the grid has already. As Resolve clears the keys that a run does not use,
+// those multiply nothing.
+func (x *expansion) addTrial(chosen entries) error {
+	c, _, err := (&Document{path: x.source.path, entries: chosen}).Resolve()
+	if err != nil {
+		return err
+	}
+	if text := string(c.YAML()); !x.seen[text] {
+		x.seen[text] = true
+		x.Trials = append(x.Trials, c)
+		maps.Copy(x.given, chosen)
+		known := c.keys()
+		for _, k := range known {
+			x.used[k.name] = x.used[k.name] || known.unmet(k) == nil
+		}
+	}
+	if x.combinations++; len(x.Trials) > maxTrials || x.combinations > maxCombinations {
+		return x.source.grid.place.errorf("the grid is too large: the most is %d trials, from %d combinations of values; "+
+			"list fewer values, or split it", maxTrials, maxCombinations)
+	}
+	return nil
+}
+
+// Gave reports whether the user gave the key a value, as opposed to leaving it to its default.
+func (c *Config) Gave(key string) bool {
+	_, ok := c.places[key]
+	return ok
+}
+
+// OneLine is the value with a list's lines joined.
+func (s Setting) OneLine() string {
+	if items, ok := strings.CutPrefix(s.Value, "\n  - "); ok {
+		return "[" + strings.ReplaceAll(items, "\n  - ", ", ") + "]"
+	}
+	return s.Value
+}

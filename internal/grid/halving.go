@@ -1,0 +1,96 @@
+package grid
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// rungs are the epochs after which settings are cut. A cut in the second half of a run would save little.
+func rungs(g *config.Grid) (epochs []int, err error) {
+	factor, first := g.Halving.Factor, g.Trials[0]
+	if factor < 2 {
+		return nil, nil
+	}
+	if slices.ContainsFunc(g.Trials, func(c *config.Config) bool { return c.Epochs != first.Epochs || c.Epochs < 2 }) {
+		return nil, first.Errorf("epochs", "halving compares trials after equal epochs, so all need the same epochs, at least 2, and no steps")
+	}
+	for epoch := cmp.Or(g.Halving.Start, max(1, first.Epochs/(factor*factor))); epoch <= first.Epochs/2; epoch *= factor {
+		epochs = append(epochs, epoch)
+	}
+	if epochs == nil {
+		return nil, first.Errorf("epochs", "grid.halving_start is %d, but must be at most half of the %d epochs", g.Halving.Start, first.Epochs)
+	}
+	return epochs, nil
+}
+
+// cut keeps the best part of each optimizer's settings, with all their seeds, and stops the rest. It judges by
+// the logs' lines for the rung, so its choice does not depend on how far a trial has come since.
+func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
+	then := gridfile.Manifest{Keys: s.Keys, Selection: s.Selection}
+	for _, t := range alive {
+		row := *t.Trial
+		if row.Measures, err = s.measuresAt(t, rung); err != nil {
+			return nil, err
+		}
+		then.Trials = append(then.Trials, row)
+	}
+	ranked := then.RankAmong(func(t *gridfile.Trial) bool { return t.Measures != nil })
+	entrants, places, goesOn := map[string]int{}, map[string]int{}, map[string]bool{}
+	for _, setting := range ranked {
+		entrants[setting.Optimizer]++
+	}
+	for _, setting := range ranked {
+		for _, row := range setting.Trials {
+			goesOn[row.Run] = places[setting.Optimizer]*s.factor < entrants[setting.Optimizer]
+		}
+		places[setting.Optimizer]++
+	}
+	for _, t := range alive {
+		if goesOn[t.Run] {
+			kept = append(kept, t)
+		} else if t.Status == gridfile.Interrupted || t.Status == gridfile.Stopped {
+			t.Status = gridfile.Stopped
+			s.retire(t)
+		}
+	}
+	return kept, nil
+}
+
+// measuresAt is nil for a trial that broke down before the end of the epoch.
+func (s *search) measuresAt(t *trial, epoch int) (map[gridfile.Measure]rundir.Number, error) {
+	if !(t.Get(gridfile.Epochs) >= float64(epoch)) {
+		if t.Status.Finished() { // it converged early
+			return t.Measures, nil
+		}
+		return nil, nil
+	}
+	log, err := os.ReadFile(filepath.Join(s.folder(t), rundir.MetricsFile))
+	for line := range bytes.Lines(log) {
+		if measures := numbersOf(line); measures["epoch"] == rundir.Number(epoch) {
+			return measures, nil
+		}
+	}
+	return nil, err
+}
+
+// numbersOf picks the numbers out of a JSON object, so that the grid need not know every measure.
+func numbersOf(object []byte) map[gridfile.Measure]rundir.Number {
+	var fields map[gridfile.Measure]json.RawMessage
+	_ = json.Unmarshal(object, &fields) // a damaged line has no numbers
+	numbers := map[gridfile.Measure]rundir.Number{}
+	for name, text := range fields {
+		var n rundir.Number
+		if name != "version" && json.Unmarshal(text, &n) == nil {
+			numbers[name] = n
+		}
+	}
+	return numbers
+}

@@ -1,0 +1,121 @@
+// Package grid trains every run that a config's grid describes, side by side, and records how they rank.
+package grid
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/train"
+)
+
+// Plan is a grid whose trials have been listed and checked as far as that goes without data. It serves one Run.
+type Plan struct {
+	gridfile.Manifest
+
+	trials []*trial
+	factor int // of halving
+}
+
+// trial is a row of the manifest, with what it takes to train it.
+type trial struct {
+	*gridfile.Trial
+	cfg   *config.Config
+	data  *train.Data
+	bytes int64 // of the host's memory
+}
+
+// NewPlan reads and writes no file. Every error is an *input.Error.
+func NewPlan(g *config.Grid) (p *Plan, err error) {
+	p = &Plan{factor: g.Halving.Factor}
+	p.Keys, p.Trials = g.Keys, make([]gridfile.Trial, len(g.Trials))
+	if p.Selection, err = selection(g.Trials); err != nil {
+		return nil, err
+	}
+	if p.Rungs, err = rungs(g); err != nil {
+		return nil, err
+	}
+	fits := map[string]bool{}
+	for i, cfg := range g.Trials {
+		p.Trials[i] = newRow(cfg, g.Keys)
+		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
+		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
+		if shape, classes, known := dataset.Describe(cfg.Data.Name); known && !fits[pair] {
+			if _, err := cfg.Network(shape, classes); err != nil {
+				return nil, err
+			}
+			fits[pair] = true
+		}
+	}
+	return p, nil
+}
+
+// selection is the measure that ranks the trials. It is never one of the test set.
+func selection(trials []*config.Config) (gridfile.Measure, error) {
+	validates := func(c *config.Config) bool { return c.Data.Validation != config.Amount{} }
+	switch first := trials[0]; {
+	case slices.ContainsFunc(trials, func(c *config.Config) bool { return validates(c) != validates(first) }):
+		return "", first.Errorf("data.validation", "only some trials have a validation split, so they cannot be ranked together")
+	case validates(first):
+		return gridfile.ValidationAccuracy, nil
+	case slices.ContainsFunc(trials, func(c *config.Config) bool { return c.Model != "logistic" }):
+		return gridfile.TrainAccuracy, nil
+	}
+	return gridfile.TrainLoss, nil
+}
+
+func newRow(cfg *config.Config, keys []string) gridfile.Trial {
+	row := gridfile.Trial{Optimizer: cfg.Optimizer.Name, Values: map[string]string{}, Status: gridfile.Pending}
+	words := []string{cfg.Optimizer.Name}
+	for _, s := range cfg.Values() {
+		if !slices.Contains(keys, s.Key) {
+			continue
+		}
+		value := s.OneLine()
+		if path, err := strconv.Unquote(value); err == nil {
+			value = path
+		}
+		row.Values[s.Key] = value
+		if s.Key != "optimizer.name" {
+			words = append(words, strings.TrimPrefix(s.Key, "optimizer.")+"-"+value)
+		}
+	}
+	row.Run = folderName(strings.Join(words, "_"))
+	return row
+}
+
+var unportable = regexp.MustCompile(`[^a-z0-9._+-]+`)
+
+// folderName makes a name that any file system takes. If that loses anything, a hash keeps names apart.
+func folderName(text string) string {
+	const longest = 100
+	name := unportable.ReplaceAllString(strings.ReplaceAll(text, "%", "pc"), "-")
+	if name == text && len(name) <= longest && !strings.HasSuffix(name, ".") {
+		return name
+	}
+	sum := sha256.Sum256([]byte(text))
+	return fmt.Sprintf("%s_%x", name[:min(len(name), longest)], sum[:6])
+}
+
+// describe lists those of a config's settings that count.
+func describe(cfg *config.Config, counts func(key string) bool) string {
+	var text strings.Builder
+	for _, s := range cfg.Values() {
+		if counts(s.Key) {
+			text.WriteString(s.Key + " " + s.OneLine() + "\n")
+		}
+	}
+	return text.String()
+}
+
+// identity is the same for two configs of one run, wherever it is trained.
+func (p *Plan) identity(cfg *config.Config) string {
+	incidental := []string{"device", "threads", "checkpoint_every", "data.dir", "data.mirror"}
+	return describe(cfg, func(key string) bool { return slices.Contains(p.Keys, key) || !slices.Contains(incidental, key) })
+}

@@ -1,0 +1,28 @@
+package train
+
+import (
+	"errors"
+
+	"github.com/nntrain/nntrain/internal/config"
+)
+
+// weightCopies is how many times its size a weights file takes while it is exported, encoded and kept.
+const weightCopies = 8
+
+// Check sets a run up, to find the faults that Run would find before it writes anything. It estimates the
+// host's memory that the run takes besides its data.
+func Check(cfg *config.Config, data *Data) (hostBytes int64, err error) {
+	dev, err := openDevice(cfg, silence{})
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	r := &run{cfg: cfg, sink: silence{}}
+	if err := r.prepare(dev, data); err != nil {
+		return 0, err
+	}
+	if host, ok := dev.(interface{ HostBytes() int64 }); ok {
+		hostBytes = host.HostBytes()
+	}
+	return hostBytes + weightCopies*int64(len(r.kept)), nil
+}
