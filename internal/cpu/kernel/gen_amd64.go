@@ -332,3 +332,20 @@ func adamAVX2(k *Adam)
 
 //go:noescape
 func adamAVX512(k *Adam)
+
+func (s Set) peak(k *spin) {
+	switch s {
+	case AVX2:
+		peakAVX2(k)
+	case AVX512:
+		peakAVX512(k)
+	default:
+		peakPlain(k)
+	}
+}
+
+//go:noescape
+func peakAVX2(k *spin)
+
+//go:noescape
+func peakAVX512(k *spin)

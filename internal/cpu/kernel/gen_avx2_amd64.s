@@ -25,7 +25,7 @@ GLOBL masks<>(SB), RODATA|NOPTR, $64
 
 // func gemmAVX2(k *byte)
 // Requires: AVX, FMA3
-TEXT ·gemmAVX2(SB), NOSPLIT, $88-8
+TEXT ·gemmAVX2(SB), NOSPLIT, $96-8
 	MOVQ k+0(FP), DI
 	MOVQ Gemm_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -162,11 +162,14 @@ skip15:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R14
+	MOVQ 24(SP), R14
+	MOVQ (SP), R15
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
 repeat16:
 	MOVQ 80(SP), R13
-	MOVQ Gemm_Inner+0(DI), R15
+	MOVQ Gemm_Inner+0(DI), BP
 
 repeat17:
 	VMASKMOVPS   (R12), Y15, Y8
@@ -186,13 +189,13 @@ repeat17:
 	VFMADD231PS  Y10, Y8, Y6
 	VBROADCASTSS (R11)(R13*1), Y10
 	VFMADD231PS  Y10, Y8, Y7
-	ADDQ         (SP), R12
-	ADDQ         24(SP), R13
-	DECQ         R15
+	ADDQ         R15, R12
+	ADDQ         R14, R13
+	DECQ         BP
 	JNZ          repeat17
 	MOVQ         32(SP), AX
 	ADDQ         AX, 80(SP)
-	DECQ         R14
+	DECQ         88(SP)
 	JNZ          repeat16
 	MOVQ         Gemm_Mode+0(DI), AX
 	MOVQ         AX, 80(SP)
@@ -440,18 +443,231 @@ done18:
 	SUBQ $+8, 40(SP)
 
 test6:
-	CMPQ 40(SP), $+0
-	JGT  while5
-	JMP  done3
+	CMPQ       40(SP), $+4
+	JGT        while5
+	CMPQ       40(SP), $+0
+	JLE        skip54
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	MOVQ       Gemm_Bias+8(DI), BX
+	CMPQ       BX, $+0
+	JEQ        skip55
+	MOVQ       Gemm_Bias+0(DI), CX
+	VMASKMOVPS (CX), Y15, Y0
+	VORPS      Y0, Y0, Y1
+	VORPS      Y0, Y0, Y2
+	VORPS      Y0, Y0, Y3
+
+skip55:
+	MOVQ    48(SP), R8
+	MOVQ    40(SP), R9
+	CMPQ    R9, $+0
+	JLE     skip56
+	MOVLQSX (R8), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip56:
+	MOVQ    BX, CX
+	CMPQ    R9, $+1
+	JLE     skip57
+	MOVLQSX 4(R8), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip57:
+	MOVQ    CX, DX
+	CMPQ    R9, $+2
+	JLE     skip58
+	MOVLQSX 8(R8), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip58:
+	MOVQ    DX, SI
+	CMPQ    R9, $+3
+	JLE     skip59
+	MOVLQSX 12(R8), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip59:
+	ADDQ $+16, 48(SP)
+	MOVQ Gemm_B+0(DI), R8
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat60:
+	MOVQ 80(SP), R9
+	MOVQ Gemm_Inner+0(DI), R12
+
+repeat61:
+	VMASKMOVPS   (R8), Y15, Y4
+	VBROADCASTSS (BX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y0
+	VBROADCASTSS (CX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y1
+	VBROADCASTSS (DX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y2
+	VBROADCASTSS (SI)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y3
+	ADDQ         R11, R8
+	ADDQ         R10, R9
+	DECQ         R12
+	JNZ          repeat61
+	MOVQ         32(SP), AX
+	ADDQ         AX, 80(SP)
+	DECQ         88(SP)
+	JNZ          repeat60
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 80(SP)
+	CMPQ         80(SP), $+0
+	JEQ          skip63
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored64
+	VMASKMOVPS   (BX), Y15, Y4
+	VADDPS       Y4, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial65
+	VMOVUPS      Y0, (BX)
+	JMP          done66
+
+partial65:
+	VMASKMOVPS Y0, Y15, (BX)
+
+done66:
+	ADDQ       8(SP), BX
+	CMPQ       CX, $+1
+	JEQ        stored64
+	VMASKMOVPS (BX), Y15, Y4
+	VADDPS     Y4, Y1, Y1
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial67
+	VMOVUPS    Y1, (BX)
+	JMP        done68
+
+partial67:
+	VMASKMOVPS Y1, Y15, (BX)
+
+done68:
+	ADDQ       8(SP), BX
+	CMPQ       CX, $+2
+	JEQ        stored64
+	VMASKMOVPS (BX), Y15, Y4
+	VADDPS     Y4, Y2, Y2
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial69
+	VMOVUPS    Y2, (BX)
+	JMP        done70
+
+partial69:
+	VMASKMOVPS Y2, Y15, (BX)
+
+done70:
+	ADDQ       8(SP), BX
+	CMPQ       CX, $+3
+	JEQ        stored64
+	VMASKMOVPS (BX), Y15, Y4
+	VADDPS     Y4, Y3, Y3
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial71
+	VMOVUPS    Y3, (BX)
+	JMP        done72
+
+partial71:
+	VMASKMOVPS Y3, Y15, (BX)
+
+done72:
+	ADDQ 8(SP), BX
+
+stored64:
+	MOVQ BX, 56(SP)
+	JMP  done62
+
+skip63:
+	MOVQ      56(SP), BX
+	MOVQ      40(SP), CX
+	CMPQ      CX, $+0
+	JEQ       stored73
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial74
+	VMOVUPS   Y0, (BX)
+	JMP       done75
+
+partial74:
+	VMASKMOVPS Y0, Y15, (BX)
+
+done75:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+1
+	JEQ       stored73
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial76
+	VMOVUPS   Y1, (BX)
+	JMP       done77
+
+partial76:
+	VMASKMOVPS Y1, Y15, (BX)
+
+done77:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+2
+	JEQ       stored73
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial78
+	VMOVUPS   Y2, (BX)
+	JMP       done79
+
+partial78:
+	VMASKMOVPS Y2, Y15, (BX)
+
+done79:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+3
+	JEQ       stored73
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial80
+	VMOVUPS   Y3, (BX)
+	JMP       done81
+
+partial80:
+	VMASKMOVPS Y3, Y15, (BX)
+
+done81:
+	ADDQ 8(SP), BX
+
+stored73:
+	MOVQ BX, 56(SP)
+
+done62:
+	SUBQ $+4, 40(SP)
+
+skip54:
+	JMP done3
 
 skip4:
 	CMPQ 72(SP), $+2
-	JNE  skip54
+	JNE  skip82
 
 	// vectors a row: 2
-	JMP test56
+	JMP test84
 
-while55:
+while83:
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
@@ -466,7 +682,7 @@ while55:
 	VXORPS     Y11, Y11, Y11
 	MOVQ       Gemm_Bias+8(DI), BX
 	CMPQ       BX, $+0
-	JEQ        skip57
+	JEQ        skip85
 	MOVQ       Gemm_Bias+0(DI), CX
 	VMOVUPS    (CX), Y0
 	VORPS      Y0, Y0, Y2
@@ -481,66 +697,69 @@ while55:
 	VORPS      Y1, Y1, Y9
 	VORPS      Y1, Y1, Y11
 
-skip57:
+skip85:
 	MOVQ    48(SP), R10
 	MOVQ    40(SP), R11
 	CMPQ    R11, $+0
-	JLE     skip58
+	JLE     skip86
 	MOVLQSX (R10), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip58:
+skip86:
 	MOVQ    BX, CX
 	CMPQ    R11, $+1
-	JLE     skip59
+	JLE     skip87
 	MOVLQSX 4(R10), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip59:
+skip87:
 	MOVQ    CX, DX
 	CMPQ    R11, $+2
-	JLE     skip60
+	JLE     skip88
 	MOVLQSX 8(R10), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip60:
+skip88:
 	MOVQ    DX, SI
 	CMPQ    R11, $+3
-	JLE     skip61
+	JLE     skip89
 	MOVLQSX 12(R10), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip61:
+skip89:
 	MOVQ    SI, R8
 	CMPQ    R11, $+4
-	JLE     skip62
+	JLE     skip90
 	MOVLQSX 16(R10), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip62:
+skip90:
 	MOVQ    R8, R9
 	CMPQ    R11, $+5
-	JLE     skip63
+	JLE     skip91
 	MOVLQSX 20(R10), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip63:
+skip91:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R12
+	MOVQ 24(SP), R12
+	MOVQ (SP), R13
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
-repeat64:
+repeat92:
 	MOVQ 80(SP), R11
-	MOVQ Gemm_Inner+0(DI), R13
+	MOVQ Gemm_Inner+0(DI), R14
 
-repeat65:
+repeat93:
 	VMOVUPS      (R10), Y12
 	VMASKMOVPS   32(R10), Y15, Y13
 	VBROADCASTSS (BX)(R11*1), Y14
@@ -561,22 +780,22 @@ repeat65:
 	VBROADCASTSS (R9)(R11*1), Y14
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
-	ADDQ         (SP), R10
-	ADDQ         24(SP), R11
-	DECQ         R13
-	JNZ          repeat65
+	ADDQ         R13, R10
+	ADDQ         R12, R11
+	DECQ         R14
+	JNZ          repeat93
 	MOVQ         32(SP), AX
 	ADDQ         AX, 80(SP)
-	DECQ         R12
-	JNZ          repeat64
+	DECQ         88(SP)
+	JNZ          repeat92
 	MOVQ         Gemm_Mode+0(DI), AX
 	MOVQ         AX, 80(SP)
 	CMPQ         80(SP), $+0
-	JEQ          skip67
+	JEQ          skip95
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored68
+	JEQ          stored96
 	VMOVUPS      (BX), Y12
 	VADDPS       Y12, Y0, Y0
 	VMOVUPS      Y0, (BX)
@@ -584,17 +803,17 @@ repeat65:
 	VADDPS       Y12, Y1, Y1
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff
-	JNE          partial69
+	JNE          partial97
 	VMOVUPS      Y1, 32(BX)
-	JMP          done70
+	JMP          done98
 
-partial69:
+partial97:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done70:
+done98:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+1
-	JEQ        stored68
+	JEQ        stored96
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y2, Y2
 	VMOVUPS    Y2, (BX)
@@ -602,17 +821,17 @@ done70:
 	VADDPS     Y12, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial71
+	JNE        partial99
 	VMOVUPS    Y3, 32(BX)
-	JMP        done72
+	JMP        done100
 
-partial71:
+partial99:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done72:
+done100:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+2
-	JEQ        stored68
+	JEQ        stored96
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y4, Y4
 	VMOVUPS    Y4, (BX)
@@ -620,17 +839,17 @@ done72:
 	VADDPS     Y12, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial73
+	JNE        partial101
 	VMOVUPS    Y5, 32(BX)
-	JMP        done74
+	JMP        done102
 
-partial73:
+partial101:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done74:
+done102:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+3
-	JEQ        stored68
+	JEQ        stored96
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y6, Y6
 	VMOVUPS    Y6, (BX)
@@ -638,17 +857,17 @@ done74:
 	VADDPS     Y12, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial75
+	JNE        partial103
 	VMOVUPS    Y7, 32(BX)
-	JMP        done76
+	JMP        done104
 
-partial75:
+partial103:
 	VMASKMOVPS Y7, Y15, 32(BX)
 
-done76:
+done104:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+4
-	JEQ        stored68
+	JEQ        stored96
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y8, Y8
 	VMOVUPS    Y8, (BX)
@@ -656,17 +875,17 @@ done76:
 	VADDPS     Y12, Y9, Y9
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial77
+	JNE        partial105
 	VMOVUPS    Y9, 32(BX)
-	JMP        done78
+	JMP        done106
 
-partial77:
+partial105:
 	VMASKMOVPS Y9, Y15, 32(BX)
 
-done78:
+done106:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+5
-	JEQ        stored68
+	JEQ        stored96
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y10, Y10
 	VMOVUPS    Y10, (BX)
@@ -674,120 +893,315 @@ done78:
 	VADDPS     Y12, Y11, Y11
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial79
+	JNE        partial107
 	VMOVUPS    Y11, 32(BX)
-	JMP        done80
+	JMP        done108
 
-partial79:
+partial107:
 	VMASKMOVPS Y11, Y15, 32(BX)
 
-done80:
+done108:
 	ADDQ 8(SP), BX
 
-stored68:
+stored96:
 	MOVQ BX, 56(SP)
-	JMP  done66
+	JMP  done94
 
-skip67:
+skip95:
 	MOVQ      56(SP), BX
 	MOVQ      40(SP), CX
 	CMPQ      CX, $+0
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y0, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial82
+	JNE       partial110
 	VMOVUPS   Y1, 32(BX)
-	JMP       done83
+	JMP       done111
 
-partial82:
+partial110:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done83:
+done111:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+1
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y2, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial84
+	JNE       partial112
 	VMOVUPS   Y3, 32(BX)
-	JMP       done85
+	JMP       done113
 
-partial84:
+partial112:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done85:
+done113:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+2
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y4, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial86
+	JNE       partial114
 	VMOVUPS   Y5, 32(BX)
-	JMP       done87
+	JMP       done115
 
-partial86:
+partial114:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done87:
+done115:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+3
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y6, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial88
+	JNE       partial116
 	VMOVUPS   Y7, 32(BX)
-	JMP       done89
+	JMP       done117
 
-partial88:
+partial116:
 	VMASKMOVPS Y7, Y15, 32(BX)
 
-done89:
+done117:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+4
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y8, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial90
+	JNE       partial118
 	VMOVUPS   Y9, 32(BX)
-	JMP       done91
+	JMP       done119
 
-partial90:
+partial118:
 	VMASKMOVPS Y9, Y15, 32(BX)
 
-done91:
+done119:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+5
-	JEQ       stored81
+	JEQ       stored109
 	VMOVUPS   Y10, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial92
+	JNE       partial120
 	VMOVUPS   Y11, 32(BX)
-	JMP       done93
+	JMP       done121
 
-partial92:
+partial120:
 	VMASKMOVPS Y11, Y15, 32(BX)
 
-done93:
+done121:
 	ADDQ 8(SP), BX
 
-stored81:
+stored109:
 	MOVQ BX, 56(SP)
 
-done66:
+done94:
 	SUBQ $+6, 40(SP)
 
-test56:
-	CMPQ 40(SP), $+0
-	JGT  while55
-	JMP  done3
+test84:
+	CMPQ       40(SP), $+3
+	JGT        while83
+	CMPQ       40(SP), $+0
+	JLE        skip122
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	VXORPS     Y4, Y4, Y4
+	VXORPS     Y5, Y5, Y5
+	MOVQ       Gemm_Bias+8(DI), BX
+	CMPQ       BX, $+0
+	JEQ        skip123
+	MOVQ       Gemm_Bias+0(DI), CX
+	VMOVUPS    (CX), Y0
+	VORPS      Y0, Y0, Y2
+	VORPS      Y0, Y0, Y4
+	VMASKMOVPS 32(CX), Y15, Y1
+	VORPS      Y1, Y1, Y3
+	VORPS      Y1, Y1, Y5
 
-skip54:
+skip123:
+	MOVQ    48(SP), SI
+	MOVQ    40(SP), R8
+	CMPQ    R8, $+0
+	JLE     skip124
+	MOVLQSX (SI), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip124:
+	MOVQ    BX, CX
+	CMPQ    R8, $+1
+	JLE     skip125
+	MOVLQSX 4(SI), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip125:
+	MOVQ    CX, DX
+	CMPQ    R8, $+2
+	JLE     skip126
+	MOVLQSX 8(SI), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip126:
+	ADDQ $+12, 48(SP)
+	MOVQ Gemm_B+0(DI), SI
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R9
+	MOVQ (SP), R10
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat127:
+	MOVQ 80(SP), R8
+	MOVQ Gemm_Inner+0(DI), R11
+
+repeat128:
+	VMOVUPS      (SI), Y6
+	VMASKMOVPS   32(SI), Y15, Y7
+	VBROADCASTSS (BX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y0
+	VFMADD231PS  Y7, Y8, Y1
+	VBROADCASTSS (CX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y2
+	VFMADD231PS  Y7, Y8, Y3
+	VBROADCASTSS (DX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y7, Y8, Y5
+	ADDQ         R10, SI
+	ADDQ         R9, R8
+	DECQ         R11
+	JNZ          repeat128
+	MOVQ         32(SP), AX
+	ADDQ         AX, 80(SP)
+	DECQ         88(SP)
+	JNZ          repeat127
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 80(SP)
+	CMPQ         80(SP), $+0
+	JEQ          skip130
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored131
+	VMOVUPS      (BX), Y6
+	VADDPS       Y6, Y0, Y0
+	VMOVUPS      Y0, (BX)
+	VMASKMOVPS   32(BX), Y15, Y6
+	VADDPS       Y6, Y1, Y1
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial132
+	VMOVUPS      Y1, 32(BX)
+	JMP          done133
+
+partial132:
+	VMASKMOVPS Y1, Y15, 32(BX)
+
+done133:
+	ADDQ       8(SP), BX
+	CMPQ       CX, $+1
+	JEQ        stored131
+	VMOVUPS    (BX), Y6
+	VADDPS     Y6, Y2, Y2
+	VMOVUPS    Y2, (BX)
+	VMASKMOVPS 32(BX), Y15, Y6
+	VADDPS     Y6, Y3, Y3
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial134
+	VMOVUPS    Y3, 32(BX)
+	JMP        done135
+
+partial134:
+	VMASKMOVPS Y3, Y15, 32(BX)
+
+done135:
+	ADDQ       8(SP), BX
+	CMPQ       CX, $+2
+	JEQ        stored131
+	VMOVUPS    (BX), Y6
+	VADDPS     Y6, Y4, Y4
+	VMOVUPS    Y4, (BX)
+	VMASKMOVPS 32(BX), Y15, Y6
+	VADDPS     Y6, Y5, Y5
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial136
+	VMOVUPS    Y5, 32(BX)
+	JMP        done137
+
+partial136:
+	VMASKMOVPS Y5, Y15, 32(BX)
+
+done137:
+	ADDQ 8(SP), BX
+
+stored131:
+	MOVQ BX, 56(SP)
+	JMP  done129
+
+skip130:
+	MOVQ      56(SP), BX
+	MOVQ      40(SP), CX
+	CMPQ      CX, $+0
+	JEQ       stored138
+	VMOVUPS   Y0, (BX)
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial139
+	VMOVUPS   Y1, 32(BX)
+	JMP       done140
+
+partial139:
+	VMASKMOVPS Y1, Y15, 32(BX)
+
+done140:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+1
+	JEQ       stored138
+	VMOVUPS   Y2, (BX)
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial141
+	VMOVUPS   Y3, 32(BX)
+	JMP       done142
+
+partial141:
+	VMASKMOVPS Y3, Y15, 32(BX)
+
+done142:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+2
+	JEQ       stored138
+	VMOVUPS   Y4, (BX)
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial143
+	VMOVUPS   Y5, 32(BX)
+	JMP       done144
+
+partial143:
+	VMASKMOVPS Y5, Y15, 32(BX)
+
+done144:
+	ADDQ 8(SP), BX
+
+stored138:
+	MOVQ BX, 56(SP)
+
+done129:
+	SUBQ $+3, 40(SP)
+
+skip122:
+	JMP done3
+
+skip82:
 done3:
 	VZEROUPPER
 	RET
@@ -5003,3 +5417,43 @@ done9:
 skip3:
 	VZEROUPPER
 	RET
+
+// func peakAVX2(k *byte)
+// Requires: AVX, FMA3
+TEXT ·peakAVX2(SB), NOSPLIT, $0-8
+	MOVQ         k+0(FP), DI
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VXORPS       Y9, Y9, Y9
+	VXORPS       Y10, Y10, Y10
+	VXORPS       Y11, Y11, Y11
+	VBROADCASTSS bits3a83126f<>+0(SB), Y12
+	MOVQ         spin_rounds+0(DI), BX
+
+repeat1:
+	VFMADD231PS Y12, Y12, Y0
+	VFMADD231PS Y12, Y12, Y1
+	VFMADD231PS Y12, Y12, Y2
+	VFMADD231PS Y12, Y12, Y3
+	VFMADD231PS Y12, Y12, Y4
+	VFMADD231PS Y12, Y12, Y5
+	VFMADD231PS Y12, Y12, Y6
+	VFMADD231PS Y12, Y12, Y7
+	VFMADD231PS Y12, Y12, Y8
+	VFMADD231PS Y12, Y12, Y9
+	VFMADD231PS Y12, Y12, Y10
+	VFMADD231PS Y12, Y12, Y11
+	DECQ        BX
+	JNZ         repeat1
+	VZEROUPPER
+	RET
+
+DATA bits3a83126f<>+0(SB)/4, $0x3a83126f
+GLOBL bits3a83126f<>(SB), RODATA|NOPTR, $4

@@ -7,7 +7,7 @@
 
 // func gemmAVX512(k *byte)
 // Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·gemmAVX512(SB), NOSPLIT, $88-8
+TEXT ·gemmAVX512(SB), NOSPLIT, $96-8
 	MOVQ k+0(FP), DI
 	MOVQ Gemm_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -143,11 +143,14 @@ skip15:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R14
+	MOVQ 24(SP), R14
+	MOVQ (SP), R15
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
 repeat16:
 	MOVQ 80(SP), R13
-	MOVQ Gemm_Inner+0(DI), R15
+	MOVQ Gemm_Inner+0(DI), BP
 
 repeat17:
 	VMOVUPS.Z        (R12), K1, Z8
@@ -159,13 +162,13 @@ repeat17:
 	VFMADD231PS.BCST (R9)(R13*1), Z8, Z5
 	VFMADD231PS.BCST (R10)(R13*1), Z8, Z6
 	VFMADD231PS.BCST (R11)(R13*1), Z8, Z7
-	ADDQ             (SP), R12
-	ADDQ             24(SP), R13
-	DECQ             R15
+	ADDQ             R15, R12
+	ADDQ             R14, R13
+	DECQ             BP
 	JNZ              repeat17
 	MOVQ             32(SP), AX
 	ADDQ             AX, 80(SP)
-	DECQ             R14
+	DECQ             88(SP)
 	JNZ              repeat16
 	MOVQ             Gemm_Mode+0(DI), AX
 	MOVQ             AX, 80(SP)
@@ -269,18 +272,155 @@ done18:
 	SUBQ $+8, 40(SP)
 
 test6:
-	CMPQ 40(SP), $+0
-	JGT  while5
-	JMP  done3
+	CMPQ      40(SP), $+4
+	JGT       while5
+	CMPQ      40(SP), $+0
+	JLE       skip22
+	VXORPS    Z0, Z0, Z0
+	VXORPS    Z1, Z1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+	MOVQ      Gemm_Bias+8(DI), BX
+	CMPQ      BX, $+0
+	JEQ       skip23
+	MOVQ      Gemm_Bias+0(DI), CX
+	VMOVUPS.Z (CX), K1, Z0
+	VORPS     Z0, Z0, Z1
+	VORPS     Z0, Z0, Z2
+	VORPS     Z0, Z0, Z3
+
+skip23:
+	MOVQ    48(SP), R8
+	MOVQ    40(SP), R9
+	CMPQ    R9, $+0
+	JLE     skip24
+	MOVLQSX (R8), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip24:
+	MOVQ    BX, CX
+	CMPQ    R9, $+1
+	JLE     skip25
+	MOVLQSX 4(R8), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip25:
+	MOVQ    CX, DX
+	CMPQ    R9, $+2
+	JLE     skip26
+	MOVLQSX 8(R8), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip26:
+	MOVQ    DX, SI
+	CMPQ    R9, $+3
+	JLE     skip27
+	MOVLQSX 12(R8), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip27:
+	ADDQ $+16, 48(SP)
+	MOVQ Gemm_B+0(DI), R8
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat28:
+	MOVQ 80(SP), R9
+	MOVQ Gemm_Inner+0(DI), R12
+
+repeat29:
+	VMOVUPS.Z        (R8), K1, Z4
+	VFMADD231PS.BCST (BX)(R9*1), Z4, Z0
+	VFMADD231PS.BCST (CX)(R9*1), Z4, Z1
+	VFMADD231PS.BCST (DX)(R9*1), Z4, Z2
+	VFMADD231PS.BCST (SI)(R9*1), Z4, Z3
+	ADDQ             R11, R8
+	ADDQ             R10, R9
+	DECQ             R12
+	JNZ              repeat29
+	MOVQ             32(SP), AX
+	ADDQ             AX, 80(SP)
+	DECQ             88(SP)
+	JNZ              repeat28
+	MOVQ             Gemm_Mode+0(DI), AX
+	MOVQ             AX, 80(SP)
+	CMPQ             80(SP), $+0
+	JEQ              skip31
+	MOVQ             56(SP), BX
+	MOVQ             40(SP), CX
+	CMPQ             CX, $+0
+	JEQ              stored32
+	VMOVUPS.Z        (BX), K1, Z4
+	VADDPS           Z4, Z0, Z0
+	VMOVUPS          Z0, K1, (BX)
+	ADDQ             8(SP), BX
+	CMPQ             CX, $+1
+	JEQ              stored32
+	VMOVUPS.Z        (BX), K1, Z4
+	VADDPS           Z4, Z1, Z1
+	VMOVUPS          Z1, K1, (BX)
+	ADDQ             8(SP), BX
+	CMPQ             CX, $+2
+	JEQ              stored32
+	VMOVUPS.Z        (BX), K1, Z4
+	VADDPS           Z4, Z2, Z2
+	VMOVUPS          Z2, K1, (BX)
+	ADDQ             8(SP), BX
+	CMPQ             CX, $+3
+	JEQ              stored32
+	VMOVUPS.Z        (BX), K1, Z4
+	VADDPS           Z4, Z3, Z3
+	VMOVUPS          Z3, K1, (BX)
+	ADDQ             8(SP), BX
+
+stored32:
+	MOVQ BX, 56(SP)
+	JMP  done30
+
+skip31:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored33
+	VMOVUPS Z0, K1, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored33
+	VMOVUPS Z1, K1, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored33
+	VMOVUPS Z2, K1, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored33
+	VMOVUPS Z3, K1, (BX)
+	ADDQ    8(SP), BX
+
+stored33:
+	MOVQ BX, 56(SP)
+
+done30:
+	SUBQ $+4, 40(SP)
+
+skip22:
+	JMP done3
 
 skip4:
 	CMPQ 72(SP), $+2
-	JNE  skip22
+	JNE  skip34
 
 	// vectors a row: 2
-	JMP test24
+	JMP test36
 
-while23:
+while35:
 	VXORPS    Z0, Z0, Z0
 	VXORPS    Z1, Z1, Z1
 	VXORPS    Z2, Z2, Z2
@@ -299,7 +439,7 @@ while23:
 	VXORPS    Z15, Z15, Z15
 	MOVQ      Gemm_Bias+8(DI), BX
 	CMPQ      BX, $+0
-	JEQ       skip25
+	JEQ       skip37
 	MOVQ      Gemm_Bias+0(DI), CX
 	VMOVUPS   (CX), Z0
 	VORPS     Z0, Z0, Z2
@@ -318,82 +458,85 @@ while23:
 	VORPS     Z1, Z1, Z13
 	VORPS     Z1, Z1, Z15
 
-skip25:
+skip37:
 	MOVQ    48(SP), R12
 	MOVQ    40(SP), R13
 	CMPQ    R13, $+0
-	JLE     skip26
+	JLE     skip38
 	MOVLQSX (R12), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip26:
+skip38:
 	MOVQ    BX, CX
 	CMPQ    R13, $+1
-	JLE     skip27
+	JLE     skip39
 	MOVLQSX 4(R12), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip27:
+skip39:
 	MOVQ    CX, DX
 	CMPQ    R13, $+2
-	JLE     skip28
+	JLE     skip40
 	MOVLQSX 8(R12), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip28:
+skip40:
 	MOVQ    DX, SI
 	CMPQ    R13, $+3
-	JLE     skip29
+	JLE     skip41
 	MOVLQSX 12(R12), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip29:
+skip41:
 	MOVQ    SI, R8
 	CMPQ    R13, $+4
-	JLE     skip30
+	JLE     skip42
 	MOVLQSX 16(R12), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip30:
+skip42:
 	MOVQ    R8, R9
 	CMPQ    R13, $+5
-	JLE     skip31
+	JLE     skip43
 	MOVLQSX 20(R12), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip31:
+skip43:
 	MOVQ    R9, R10
 	CMPQ    R13, $+6
-	JLE     skip32
+	JLE     skip44
 	MOVLQSX 24(R12), R10
 	IMULQ   16(SP), R10
 	ADDQ    Gemm_A+0(DI), R10
 
-skip32:
+skip44:
 	MOVQ    R10, R11
 	CMPQ    R13, $+7
-	JLE     skip33
+	JLE     skip45
 	MOVLQSX 28(R12), R11
 	IMULQ   16(SP), R11
 	ADDQ    Gemm_A+0(DI), R11
 
-skip33:
+skip45:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R14
+	MOVQ 24(SP), R14
+	MOVQ (SP), R15
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
-repeat34:
+repeat46:
 	MOVQ 80(SP), R13
-	MOVQ Gemm_Inner+0(DI), R15
+	MOVQ Gemm_Inner+0(DI), BP
 
-repeat35:
+repeat47:
 	VMOVUPS      (R12), Z16
 	VMOVUPS.Z    64(R12), K1, Z17
 	VBROADCASTSS (BX)(R13*1), Z18
@@ -420,22 +563,22 @@ repeat35:
 	VBROADCASTSS (R11)(R13*1), Z18
 	VFMADD231PS  Z16, Z18, Z14
 	VFMADD231PS  Z17, Z18, Z15
-	ADDQ         (SP), R12
-	ADDQ         24(SP), R13
-	DECQ         R15
-	JNZ          repeat35
+	ADDQ         R15, R12
+	ADDQ         R14, R13
+	DECQ         BP
+	JNZ          repeat47
 	MOVQ         32(SP), AX
 	ADDQ         AX, 80(SP)
-	DECQ         R14
-	JNZ          repeat34
+	DECQ         88(SP)
+	JNZ          repeat46
 	MOVQ         Gemm_Mode+0(DI), AX
 	MOVQ         AX, 80(SP)
 	CMPQ         80(SP), $+0
-	JEQ          skip37
+	JEQ          skip49
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z0, Z0
 	VMOVUPS      Z0, (BX)
@@ -444,7 +587,7 @@ repeat35:
 	VMOVUPS      Z1, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+1
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z2, Z2
 	VMOVUPS      Z2, (BX)
@@ -453,7 +596,7 @@ repeat35:
 	VMOVUPS      Z3, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+2
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z4, Z4
 	VMOVUPS      Z4, (BX)
@@ -462,7 +605,7 @@ repeat35:
 	VMOVUPS      Z5, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+3
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z6, Z6
 	VMOVUPS      Z6, (BX)
@@ -471,7 +614,7 @@ repeat35:
 	VMOVUPS      Z7, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+4
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z8, Z8
 	VMOVUPS      Z8, (BX)
@@ -480,7 +623,7 @@ repeat35:
 	VMOVUPS      Z9, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+5
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z10, Z10
 	VMOVUPS      Z10, (BX)
@@ -489,7 +632,7 @@ repeat35:
 	VMOVUPS      Z11, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+6
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z12, Z12
 	VMOVUPS      Z12, (BX)
@@ -498,7 +641,7 @@ repeat35:
 	VMOVUPS      Z13, K1, 64(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+7
-	JEQ          stored38
+	JEQ          stored50
 	VMOVUPS      (BX), Z16
 	VADDPS       Z16, Z14, Z14
 	VMOVUPS      Z14, (BX)
@@ -507,73 +650,243 @@ repeat35:
 	VMOVUPS      Z15, K1, 64(BX)
 	ADDQ         8(SP), BX
 
-stored38:
+stored50:
 	MOVQ BX, 56(SP)
-	JMP  done36
+	JMP  done48
 
-skip37:
+skip49:
 	MOVQ    56(SP), BX
 	MOVQ    40(SP), CX
 	CMPQ    CX, $+0
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+1
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z2, (BX)
 	VMOVUPS Z3, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+2
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z4, (BX)
 	VMOVUPS Z5, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+3
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z6, (BX)
 	VMOVUPS Z7, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+4
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z8, (BX)
 	VMOVUPS Z9, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+5
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z10, (BX)
 	VMOVUPS Z11, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+6
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z12, (BX)
 	VMOVUPS Z13, K1, 64(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+7
-	JEQ     stored39
+	JEQ     stored51
 	VMOVUPS Z14, (BX)
 	VMOVUPS Z15, K1, 64(BX)
 	ADDQ    8(SP), BX
 
-stored39:
+stored51:
 	MOVQ BX, 56(SP)
 
-done36:
+done48:
 	SUBQ $+8, 40(SP)
 
-test24:
-	CMPQ 40(SP), $+0
-	JGT  while23
-	JMP  done3
+test36:
+	CMPQ      40(SP), $+4
+	JGT       while35
+	CMPQ      40(SP), $+0
+	JLE       skip52
+	VXORPS    Z0, Z0, Z0
+	VXORPS    Z1, Z1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	MOVQ      Gemm_Bias+8(DI), BX
+	CMPQ      BX, $+0
+	JEQ       skip53
+	MOVQ      Gemm_Bias+0(DI), CX
+	VMOVUPS   (CX), Z0
+	VORPS     Z0, Z0, Z2
+	VORPS     Z0, Z0, Z4
+	VORPS     Z0, Z0, Z6
+	VMOVUPS.Z 64(CX), K1, Z1
+	VORPS     Z1, Z1, Z3
+	VORPS     Z1, Z1, Z5
+	VORPS     Z1, Z1, Z7
 
-skip22:
+skip53:
+	MOVQ    48(SP), R8
+	MOVQ    40(SP), R9
+	CMPQ    R9, $+0
+	JLE     skip54
+	MOVLQSX (R8), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip54:
+	MOVQ    BX, CX
+	CMPQ    R9, $+1
+	JLE     skip55
+	MOVLQSX 4(R8), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip55:
+	MOVQ    CX, DX
+	CMPQ    R9, $+2
+	JLE     skip56
+	MOVLQSX 8(R8), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip56:
+	MOVQ    DX, SI
+	CMPQ    R9, $+3
+	JLE     skip57
+	MOVLQSX 12(R8), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip57:
+	ADDQ $+16, 48(SP)
+	MOVQ Gemm_B+0(DI), R8
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat58:
+	MOVQ 80(SP), R9
+	MOVQ Gemm_Inner+0(DI), R12
+
+repeat59:
+	VMOVUPS      (R8), Z8
+	VMOVUPS.Z    64(R8), K1, Z9
+	VBROADCASTSS (BX)(R9*1), Z10
+	VFMADD231PS  Z8, Z10, Z0
+	VFMADD231PS  Z9, Z10, Z1
+	VBROADCASTSS (CX)(R9*1), Z10
+	VFMADD231PS  Z8, Z10, Z2
+	VFMADD231PS  Z9, Z10, Z3
+	VBROADCASTSS (DX)(R9*1), Z10
+	VFMADD231PS  Z8, Z10, Z4
+	VFMADD231PS  Z9, Z10, Z5
+	VBROADCASTSS (SI)(R9*1), Z10
+	VFMADD231PS  Z8, Z10, Z6
+	VFMADD231PS  Z9, Z10, Z7
+	ADDQ         R11, R8
+	ADDQ         R10, R9
+	DECQ         R12
+	JNZ          repeat59
+	MOVQ         32(SP), AX
+	ADDQ         AX, 80(SP)
+	DECQ         88(SP)
+	JNZ          repeat58
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 80(SP)
+	CMPQ         80(SP), $+0
+	JEQ          skip61
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored62
+	VMOVUPS      (BX), Z8
+	VADDPS       Z8, Z0, Z0
+	VMOVUPS      Z0, (BX)
+	VMOVUPS.Z    64(BX), K1, Z8
+	VADDPS       Z8, Z1, Z1
+	VMOVUPS      Z1, K1, 64(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored62
+	VMOVUPS      (BX), Z8
+	VADDPS       Z8, Z2, Z2
+	VMOVUPS      Z2, (BX)
+	VMOVUPS.Z    64(BX), K1, Z8
+	VADDPS       Z8, Z3, Z3
+	VMOVUPS      Z3, K1, 64(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored62
+	VMOVUPS      (BX), Z8
+	VADDPS       Z8, Z4, Z4
+	VMOVUPS      Z4, (BX)
+	VMOVUPS.Z    64(BX), K1, Z8
+	VADDPS       Z8, Z5, Z5
+	VMOVUPS      Z5, K1, 64(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+3
+	JEQ          stored62
+	VMOVUPS      (BX), Z8
+	VADDPS       Z8, Z6, Z6
+	VMOVUPS      Z6, (BX)
+	VMOVUPS.Z    64(BX), K1, Z8
+	VADDPS       Z8, Z7, Z7
+	VMOVUPS      Z7, K1, 64(BX)
+	ADDQ         8(SP), BX
+
+stored62:
+	MOVQ BX, 56(SP)
+	JMP  done60
+
+skip61:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored63
+	VMOVUPS Z0, (BX)
+	VMOVUPS Z1, K1, 64(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored63
+	VMOVUPS Z2, (BX)
+	VMOVUPS Z3, K1, 64(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored63
+	VMOVUPS Z4, (BX)
+	VMOVUPS Z5, K1, 64(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored63
+	VMOVUPS Z6, (BX)
+	VMOVUPS Z7, K1, 64(BX)
+	ADDQ    8(SP), BX
+
+stored63:
+	MOVQ BX, 56(SP)
+
+done60:
+	SUBQ $+4, 40(SP)
+
+skip52:
+	JMP done3
+
+skip34:
 	CMPQ 72(SP), $+3
-	JNE  skip40
+	JNE  skip64
 
 	// vectors a row: 3
-	JMP test42
+	JMP test66
 
-while41:
+while65:
 	VXORPS    Z0, Z0, Z0
 	VXORPS    Z1, Z1, Z1
 	VXORPS    Z2, Z2, Z2
@@ -600,7 +913,7 @@ while41:
 	VXORPS    Z23, Z23, Z23
 	MOVQ      Gemm_Bias+8(DI), BX
 	CMPQ      BX, $+0
-	JEQ       skip43
+	JEQ       skip67
 	MOVQ      Gemm_Bias+0(DI), CX
 	VMOVUPS   (CX), Z0
 	VORPS     Z0, Z0, Z3
@@ -627,82 +940,85 @@ while41:
 	VORPS     Z2, Z2, Z20
 	VORPS     Z2, Z2, Z23
 
-skip43:
+skip67:
 	MOVQ    48(SP), R12
 	MOVQ    40(SP), R13
 	CMPQ    R13, $+0
-	JLE     skip44
+	JLE     skip68
 	MOVLQSX (R12), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip44:
+skip68:
 	MOVQ    BX, CX
 	CMPQ    R13, $+1
-	JLE     skip45
+	JLE     skip69
 	MOVLQSX 4(R12), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip45:
+skip69:
 	MOVQ    CX, DX
 	CMPQ    R13, $+2
-	JLE     skip46
+	JLE     skip70
 	MOVLQSX 8(R12), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip46:
+skip70:
 	MOVQ    DX, SI
 	CMPQ    R13, $+3
-	JLE     skip47
+	JLE     skip71
 	MOVLQSX 12(R12), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip47:
+skip71:
 	MOVQ    SI, R8
 	CMPQ    R13, $+4
-	JLE     skip48
+	JLE     skip72
 	MOVLQSX 16(R12), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip48:
+skip72:
 	MOVQ    R8, R9
 	CMPQ    R13, $+5
-	JLE     skip49
+	JLE     skip73
 	MOVLQSX 20(R12), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip49:
+skip73:
 	MOVQ    R9, R10
 	CMPQ    R13, $+6
-	JLE     skip50
+	JLE     skip74
 	MOVLQSX 24(R12), R10
 	IMULQ   16(SP), R10
 	ADDQ    Gemm_A+0(DI), R10
 
-skip50:
+skip74:
 	MOVQ    R10, R11
 	CMPQ    R13, $+7
-	JLE     skip51
+	JLE     skip75
 	MOVLQSX 28(R12), R11
 	IMULQ   16(SP), R11
 	ADDQ    Gemm_A+0(DI), R11
 
-skip51:
+skip75:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R14
+	MOVQ 24(SP), R14
+	MOVQ (SP), R15
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
-repeat52:
+repeat76:
 	MOVQ 80(SP), R13
-	MOVQ Gemm_Inner+0(DI), R15
+	MOVQ Gemm_Inner+0(DI), BP
 
-repeat53:
+repeat77:
 	VMOVUPS      (R12), Z24
 	VMOVUPS      64(R12), Z25
 	VMOVUPS.Z    128(R12), K1, Z26
@@ -738,22 +1054,22 @@ repeat53:
 	VFMADD231PS  Z24, Z27, Z21
 	VFMADD231PS  Z25, Z27, Z22
 	VFMADD231PS  Z26, Z27, Z23
-	ADDQ         (SP), R12
-	ADDQ         24(SP), R13
-	DECQ         R15
-	JNZ          repeat53
+	ADDQ         R15, R12
+	ADDQ         R14, R13
+	DECQ         BP
+	JNZ          repeat77
 	MOVQ         32(SP), AX
 	ADDQ         AX, 80(SP)
-	DECQ         R14
-	JNZ          repeat52
+	DECQ         88(SP)
+	JNZ          repeat76
 	MOVQ         Gemm_Mode+0(DI), AX
 	MOVQ         AX, 80(SP)
 	CMPQ         80(SP), $+0
-	JEQ          skip55
+	JEQ          skip79
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z0, Z0
 	VMOVUPS      Z0, (BX)
@@ -765,7 +1081,7 @@ repeat53:
 	VMOVUPS      Z2, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+1
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z3, Z3
 	VMOVUPS      Z3, (BX)
@@ -777,7 +1093,7 @@ repeat53:
 	VMOVUPS      Z5, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+2
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z6, Z6
 	VMOVUPS      Z6, (BX)
@@ -789,7 +1105,7 @@ repeat53:
 	VMOVUPS      Z8, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+3
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z9, Z9
 	VMOVUPS      Z9, (BX)
@@ -801,7 +1117,7 @@ repeat53:
 	VMOVUPS      Z11, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+4
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z12, Z12
 	VMOVUPS      Z12, (BX)
@@ -813,7 +1129,7 @@ repeat53:
 	VMOVUPS      Z14, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+5
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z15, Z15
 	VMOVUPS      Z15, (BX)
@@ -825,7 +1141,7 @@ repeat53:
 	VMOVUPS      Z17, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+6
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z18, Z18
 	VMOVUPS      Z18, (BX)
@@ -837,7 +1153,7 @@ repeat53:
 	VMOVUPS      Z20, K1, 128(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+7
-	JEQ          stored56
+	JEQ          stored80
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z21, Z21
 	VMOVUPS      Z21, (BX)
@@ -849,81 +1165,280 @@ repeat53:
 	VMOVUPS      Z23, K1, 128(BX)
 	ADDQ         8(SP), BX
 
-stored56:
+stored80:
 	MOVQ BX, 56(SP)
-	JMP  done54
+	JMP  done78
 
-skip55:
+skip79:
 	MOVQ    56(SP), BX
 	MOVQ    40(SP), CX
 	CMPQ    CX, $+0
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, 64(BX)
 	VMOVUPS Z2, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+1
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z3, (BX)
 	VMOVUPS Z4, 64(BX)
 	VMOVUPS Z5, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+2
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z6, (BX)
 	VMOVUPS Z7, 64(BX)
 	VMOVUPS Z8, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+3
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z9, (BX)
 	VMOVUPS Z10, 64(BX)
 	VMOVUPS Z11, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+4
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z12, (BX)
 	VMOVUPS Z13, 64(BX)
 	VMOVUPS Z14, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+5
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z15, (BX)
 	VMOVUPS Z16, 64(BX)
 	VMOVUPS Z17, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+6
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z18, (BX)
 	VMOVUPS Z19, 64(BX)
 	VMOVUPS Z20, K1, 128(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+7
-	JEQ     stored57
+	JEQ     stored81
 	VMOVUPS Z21, (BX)
 	VMOVUPS Z22, 64(BX)
 	VMOVUPS Z23, K1, 128(BX)
 	ADDQ    8(SP), BX
 
-stored57:
+stored81:
 	MOVQ BX, 56(SP)
 
-done54:
+done78:
 	SUBQ $+8, 40(SP)
 
-test42:
-	CMPQ 40(SP), $+0
-	JGT  while41
-	JMP  done3
+test66:
+	CMPQ      40(SP), $+4
+	JGT       while65
+	CMPQ      40(SP), $+0
+	JLE       skip82
+	VXORPS    Z0, Z0, Z0
+	VXORPS    Z1, Z1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	MOVQ      Gemm_Bias+8(DI), BX
+	CMPQ      BX, $+0
+	JEQ       skip83
+	MOVQ      Gemm_Bias+0(DI), CX
+	VMOVUPS   (CX), Z0
+	VORPS     Z0, Z0, Z3
+	VORPS     Z0, Z0, Z6
+	VORPS     Z0, Z0, Z9
+	VMOVUPS   64(CX), Z1
+	VORPS     Z1, Z1, Z4
+	VORPS     Z1, Z1, Z7
+	VORPS     Z1, Z1, Z10
+	VMOVUPS.Z 128(CX), K1, Z2
+	VORPS     Z2, Z2, Z5
+	VORPS     Z2, Z2, Z8
+	VORPS     Z2, Z2, Z11
 
-skip40:
+skip83:
+	MOVQ    48(SP), R8
+	MOVQ    40(SP), R9
+	CMPQ    R9, $+0
+	JLE     skip84
+	MOVLQSX (R8), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip84:
+	MOVQ    BX, CX
+	CMPQ    R9, $+1
+	JLE     skip85
+	MOVLQSX 4(R8), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip85:
+	MOVQ    CX, DX
+	CMPQ    R9, $+2
+	JLE     skip86
+	MOVLQSX 8(R8), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip86:
+	MOVQ    DX, SI
+	CMPQ    R9, $+3
+	JLE     skip87
+	MOVLQSX 12(R8), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip87:
+	ADDQ $+16, 48(SP)
+	MOVQ Gemm_B+0(DI), R8
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat88:
+	MOVQ 80(SP), R9
+	MOVQ Gemm_Inner+0(DI), R12
+
+repeat89:
+	VMOVUPS      (R8), Z12
+	VMOVUPS      64(R8), Z13
+	VMOVUPS.Z    128(R8), K1, Z14
+	VBROADCASTSS (BX)(R9*1), Z15
+	VFMADD231PS  Z12, Z15, Z0
+	VFMADD231PS  Z13, Z15, Z1
+	VFMADD231PS  Z14, Z15, Z2
+	VBROADCASTSS (CX)(R9*1), Z15
+	VFMADD231PS  Z12, Z15, Z3
+	VFMADD231PS  Z13, Z15, Z4
+	VFMADD231PS  Z14, Z15, Z5
+	VBROADCASTSS (DX)(R9*1), Z15
+	VFMADD231PS  Z12, Z15, Z6
+	VFMADD231PS  Z13, Z15, Z7
+	VFMADD231PS  Z14, Z15, Z8
+	VBROADCASTSS (SI)(R9*1), Z15
+	VFMADD231PS  Z12, Z15, Z9
+	VFMADD231PS  Z13, Z15, Z10
+	VFMADD231PS  Z14, Z15, Z11
+	ADDQ         R11, R8
+	ADDQ         R10, R9
+	DECQ         R12
+	JNZ          repeat89
+	MOVQ         32(SP), AX
+	ADDQ         AX, 80(SP)
+	DECQ         88(SP)
+	JNZ          repeat88
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 80(SP)
+	CMPQ         80(SP), $+0
+	JEQ          skip91
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored92
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z0, Z0
+	VMOVUPS      Z0, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z1, Z1
+	VMOVUPS      Z1, 64(BX)
+	VMOVUPS.Z    128(BX), K1, Z12
+	VADDPS       Z12, Z2, Z2
+	VMOVUPS      Z2, K1, 128(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored92
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z3, Z3
+	VMOVUPS      Z3, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z4, Z4
+	VMOVUPS      Z4, 64(BX)
+	VMOVUPS.Z    128(BX), K1, Z12
+	VADDPS       Z12, Z5, Z5
+	VMOVUPS      Z5, K1, 128(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored92
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z6, Z6
+	VMOVUPS      Z6, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z7, Z7
+	VMOVUPS      Z7, 64(BX)
+	VMOVUPS.Z    128(BX), K1, Z12
+	VADDPS       Z12, Z8, Z8
+	VMOVUPS      Z8, K1, 128(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+3
+	JEQ          stored92
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z9, Z9
+	VMOVUPS      Z9, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z10, Z10
+	VMOVUPS      Z10, 64(BX)
+	VMOVUPS.Z    128(BX), K1, Z12
+	VADDPS       Z12, Z11, Z11
+	VMOVUPS      Z11, K1, 128(BX)
+	ADDQ         8(SP), BX
+
+stored92:
+	MOVQ BX, 56(SP)
+	JMP  done90
+
+skip91:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored93
+	VMOVUPS Z0, (BX)
+	VMOVUPS Z1, 64(BX)
+	VMOVUPS Z2, K1, 128(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored93
+	VMOVUPS Z3, (BX)
+	VMOVUPS Z4, 64(BX)
+	VMOVUPS Z5, K1, 128(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored93
+	VMOVUPS Z6, (BX)
+	VMOVUPS Z7, 64(BX)
+	VMOVUPS Z8, K1, 128(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored93
+	VMOVUPS Z9, (BX)
+	VMOVUPS Z10, 64(BX)
+	VMOVUPS Z11, K1, 128(BX)
+	ADDQ    8(SP), BX
+
+stored93:
+	MOVQ BX, 56(SP)
+
+done90:
+	SUBQ $+4, 40(SP)
+
+skip82:
+	JMP done3
+
+skip64:
 	CMPQ 72(SP), $+4
-	JNE  skip58
+	JNE  skip94
 
 	// vectors a row: 4
-	JMP test60
+	JMP test96
 
-while59:
+while95:
 	VXORPS    Z0, Z0, Z0
 	VXORPS    Z1, Z1, Z1
 	VXORPS    Z2, Z2, Z2
@@ -950,7 +1465,7 @@ while59:
 	VXORPS    Z23, Z23, Z23
 	MOVQ      Gemm_Bias+8(DI), BX
 	CMPQ      BX, $+0
-	JEQ       skip61
+	JEQ       skip97
 	MOVQ      Gemm_Bias+0(DI), CX
 	VMOVUPS   (CX), Z0
 	VORPS     Z0, Z0, Z4
@@ -977,66 +1492,69 @@ while59:
 	VORPS     Z3, Z3, Z19
 	VORPS     Z3, Z3, Z23
 
-skip61:
+skip97:
 	MOVQ    48(SP), R10
 	MOVQ    40(SP), R11
 	CMPQ    R11, $+0
-	JLE     skip62
+	JLE     skip98
 	MOVLQSX (R10), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip62:
+skip98:
 	MOVQ    BX, CX
 	CMPQ    R11, $+1
-	JLE     skip63
+	JLE     skip99
 	MOVLQSX 4(R10), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip63:
+skip99:
 	MOVQ    CX, DX
 	CMPQ    R11, $+2
-	JLE     skip64
+	JLE     skip100
 	MOVLQSX 8(R10), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip64:
+skip100:
 	MOVQ    DX, SI
 	CMPQ    R11, $+3
-	JLE     skip65
+	JLE     skip101
 	MOVLQSX 12(R10), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip65:
+skip101:
 	MOVQ    SI, R8
 	CMPQ    R11, $+4
-	JLE     skip66
+	JLE     skip102
 	MOVLQSX 16(R10), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip66:
+skip102:
 	MOVQ    R8, R9
 	CMPQ    R11, $+5
-	JLE     skip67
+	JLE     skip103
 	MOVLQSX 20(R10), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip67:
+skip103:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
 	MOVQ $+0, 80(SP)
-	MOVQ Gemm_Outer+0(DI), R12
+	MOVQ 24(SP), R12
+	MOVQ (SP), R13
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
 
-repeat68:
+repeat104:
 	MOVQ 80(SP), R11
-	MOVQ Gemm_Inner+0(DI), R13
+	MOVQ Gemm_Inner+0(DI), R14
 
-repeat69:
+repeat105:
 	VMOVUPS      (R10), Z24
 	VMOVUPS      64(R10), Z25
 	VMOVUPS      128(R10), Z26
@@ -1071,22 +1589,22 @@ repeat69:
 	VFMADD231PS  Z25, Z28, Z21
 	VFMADD231PS  Z26, Z28, Z22
 	VFMADD231PS  Z27, Z28, Z23
-	ADDQ         (SP), R10
-	ADDQ         24(SP), R11
-	DECQ         R13
-	JNZ          repeat69
+	ADDQ         R13, R10
+	ADDQ         R12, R11
+	DECQ         R14
+	JNZ          repeat105
 	MOVQ         32(SP), AX
 	ADDQ         AX, 80(SP)
-	DECQ         R12
-	JNZ          repeat68
+	DECQ         88(SP)
+	JNZ          repeat104
 	MOVQ         Gemm_Mode+0(DI), AX
 	MOVQ         AX, 80(SP)
 	CMPQ         80(SP), $+0
-	JEQ          skip71
+	JEQ          skip107
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z0, Z0
 	VMOVUPS      Z0, (BX)
@@ -1101,7 +1619,7 @@ repeat69:
 	VMOVUPS      Z3, K1, 192(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+1
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z4, Z4
 	VMOVUPS      Z4, (BX)
@@ -1116,7 +1634,7 @@ repeat69:
 	VMOVUPS      Z7, K1, 192(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+2
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z8, Z8
 	VMOVUPS      Z8, (BX)
@@ -1131,7 +1649,7 @@ repeat69:
 	VMOVUPS      Z11, K1, 192(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+3
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z12, Z12
 	VMOVUPS      Z12, (BX)
@@ -1146,7 +1664,7 @@ repeat69:
 	VMOVUPS      Z15, K1, 192(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+4
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z16, Z16
 	VMOVUPS      Z16, (BX)
@@ -1161,7 +1679,7 @@ repeat69:
 	VMOVUPS      Z19, K1, 192(BX)
 	ADDQ         8(SP), BX
 	CMPQ         CX, $+5
-	JEQ          stored72
+	JEQ          stored108
 	VMOVUPS      (BX), Z24
 	VADDPS       Z24, Z20, Z20
 	VMOVUPS      Z20, (BX)
@@ -1176,68 +1694,253 @@ repeat69:
 	VMOVUPS      Z23, K1, 192(BX)
 	ADDQ         8(SP), BX
 
-stored72:
+stored108:
 	MOVQ BX, 56(SP)
-	JMP  done70
+	JMP  done106
 
-skip71:
+skip107:
 	MOVQ    56(SP), BX
 	MOVQ    40(SP), CX
 	CMPQ    CX, $+0
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z0, (BX)
 	VMOVUPS Z1, 64(BX)
 	VMOVUPS Z2, 128(BX)
 	VMOVUPS Z3, K1, 192(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+1
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z4, (BX)
 	VMOVUPS Z5, 64(BX)
 	VMOVUPS Z6, 128(BX)
 	VMOVUPS Z7, K1, 192(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+2
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z8, (BX)
 	VMOVUPS Z9, 64(BX)
 	VMOVUPS Z10, 128(BX)
 	VMOVUPS Z11, K1, 192(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+3
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z12, (BX)
 	VMOVUPS Z13, 64(BX)
 	VMOVUPS Z14, 128(BX)
 	VMOVUPS Z15, K1, 192(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+4
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z16, (BX)
 	VMOVUPS Z17, 64(BX)
 	VMOVUPS Z18, 128(BX)
 	VMOVUPS Z19, K1, 192(BX)
 	ADDQ    8(SP), BX
 	CMPQ    CX, $+5
-	JEQ     stored73
+	JEQ     stored109
 	VMOVUPS Z20, (BX)
 	VMOVUPS Z21, 64(BX)
 	VMOVUPS Z22, 128(BX)
 	VMOVUPS Z23, K1, 192(BX)
 	ADDQ    8(SP), BX
 
-stored73:
+stored109:
 	MOVQ BX, 56(SP)
 
-done70:
+done106:
 	SUBQ $+6, 40(SP)
 
-test60:
-	CMPQ 40(SP), $+0
-	JGT  while59
-	JMP  done3
+test96:
+	CMPQ      40(SP), $+3
+	JGT       while95
+	CMPQ      40(SP), $+0
+	JLE       skip110
+	VXORPS    Z0, Z0, Z0
+	VXORPS    Z1, Z1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	MOVQ      Gemm_Bias+8(DI), BX
+	CMPQ      BX, $+0
+	JEQ       skip111
+	MOVQ      Gemm_Bias+0(DI), CX
+	VMOVUPS   (CX), Z0
+	VORPS     Z0, Z0, Z4
+	VORPS     Z0, Z0, Z8
+	VMOVUPS   64(CX), Z1
+	VORPS     Z1, Z1, Z5
+	VORPS     Z1, Z1, Z9
+	VMOVUPS   128(CX), Z2
+	VORPS     Z2, Z2, Z6
+	VORPS     Z2, Z2, Z10
+	VMOVUPS.Z 192(CX), K1, Z3
+	VORPS     Z3, Z3, Z7
+	VORPS     Z3, Z3, Z11
 
-skip58:
+skip111:
+	MOVQ    48(SP), SI
+	MOVQ    40(SP), R8
+	CMPQ    R8, $+0
+	JLE     skip112
+	MOVLQSX (SI), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip112:
+	MOVQ    BX, CX
+	CMPQ    R8, $+1
+	JLE     skip113
+	MOVLQSX 4(SI), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip113:
+	MOVQ    CX, DX
+	CMPQ    R8, $+2
+	JLE     skip114
+	MOVLQSX 8(SI), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip114:
+	ADDQ $+12, 48(SP)
+	MOVQ Gemm_B+0(DI), SI
+	MOVQ $+0, 80(SP)
+	MOVQ 24(SP), R9
+	MOVQ (SP), R10
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 88(SP)
+
+repeat115:
+	MOVQ 80(SP), R8
+	MOVQ Gemm_Inner+0(DI), R11
+
+repeat116:
+	VMOVUPS      (SI), Z12
+	VMOVUPS      64(SI), Z13
+	VMOVUPS      128(SI), Z14
+	VMOVUPS.Z    192(SI), K1, Z15
+	VBROADCASTSS (BX)(R8*1), Z16
+	VFMADD231PS  Z12, Z16, Z0
+	VFMADD231PS  Z13, Z16, Z1
+	VFMADD231PS  Z14, Z16, Z2
+	VFMADD231PS  Z15, Z16, Z3
+	VBROADCASTSS (CX)(R8*1), Z16
+	VFMADD231PS  Z12, Z16, Z4
+	VFMADD231PS  Z13, Z16, Z5
+	VFMADD231PS  Z14, Z16, Z6
+	VFMADD231PS  Z15, Z16, Z7
+	VBROADCASTSS (DX)(R8*1), Z16
+	VFMADD231PS  Z12, Z16, Z8
+	VFMADD231PS  Z13, Z16, Z9
+	VFMADD231PS  Z14, Z16, Z10
+	VFMADD231PS  Z15, Z16, Z11
+	ADDQ         R10, SI
+	ADDQ         R9, R8
+	DECQ         R11
+	JNZ          repeat116
+	MOVQ         32(SP), AX
+	ADDQ         AX, 80(SP)
+	DECQ         88(SP)
+	JNZ          repeat115
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 80(SP)
+	CMPQ         80(SP), $+0
+	JEQ          skip118
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored119
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z0, Z0
+	VMOVUPS      Z0, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z1, Z1
+	VMOVUPS      Z1, 64(BX)
+	VMOVUPS      128(BX), Z12
+	VADDPS       Z12, Z2, Z2
+	VMOVUPS      Z2, 128(BX)
+	VMOVUPS.Z    192(BX), K1, Z12
+	VADDPS       Z12, Z3, Z3
+	VMOVUPS      Z3, K1, 192(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored119
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z4, Z4
+	VMOVUPS      Z4, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z5, Z5
+	VMOVUPS      Z5, 64(BX)
+	VMOVUPS      128(BX), Z12
+	VADDPS       Z12, Z6, Z6
+	VMOVUPS      Z6, 128(BX)
+	VMOVUPS.Z    192(BX), K1, Z12
+	VADDPS       Z12, Z7, Z7
+	VMOVUPS      Z7, K1, 192(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored119
+	VMOVUPS      (BX), Z12
+	VADDPS       Z12, Z8, Z8
+	VMOVUPS      Z8, (BX)
+	VMOVUPS      64(BX), Z12
+	VADDPS       Z12, Z9, Z9
+	VMOVUPS      Z9, 64(BX)
+	VMOVUPS      128(BX), Z12
+	VADDPS       Z12, Z10, Z10
+	VMOVUPS      Z10, 128(BX)
+	VMOVUPS.Z    192(BX), K1, Z12
+	VADDPS       Z12, Z11, Z11
+	VMOVUPS      Z11, K1, 192(BX)
+	ADDQ         8(SP), BX
+
+stored119:
+	MOVQ BX, 56(SP)
+	JMP  done117
+
+skip118:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored120
+	VMOVUPS Z0, (BX)
+	VMOVUPS Z1, 64(BX)
+	VMOVUPS Z2, 128(BX)
+	VMOVUPS Z3, K1, 192(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored120
+	VMOVUPS Z4, (BX)
+	VMOVUPS Z5, 64(BX)
+	VMOVUPS Z6, 128(BX)
+	VMOVUPS Z7, K1, 192(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored120
+	VMOVUPS Z8, (BX)
+	VMOVUPS Z9, 64(BX)
+	VMOVUPS Z10, 128(BX)
+	VMOVUPS Z11, K1, 192(BX)
+	ADDQ    8(SP), BX
+
+stored120:
+	MOVQ BX, 56(SP)
+
+done117:
+	SUBQ $+3, 40(SP)
+
+skip110:
+	JMP done3
+
+skip94:
 done3:
 	VZEROUPPER
 	RET
@@ -6242,3 +6945,43 @@ test2:
 skip3:
 	VZEROUPPER
 	RET
+
+// func peakAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·peakAVX512(SB), NOSPLIT, $0-8
+	MOVQ         k+0(FP), DI
+	VXORPS       Z0, Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	VXORPS       Z11, Z11, Z11
+	VBROADCASTSS bits3a83126f<>+0(SB), Z12
+	MOVQ         spin_rounds+0(DI), BX
+
+repeat1:
+	VFMADD231PS Z12, Z12, Z0
+	VFMADD231PS Z12, Z12, Z1
+	VFMADD231PS Z12, Z12, Z2
+	VFMADD231PS Z12, Z12, Z3
+	VFMADD231PS Z12, Z12, Z4
+	VFMADD231PS Z12, Z12, Z5
+	VFMADD231PS Z12, Z12, Z6
+	VFMADD231PS Z12, Z12, Z7
+	VFMADD231PS Z12, Z12, Z8
+	VFMADD231PS Z12, Z12, Z9
+	VFMADD231PS Z12, Z12, Z10
+	VFMADD231PS Z12, Z12, Z11
+	DECQ        BX
+	JNZ         repeat1
+	VZEROUPPER
+	RET
+
+DATA bits3a83126f<>+0(SB)/4, $0x3a83126f
+GLOBL bits3a83126f<>(SB), RODATA|NOPTR, $4

@@ -186,6 +186,14 @@ func (m *machine) variable(start value) integer {
 	return v
 }
 
+// hoisted returns v in a register, if that leaves so many free.
+func (m *machine) hoisted(v integer, spare int) integer {
+	if m.hot+spare >= m.integers {
+		return v
+	}
+	return m.register(v)
+}
+
 // stride returns a cold integer that holds an argument, converted from elements to bytes.
 func (m *machine) stride(name string) integer {
 	v := m.variable(m.field(name))
@@ -200,6 +208,9 @@ func (m *machine) vector() vector {
 	m.taken++
 	return vector(m.taken - 1)
 }
+
+// borrow runs body with a free vector register.
+func (m *machine) borrow(body func(v vector)) { m.scope(func() { body(m.vector()) }) }
 
 func (m *machine) zeros(n int) []vector {
 	vs := make([]vector, n)

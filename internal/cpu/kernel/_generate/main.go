@@ -41,6 +41,7 @@ var kernels = []kernel{
 	{"combine", "Combine", combine},
 	{"dots", "Dots", dots},
 	{"adam", "Adam", adam},
+	{"peak", "spin", peak},
 }
 
 // An assembler is a backend that collects one file.
@@ -58,7 +59,8 @@ type architecture struct {
 
 var architectures = []architecture{
 	{"amd64", "!purego", []target{avx2, avx512}, newX86},
-	{"other", "purego || !amd64", nil, nil},
+	{"arm64", "!purego", []target{neon}, newARM},
+	{"other", "purego || !(amd64 || arm64)", nil, nil},
 }
 
 //go:embed dispatch.tmpl

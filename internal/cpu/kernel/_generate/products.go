@@ -9,12 +9,8 @@ func gemm(m *machine) {
 	}
 	m.cases("vectors a row", m.split(m.field("Cols")), upTo(len(m.gemmRows)), func(width int) {
 		height := m.gemmRows[width-1]
-		m.while(g.rowsLeft, greater, imm(0), func() {
-			tile := g.start(height, width)
-			m.scope(func() { g.accumulate(tile, g.locateRows(height)) })
-			m.either(m.field("Mode"), func(accumulate bool) { g.finish(tile, accumulate) })
-			m.decrease(g.rowsLeft, imm(height))
-		})
+		m.while(g.rowsLeft, greater, imm(height/2), func() { g.tile(height, width) })
+		m.unless(g.rowsLeft, atMost, imm(0), func() { g.tile(height/2, width) })
 	})
 }
 
@@ -22,6 +18,13 @@ type gemmLoops struct {
 	*machine
 	bStride, cStride, rowStep, innerStep, outerStep integer
 	rowsLeft, nextRow, c                            integer
+}
+
+func (g gemmLoops) tile(height, width int) {
+	tile := g.start(height, width)
+	g.scope(func() { g.accumulate(tile, g.locateRows(height)) })
+	g.either(g.field("Mode"), func(accumulate bool) { g.finish(tile, accumulate) })
+	g.decrease(g.rowsLeft, imm(height))
 }
 
 // start returns the tile's registers, set to the bias or to zero.
@@ -70,7 +73,8 @@ func (g gemmLoops) locateRows(height int) []integer {
 func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 	width := len(tile[0])
 	b, offset, run := g.register(g.field("B")), g.register(nil), g.variable(imm(0))
-	g.repeat(g.register(g.field("Outer")), func() {
+	innerStep, bStride := g.hoisted(g.innerStep, 1), g.hoisted(g.bStride, 1)
+	g.repeat(g.variable(g.field("Outer")), func() {
 		g.move(offset, run)
 		g.repeat(g.register(g.field("Inner")), func() {
 			bs := make([]vector, width)
@@ -88,8 +92,8 @@ func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 					g.fma(sum, a, bs[j])
 				}
 			}
-			g.increase(b, g.bStride)
-			g.increase(offset, g.innerStep)
+			g.increase(b, bStride)
+			g.increase(offset, innerStep)
 		})
 		g.increase(run, g.outerStep)
 	})

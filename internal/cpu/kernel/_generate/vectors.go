@@ -89,3 +89,14 @@ func adam(m *machine) {
 		m.store(element(next, i), weight, s)
 	})
 }
+
+// peak does nothing but independent multiply-adds.
+func peak(m *machine) {
+	const chains = 12
+	sums, factor := m.zeros(chains), m.constant(1e-3)
+	m.repeat(m.register(m.field("rounds")), func() {
+		for _, sum := range sums {
+			m.fma(sum, factor, factor)
+		}
+	})
+}

@@ -12,16 +12,16 @@ import (
 )
 
 var (
-	avx512 = target{name: "AVX512", lanes: 16, integers: 12, vectors: 32, tile: 8, gemmRows: []int{8, 8, 8, 6}}
-	avx2   = target{name: "AVX2", lanes: 8, integers: 12, vectors: 15, tile: 8, gemmRows: []int{8, 6}}
+	avx512 = target{name: "AVX512", lanes: 16, integers: 13, vectors: 32, tile: 8, gemmRows: []int{8, 8, 8, 6}}
+	avx2   = target{name: "AVX2", lanes: 8, integers: 13, vectors: 15, tile: 8, gemmRows: []int{8, 6}}
 )
 
-// Kernels get every integer register but the stack's two and these.
+// Kernels get every integer register but the stack pointer and these. avo saves the frame pointer.
 var (
 	x86Arguments = reg.RDI
 	x86Scratch   = reg.RAX
 	x86Integers  = []reg.GPPhysical{
-		reg.RBX, reg.RCX, reg.RDX, reg.RSI, reg.R8, reg.R9, reg.R10, reg.R11, reg.R12, reg.R13, reg.R14, reg.R15,
+		reg.RBX, reg.RCX, reg.RDX, reg.RSI, reg.R8, reg.R9, reg.R10, reg.R11, reg.R12, reg.R13, reg.R14, reg.R15, reg.RBP,
 	}
 )
 

@@ -21,9 +21,6 @@ func sized(v vector, lanes int) reg.Register {
 	return reg.Vector.Lookup(reg.Index(v), map[int]reg.Spec{4: reg.S128, 8: reg.S256, 16: reg.S512}[lanes])
 }
 
-// borrow runs body with a free vector register.
-func (x *x86) borrow(body func(v vector)) { x.machine.scope(func() { body(x.machine.vector()) }) }
-
 func (x *x86) setTail(lanes integer) {
 	if x.hasOpmasks() {
 		x.MOVQ(operand.I32(-1), x86Scratch)
@@ -115,7 +112,7 @@ func (x *x86) fmaLoad(sum, a vector, b address, s span) {
 	case x.hasOpmasks():
 		x.VFMADD231PS(x.memory(b), x.register(a), tailOpmask, x.register(sum))
 	default:
-		x.borrow(func(v vector) {
+		x.machine.borrow(func(v vector) {
 			x.load(v, b, s)
 			x.fma(sum, a, v)
 		})
@@ -127,7 +124,7 @@ func (x *x86) fmaBroadcast(sum, a vector, b address) {
 		x.VFMADD231PS_BCST(x.memory(b), x.register(a), x.register(sum))
 		return
 	}
-	x.borrow(func(v vector) {
+	x.machine.borrow(func(v vector) {
 		x.broadcast(v, b)
 		x.fma(sum, a, v)
 	})
@@ -150,7 +147,7 @@ func (x *x86) choose(dst vector, c comparison, a, b, then, otherwise vector) {
 		x.VBLENDMPS(x.register(then), x.register(otherwise), reg.K2, x.register(dst))
 		return
 	}
-	x.borrow(func(holds vector) {
+	x.machine.borrow(func(holds vector) {
 		compare(x.register(holds))
 		x.VBLENDVPS(x.register(holds), x.register(then), x.register(otherwise), x.register(dst))
 	})

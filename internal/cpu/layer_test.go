@@ -1,0 +1,82 @@
+package cpu
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+func conv(side, in, out, kernel, stride, padding, pool int) device.Spec {
+	spec := device.Spec{
+		Op: device.Conv, In: data.Shape{Channels: in, Height: side, Width: side}, Outputs: out,
+		KernelH: kernel, KernelW: kernel, Stride: stride, Padding: padding, Pool: pool, InputGradient: in > 3,
+	}
+	if pool > 0 {
+		spec.Activation = device.ReLU
+	}
+	return spec
+}
+
+func norm(side, channels, pool int) device.Spec {
+	return device.Spec{
+		Op: device.BatchNorm, In: data.Shape{Channels: channels, Height: side, Width: side},
+		Pool: pool, Activation: device.ReLU, InputGradient: true,
+	}
+}
+
+func random(d *Device, n int) vec.Vector {
+	v := d.New(n)
+	for i := range floats(v) {
+		floats(v)[i] = rand.Float32() - 0.5
+	}
+	return v
+}
+
+// BenchmarkLayers times single layers of the benchmarked networks, on one thread.
+func BenchmarkLayers(b *testing.B) {
+	const rows = 250
+	for _, c := range []struct {
+		name string
+		spec device.Spec
+	}{
+		{"mlc", conv(28, 1, 10, 28, 1, 0, 0)},
+		{"dnn-1", conv(28, 1, 32, 5, 1, 0, 2)}, {"dnn-2", conv(12, 32, 64, 5, 1, 0, 2)}, {"dnn-3", conv(4, 64, 1024, 4, 1, 0, 0)},
+		{"lenet-1", conv(32, 3, 6, 5, 1, 0, 2)}, {"lenet-2", conv(14, 6, 16, 5, 1, 0, 2)}, {"lenet-3", conv(5, 16, 120, 5, 1, 0, 0)},
+		{"vgg-1", conv(32, 3, 64, 3, 1, 1, 0)}, {"vgg-norm", norm(32, 64, 2)}, {"vgg-2", conv(16, 64, 128, 3, 1, 1, 0)},
+		{"vgg-6", conv(4, 512, 512, 3, 1, 1, 0)}, {"vgg-8", conv(2, 512, 512, 3, 1, 1, 0)},
+		{"strided-1", conv(32, 3, 24, 3, 1, 1, 0)}, {"strided-norm", norm(32, 24, 0)}, {"strided-2", conv(32, 24, 48, 3, 2, 1, 0)},
+		{"strided-3", conv(16, 48, 40, 1, 1, 0, 2)}, {"strided-4", conv(8, 40, 72, 3, 1, 0, 0)},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			d, spec := New(1), c.spec
+			spec.MaxRows = rows
+			in, out, channels := rows*spec.In.Size(), rows*spec.Out().Size(), spec.Out().Channels
+			weights := channels * max(spec.PatchSize(), 1)
+			layer, pass := d.Layer(spec), device.Pass{Rows: rows, Training: true}
+			t := &device.Tensors{
+				X: random(d, in), Y: d.New(out), DY: random(d, out), DX: d.New(in),
+				Weight: random(d, weights), Bias: random(d, channels), DWeight: d.New(weights), DBias: d.New(channels),
+			}
+			layer.Forward(pass, t)
+			for i, direction := range []func(device.Pass, *device.Tensors){layer.Forward, layer.Backward} {
+				b.Run([]string{"forward", "backward"}[i], func(b *testing.B) {
+					for b.Loop() {
+						direction(pass, t)
+					}
+					b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*rows), "ns/sample")
+				})
+			}
+		})
+	}
+}
+
+func BenchmarkPeak(b *testing.B) {
+	isa, operations := New(1).isa, 0
+	for b.Loop() {
+		operations += isa.Peak(1 << 16)
+	}
+	b.ReportMetric(float64(operations)/float64(b.Elapsed().Nanoseconds()), "GFLOP/s")
+}
