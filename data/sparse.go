@@ -1,0 +1,119 @@
+package data
+
+import "slices"
+
+// Sparse is a collection of rows whose features are mostly zero. It takes 12 bytes a non-zero and 16 a row.
+type Sparse struct {
+	Width int // every index is below it
+
+	Labels  []int32  // indices into Classes, one a row
+	Classes []string // names
+
+	// Rows stay in the blocks that they came in, so that a growing set is never copied.
+	blocks   []block
+	rows     []span
+	ones     []float64 // the values of any row of a block that has none
+	nonZeros int64
+}
+
+type block struct {
+	indices []int32
+	values  []float64
+}
+
+type span struct{ block, from, to int32 }
+
+// Append adds rows, and keeps the first two slices. Row i of them ends before position ends[i], and its indices
+// ascend. If values is nil, they are all 1. The caller appends to Labels.
+func (s *Sparse) Append(indices []int32, values []float64, ends []int32) {
+	var from int32
+	for _, to := range ends {
+		s.rows = append(s.rows, span{int32(len(s.blocks)), from, to})
+		for values == nil && len(s.ones) < int(to-from) {
+			s.ones = append(s.ones, 1)
+		}
+		from = to
+	}
+	s.blocks = append(s.blocks, block{indices, values})
+	s.nonZeros += int64(from)
+}
+
+// Len is the number of rows.
+func (s *Sparse) Len() int { return len(s.rows) }
+
+// NonZeros is the number of stored values.
+func (s *Sparse) NonZeros() int64 { return s.nonZeros }
+
+// Row returns the features of row i, counted from 0, and their values. They must not be changed.
+func (s *Sparse) Row(i int) (indices []int32, values []float64) {
+	r := s.rows[i]
+	b := &s.blocks[r.block]
+	if b.values == nil {
+		return b.indices[r.from:r.to], s.ones[:r.to-r.from]
+	}
+	return b.indices[r.from:r.to], b.values[r.from:r.to]
+}
+
+// Select returns a set of the given rows, in that order. It shares their values with s.
+func (s *Sparse) Select(rows []int32) *Sparse {
+	picked := &Sparse{
+		Width: s.Width, Classes: s.Classes, Labels: make([]int32, len(rows)),
+		blocks: slices.Clip(s.blocks), rows: make([]span, len(rows)), ones: slices.Clip(s.ones),
+	}
+	for i, row := range rows {
+		r := s.rows[row]
+		picked.rows[i], picked.Labels[i] = r, s.Labels[row]
+		picked.nonZeros += int64(r.to - r.from)
+	}
+	return picked
+}
+
+// Dense returns the rows as plain features, not standardised. It takes 4·Len·Width bytes.
+func (s *Sparse) Dense() *Set {
+	dense := &Set{
+		Shape:  Shape{Channels: s.Width, Height: 1, Width: 1},
+		Values: make([]float32, s.Len()*s.Width),
+		Labels: s.Labels, Classes: s.Classes,
+		Mean: make([]float64, s.Width), Std: slices.Repeat([]float64{1}, s.Width),
+	}
+	for i := range s.Len() {
+		indices, values := s.Row(i)
+		for j, index := range indices {
+			dense.Values[i*s.Width+int(index)] = float32(values[j])
+		}
+	}
+	return dense
+}
+
+// Sparse returns the samples as a network sees them: standardised, and flattened channel by channel.
+func (s *Set) Sparse() *Sparse {
+	const blockSize = 1 << 16
+	size, channels := s.Shape.Size(), s.Shape.Channels
+	area := s.Shape.Height * s.Shape.Width
+	sparse := &Sparse{Width: size, Labels: s.Labels, Classes: s.Classes}
+	var (
+		indices, ends []int32
+		values        []float64
+	)
+	for i := range s.Len() {
+		for j := range size {
+			c := j / area
+			if x := (s.value(i*size+j%area*channels+c) - s.Mean[c]) / s.Std[c]; x != 0 {
+				indices, values = append(indices, int32(j)), append(values, x)
+			}
+		}
+		ends = append(ends, int32(len(indices)))
+		if len(indices) >= blockSize || i == s.Len()-1 {
+			sparse.Append(slices.Clone(indices), slices.Clone(values), ends)
+			indices, values, ends = indices[:0], values[:0], ends[:0]
+		}
+	}
+	return sparse
+}
+
+func (s *Set) value(position int) float64 {
+	if s.Pixels != nil {
+		return float64(s.Pixels[position]) / 255
+	}
+	return float64(s.Values[position])
+}

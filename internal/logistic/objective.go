@@ -1,0 +1,157 @@
+package logistic
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"runtime"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// Options are the choices of an Objective.
+type Options struct {
+	// L2 is σ. The paper's is 1/n, where n counts the rows of all shards.
+	L2 float64
+
+	Intercept bool
+	Threads   int // 0 means all
+}
+
+// Objective is the problem.Objective of a set, or of one shard of it. The same threads give the same bits.
+type Objective struct {
+	Model
+
+	space   vec.Space
+	set     *data.Sparse
+	l2      float64
+	workers []*worker
+	whole   whole
+}
+
+// worker is one thread's share of an evaluation.
+type worker struct {
+	tally
+	scores   []float64
+	gradient []float64 // its own sum, all zeros between evaluations; the first worker has none
+	squares  float64
+	_        [64]byte // keeps the next worker off this cache line
+}
+
+// New returns the objective of a set, which may be empty. The vectors of space must be those of a vec.Host.
+func New(space vec.Space, set *data.Sparse, o Options) *Objective {
+	objective := &Objective{
+		Model: Model{Width: set.Width, Classes: len(set.Classes), Intercept: o.Intercept},
+		space: space, set: set, l2: o.L2,
+		workers: make([]*worker, cmp.Or(o.Threads, runtime.GOMAXPROCS(0))),
+	}
+	const cacheLine = 8 // elements
+	for i := range objective.workers {
+		w := &worker{scores: make([]float64, objective.Outputs(), objective.Outputs()+cacheLine)}
+		if i > 0 && i < objective.gradientThreads(set.Len()) {
+			w.gradient = vec.Floats(space.New(objective.Parameters()))
+		}
+		objective.workers[i] = w
+	}
+	return objective
+}
+
+// Space implements problem.Objective.
+func (o *Objective) Space() vec.Space { return o.space }
+
+// Samples implements problem.Objective.
+func (o *Objective) Samples() int { return o.set.Len() }
+
+// Evaluate implements problem.Objective.
+func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
+	weights, err := o.floats(w)
+	if err != nil {
+		return err
+	}
+	for i := range segments {
+		s := &segments[i]
+		gradient, err := o.floats(s.Gradient)
+		switch {
+		case err != nil:
+			return err
+		case len(s.Rows) == 0:
+			return errors.New("logistic: a segment has no rows")
+		case o.whole.covers(s.Rows):
+			s.Loss = o.recall(weights, gradient)
+		default:
+			m := o.evaluate(weights, gradient, s.Rows)
+			s.Loss = m.Loss + m.Penalty
+		}
+	}
+	return nil
+}
+
+// floats waits for the space, and returns the elements of a vector of weights.
+func (o *Objective) floats(v vec.Vector) ([]float64, error) {
+	if err := o.space.Wait(); err != nil {
+		return nil, err
+	}
+	elements := vec.Floats(v)
+	if len(elements) != o.Parameters() {
+		return nil, fmt.Errorf("logistic: got a vector with %d elements on the host, want %d", len(elements), o.Parameters())
+	}
+	return elements, nil
+}
+
+// evaluate sets g to the gradient over rows. Each thread sums a stretch of the rows into a vector of its own,
+// and then adds up a stretch of those vectors.
+func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
+	workers := o.workers[:o.gradientThreads(min(len(rows), o.set.Len()))]
+	o.sweep(len(g), func(_ *worker, from, to int) { clear(g[from:to]) })
+	share(workers, len(rows), func(k *worker, from, to int) {
+		if k.gradient == nil {
+			o.accumulate(k, w, g, rows[from:to])
+		} else {
+			o.accumulate(k, w, k.gradient, rows[from:to])
+		}
+	})
+	mean, slopes := 1/float64(len(rows)), o.slopes()
+	squares := o.sweep(len(g), func(k *worker, from, to int) {
+		for _, other := range workers[1:] {
+			floats.Add(g[from:to], other.gradient[from:to])
+			clear(other.gradient[from:to])
+		}
+		floats.Scale(mean, g[from:to])
+		if to = min(to, slopes); from < to {
+			floats.AddScaled(g[from:to], o.l2, w[from:to])
+			k.squares += floats.Dot(w[from:to], w[from:to])
+		}
+	})
+	m := means(workers, len(rows))
+	m.Penalty = o.l2 / 2 * squares
+	return m
+}
+
+// accumulate adds the rows' gradients to g, each while it is still in the cache from its score.
+func (o *Objective) accumulate(k *worker, w, g []float64, rows []int32) {
+	k.tally = tally{}
+	intercepts := g[o.slopes():]
+	for _, row := range rows {
+		indices, values := o.set.Row(int(row))
+		o.score(k.scores, w, 1, indices, values)
+		k.judge(k.scores, o.set.Labels[row])
+		spread(g, k.scores, indices, values)
+		for c := range intercepts {
+			intercepts[c] += k.scores[c]
+		}
+	}
+}
+
+func means(workers []*worker, rows int) (m Measures) {
+	for _, k := range workers {
+		m.Loss += k.loss
+		m.Accuracy += float64(k.correct)
+	}
+	m.Loss /= float64(rows)
+	m.Accuracy /= float64(rows)
+	return m
+}
