@@ -16,7 +16,7 @@ func evaluateSegments(objective problem.Objective, w vec.Vector, segments []prob
 	if err := objective.Evaluate(w, segments); err != nil {
 		return measurement{}, err
 	}
-	var m measurement
+	m := measurement{segments: segments}
 	for _, s := range segments {
 		m.samples += len(s.Rows)
 		if !s.Extra {

@@ -51,6 +51,16 @@ func (l *lbfgs) nextY() vec.Vector {
 }
 
 func (l *lbfgs) update(at iterate, m measurement, rate float64) error {
+	if err := l.learn(at, m); err != nil {
+		return err
+	}
+	// The weights come last, so that the small terms are summed before they are rounded against them.
+	l.direction(m.gradient, -rate).add(1, at.current).into(at.previous)
+	return nil
+}
+
+// learn stores or skips the step's pair, and readies the history for a direction.
+func (l *lbfgs) learn(at iterate, m measurement) error {
 	if m.hasY {
 		// The difference of the rounded weights is the step that y has seen.
 		l.sum.add(1, at.current).add(-1, at.previous).into(l.history.candidate().s)
@@ -61,8 +71,6 @@ func (l *lbfgs) update(at iterate, m measurement, rate float64) error {
 	if m.hasY {
 		l.history.offer(l.ss[0], l.epsilon)
 	}
-	// The weights come last, so that the small terms are summed before they are rounded against them.
-	l.direction(m.gradient, -rate).add(1, at.current).into(at.previous)
 	return nil
 }
 

@@ -41,6 +41,10 @@ type optimizer struct {
 	rule     rule
 	history  *history // the rule's pairs; it has no room for any unless the rule is L-BFGS
 
+	search    *lineSearch // the rule, if it searches
+	tolerance *tolerance  // nil without one
+	converged bool
+
 	at      iterate
 	samples int64
 	loss    float64
@@ -69,6 +73,11 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 	o.at = iterate{current: space.New(start.Len), previous: space.New(start.Len)}
 	o.rule, o.history = newRule(space, start.Len, s)
 	o.source = newSource(objective, start.Len, plan, s, !o.rule.nextY().IsNone())
+	if l, ok := o.rule.(*lbfgs); ok && s.LineSearch != searchNone {
+		o.search = newLineSearch(l, o.source, objective, start.Len, plan, s)
+		o.rule = o.search
+	}
+	o.tolerance = newTolerance(objective, start.Len, plan, s.Tolerance)
 	if err := space.Wait(); err != nil {
 		return nil, err
 	}
@@ -95,7 +104,7 @@ func newRule(space vec.Space, dim int, s Settings) (rule, *history) {
 func (o *optimizer) Step() error {
 	m, err := o.source.measure(o.at.k, o.at.current, o.rule.nextY())
 	if err == nil {
-		err = o.rule.update(o.at, m, o.schedule.rate(o.at.k))
+		err = o.move(m)
 	}
 	if err != nil {
 		return fmt.Errorf("step %d: %w", o.at.k+1, err)
@@ -119,5 +128,6 @@ func (o *optimizer) Progress() problem.Progress {
 		Samples:      o.samples,
 		PairsSkipped: o.history.skipped,
 		Loss:         o.loss,
+		Converged:    o.converged,
 	}
 }

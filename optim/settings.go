@@ -19,7 +19,7 @@ type Settings struct {
 	Method string
 
 	// Rate is the step length α. The default is 1/4 for L-BFGS (1/8 with "alpha" scaling), 1/16 for SGD and
-	// 0.001 for Adam.
+	// 0.001 for Adam. With a line search it is the first length tried, and the default is 1.
 	Rate float64
 
 	// Schedule gives the length of step k of K: "constant" (the default), "inverse" for α/(k+1),
@@ -46,6 +46,14 @@ type Settings struct {
 	// Pairs says where y comes from: "overlap" (the default) for the samples that two steps share,
 	// or "naive" for their whole batches, which is unstable.
 	Pairs string
+
+	// LineSearch tests each L-BFGS step on its own batch: "none" (the default), "armijo" for a sufficient
+	// decrease, or "wolfe" for the strong Wolfe conditions.
+	LineSearch string
+
+	// Tolerance, if positive, ends the run when the gradient over the whole training set has at most this norm.
+	// Without a full batch the test costs one more pass after each epoch.
+	Tolerance float64
 
 	// BatchSize is the number of samples in a step. The default is 500.
 	// The size of the training set, or more, is a full batch.
@@ -96,6 +104,7 @@ func (s Settings) Resolve() (Settings, error) {
 	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
 	s.Memory = cmp.Or(s.Memory, 10)
 	s.Scaling = cmp.Or(s.Scaling, scalingBB)
+	s.LineSearch = cmp.Or(s.LineSearch, searchNone)
 	s.Rate = cmp.Or(s.Rate, s.defaultRate())
 	s.H0 = cmp.Or(s.H0, s.Rate)
 	s.Cautious = cmp.Or(s.Cautious, 1e-8)
@@ -115,6 +124,8 @@ func (s Settings) defaultRate() float64 {
 		return 1e-3
 	case s.Method == methodSGD:
 		return 1.0 / 16
+	case s.LineSearch != searchNone:
+		return 1
 	case s.Scaling == scalingAlpha:
 		return 1.0 / 8
 	default:
@@ -132,6 +143,8 @@ func (s Settings) check() error {
 		oneOf("schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine),
 		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha),
 		oneOf("pairs", s.Pairs, pairsOverlap, pairsNaive),
+		oneOf("line search", s.LineSearch, searchNone, searchArmijo, searchWolfe),
+		require(s.Tolerance == 0 || positive(s.Tolerance), "tolerance", s.Tolerance, "finite and not negative"),
 		oneOf("sampling", s.Sampling, samplingForced, samplingIndependent),
 		require(positive(s.Rate), "the step length", s.Rate, "positive and finite"),
 		require(s.Momentum >= 0 && s.Momentum < 1, "momentum", s.Momentum, "at least 0 and below 1"),

@@ -21,6 +21,8 @@ type measurement struct {
 	loss     float64    // of the batch; finite
 	samples  int        // sample gradients computed
 	hasY     bool
+
+	segments []problem.Segment // as evaluated; those that are not extra make up the batch
 }
 
 func newSource(objective problem.Objective, dim int, p plan, s Settings, pairs bool) source {

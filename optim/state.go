@@ -20,6 +20,9 @@ type savedState struct {
 	Loss         float64     `json:"loss"`
 	PairsSkipped int         `json:"pairs_skipped"`
 	Pairs        []savedPair `json:"pairs,omitempty"`
+
+	Search    searchOutcome `json:"search,omitzero"`
+	Converged bool          `json:"converged,omitzero"`
 }
 
 // savedPair is a pair's column of the table of dot products.
@@ -32,6 +35,10 @@ func (o *optimizer) State() (problem.State, error) {
 	saved := savedState{
 		Version: stateVersion, Method: o.settings.Method,
 		Steps: o.at.k, Samples: o.samples, Loss: o.loss, PairsSkipped: o.history.skipped,
+	}
+	saved.Converged = o.converged
+	if o.search != nil {
+		saved.Search = o.search.last
 	}
 	for j, p := range o.history.pairs() {
 		saved.Pairs = append(saved.Pairs, savedPair{SY: p.sy[:j+1], YY: p.yy[:j+1]})
@@ -60,6 +67,10 @@ func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst 
 		return fmt.Errorf("optimizer state: %w", err)
 	}
 	o.at.k, o.samples, o.loss = saved.Steps, saved.Samples, saved.Loss
+	o.converged = saved.Converged
+	if o.search != nil {
+		o.search.last = saved.Search
+	}
 	o.history.stored, o.history.skipped = len(saved.Pairs), saved.PairsSkipped
 	for j, p := range o.history.pairs() {
 		copy(p.sy, saved.Pairs[j].SY)

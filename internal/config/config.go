@@ -52,6 +52,9 @@ type Optimizer struct {
 	H0       float64
 	Cautious float64
 	Pairs    string
+
+	LineSearch string
+	Tolerance  float64 // 0 for none
 }
 
 // Batch holds the keys under "batch".

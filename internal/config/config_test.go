@@ -55,7 +55,7 @@ func TestDefaults(t *testing.T) {
 	requireSame(t, mustLoad(t, minimal), &Config{
 		Model: "mlc", Data: Data{Name: "mnist"},
 		Optimizer: Optimizer{
-			Name: "lbfgs", LR: 0.25, Schedule: "constant", Memory: 10, Scaling: "bb", Cautious: 0.01, Pairs: "overlap",
+			Name: "lbfgs", LR: 0.25, Schedule: "constant", Memory: 10, Scaling: "bb", Cautious: 0.01, Pairs: "overlap", LineSearch: "none",
 		},
 		Batch:  Batch{Size: Amount{Count: 500}, Overlap: 0.2, Sampling: "forced", Shuffle: true},
 		Epochs: 10, Seed: 1, Device: "auto", Threads: runtime.GOMAXPROCS(0), CheckpointEvery: time.Minute,
@@ -189,7 +189,7 @@ func TestSettingsKeepZeros(t *testing.T) {
 	got, err := mustLoad(t, everything, "optimizer.h0=3").Settings(1100).Resolve()
 	want := optim.Settings{
 		Method: "lbfgs", Rate: 1e-7, Schedule: "cosine", Memory: optim.None, Scaling: "alpha", H0: 3,
-		Cautious: optim.None, Pairs: "naive", BatchSize: 8, Overlap: optim.None, Sampling: "independent",
+		Cautious: optim.None, Pairs: "naive", LineSearch: "none", BatchSize: 8, Overlap: optim.None, Sampling: "independent",
 		InOrder: true, Seed: 1<<64 - 1, Steps: 12,
 	}
 	if err != nil || got != want {

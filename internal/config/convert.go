@@ -51,26 +51,28 @@ func (c *Config) Network(shape data.Shape, classes int) (*nn.Network, error) {
 func (c *Config) Settings(n int) optim.Settings {
 	o, b := c.Optimizer, c.Batch
 	return optim.Settings{
-		Method:    o.Name,
-		Rate:      o.LR,
-		Schedule:  o.Schedule,
-		Momentum:  o.Momentum,
-		Memory:    cmp.Or(o.Memory, optim.None),
-		Scaling:   o.Scaling,
-		H0:        o.H0,
-		Cautious:  cmp.Or(o.Cautious, optim.None),
-		Pairs:     o.Pairs,
-		BatchSize: min(b.Size.Of(n), n),
-		Overlap:   cmp.Or(b.Overlap, optim.None),
-		Sampling:  b.Sampling,
-		InOrder:   !b.Shuffle,
-		Seed:      c.Seed,
-		Epochs:    c.Epochs,
-		Steps:     c.Steps,
+		Method:     o.Name,
+		Rate:       o.LR,
+		Schedule:   o.Schedule,
+		Momentum:   o.Momentum,
+		Memory:     cmp.Or(o.Memory, optim.None),
+		Scaling:    o.Scaling,
+		H0:         o.H0,
+		Cautious:   cmp.Or(o.Cautious, optim.None),
+		Pairs:      o.Pairs,
+		LineSearch: o.LineSearch,
+		Tolerance:  o.Tolerance,
+		BatchSize:  min(b.Size.Of(n), n),
+		Overlap:    cmp.Or(b.Overlap, optim.None),
+		Sampling:   b.Sampling,
+		InOrder:    !b.Shuffle,
+		Seed:       c.Seed,
+		Epochs:     c.Epochs,
+		Steps:      c.Steps,
 	}
 }
 
 func (o *Optimizer) defaultLR() string {
-	s, _ := optim.Settings{Method: o.Name, Scaling: o.Scaling}.Resolve() // both names have been checked
+	s, _ := optim.Settings{Method: o.Name, Scaling: o.Scaling, LineSearch: o.LineSearch}.Resolve() // the names have been checked
 	return formatNumber(s.Rate)
 }

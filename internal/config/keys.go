@@ -82,6 +82,10 @@ func (c *Config) keys() table {
 			doc: "ε: a pair is stored only if yᵀs ≥ ε·sᵀs."},
 		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: "overlap", when: lbfgs,
 			doc: "Take y on the overlap of two batches, or between the whole batches, which is unstable."},
+		{name: "optimizer.line_search", value: oneOf(&o.LineSearch, "none", "armijo", "wolfe"), def: "none", when: lbfgs,
+			doc: "Test each step's length on its batch. `lr` is then the first length tried, and defaults to 1."},
+		{name: "optimizer.tolerance", value: number{&o.Tolerance, notNegative}, def: "0",
+			doc: "Stop, as `converged`, when the whole training set's gradient has at most this norm. 0 never stops."},
 
 		{name: "batch.size", value: amount{&b.Size}, def: "500", doc: "Samples in a step."},
 		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: lbfgs,

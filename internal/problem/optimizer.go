@@ -44,6 +44,7 @@ type Progress struct {
 	Samples      int64   // sample gradients computed in the steps done
 	PairsSkipped int     // curvature pairs that the cautious rule refused
 	Loss         float64 // of the last step's batch, at LastGood; 0 before any step
+	Converged    bool    // the full gradient at Weights meets the tolerance, so the run is over
 }
 
 // State is an Optimizer's part of a checkpoint.

@@ -16,6 +16,13 @@ type Objective interface {
 	Evaluate(w vec.Vector, segments []Segment) error
 }
 
+// KeepsStatistics reports whether o has running statistics, which it says by a method of the same name.
+// No step of such an objective may go without an evaluation that is not extra.
+func KeepsStatistics(o Objective) bool {
+	keeper, ok := o.(interface{ KeepsStatistics() bool })
+	return ok && keeper.KeepsStatistics()
+}
+
 // Segment is a set of samples that is evaluated as one function: batch normalisation takes its statistics
 // within it, and the same Rows and Draw give the same dropout masks and augmentation.
 type Segment struct {

@@ -51,6 +51,9 @@ func (o *Objective) Space() vec.Space { return o.program.dev }
 // Samples is the size of the data set.
 func (o *Objective) Samples() int { return o.samples }
 
+// KeepsStatistics reports whether the network has batch normalisation.
+func (o *Objective) KeepsStatistics() bool { return o.program.normalises() }
+
 // Evaluate implements problem.Objective.
 func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	p := o.program

@@ -108,6 +108,10 @@ func changedKeys(before, now map[string]string, fixedLength bool) []string {
 		switch key {
 		case "device", "tf32", "threads", "checkpoint_every":
 		case "data.dir", "data.mirror", "init": // files may move; the fingerprints vouch for their content
+		case "optimizer.line_search", "optimizer.tolerance": // a config without them has them switched off
+			if before[key] != "" || now[key] != "none" && now[key] != "0" {
+				changes = append(changes, change)
+			}
 		case "epochs", "steps":
 			if fixedLength {
 				changes = append(changes, change+", but this schedule is spread over the whole run")

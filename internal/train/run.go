@@ -139,7 +139,8 @@ func (r *run) plannedEpochs() int {
 
 // finish turns the way in which the loop ended into the run's last files.
 func (r *run) finish(ctx context.Context, ended error) (Result, error) {
-	done := ended == nil && r.optimizer.Progress().Steps == r.steps
+	progress := r.optimizer.Progress()
+	done := ended == nil && (progress.Steps == r.steps || progress.Converged)
 	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
 	if ended == nil || interrupted() {
 		if err := r.checkpoint(); err != nil {
@@ -148,7 +149,7 @@ func (r *run) finish(ctx context.Context, ended error) (Result, error) {
 	}
 	// A run that ends within an epoch logs that part of it. The checkpoint does without the line, so that
 	// the run can be made longer and still have the log of an unbroken one.
-	if done && r.state.Measured.Step < r.steps {
+	if done && r.state.Measured.Step < progress.Steps {
 		ended = r.measure(ctx)
 	}
 
@@ -160,6 +161,8 @@ func (r *run) finish(ctx context.Context, ended error) (Result, error) {
 		Measures:   r.measures(r.state.Measured.Scores),
 	}}
 	switch {
+	case ended == nil && progress.Converged:
+		result.Status = rundir.Converged
 	case ended == nil && done:
 		result.Status = rundir.Completed
 	case ended == nil || interrupted():
