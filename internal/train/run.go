@@ -10,6 +10,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/loop"
 	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/rundir"
 )
 
@@ -175,7 +176,14 @@ func (r *run) finish(ctx context.Context, ended error) (Result, error) {
 	if err := r.writeKept(); err != nil {
 		return Result{}, err
 	}
-	return result, r.dir.WriteSummary(result.Summary)
+	if err := r.dir.WriteSummary(result.Summary); err != nil {
+		return result, err
+	}
+	// The run is safe by now, and its page can be made again.
+	if err := report.WriteRun(result.Dir); err != nil {
+		r.sink.Note("the run has no report: " + err.Error())
+	}
+	return result, nil
 }
 
 // ModelName is the name of the config's model, or "layers" for a list of them.

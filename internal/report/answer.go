@@ -1,0 +1,90 @@
+package report
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+const mostWarnings = 5
+
+func (s *study) part() part {
+	p := part{Title: "Comparison", Answer: s.answer()}
+	best := section{Title: "Settings, best first", Table: s.leaderTable()}
+	if s.dir != "" {
+		p.Title, best.Title = "Grid "+filepath.Base(absolute(s.dir)), "The best setting of each optimizer"
+	}
+	if s.repeated() {
+		best.Note = "Mean ± standard deviation over the seeds that finished."
+	}
+	p.add(best)
+	for _, view := range slices.Concat(s.settingViews(), s.curveViews(), s.batchViews(), s.heatViews(), s.pairViews()) {
+		p.add(view)
+	}
+	p.add(section{Title: "Every trial", Note: "Best setting first. Click a heading to sort.", Table: s.trialTable()})
+
+	var tasks []string
+	for _, t := range s.Trials {
+		if r := s.runs[t.Run]; r != nil && !slices.Contains(tasks, r.task()) {
+			tasks = append(tasks, r.task())
+		}
+	}
+	if len(tasks) == 1 {
+		p.Title += ": " + tasks[0]
+	}
+	p.Notes = append([]string{s.census()}, s.warnings[:min(len(s.warnings), mostWarnings)]...)
+	if more := len(s.warnings) - mostWarnings; more > 0 {
+		p.Notes = append(p.Notes, fmt.Sprintf("And %d more like these.", more))
+	}
+	return p
+}
+
+func (s *study) repeated() bool { return len(s.ranked) < len(s.Trials) }
+
+func (s *study) answer() string {
+	leaders := s.leaders()
+	if len(leaders) == 0 || leaders[0].Finished() == 0 {
+		return "No trial has finished."
+	}
+	score := func(setting gridfile.Setting) string { return format(s.Selection, setting.Spread(s.Selection).Mean, 4) }
+	first := leaders[0]
+	text := fmt.Sprintf("Best is %s, with %s %s", s.name(first), label(s.Selection), score(first))
+	if test := first.Spread(gridfile.TestAccuracy); test.N > 0 {
+		text += " and test accuracy " + format(gridfile.TestAccuracy, test.Mean, 4)
+	}
+	if len(leaders) == 1 || leaders[1].Finished() == 0 {
+		return text + "."
+	}
+	second := leaders[1]
+	rival := s.method(second)
+	if rival == s.method(first) {
+		rival = s.name(second)
+	}
+	text += fmt.Sprintf(". Next is %s, with %s %s.", rival, label(s.Selection), score(second))
+	switch a, b := first.Spread(s.Selection), second.Spread(s.Selection); {
+	case a.N < 2 || b.N < 2:
+		text += " One seed cannot tell whether the gap is more than chance."
+	case a.Min <= b.Max && b.Min <= a.Max:
+		text += " Their ranges over seeds overlap, so the gap may be chance."
+	}
+	return text
+}
+
+func (s *study) census() string {
+	var statuses []gridfile.Status
+	counts := map[gridfile.Status]int{}
+	for _, t := range s.Trials {
+		if counts[t.Status]++; counts[t.Status] == 1 {
+			statuses = append(statuses, t.Status)
+		}
+	}
+	var words []string
+	for _, status := range statuses {
+		words = append(words, fmt.Sprintf("%d %s", counts[status], status))
+	}
+	return fmt.Sprintf("%s of %s: %s. Settings rank by the share of their seeds that finished, then by %s; the test set has no say.",
+		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), label(s.Selection))
+}

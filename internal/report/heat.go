@@ -1,0 +1,89 @@
+package report
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/nntrain/nntrain/internal/chart"
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+// heatViews maps step length against batch size for each method, or against the methods if there is one size.
+func (s *study) heatViews() []section {
+	if len(s.values(stepKey)) < 2 || s.dir == "" {
+		return nil
+	}
+	title := capital(label(s.Selection))
+	var heatMaps []chart.HeatMap
+	if sizes := s.values(batchKey); len(sizes) > 1 {
+		for _, method := range s.methods() {
+			own := slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return s.method(setting) != method })
+			m := s.heatMap(own, sizes, func(setting gridfile.Setting) string { return setting.Values[batchKey] })
+			m.Title, m.XLabel = title+", "+method, "batch size"
+			heatMaps = append(heatMaps, m)
+		}
+	} else {
+		heatMaps = append(heatMaps, s.heatMap(s.ranked, s.methods(), s.method))
+		heatMaps[0].Title = title
+	}
+
+	var scale []float64
+	for _, m := range heatMaps {
+		for _, cell := range slices.Concat(m.Cells...) {
+			scale = append(scale, cell.Value)
+		}
+	}
+	view := section{Title: "Step length", Note: "A cell has the best setting of the other keys. Darker is better, by rank over all maps, " +
+		"and a frame marks each map's best. A large × means that all its trials diverged, and a small × that some did."}
+	for _, m := range heatMaps {
+		m.Scale = scale
+		view.Figures = append(view.Figures, figure{"heat map of " + m.Title, m})
+	}
+	return []section{view}
+}
+
+func (s *study) heatMap(ranked []gridfile.Setting, columns []string, column func(gridfile.Setting) string) chart.HeatMap {
+	m := chart.HeatMap{YLabel: "step length", Columns: columns, LowIsGood: !s.Selection.IsAccuracy()}
+	for _, step := range s.values(stepKey) {
+		within := make([][]gridfile.Setting, len(columns))
+		used := false
+		for _, setting := range ranked {
+			if i := slices.Index(columns, column(setting)); i >= 0 && setting.Values[stepKey] == step {
+				within[i], used = append(within[i], setting), true
+			}
+		}
+		if !used { // each optimizer may have its own steps
+			continue
+		}
+		row := make([]chart.Cell, len(columns))
+		for i, settings := range within {
+			row[i] = s.heatCell(settings)
+			row[i].Best = !math.IsNaN(row[i].Value) && settings[0].Trials[0] == ranked[0].Trials[0]
+		}
+		m.Rows, m.Cells = append(m.Rows, spell(stepKey, step)), append(m.Cells, row)
+	}
+	return m
+}
+
+func (s *study) heatCell(ranked []gridfile.Setting) chart.Cell {
+	cell := chart.Cell{Value: math.NaN()}
+	for _, setting := range ranked {
+		cell.Crossed = cell.Crossed || setting.Count(gridfile.Diverged) > 0
+		for _, t := range setting.Trials {
+			if t.Status != gridfile.Diverged {
+				cell.Text = string(t.Status)
+			}
+		}
+	}
+	if len(ranked) > 0 && ranked[0].Finished() > 0 {
+		cell.Value = ranked[0].Spread(s.Selection).Mean
+		cell.Text = strconv.FormatFloat(cell.Value, 'g', 4, 64)
+		if s.Selection.IsAccuracy() {
+			cell.Text = strconv.FormatFloat(100*cell.Value, 'f', 1, 64) + "%"
+		} else if cell.Value >= 1e4 {
+			cell.Text = strconv.FormatFloat(cell.Value, 'e', 0, 64)
+		}
+	}
+	return cell
+}

@@ -1,0 +1,106 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/chart"
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+func (r *run) part() part {
+	p := part{Title: r.task() + ", with " + optimizerName(r.config[optimizerKey]), Answer: r.answer()}
+	var costs []string
+	for _, m := range []gridfile.Measure{"parameters", steps, gridfile.Samples, gridfile.TrainSeconds} {
+		if value := format(m, r.final.get(m), 3); value != "" {
+			costs = append(costs, value+" "+label(m))
+		}
+	}
+	if r.device != "" {
+		costs = append(costs, "on "+r.device)
+	}
+	p.Notes = []string{strings.Join(costs, " · ")}
+	if r.status == gridfile.Diverged {
+		p.Notes = append(p.Notes, "The scores and curves end at the last sound epoch. Try a smaller optimizer.lr, or larger batches.")
+	}
+	p.add(section{Title: "Curves", Figures: r.figures()})
+
+	settings := &table{Columns: []string{"key", "value"}}
+	for _, key := range r.keys {
+		settings.Rows = append(settings.Rows, []cell{{Text: key}, {Text: r.config[key]}})
+	}
+	p.add(section{Title: "Config", Table: settings})
+	return p
+}
+
+func (r *run) answer() string {
+	epochs := r.final.get(gridfile.Epochs)
+	if !(epochs > 0) {
+		return capital(string(r.status)) + " before the end of the first epoch."
+	}
+	var scores []string
+	for _, m := range present(r.final) {
+		if m != gridfile.TestLoss && m != gridfile.ValidationLoss {
+			scores = append(scores, label(m)+" "+format(m, r.final.get(m), 4))
+		}
+	}
+	return fmt.Sprintf("%s after %s: %s.", capital(string(r.status)), count(int(epochs), "epoch"), strings.Join(scores, ", "))
+}
+
+// figures draws a measure of the training, validation and test sets in one plot.
+func (r *run) figures() []figure {
+	measures := present(r.log...)
+	if slices.ContainsFunc(r.log, func(line record) bool { return line.get(pairsSkipped) > 0 }) {
+		measures = append(measures, pairsSkipped)
+	}
+	sets := []string{"train", "test", "validation"}
+	var kinds []gridfile.Measure
+	series, first := map[gridfile.Measure][]chart.Series{}, map[gridfile.Measure]gridfile.Measure{}
+	for _, m := range measures {
+		s, kind := curve([]*run{r}, epoch, m), m
+		if set, rest, _ := strings.Cut(string(m), "_"); slices.Contains(sets, set) {
+			kind, s.Name, s.Style = gridfile.Measure(rest), label(m), slices.Index(sets, set)+1
+		}
+		if series[kind] == nil {
+			kinds, first[kind] = append(kinds, kind), m
+		}
+		series[kind] = append(series[kind], s)
+	}
+	var figures []figure
+	for _, kind := range kinds {
+		y := axis(first[kind], series[kind])
+		y.Label = label(kind)
+		lines := chart.Lines{Title: capital(y.Label), X: axis(epoch, nil), Y: y, Series: series[kind]}
+		figures = append(figures, figure{y.Label + " by epoch", lines})
+	}
+	return figures
+}
+
+// curve is the mean of runs, in a band from the lowest to the highest. It ends where the first of them was cut
+// short, since a mean over the survivors would flatter. A run that converged keeps its last value.
+func curve(runs []*run, x, y gridfile.Measure) chart.Series {
+	runs = slices.DeleteFunc(slices.Clone(runs), func(r *run) bool { return len(r.log) == 0 })
+	var s chart.Series
+	for i := 0; ; i++ {
+		var sumX, sumY, going float64
+		low, high := math.Inf(1), math.Inf(-1)
+		for _, r := range runs {
+			if i < len(r.log) {
+				sumX, going = sumX+r.log[i].get(x), going+1
+			} else if r.status != gridfile.Converged {
+				return s
+			}
+			value := r.log[min(i, len(r.log)-1)].get(y)
+			sumY, low, high = sumY+value, min(low, value), max(high, value)
+		}
+		if going == 0 {
+			return s
+		}
+		s.X, s.Y = append(s.X, sumX/going), append(s.Y, sumY/float64(len(runs)))
+		if len(runs) > 1 {
+			s.Low, s.High = append(s.Low, low), append(s.High, high)
+		}
+	}
+}

@@ -1,0 +1,198 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+// The config keys that have views of their own.
+const (
+	optimizerKey = "optimizer.name"
+	stepKey      = "optimizer.lr"
+	pairsKey     = "optimizer.pairs"
+	batchKey     = "batch.size"
+	dropKey      = "cluster.drop"
+	folderKey    = "folder" // tells apart runs whose configs are the same
+)
+
+// study is a grid, or runs of any origin that are treated as one.
+type study struct {
+	*gridfile.Manifest
+	dir      string // empty unless it is a grid
+	ranked   []gridfile.Setting
+	measures []gridfile.Measure
+	runs     map[string]*run // by Trial.Run; only those that are drawn are read
+	warnings []string
+}
+
+func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
+	var finals []record
+	for _, t := range m.Trials {
+		finals = append(finals, t.Measures)
+	}
+	return &study{Manifest: m, dir: dir, ranked: m.Rank(), measures: present(finals...), runs: runs}
+}
+
+func readGrid(dir string) (*study, error) {
+	m, err := gridfile.Read(dir)
+	if err != nil {
+		return nil, err
+	}
+	return newStudy(m, dir, map[string]*run{}), nil
+}
+
+// compare treats the keys in which runs differ as varied, and selects by the same rule as a grid.
+func compare(runs []*run) *study {
+	m := &gridfile.Manifest{Keys: differingKeys(runs), Selection: gridfile.TrainAccuracy}
+	lacks := func(measure gridfile.Measure) bool {
+		return slices.ContainsFunc(runs, func(r *run) bool { return r.status.Finished() && !slices.Contains(present(r.final), measure) })
+	}
+	switch {
+	case !lacks(gridfile.ValidationAccuracy):
+		m.Selection = gridfile.ValidationAccuracy
+	case !lacks(gradNorm):
+		m.Selection = gridfile.TrainLoss
+	}
+	byDir := map[string]*run{}
+	for _, r := range runs {
+		if byDir[r.dir] != nil {
+			continue
+		}
+		values := map[string]string{}
+		for _, key := range m.Keys {
+			if value, ok := r.config[key]; ok {
+				values[key] = value
+			}
+		}
+		if slices.ContainsFunc(runs, func(other *run) bool { return other.dir != r.dir && maps.Equal(other.config, r.config) }) {
+			values[folderKey] = r.dir
+		}
+		byDir[r.dir] = r
+		m.Trials = append(m.Trials, gridfile.Trial{Run: r.dir, Optimizer: r.config[optimizerKey], Values: values, Status: r.status, Measures: r.final})
+	}
+	m.Keys = append(m.Keys, folderKey)
+	s := newStudy(m, "", byDir)
+	if slices.ContainsFunc(m.Keys, func(key string) bool {
+		return slices.Contains([]string{"data.name", "data.train", "data.limit", "data.validation"}, key)
+	}) {
+		s.warnings = append(s.warnings, "These runs saw different data, so their scores do not measure the same thing.")
+	}
+	return s
+}
+
+// differingKeys passes over an optimizer's key that is merely absent from the runs of another optimizer.
+func differingKeys(runs []*run) []string {
+	var keys []string
+	for _, r := range runs {
+		for _, key := range r.keys {
+			differs := func(other *run) bool {
+				value, ok := other.config[key]
+				return value != r.config[key] && (ok || other.config[optimizerKey] == r.config[optimizerKey] || !strings.HasPrefix(key, "optimizer.") && !strings.HasPrefix(key, "batch."))
+			}
+			if !slices.Contains(keys, key) && slices.ContainsFunc(runs, differs) {
+				keys = append(keys, key)
+			}
+		}
+	}
+	return keys
+}
+
+// runsOf reads the trials that stand for a setting: those that finished, if any did. A folder that cannot be
+// read costs a warning, not the page.
+func (s *study) runsOf(setting gridfile.Setting) []*run {
+	var runs []*run
+	for _, t := range setting.Trials {
+		if t.Status == gridfile.Pending || t.Status == gridfile.Failed || setting.Finished() > 0 && !t.Status.Finished() {
+			continue
+		}
+		r, known := s.runs[t.Run]
+		if !known {
+			var err error
+			if r, err = readRun(filepath.Join(s.dir, t.Run)); err != nil {
+				s.warnings = append(s.warnings, "Left out of the curves: "+err.Error())
+			}
+			s.runs[t.Run] = r
+		}
+		if r != nil {
+			runs = append(runs, r)
+		}
+	}
+	return runs
+}
+
+func (s *study) bestRuns() []*run {
+	var runs []*run
+	for _, setting := range s.Best() {
+		runs = append(runs, s.runsOf(setting)...)
+	}
+	return runs
+}
+
+// values lists those of a varied key, numbers in rising order.
+func (s *study) values(key string) []string {
+	var values []string
+	for _, t := range s.Trials {
+		if value, ok := t.Values[key]; ok && !slices.Contains(values, value) {
+			values = append(values, value)
+		}
+	}
+	slices.SortStableFunc(values, func(a, b string) int { return cmp.Compare(number(a), number(b)) })
+	return values
+}
+
+// method is the optimizer, and its kind of pairs if that varies: what a study sets against each other.
+func (s *study) method(setting gridfile.Setting) string {
+	if pairs := setting.Values[pairsKey]; pairs != "" {
+		return optimizerName(setting.Optimizer) + " (" + pairs + " pairs)"
+	}
+	return optimizerName(setting.Optimizer)
+}
+
+// methods is in the order of the grid, so that a method has the same colour in every plot.
+func (s *study) methods() []string {
+	var names []string
+	for _, t := range s.Trials {
+		if name := s.method(gridfile.Setting{Optimizer: t.Optimizer, Values: t.Values}); !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// describe lists a setting's values, but for its method and the keys in except.
+func (s *study) describe(setting gridfile.Setting, except ...string) string {
+	var words []string
+	for _, key := range s.Keys {
+		if value, ok := setting.Values[key]; ok && key != optimizerKey && key != pairsKey && !slices.Contains(except, key) {
+			words = append(words, shortKey(key)+" "+spell(key, value))
+		}
+	}
+	return strings.Join(words, ", ")
+}
+
+func (s *study) name(setting gridfile.Setting, except ...string) string {
+	name := strings.TrimSuffix(s.method(setting)+", "+s.describe(setting, except...), ", ")
+	if diverged := setting.Count(gridfile.Diverged); diverged > 0 {
+		name += fmt.Sprintf(" (%d of %d diverged)", diverged, len(setting.Trials))
+	}
+	return name
+}
+
+// where keeps the ranked settings that have the value.
+func (s *study) where(key, value string) []gridfile.Setting {
+	return slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return setting.Values[key] != value })
+}
+
+// leaders are each method's best setting in a grid. Runs that the user named all count.
+func (s *study) leaders() []gridfile.Setting {
+	if s.dir == "" {
+		return s.ranked
+	}
+	return gridfile.FirstOfEach(s.ranked, s.method)
+}

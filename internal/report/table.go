@@ -1,0 +1,87 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+type table struct {
+	Columns []string
+	Rows    [][]cell
+}
+
+type cell struct {
+	Text   string
+	Number string // what a number is sorted by
+	Folder string // of a run whose report the text links to
+}
+
+func numberCell(text string, value float64) cell {
+	if math.IsNaN(value) {
+		return cell{Text: text}
+	}
+	return cell{Text: text, Number: strconv.FormatFloat(value, 'g', -1, 64)}
+}
+
+func (s *study) leaderTable() *table {
+	measures := append(slices.Clone(s.measures), gridfile.TrainSeconds)
+	t := &table{Columns: []string{"optimizer", "setting", "finished"}}
+	for _, m := range measures {
+		t.Columns = append(t.Columns, label(m))
+	}
+	for _, setting := range s.leaders() {
+		finished := numberCell(fmt.Sprintf("%d of %d", setting.Finished(), len(setting.Trials)), float64(setting.Finished()))
+		row := []cell{{Text: s.method(setting)}, {Text: s.describe(setting)}, finished}
+		for _, m := range measures {
+			spread := setting.Spread(m)
+			text := format(m, spread.Mean, 4)
+			if spread.N > 1 {
+				text += " ± " + format(m, spread.Std, 2)
+			}
+			row = append(row, numberCell(text, spread.Mean))
+		}
+		t.Rows = append(t.Rows, row)
+	}
+	return t
+}
+
+func (s *study) trialTable() *table {
+	keys := slices.DeleteFunc(slices.Clone(s.Keys), func(key string) bool { return key == optimizerKey || key == folderKey })
+	measures := append(slices.Clone(s.measures), gridfile.Epochs, gridfile.TrainSeconds, pairsSkipped)
+	t := &table{Columns: []string{"rank", "optimizer"}}
+	for _, key := range keys {
+		t.Columns = append(t.Columns, shortKey(key))
+	}
+	t.Columns = append(t.Columns, "status")
+	for _, m := range measures {
+		t.Columns = append(t.Columns, label(m))
+	}
+	t.Columns = append(t.Columns, "run")
+	explained := slices.ContainsFunc(s.Trials, func(t gridfile.Trial) bool { return t.Error != "" })
+	if explained {
+		t.Columns = append(t.Columns, "error")
+	}
+	for rank, setting := range s.ranked {
+		for _, trial := range setting.Trials {
+			row := []cell{numberCell(strconv.Itoa(rank+1), float64(rank+1)), {Text: optimizerName(trial.Optimizer)}}
+			for _, key := range keys {
+				row = append(row, numberCell(spell(key, trial.Values[key]), number(trial.Values[key])))
+			}
+			row = append(row, cell{Text: string(trial.Status)})
+			for _, m := range measures {
+				row = append(row, numberCell(format(m, trial.Get(m), 4), trial.Get(m)))
+			}
+			row = append(row, cell{Text: trial.Run, Folder: filepath.Join(s.dir, trial.Run)})
+			if explained {
+				row = append(row, cell{Text: trial.Error})
+			}
+			t.Rows = append(t.Rows, row)
+		}
+	}
+	return t
+}

@@ -1,0 +1,216 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/nntrain/nntrain/internal/chart"
+	"github.com/nntrain/nntrain/internal/gridfile"
+)
+
+// What one view holds at most, to stay readable.
+const (
+	mostLines  = 8
+	mostPanels = 12
+)
+
+// panel is the settings that share a plot.
+type panel struct {
+	title    string
+	settings []gridfile.Setting
+	fixed    []string // the keys that the title gives
+}
+
+func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
+	settings, methods := p.settings[:min(len(p.settings), mostLines)], s.methods()
+	var series []chart.Series
+	styles := map[int]bool{}
+	for _, setting := range settings {
+		line := curve(s.runsOf(setting), x, y)
+		line.Name, line.Style = s.name(setting, p.fixed...), slices.Index(methods, s.method(setting))+1
+		series, styles[line.Style] = append(series, line), true
+	}
+	if len(styles) < len(series) { // a method has several lines
+		for i := range series {
+			series[i].Style = 0
+		}
+	}
+	return chart.Lines{Title: p.title, X: axis(x, nil), Y: axis(y, series), Series: series}
+}
+
+// panels draws y against epochs on axes that are the same in each, so that they can be compared by eye.
+func (s *study) panels(panels []panel, y gridfile.Measure) []figure {
+	var charts []chart.Lines
+	var all []chart.Series
+	for _, p := range panels {
+		lines := s.lines(p, epoch, y)
+		charts, all = append(charts, lines), append(all, lines.Series...)
+	}
+	shared := axis(y, all)
+	shared.Min, shared.Max = extent(all)
+	var figures []figure
+	for _, lines := range charts {
+		lines.Y = shared
+		figures = append(figures, figure{label(y) + " by epoch, " + lines.Title, lines})
+	}
+	return figures
+}
+
+func (s *study) bandNote() string {
+	if !s.repeated() {
+		return ""
+	}
+	return " A line is the mean over seeds, and its band reaches from the worst to the best."
+}
+
+func (s *study) logistic() bool { return slices.Contains(s.measures, gradNorm) }
+
+// leading lists the measures that the main views show.
+func (s *study) leading() []gridfile.Measure {
+	if s.logistic() {
+		return []gridfile.Measure{gradNorm, gridfile.TrainLoss}
+	}
+	return slices.DeleteFunc(slices.Clone(s.measures), func(m gridfile.Measure) bool { return !m.IsAccuracy() })
+}
+
+// panelsBy has, for each value of a key, the best setting of each method, even if it diverged.
+func (s *study) panelsBy(key string) []panel {
+	var panels []panel
+	for _, value := range s.values(key) {
+		p := panel{title: shortKey(key) + " " + spell(key, value), fixed: []string{key}}
+		ranked := s.where(key, value)
+		for _, method := range s.methods() {
+			if i := slices.IndexFunc(ranked, func(setting gridfile.Setting) bool { return s.method(setting) == method }); i >= 0 {
+				p.settings = append(p.settings, ranked[i])
+			}
+		}
+		panels = append(panels, p)
+	}
+	return panels
+}
+
+// everySetting has a panel for each combination of values, in which the methods meet.
+func (s *study) everySetting() []panel {
+	var panels []panel
+	for _, setting := range s.Settings() {
+		title := s.describe(setting)
+		i := slices.IndexFunc(panels, func(p panel) bool { return p.title == title })
+		if i < 0 {
+			i, panels = len(panels), append(panels, panel{title: title, fixed: s.Keys})
+		}
+		panels[i].settings = append(panels[i].settings, setting)
+	}
+	return panels
+}
+
+// settingViews lead for logistic regression, where the question is how the methods fare at each setting.
+func (s *study) settingViews() []section {
+	if !s.logistic() || s.dir == "" {
+		return nil
+	}
+	var views []section
+	every := s.everySetting()
+	for _, y := range s.leading() {
+		name := "Gradient norm"
+		if y != gradNorm {
+			name = "Objective (training loss)"
+		}
+		if len(every) > 1 && len(every) <= mostPanels {
+			views = append(views, section{Title: name + " at each setting", Note: s.bandNote(), Figures: s.panels(every, y)})
+			continue
+		}
+		for _, key := range []string{stepKey, batchKey, dropKey} {
+			if len(s.values(key)) > 1 {
+				note := "Each method has its best values of the other keys." + s.bandNote()
+				views = append(views, section{Title: name + " by " + key, Note: note, Figures: s.panels(s.panelsBy(key), y)})
+			}
+		}
+	}
+	return views
+}
+
+func (s *study) curveViews() []section {
+	leaders := s.leaders()
+	figures := func(measures []gridfile.Measure, costs ...gridfile.Measure) (all []figure) {
+		for _, y := range measures {
+			for _, x := range costs {
+				all = append(all, figure{label(y) + " by " + label(x), s.lines(panel{title: capital(label(y)), settings: leaders}, x, y)})
+			}
+		}
+		return all
+	}
+	note := "The settings of the table above."
+	if len(leaders) > mostLines {
+		note = fmt.Sprintf("The first %d settings of the table above.", mostLines)
+	}
+	return []section{
+		{Title: "Against epochs", Note: note + s.bandNote(), Figures: figures(s.measures, epoch)},
+		{
+			Title: "Against cost", Note: "Seconds are those of training steps. Runs that shared a machine slowed each other.",
+			Figures: figures(s.leading(), gridfile.Samples, gridfile.TrainSeconds),
+		},
+	}
+}
+
+func (s *study) batchViews() []section {
+	sizes := s.values(batchKey)
+	if len(sizes) < 2 || s.dir == "" {
+		return nil
+	}
+	note := "Each optimizer has its best setting at each batch size." + s.bandNote()
+	views := []section{{Title: "Against batch size", Note: note}}
+	for _, y := range s.leading() {
+		views[0].Figures = append(views[0].Figures, figure{label(y) + " by batch size", s.byBatch(sizes, y)})
+		if !s.logistic() && y != gridfile.ValidationAccuracy {
+			views = append(views, section{Title: capital(label(y)) + " at each batch size", Note: note, Figures: s.panels(s.panelsBy(batchKey), y)})
+		}
+	}
+	return views
+}
+
+func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
+	lines := chart.Lines{Title: "Final " + label(y), X: chart.Axis{Label: "batch size", Log: true}}
+	percentages := 0
+	for _, size := range sizes {
+		lines.X.Ticks = append(lines.X.Ticks, number(size))
+		if len(size) > 0 && size[len(size)-1] == '%' {
+			percentages++
+		}
+	}
+	switch percentages {
+	case 0:
+	case len(sizes):
+		lines.X.Label = "batch size, in % of the training set"
+	default:
+		return lines // counts and percentages have no common axis
+	}
+	for _, method := range s.methods() {
+		line := chart.Series{Name: method, X: lines.X.Ticks}
+		for _, size := range sizes {
+			spread := gridfile.Spread{Mean: math.NaN(), Min: math.NaN(), Max: math.NaN()}
+			for _, setting := range gridfile.FirstOfEach(s.where(batchKey, size), s.method) {
+				if s.method(setting) == method {
+					spread = setting.Spread(y)
+				}
+			}
+			line.Y, line.Low, line.High = append(line.Y, spread.Mean), append(line.Low, spread.Min), append(line.High, spread.Max)
+		}
+		lines.Series = append(lines.Series, line)
+	}
+	lines.Y = axis(y, lines.Series)
+	return lines
+}
+
+func (s *study) pairViews() []section {
+	quasiNewton := slices.DeleteFunc(slices.Clone(s.leaders()), func(setting gridfile.Setting) bool {
+		return setting.Optimizer != "lbfgs" && !(setting.Spread(pairsSkipped).Max > 0)
+	})
+	lines := s.lines(panel{title: "Pairs skipped so far", settings: quasiNewton}, epoch, pairsSkipped)
+	_, most := extent(lines.Series)
+	lines.Y.Min, lines.Y.Max = 0, max(most, 1)
+	return []section{{
+		Title: "Skipped pairs", Note: "L-BFGS skips a curvature pair that shows too little curvature to trust.",
+		Figures: []figure{{"pairs skipped by epoch", lines}},
+	}}
+}
