@@ -1,0 +1,221 @@
+package grid
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/train"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+type watcher struct{ done float64 }
+
+func (*watcher) Note(string)                              {}
+func (*watcher) Started(string, int)                      {}
+func (*watcher) Ended(gridfile.Trial)                     {}
+func (w *watcher) Advanced(done float64, _ time.Duration) { w.done = done }
+
+func plan(t *testing.T, sets ...string) *Plan {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "c.yaml")
+	must(t, os.WriteFile(path, []byte("model: mlc\ndata: {name: mnist-sample, limit: 200, test_limit: 50}\n"+
+		"optimizer: sgd\nbatch: 50\nepochs: 4\ndevice: cpu\ngrid: {optimizer.lr: [0.001, 0.1]}\n"), 0o666))
+	g, _, err := config.LoadGrid(path, sets)
+	must(t, err)
+	p, err := NewPlan(g)
+	must(t, err)
+	return p
+}
+
+func runWith(ctx context.Context, p *Plan, dir string, run trainer) error {
+	s := &search{Plan: p, Options: Options{Out: dir, Resume: true, Watcher: &watcher{}}, train: run}
+	_, err := s.run(ctx, func() resources { return resources{cores: 2, bytes: 1 << 40} })
+	return err
+}
+
+// finish runs a grid to its end, and reads back its manifest without the times.
+func finish(t *testing.T, dir string, run trainer, sets ...string) []gridfile.Trial {
+	t.Helper()
+	must(t, runWith(t.Context(), plan(t, sets...), dir, run))
+	m, err := gridfile.Read(dir)
+	must(t, err)
+	for _, row := range m.Trials {
+		delete(row.Measures, gridfile.TrainSeconds)
+	}
+	return m.Trials
+}
+
+func wantStatuses(t *testing.T, rows []gridfile.Trial, want string) {
+	t.Helper()
+	var got []string
+	for _, row := range rows {
+		got = append(got, string(row.Status))
+	}
+	if strings.Join(got, " ") != want {
+		t.Errorf("got %v, want %s", got, want)
+	}
+}
+
+func wantSameRows(t *testing.T, got, want []gridfile.Trial) {
+	t.Helper()
+	same := func(a, b rundir.Number) bool { return a == b || !a.Finite() && !b.Finite() } // a diverged trial has no scores
+	if !slices.EqualFunc(got, want, func(a, b gridfile.Trial) bool {
+		return a.Status == b.Status && maps.EqualFunc(a.Measures, b.Measures, same)
+	}) {
+		t.Errorf("got %+v\nwant %+v", got, want)
+	}
+}
+
+func TestBadTrialsAreRows(t *testing.T) {
+	dir, lrs := t.TempDir(), "grid.optimizer.lr=[1e38, 0.5, 0.25, 0.1]"
+	rows := finish(t, dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+		switch c.Optimizer.LR {
+		case 0.5:
+			panic("oops")
+		case 0.25:
+			return train.Result{}, errors.New("=1+1")
+		}
+		return train.Run(ctx, c, d, o)
+	}, lrs)
+	wantStatuses(t, rows, "diverged failed failed completed")
+	table, err := os.ReadFile(filepath.Join(dir, gridfile.ResultsFile))
+	if err != nil || !strings.Contains(string(table), "oops\n") || !strings.Contains(string(table), ",'=1+1\n") {
+		t.Errorf("%s, %v", table, err)
+	}
+	if _, err := os.Stat(filepath.Join(dir, rows[3].Run, rundir.CheckpointFile)); err == nil {
+		t.Error("a finished trial keeps its checkpoint")
+	}
+	wantStatuses(t, finish(t, dir, train.Run, lrs), "diverged completed completed completed")
+}
+
+func TestResumeTrainsOnlyWhatIsNew(t *testing.T) {
+	dir := t.TempDir()
+	before := finish(t, dir, train.Run)
+	var calls atomic.Int32
+	after := finish(t, dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+		calls.Add(1)
+		return train.Run(ctx, c, d, o)
+	}, "grid.optimizer.lr=[0.01, 1e-3, 0.1]", "grid.seed=[1, 2]")
+	if calls.Load() != 4 || after[2].Run != before[0].Run {
+		t.Errorf("%d trials were trained, and %s became %s", calls.Load(), before[0].Run, after[2].Run)
+	}
+	err := runWith(t.Context(), plan(t, "batch.size=20"), dir, train.Run)
+	if err == nil || !strings.Contains(err.Error(), "had batch.size 50 and now has batch.size 20") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestHalvingResumesToTheSameRows(t *testing.T) {
+	sets := []string{"grid.halving=2", "grid.optimizer.lr=[1e-4, 0.05, 1e-3, 1e38]"}
+	want := finish(t, t.TempDir(), train.Run, sets...)
+	wantStatuses(t, want, "stopped completed stopped diverged")
+	if want[0].Get(gridfile.Epochs) != 1 || want[2].Get(gridfile.Epochs) != 2 {
+		t.Errorf("the trials were stopped elsewhere: %+v", want)
+	}
+	wantSameRows(t, want[1:2], finish(t, t.TempDir(), train.Run, "optimizer.lr=0.05", "threads=1"))
+
+	for _, last := range []int32{2, 5, 7} {
+		dir := t.TempDir()
+		ctx, cancel := context.WithCancel(t.Context())
+		var calls atomic.Int32
+		must(t, runWith(ctx, plan(t, sets...), dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+			if calls.Add(1) == last {
+				cancel()
+			}
+			return train.Run(ctx, c, d, o)
+		}))
+		cancel()
+		wantSameRows(t, finish(t, dir, train.Run, sets...), want)
+		if last == 7 { // without halving, the stopped trials start again
+			wantSameRows(t, finish(t, dir, train.Run, sets[1]), finish(t, t.TempDir(), train.Run, sets[1]))
+		}
+	}
+}
+
+func TestDataIsSharedAndProgressEnds(t *testing.T) {
+	p, w := plan(t, "grid.data.limit=[100, 200]", "grid.seed=[1, 2]", "data.validation=25%"), &watcher{}
+	_, err := p.Run(t.Context(), Options{Out: t.TempDir(), Watcher: w})
+	must(t, err)
+	sets := map[*train.Data]bool{}
+	for _, trial := range p.trials {
+		sets[trial.data] = true
+		if !(trial.Get(gridfile.ValidationLoss) > 0) || trial.Get(gridfile.Samples) != float64(3*trial.cfg.Data.Limit) {
+			t.Errorf("got %+v", trial.Trial)
+		}
+	}
+	if len(sets) != 2 || p.Selection != gridfile.ValidationAccuracy || !(w.done > 0.999) {
+		t.Errorf("%d data sets, selection by %s, progress %v", len(sets), p.Selection, w.done)
+	}
+}
+
+func TestLogisticIsRankedByItsObjective(t *testing.T) {
+	if got, err := selection([]*config.Config{{Model: "logistic"}}); err != nil || got != gridfile.TrainLoss {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
+
+func TestSharing(t *testing.T) {
+	for _, c := range []struct {
+		set   string
+		has   resources
+		asked int
+		want  share
+	}{
+		{"device=auto", resources{4, 0, 1000}, 0, share{4, 1, 0, ""}},
+		{"device=auto", resources{4, 0, 1000}, 2, share{2, 2, 0, ""}},
+		{"device=auto", resources{64, 0, 1000}, 0, share{8, 8, 0, ""}},
+		{"threads=2", resources{4, 0, 1000}, 9, share{2, 2, 0, "cores"}},
+		{"device=auto", resources{8, 0, 30}, 8, share{2, 4, 0, "memory"}},
+		{"device=auto", resources{8, 0, 1}, 8, share{1, 8, 0, "memory"}},
+		{"device=auto", resources{8, 3, 1000}, 0, share{3, 2, 3, ""}},
+		{"device=cpu", resources{8, 3, 1000}, 0, share{8, 1, 0, ""}},
+		{"device=cuda:1", resources{8, 3, 1000}, 0, share{1, 8, 0, ""}},
+	} {
+		p := plan(t, c.set, "grid.seed=[1, 2, 3, 4]")
+		p.trials[5].bytes = 10
+		if got := c.has.divide(p.trials, c.asked); got != c.want {
+			t.Errorf("%+v: got %+v", c, got)
+		}
+	}
+	cfg := plan(t, "device=auto").trials[0].cfg
+	for job, want := range []string{"cuda:0", "cuda:1", "cuda:0"} {
+		if got := (share{threads: 7, gpus: 2}).place(cfg, job); got.Device != want || got.Threads != 7 {
+			t.Errorf("job %d gets %s and %d threads", job, got.Device, got.Threads)
+		}
+	}
+}
+
+func TestNamesAndCells(t *testing.T) {
+	if a, b := folderName("init-../A"), folderName("init-../a"); a == b || a != filepath.Base(a) || a != strings.ToLower(a) {
+		t.Errorf("got %s and %s", a, b)
+	}
+	for text, want := range map[string]string{"-1.0e-05": "-1.0e-05", "5%": "5%", "-2+3": "'-2+3", " @a": "' @a", "\t=1": "'\t=1"} {
+		if got := textCell(text); got != want {
+			t.Errorf("%q becomes %q", text, got)
+		}
+	}
+}
+
+func TestTheSampleOfVersion1Resumes(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, os.DirFS("../gridfile/testdata/v1")))
+	rows := finish(t, dir, nil, "threads=1") // training would fail a trial
+	wantStatuses(t, rows, "completed completed")
+}
