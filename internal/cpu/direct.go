@@ -1,78 +1,73 @@
 package cpu
 
-import (
-	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/cpu/kernel"
-)
-
-// patches locates a convolution's patches in its padded input. With channels last, a patch is KernelH runs.
-type patches struct {
-	*block
-	frame            frame
-	run              int // values in a row of a patch
-	stepDown, stepOn int // between neighbouring patches
-}
-
-func newPatches(b *block) patches {
-	in := b.In
-	padded := data.Shape{Channels: in.Channels, Height: in.Height + 2*b.Padding, Width: in.Width + 2*b.Padding}
-	f := frame{inner: in, outer: padded, margin: b.Padding}
-	return patches{block: b, frame: f, run: b.KernelW * in.Channels, stepDown: b.Stride * f.pitch(), stepOn: b.Stride * in.Channels}
-}
-
-// backwardInParts runs a backward pass in which each worker adds its samples' weight gradients to its own
-// partial. It returns their sum, in the first worker's.
-func (p patches) backwardInParts(c *call, group int, step func(w *worker, partial []float32, lo, hi int)) []float32 {
-	size := p.Outputs * p.PatchSize()
-	p.biasBackward(c, group, func(w *worker, lo, hi int) {
-		if first, _ := w.share(c.Rows); lo == first {
-			w.partial.zeros(size)
-		}
-		step(w, w.partial[:size], lo, hi)
-	})
-	sum := p.team.workers[0].partial[:size]
-	p.team.sweep(size, func(w *worker, lo, hi int) {
-		for _, other := range p.team.workers[1:] {
-			if first, end := other.share(c.Rows); first < end {
-				w.put(sum[lo:hi], other.partial[lo:hi], kernel.Accumulate)
-			}
-		}
-	})
-	return sum
-}
+import "github.com/nntrain/nntrain/internal/cpu/kernel"
 
 // directConv is convolution as a matrix product whose rows are read in place from the image.
+//
+// Few outputs would leave most lanes idle. Then the forward pass merges neighbouring positions into one, with a
+// wider patch and the outputs of all of them; each gets the weights at its own shift, and zeros around them.
 type directConv struct {
 	patches
-	origins []int32 // of a group's patches
-	members []int32 // of one patch
-	packed  panels  // the weights, transposed
+	merged, wideRun int
+	origins         []int32   // of a group's wide patches
+	members         []int32   // of one patch
+	packed          panels    // (wide patch, merged·oc)
+	bias            []float32 // (merged, oc)
 }
 
 func newDirectConv(p patches) *directConv {
+	merged := p.bestMerge()
 	d := &directConv{
-		patches: p,
-		origins: lattice(axis{p.group, p.frame.outer.Size()}, axis{p.mid.Height, p.stepDown}, axis{p.mid.Width, p.stepOn}),
+		patches: p, merged: merged, wideRun: p.run + (merged-1)*p.stepOn,
+		origins: lattice(axis{p.group, p.frame.outer.Size()}, axis{p.mid.Height, p.stepDown}, axis{p.mid.Width / merged, merged * p.stepOn}),
 		members: lattice(axis{p.KernelH, p.frame.pitch()}, axis{p.run, 1}),
-		packed:  newPanels(p.isa, p.PatchSize(), p.Outputs),
+		bias:    allocate[float32](p.Device, merged*p.Outputs),
 	}
+	d.packed = newPanels(p.isa, p.KernelH*d.wideRun, merged*p.Outputs)
 	d.packed.values = allocate[float32](p.Device, d.packed.size())
 	return d
 }
 
+// bestMerge finds the number of merged positions with the least work for each.
+func (p patches) bestMerge() int {
+	const narrowest = 1.3 // a tile of one vector waits for its loads
+	work := func(merged int) float64 {
+		vectors := max(float64(ceilDiv(merged*p.Outputs, p.isa.Lanes())), narrowest)
+		return vectors * float64(p.run+(merged-1)*p.stepOn) / float64(merged)
+	}
+	best := 1
+	for merged := 2; merged*p.Outputs <= p.isa.Panel(); merged++ {
+		if p.mid.Width%merged == 0 && work(merged) < work(best) {
+			best = merged
+		}
+	}
+	return best
+}
+
+func (d *directConv) pack(c *call) {
+	weights := rowsOf(c.weight, d.PatchSize()).transpose()
+	d.team.forEach(d.KernelH, func(w *worker, kh int) {
+		for i := range d.merged {
+			shifted := d.packed
+			shifted.values, shifted.cols = shifted.values[(kh*d.wideRun+i*d.stepOn)*shifted.stride+i*d.Outputs:], d.Outputs
+			w.pack(shifted, weights.from(kh*d.run, 0), d.run)
+		}
+	})
+	for i := range d.merged {
+		copy(d.bias[i*d.Outputs:], c.bias)
+	}
+}
+
 func (d *directConv) forward(c *call) {
 	if !c.SameWeights {
-		weights := rowsOf(c.weight, d.PatchSize()).transpose()
-		d.team.forEach(ceilDiv(d.PatchSize(), productDepth), func(w *worker, i int) {
-			w.pack(d.packed, weights, i*productDepth, min((i+1)*productDepth, d.PatchSize()))
-		})
+		d.pack(c)
 	}
 	d.team.spread(c.Rows, d.group, func(w *worker, lo, hi int) {
 		mid := d.room(w, c, lo, hi)
 		w.overPanels(kernel.Gemm{
-			A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Rows: d.origins[:(hi-lo)*positions(d.mid)], RowStep: 1,
-			Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.run, InnerStep: 1,
-			C: mid, CStride: d.Outputs, Bias: c.bias,
+			A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Rows: d.origins[:len(mid)/len(d.bias)], RowStep: 1,
+			Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.wideRun, InnerStep: 1,
+			C: mid, CStride: len(d.bias), Bias: d.bias,
 		}, d.packed)
 		d.finish(w, c, mid, nil, lo, hi)
 	})

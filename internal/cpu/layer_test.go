@@ -60,8 +60,8 @@ func BenchmarkLayers(b *testing.B) {
 				X: random(d, in), Y: d.New(out), DY: random(d, out), DX: d.New(in),
 				Weight: random(d, weights), Bias: random(d, channels), DWeight: d.New(weights), DBias: d.New(channels),
 			}
-			layer.Forward(pass, t)
 			for i, direction := range []func(device.Pass, *device.Tensors){layer.Forward, layer.Backward} {
+				direction(pass, t)
 				b.Run([]string{"forward", "backward"}[i], func(b *testing.B) {
 					for b.Loop() {
 						direction(pass, t)
@@ -79,4 +79,28 @@ func BenchmarkPeak(b *testing.B) {
 		operations += isa.Peak(1 << 16)
 	}
 	b.ReportMetric(float64(operations)/float64(b.Elapsed().Nanoseconds()), "GFLOP/s")
+}
+
+// BenchmarkHistory times the two sweeps of an L-BFGS step over ten pairs of a million weights.
+func BenchmarkHistory(b *testing.B) {
+	const n, count = 1_111_946, 23
+	d := New(0)
+	var all []vec.Vector
+	for range count {
+		all = append(all, random(d, n))
+	}
+	dots, coefs := make([]float64, 2*count), make([]float64, count)
+	for _, sweeps := range []string{"dots", "combine", "dots and combine"} {
+		b.Run(sweeps, func(b *testing.B) {
+			for b.Loop() {
+				if sweeps != "combine" {
+					d.Dots(dots, all[:2], all[1:])
+				}
+				if sweeps != "dots" {
+					d.Combine(all[0], coefs, all[1:])
+				}
+			}
+			b.ReportMetric(b.Elapsed().Seconds()*1e3/float64(b.N), "ms")
+		})
+	}
 }

@@ -111,7 +111,7 @@ func (w *worker) panelsOf(b matrix, depth, cols, users int) panels {
 	}
 	packed := newPanels(w.Set, depth, cols)
 	packed.values = w.packedB.take(productDepth * productCols)
-	w.pack(packed, b, 0, depth)
+	w.pack(packed, b, depth)
 	return packed
 }
 
@@ -123,12 +123,12 @@ func newPanels(isa kernel.Set, depth, cols int) panels {
 
 func (p panels) size() int { return ceilDiv(p.cols, p.stride) * p.step }
 
-// pack fills rows lo to hi of dst from b.
-func (w *worker) pack(dst panels, b matrix, lo, hi int) {
-	for j, out := 0, lo*dst.stride; j < dst.cols; j, out = j+dst.stride, out+dst.step {
+// pack fills the first rows of dst from b.
+func (w *worker) pack(dst panels, b matrix, rows int) {
+	for j, out := 0, 0; j < dst.cols; j, out = j+dst.stride, out+dst.step {
 		block := kernel.Block{
-			Out: dst.values[out:], OutStride: dst.stride, In: b.from(lo, j).values, InStride: b.stride,
-			Rows: hi - lo, Cols: min(dst.stride, dst.cols-j),
+			Out: dst.values[out:], OutStride: dst.stride, In: b.from(0, j).values, InStride: b.stride,
+			Rows: rows, Cols: min(dst.stride, dst.cols-j),
 		}
 		if b.transposed {
 			block.Rows, block.Cols = block.Cols, block.Rows

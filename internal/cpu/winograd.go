@@ -14,6 +14,7 @@ type winograd struct {
 	inFrame, outFrame     frame
 	count, tiles          int    // of planes, and of tiles a sample
 	weights               planes // (oc, c)
+	transposed            planes // (c, oc); only if the weights are few enough for a core's own cache
 }
 
 // winogradPlanes is the room for a chunk of samples.
@@ -44,6 +45,9 @@ func newWinograd(b *block) *winograd {
 	g.inFrame, g.outFrame = frame{b.In, g.input.image, b.Padding}, frame{b.mid, g.output.image, 0}
 	g.weights.stride = planeStride(b.Outputs, b.In.Channels)
 	g.weights.values = allocate[float32](b.Device, g.count*g.weights.stride)
+	if size := g.count * g.weights.stride; size <= privateWeights {
+		g.transposed = planes{allocate[float32](b.Device, size), g.weights.stride}
+	}
 	return g
 }
 
@@ -93,11 +97,25 @@ func (g *winograd) analyseInput(w *worker, dst planes, i int, x []float32) {
 	g.input.analyse(w, dst, i, g.inFrame.around(w, &w.padded, x))
 }
 
+func (g *winograd) isPrivate() bool { return g.transposed.values != nil }
+
+func (g *winograd) analyseWeights(c *call) {
+	g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
+	if g.isPrivate() {
+		ic, oc := g.In.Channels, g.Outputs
+		g.team.forEach(g.count, func(w *worker, i int) {
+			w.Transpose(&kernel.Block{
+				Out: g.transposed.plane(i, oc).values, OutStride: oc, In: g.weights.plane(i, ic).values, InStride: ic, Rows: oc, Cols: ic,
+			})
+		})
+	}
+}
+
 func (g *winograd) forward(c *call) {
 	if !c.SameWeights {
-		g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
+		g.analyseWeights(c)
 	}
-	if len(g.weights.values) <= privateWeights {
+	if g.isPrivate() {
 		g.team.spread(c.Rows, g.chunk(privateValues), func(w *worker, lo, hi int) { g.forwardChunk(w, &w.planes, c, lo, hi-lo) })
 		return
 	}
@@ -111,7 +129,11 @@ func (g *winograd) forwardChunk(crew crew, room *winogradPlanes, c *call, first,
 	inputs, outputs := g.planesIn(&room.inputs, n, ic), g.planesIn(&room.outputs, n, oc)
 	crew.forEach(n, func(w *worker, i int) { g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1)) })
 	g.eachPlane(crew, func(i int) product {
-		return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: g.weights.plane(i, ic).transpose(), c: outputs.plane(i, oc)}
+		weights := g.weights.plane(i, ic).transpose()
+		if g.isPrivate() {
+			weights = g.transposed.plane(i, oc)
+		}
+		return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: weights, c: outputs.plane(i, oc)}
 	})
 	crew.forEach(n, func(w *worker, i int) {
 		mid := g.room(w, c, first+i, first+i+1)
