@@ -33,6 +33,9 @@ type Segment struct {
 	// Running statistics move once in a call, by the segments that are not extra.
 	Extra bool
 
+	// Watched asks a Layered objective to show its layers' inputs.
+	Watched bool
+
 	Gradient vec.Vector // overwritten with the mean gradient over Rows, regulariser included
 	Loss     float64    // set to the mean loss over Rows, regulariser included
 }
