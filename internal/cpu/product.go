@@ -31,6 +31,9 @@ type product struct {
 	a, b, c matrix
 	bias    []float32
 	mode    kernel.Mode
+
+	scaled bool // whether A·B is multiplied by scale
+	scale  float32
 }
 
 // part returns the i-th of so many slices of p. It cuts the longer side of C, so that less is packed twice.
@@ -71,7 +74,7 @@ func (w *worker) multiply(p product) {
 		depth := min(depth, p.k-k)
 		for j := 0; j < p.n; j += productCols {
 			cols := min(productCols, p.n-j)
-			b := w.panelsOf(p.b.from(k, j), depth, cols, p.m)
+			b := w.panelsOf(&p, p.b.from(k, j), depth, cols)
 			for i := 0; i < p.m; i += height {
 				g := w.rowsOfA(p.a.from(i, k), min(height, p.m-i), depth)
 				g.C, g.CStride, g.Mode = p.c.from(i, j).values, p.c.stride, p.mode
@@ -104,14 +107,17 @@ type panels struct {
 	cols, stride, step int
 }
 
-// panelsOf packs b, unless it can be read in place and too few rows use it to repay the copy.
-func (w *worker) panelsOf(b matrix, depth, cols, users int) panels {
-	if !b.transposed && (b.stride <= w.Panel() || users <= 16) {
+// panelsOf packs b, a block of p's B, unless it can be read in place and too few rows use it to repay the copy.
+func (w *worker) panelsOf(p *product, b matrix, depth, cols int) panels {
+	if !b.transposed && !p.scaled && (b.stride <= w.Panel() || p.m <= 16) {
 		return panels{b.values, cols, b.stride, w.Panel()}
 	}
 	packed := newPanels(w.Set, depth, cols)
 	packed.values = w.packedB.take(productDepth * productCols)
 	w.pack(packed, b, depth)
+	if p.scaled {
+		w.scale(packed.values[:packed.size()], p.scale)
+	}
 	return packed
 }
 

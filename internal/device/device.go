@@ -15,7 +15,7 @@ import (
 
 // Device runs layers on the vectors of its Space.
 type Device interface {
-	vec.Space
+	vec.Algebra
 
 	// Name describes the device to a user. It starts with "cpu" or "cuda".
 	Name() string
@@ -29,6 +29,10 @@ type Device interface {
 	// Feed prepares to supply up to maxRows samples of set at a time, to a network with so many logits.
 	// The set must not change afterwards.
 	Feed(set *data.Set, maxRows, classes int) Feed
+
+	// Patches writes what a Conv sees of the first rows samples of x: for each sample and position, its patch
+	// in the order of a row of weights, and then a 1.
+	Patches(dst, x vec.Vector, spec Spec, rows int)
 
 	// Close frees everything that the device holds.
 	Close() error

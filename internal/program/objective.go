@@ -21,6 +21,7 @@ type Objective struct {
 	program *Program
 	feed    device.Feed
 	samples int
+	watcher watcher
 
 	scores []device.Score // one a segment
 	rows   []int32        // of one pass of Measure
@@ -124,7 +125,12 @@ func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment problem
 		start, end := i*n/passes, (i+1)*n/passes
 		pass.Rows, pass.Draw = end-start, segment.Draw+uint64(start)
 		o.feed.Gather(p.input.vector, segment.Rows[start:end], pass.Draw, p.options.Augment)
-		p.forward(pass, w)
+		for _, b := range p.blocks {
+			if segment.Watched {
+				o.watcher.show(p.dev, b, start, pass.Rows)
+			}
+			b.forward(pass, w)
+		}
 		o.feed.Score(score, p.logits.vector, p.dLogits.vector, 1/float64(n))
 		p.backward(pass, segment.Gradient)
 		pass.SameWeights, pass.Accumulate = true, true
@@ -157,7 +163,9 @@ func (o *Objective) Measure(ctx context.Context, w vec.Vector) (Measures, error)
 			rows[i] = int32(start + i)
 		}
 		o.feed.Gather(p.input.vector, rows, 0, device.Augment{})
-		p.forward(device.Pass{Rows: len(rows), SameWeights: start > 0}, w)
+		for _, b := range p.blocks {
+			b.forward(device.Pass{Rows: len(rows), SameWeights: start > 0}, w)
+		}
 		o.feed.Score(&o.scores[0], p.logits.vector, vec.Vector{}, 0)
 		if passes%passesPerWait == 0 && p.dev.Wait() != nil {
 			break // the failure sticks, so the last Wait returns it

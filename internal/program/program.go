@@ -116,12 +116,9 @@ func (p *Program) MinSegment() int {
 	return 1
 }
 
-// forward queues the pass from the input buffer to the logits.
-func (p *Program) forward(pass device.Pass, w vec.Vector) {
-	for _, b := range p.blocks {
-		b.tensors.Weight, b.tensors.Bias = b.weight.in(w), b.bias.in(w)
-		b.layer.Forward(pass, &b.tensors)
-	}
+func (b *block) forward(pass device.Pass, w vec.Vector) {
+	b.tensors.Weight, b.tensors.Bias = b.weight.in(w), b.bias.in(w)
+	b.layer.Forward(pass, &b.tensors)
 }
 
 // backward queues the pass from the logits' gradient to the weights'.

@@ -23,6 +23,9 @@ type Check struct {
 func Checks() []Check {
 	checks := []Check{
 		{Name: "space", Run: func(dev device.Device) error { return CheckSpace(dev) }},
+		{Name: "matrix products", Run: checkMultiply},
+		{Name: "inverses", Run: checkInvert},
+		{Name: "patches", Run: checkPatches},
 		{Name: "score", Run: checkScore},
 		{Name: "pooling ties", Run: checkPoolingTies},
 		{Name: "extreme activations", Run: checkExtremeActivations},

@@ -1,0 +1,39 @@
+//go:build nvidia
+
+package cuda
+
+import (
+	"fmt"
+
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+func (d *gpu) viewOf(m vec.Matrix) matrix {
+	if m.Transposed {
+		return d.viewOf(m.T()).transpose()
+	}
+	return matrix{at: d.address(m.Vector, (m.Rows-1)*m.Stride+m.Cols), rows: m.Rows, cols: m.Cols, stride: m.Stride}
+}
+
+func (d *gpu) Multiply(c, a, b vec.Matrix, alpha, beta float64) {
+	d.enter()
+	defer d.leave()
+	d.multiply(d.viewOf(c), float32(alpha), d.viewOf(a), d.viewOf(b), float32(beta))
+}
+
+func (d *gpu) Whiten(w, a vec.Matrix, shift float64) {
+	d.enter()
+	defer d.leave()
+	if a.Rows > vec.MostWhitened {
+		d.fail(fmt.Errorf("cannot whiten a matrix of side %d", a.Rows))
+	}
+	d.kernel("whiten").pointers(d.viewOf(w).at, d.viewOf(a).at).integers(a.Rows, w.Stride, a.Stride).reals(shift).overGrid(1, 1, 1)
+}
+
+func (d *gpu) Patches(dst, x vec.Vector, spec device.Spec, rows int) {
+	d.enter()
+	defer d.leave()
+	count := rows * positions(spec.Mid()) * (spec.PatchSize() + 1)
+	d.movePatches("im2col_with_ones", spec, d.address(dst, count), d.address(x, rows*spec.In.Size()), count)
+}
