@@ -100,9 +100,9 @@ func (a Axis) tickValues(low, high float64) []float64 {
 	return values
 }
 
-// roundValues gives the multiples of 1, 2 or 5 times a power of ten that cut a range into at most 7 parts.
+// roundValues gives the multiples of 1, 2 or 5 times a power of ten that cut a range into at most 8 parts.
 func roundValues(low, high float64, whole bool) []float64 {
-	const parts = 7
+	const parts = 8
 	least := (high - low) / parts
 	step := math.Pow(10, math.Floor(math.Log10(least)))
 	for _, factor := range []float64{1, 2, 5, 10} {

@@ -21,7 +21,7 @@ func (s *study) part() part {
 		best.Note = "Mean ± standard deviation over the seeds that finished."
 	}
 	p.add(best)
-	for _, view := range slices.Concat(s.settingViews(), s.curveViews(), s.batchViews(), s.heatViews(), s.pairViews()) {
+	for _, view := range slices.Concat(s.settingViews(), s.curveViews(), s.heatViews(), s.batchViews(), s.pairViews()) {
 		p.add(view)
 	}
 	p.add(section{Title: "Every trial", Note: "Best setting first. Click a heading to sort.", Table: s.trialTable()})
@@ -52,8 +52,10 @@ func (s *study) answer() string {
 	score := func(setting gridfile.Setting) string { return format(s.Selection, setting.Spread(s.Selection).Mean, 4) }
 	first := leaders[0]
 	text := fmt.Sprintf("Best is %s, with %s %s", s.name(first), label(s.Selection), score(first))
-	if test := first.Spread(gridfile.TestAccuracy); test.N > 0 {
-		text += " and test accuracy " + format(gridfile.TestAccuracy, test.Mean, 4)
+	for _, m := range []gridfile.Measure{gradNorm, gridfile.TestAccuracy} {
+		if spread := first.Spread(m); spread.N > 0 {
+			text += " and " + label(m) + " " + format(m, spread.Mean, 4)
+		}
 	}
 	if len(leaders) == 1 || leaders[1].Finished() == 0 {
 		return text + "."

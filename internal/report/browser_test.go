@@ -21,10 +21,10 @@ type browser struct {
 	to      *os.File
 	from    *bufio.Reader
 	session string
-	events  []message
+	events  []packet
 }
 
-type message struct {
+type packet struct {
 	ID                    int
 	Method                string
 	Params, Result, Error json.RawMessage
@@ -66,7 +66,7 @@ func startBrowser(t *testing.T) *browser {
 	return b
 }
 
-func (b *browser) next() (m message) {
+func (b *browser) next() (m packet) {
 	text, err := b.from.ReadBytes(0)
 	must(b.t, err)
 	must(b.t, json.Unmarshal(text[:len(text)-1], &m))

@@ -7,6 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+
 	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/gridfile"
 )
@@ -91,12 +94,10 @@ func format(m gridfile.Measure, value float64, digits int) string {
 		return ""
 	case m.IsAccuracy():
 		return strconv.FormatFloat(100*value, 'f', 2, 64) + "%"
-	case value == math.Trunc(value) && math.Abs(value) < 1e15:
-		return strconv.FormatFloat(value, 'f', 0, 64)
+	case value == math.Trunc(value) && math.Abs(value) < 1e15, value >= 1000 && value < 1e7:
+		return message.NewPrinter(language.English).Sprintf("%.0f", value)
 	case m == gradNorm:
 		return strconv.FormatFloat(value, 'e', min(digits-1, 2), 64)
-	case value >= 1000 && value < 1e7:
-		return strconv.FormatFloat(value, 'f', 0, 64)
 	}
 	return strconv.FormatFloat(value, 'g', digits, 64)
 }

@@ -123,6 +123,8 @@ func (r *run) readLog() error {
 	for i, line := range lines {
 		numbers, err := parseRecord(line)
 		switch {
+		case err == nil && math.IsNaN(numbers.get(epoch)):
+			return input.Errorf(path, fmt.Sprintf("line %d", i+1), "the file is damaged: the line has no number for its epoch")
 		case err == nil:
 			r.log = append(r.log, numbers)
 		case i < len(lines)-1 && len(bytes.TrimSpace(line)) > 0:

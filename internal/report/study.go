@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -70,7 +69,10 @@ func compare(runs []*run) *study {
 				values[key] = value
 			}
 		}
-		if slices.ContainsFunc(runs, func(other *run) bool { return other.dir != r.dir && maps.Equal(other.config, r.config) }) {
+		twin := func(other *run) bool {
+			return other.dir != r.dir && !slices.ContainsFunc(m.Keys, func(key string) bool { return other.config[key] != r.config[key] })
+		}
+		if slices.ContainsFunc(runs, twin) {
 			values[folderKey] = r.dir
 		}
 		byDir[r.dir] = r
@@ -91,9 +93,14 @@ func differingKeys(runs []*run) []string {
 	var keys []string
 	for _, r := range runs {
 		for _, key := range r.keys {
+			if slices.Contains([]string{"checkpoint_every", "data.dir", "data.mirror"}, key) { // these change no result
+				continue
+			}
+			ofOptimizer := strings.HasPrefix(key, "optimizer.") || strings.HasPrefix(key, "batch.")
 			differs := func(other *run) bool {
 				value, ok := other.config[key]
-				return value != r.config[key] && (ok || other.config[optimizerKey] == r.config[optimizerKey] || !strings.HasPrefix(key, "optimizer.") && !strings.HasPrefix(key, "batch."))
+				unused := !ok && ofOptimizer && other.config[optimizerKey] != r.config[optimizerKey]
+				return value != r.config[key] && !unused
 			}
 			if !slices.Contains(keys, key) && slices.ContainsFunc(runs, differs) {
 				keys = append(keys, key)

@@ -29,6 +29,9 @@ func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
 	for _, setting := range settings {
 		line := curve(s.runsOf(setting), x, y)
 		line.Name, line.Style = s.name(setting, p.fixed...), slices.Index(methods, s.method(setting))+1
+		if s.dir == "" { // each setting keeps its look from plot to plot
+			line.Style = 1 + slices.IndexFunc(s.ranked, func(other gridfile.Setting) bool { return other.Trials[0] == setting.Trials[0] })
+		}
 		series, styles[line.Style] = append(series, line), true
 	}
 	if len(styles) < len(series) { // a method has several lines
@@ -133,8 +136,8 @@ func (s *study) settingViews() []section {
 func (s *study) curveViews() []section {
 	leaders := s.leaders()
 	figures := func(measures []gridfile.Measure, costs ...gridfile.Measure) (all []figure) {
-		for _, y := range measures {
-			for _, x := range costs {
+		for _, x := range costs {
+			for _, y := range measures {
 				all = append(all, figure{label(y) + " by " + label(x), s.lines(panel{title: capital(label(y)), settings: leaders}, x, y)})
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/rundir"
 )
 
@@ -131,6 +132,11 @@ func wantSameRun(t *testing.T, gotDir, wantDir string) {
 	delete(both, rundir.EventsFile) // it holds times too, but they leave its size alone
 	if got, want := len(got[rundir.EventsFile]), len(want[rundir.EventsFile]); got != want {
 		t.Fatalf("%s has %d bytes, want %d", rundir.EventsFile, got, want)
+	}
+	// A report also shows its folder's name and the time. The rest must agree.
+	varying := regexp.MustCompile(`<title>.*</title>|\S+ seconds`)
+	for _, run := range []map[string]string{got, want} {
+		run[report.File] = varying.ReplaceAllString(run[report.File], "")
 	}
 	for name := range both {
 		if seconds.ReplaceAllString(got[name], "") != seconds.ReplaceAllString(want[name], "") {
