@@ -1,0 +1,40 @@
+package cluster
+
+import "github.com/nntrain/nntrain/internal/noise"
+
+// These keep the cluster's random numbers apart from the seed's other uses.
+const (
+	dealStream = 0x6465616c
+	dropStream = 0x64726f70
+)
+
+// Deal gives each row of the training set to one worker, as cards are dealt: every round of Workers rows has one
+// for each, so row r is row r/Workers of its shard. In deal 0 each round starts at worker 0. In later deals it
+// starts at a random one, except for an incomplete last round, so that no shard ever changes its size.
+type Deal struct {
+	Samples, Workers int
+	Seed             uint64
+	Number           int
+}
+
+// Size is the number of rows that a worker holds.
+func (d Deal) Size(worker int) int { return (d.Samples - worker + d.Workers - 1) / d.Workers }
+
+// Rows lists the rows that a worker holds, in order.
+func (d Deal) Rows(worker int) []int {
+	rows := make([]int, d.Size(worker))
+	key := noise.Key(d.Seed^dealStream, uint64(d.Number))
+	for round := range rows {
+		turn := 0
+		if d.Number > 0 && round < d.Samples/d.Workers {
+			turn = int(noise.Key(key, uint64(round)) % uint64(d.Workers))
+		}
+		rows[round] = round*d.Workers + (worker+turn)%d.Workers
+	}
+	return rows
+}
+
+// before is the number of rows that the workers of lower rank hold.
+func (d Deal) before(worker int) int {
+	return worker*(d.Samples/d.Workers) + min(worker, d.Samples%d.Workers)
+}

@@ -1,0 +1,126 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// The commands of sync mode that use the shard.
+
+// takePoint gives the shard the next vector as its weights, and the statistics that follow it.
+func (e *executor) takePoint(m *message) error {
+	w := e.view(m)
+	e.shard.setStatistics(m.bytes())
+	e.layOut(w)
+	if err := e.readOwn(e.whole, w); err != nil {
+		return err
+	}
+	if err := e.transport.AllGather(e.whole, e.sizes, e.deadline()); err != nil {
+		return err
+	}
+	e.space().Write(e.w, e.whole)
+	return nil
+}
+
+// reduce sets dst to the sum over the ranks of share·gradient. With a share of 0 the gradient is not read.
+func (e *executor) reduce(dst view, share float64, gradient vec.Vector) error {
+	space := e.space()
+	if e.layOut(dst); share == 0 {
+		clear(e.whole)
+	} else {
+		e.coefs, e.operands = append(e.coefs[:0], share), append(e.operands[:0], gradient)
+		space.Combine(gradient, e.coefs, e.operands)
+		space.Read(e.whole, gradient)
+	}
+	if err := space.Wait(); err != nil {
+		return err
+	}
+	e.piece = resize(e.piece, e.sizes[e.rank])
+	if err := e.transport.ReduceScatter(e.piece, e.whole, e.sizes, space.ElementSize(), e.deadline()); err != nil {
+		return err
+	}
+	if dst.own.Len > 0 {
+		space.Write(dst.own, e.piece)
+	}
+	return nil
+}
+
+// part is this rank's share of a segment.
+type part struct {
+	gradient view
+	share    float64 // of the rows
+	segment  int     // in e.segments, unless the share is 0
+}
+
+// takeSegments fills e.parts and e.segments, and returns this rank's share of the rows that are not extra.
+func (e *executor) takeSegments(m *message) float64 {
+	e.parts, e.segments, e.ownRows = e.parts[:0], e.segments[:0], e.ownRows[:0]
+	var ownBatch, batch int
+	for range m.int() {
+		gradient, draw, extra := e.view(m), m.word(), m.flag()
+		rows, all, before := m.share(e.ownRows, e.rank, e.deal.Workers)
+		own := rows[len(e.ownRows):]
+		e.ownRows = rows
+		e.parts = append(e.parts, part{gradient, float64(len(own)) / float64(all), len(e.segments)})
+		if len(own) > 0 {
+			// The ranks divide the segment's draws, so the same segment gets the same ones again.
+			e.segments = append(e.segments, problem.Segment{
+				Rows: own, Draw: draw + uint64(before), Extra: extra, Gradient: e.gradient(len(e.segments)),
+			})
+		}
+		if !extra {
+			ownBatch, batch = ownBatch+len(own), batch+all
+		}
+	}
+	return float64(ownBatch) / float64(max(1, batch))
+}
+
+// evaluateBatch adds a loss for each segment to the sums, and then the statistics.
+func (e *executor) evaluateBatch(m *message) (err error) {
+	if err := e.takePoint(m); err != nil {
+		return err
+	}
+	share := e.takeSegments(m)
+	if len(e.segments) > 0 {
+		if err := e.evaluate(); err != nil {
+			return err
+		}
+	}
+	losses := e.takeSums(len(e.parts))
+	for i, p := range e.parts {
+		var own problem.Segment
+		if p.share > 0 {
+			own = e.segments[p.segment]
+		}
+		losses[i] = p.share * own.Loss
+		if err := e.reduce(p.gradient, p.share, own.Gradient); err != nil {
+			return err
+		}
+	}
+	e.statistics, err = e.shard.readStatistics(e.statistics)
+	means := e.takeSums(e.shard.Statistics.Len)
+	for i := range means {
+		means[i] = share * element(e.statistics, i, e.space().ElementSize())
+	}
+	return err
+}
+
+// measureAll adds the loss and the accuracy to the sums. If ctx ends they mean nothing, but the ranks stay in step.
+func (e *executor) measureAll(ctx context.Context, m *message) error {
+	if err := e.takePoint(m); err != nil {
+		return err
+	}
+	loss, accuracy, err := e.measure(ctx)
+	if err != nil && !errors.Is(err, ctx.Err()) {
+		return err
+	}
+	share, sums := float64(len(e.rows))/float64(e.Samples), e.takeSums(2)
+	sums[0], sums[1] = share*loss, share*accuracy
+	if !e.GradientNorm {
+		return nil
+	}
+	return e.reduce(e.view(m), share, e.gradient(0))
+}

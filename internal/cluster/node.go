@@ -1,0 +1,127 @@
+package cluster
+
+import (
+	"context"
+	"math"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// node is what every rank does with its shard, in either mode.
+type node struct {
+	Job
+	transport Transport
+	rank      int
+	deal      Deal  // that shard is from
+	shard     Shard // Job.Shard until the first new deal
+
+	// In the shard's space.
+	w         vec.Vector
+	gradients []vec.Vector
+
+	rows       []int32 // all of the shard's
+	segments   []problem.Segment
+	statistics []byte
+}
+
+func newNode(t Transport, job Job) *node {
+	n := &node{
+		Job: job, transport: t, rank: t.Rank(),
+		deal: Deal{Samples: job.Samples, Workers: t.Size(), Seed: job.Seed},
+	}
+	n.rows = make([]int32, n.deal.Size(n.rank))
+	for i := range n.rows {
+		n.rows[i] = int32(i)
+	}
+	n.take(job.Shard)
+	return n
+}
+
+func (n *node) take(shard Shard) {
+	n.shard = shard
+	n.w, n.gradients = n.space().New(n.Parameters), []vec.Vector{n.space().New(n.Parameters)}
+}
+
+func (n *node) space() vec.Space { return n.shard.Objective.Space() }
+
+// redeal replaces the shard by that of the given deal.
+func (n *node) redeal(number int) error {
+	if number == n.deal.Number {
+		return nil
+	}
+	if err := n.closeShard(); err != nil {
+		return err
+	}
+	n.deal.Number = number
+	shard, err := n.Open(n.deal)
+	if err != nil {
+		return err
+	}
+	n.take(shard)
+	return n.space().Wait()
+}
+
+// closeShard releases a shard that came from Open.
+func (n *node) closeShard() error {
+	release := n.shard.Close
+	if n.shard.Close = nil; release == nil || n.deal.Number == 0 {
+		return nil
+	}
+	return release()
+}
+
+// gradient returns the buffer of segment i.
+func (n *node) gradient(i int) vec.Vector {
+	for len(n.gradients) <= i {
+		n.gradients = append(n.gradients, n.space().New(n.Parameters))
+	}
+	return n.gradients[i]
+}
+
+// evaluate evaluates n.segments at n.w.
+func (n *node) evaluate() error {
+	for i := range n.segments {
+		// Batch normalisation refuses a lone row. With its twin it has no variance, and is still one function.
+		if s := &n.segments[i]; len(s.Rows) < n.shard.MinSegment {
+			s.Rows = []int32{s.Rows[0], s.Rows[0]}
+		}
+	}
+	return n.shard.Objective.Evaluate(n.w, n.segments)
+}
+
+// evaluateAll returns the shard's loss, and leaves its gradient in buffer 0.
+func (n *node) evaluateAll(draw uint64, extra bool) (float64, error) {
+	n.segments = append(n.segments[:0], problem.Segment{Rows: n.rows, Draw: draw, Extra: extra, Gradient: n.gradient(0)})
+	err := n.evaluate()
+	return n.segments[0].Loss, err
+}
+
+// measure scores n.w on the shard. If the job wants the norm, it leaves the gradient in buffer 0.
+func (n *node) measure(ctx context.Context) (loss, accuracy float64, err error) {
+	if n.GradientNorm {
+		if _, err := n.evaluateAll(0, true); err != nil {
+			return 0, 0, err
+		}
+	}
+	return n.shard.Measure(ctx, n.w)
+}
+
+func (s Shard) setStatistics(raw []byte) {
+	if !s.Statistics.IsNone() {
+		s.Objective.Space().Write(s.Statistics, raw)
+	}
+}
+
+// readStatistics waits for the shard's statistics, and returns them in the memory of raw.
+func (s Shard) readStatistics(raw []byte) ([]byte, error) {
+	if s.Statistics.IsNone() {
+		return raw[:0], nil
+	}
+	space := s.Objective.Space()
+	raw = resize(raw, s.Statistics.Len*space.ElementSize())
+	space.Read(raw, s.Statistics)
+	return raw, space.Wait()
+}
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -1,0 +1,118 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// The requests of fault-tolerant mode. The first three are answered.
+const (
+	askGradient = iota
+	askMeasures
+	askDeal
+	askPatience // rank 0 is alive, but has had no work for this rank
+	askStop
+)
+
+// errCutOff is the end of a worker that has lost rank 0.
+var errCutOff = errors.New("no word from rank 0")
+
+// request is a message from rank 0. A worker never has more than one that it has yet to answer.
+type request struct {
+	kind, id, deal      int
+	draw                uint64 // of the first worker's first row
+	weights, statistics []byte
+}
+
+func (r request) put(m *message) {
+	m.putInt(r.kind, r.id, r.deal)
+	m.putWord(r.draw)
+	m.putBytes(r.weights)
+	m.putBytes(r.statistics)
+}
+
+func takeRequest(m message) request {
+	return request{kind: m.int(), id: m.int(), deal: m.int(), draw: m.word(), weights: m.bytes(), statistics: m.bytes()}
+}
+
+// reply is the answer to the request with the same id. Its fields are means over the worker's shard.
+type reply struct {
+	id                   int
+	loss, accuracy       float64
+	statistics, gradient []byte
+}
+
+func takeReply(m message) reply {
+	return reply{id: m.int(), loss: m.float(), accuracy: m.float(), statistics: m.bytes(), gradient: m.bytes()}
+}
+
+func (n *node) serveRequests() error {
+	var answer message
+	silence := n.Timeout + n.Deadline // rank 0 may spend a whole deadline on another worker
+	for {
+		_, data, err := n.transport.Receive(time.Now().Add(silence))
+		if errors.Is(err, ErrDeadline) {
+			return fmt.Errorf("rank %d has had %w for %v", n.rank, errCutOff, silence)
+		}
+		if err != nil {
+			return err
+		}
+		switch r := takeRequest(data); r.kind {
+		case askStop:
+			return nil
+		case askPatience:
+		default:
+			if err := n.answer(context.Background(), r, &answer); err != nil {
+				return err
+			}
+			if err := n.transport.Send(0, answer); isAbort(err) {
+				return err
+			} else if err != nil {
+				return fmt.Errorf("rank %d will have %w: %w", n.rank, errCutOff, err)
+			}
+		}
+	}
+}
+
+func isAbort(err error) bool {
+	_, aborted := errors.AsType[*AbortError](err)
+	return aborted
+}
+
+// answer does what r asks, and sets m to the reply.
+func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
+	if err := n.redeal(r.deal); err != nil {
+		return err
+	}
+	var loss, accuracy float64
+	space, gradientSize := n.space(), 0
+	if n.statistics = n.statistics[:0]; r.kind != askDeal {
+		space.Write(n.w, r.weights)
+		n.shard.setStatistics(r.statistics)
+	}
+	switch r.kind {
+	case askGradient:
+		if loss, err = n.evaluateAll(r.draw+uint64(n.deal.before(n.rank)), false); err == nil {
+			n.statistics, err = n.shard.readStatistics(n.statistics)
+		}
+		gradientSize = len(r.weights)
+	case askMeasures:
+		if loss, accuracy, err = n.measure(ctx); n.GradientNorm {
+			gradientSize = len(r.weights)
+		}
+	}
+	if err != nil {
+		return err
+	}
+
+	*m = (*m)[:0]
+	m.putInt(r.id)
+	m.putFloat(loss, accuracy)
+	m.putBytes(n.statistics)
+	if gradient := m.reserve(gradientSize); gradientSize > 0 {
+		space.Read(gradient, n.gradient(0))
+	}
+	return space.Wait()
+}

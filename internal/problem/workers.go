@@ -1,0 +1,32 @@
+package problem
+
+import "github.com/nntrain/nntrain/internal/vec"
+
+// Workers is an Objective whose samples are dealt to workers that may fail to answer. An optimizer cannot choose
+// its batches, so it never calls Evaluate: a step's batch is the shards of those that answer.
+type Workers interface {
+	Objective
+
+	// Workers is their number.
+	Workers() int
+
+	// Ask has the workers evaluate their shards at w, for the given step, counted from 0. It asks until at least
+	// one has answered. With sameDraws, a sample keeps its random numbers for as long as the deal lasts.
+	Ask(step int, w vec.Vector, sameDraws bool) (Round, error)
+
+	// Gradient queues setting dst to the mean gradient of a worker that answered the latest Ask.
+	Gradient(worker int, dst vec.Vector)
+}
+
+// Round is the outcome of an Ask. It is valid until the next.
+type Round struct {
+	Deal    int      // a worker has the same shard in two rounds if and only if this is the same
+	Answers []Answer // in the order of the workers
+}
+
+// Answer is one worker's part of a Round.
+type Answer struct {
+	Worker  int
+	Samples int     // in its shard
+	Loss    float64 // their mean, regulariser included
+}
