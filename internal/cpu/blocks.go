@@ -27,9 +27,9 @@ const (
 	sharedValues   = 2 << 20
 	mostTiles      = 512
 
-	// Sweeps over long vectors go in blocks of so many elements.
-	sweepBlock = 4096
-	dotsBlock  = 16384
+	// Threads share a sweep over a vector of more than so many elements, which goes in blocks of a power of two.
+	shortSweep = 8192
+	longBlock  = 16384
 	// A float32 sum takes so many rows before it moves to a float64 one.
 	sumRows = 256
 )

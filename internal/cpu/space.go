@@ -50,7 +50,10 @@ func (d *Device) Combine(dst vec.Vector, coefs []float64, terms []vec.Vector) {
 			clear(out[lo:hi])
 			return
 		}
-		w.Combine(&kernel.Combine{Out: out, Coefs: d.coefs, Terms: d.terms, From: lo, To: hi})
+		// Backwards, because the end of what Dots has just read is still in the cache.
+		for ; hi > lo; hi = (hi - 1) &^ (longBlock - 1) {
+			w.Combine(&kernel.Combine{Out: out, Coefs: d.coefs, Terms: d.terms, From: max(lo, (hi-1)&^(longBlock-1)), To: hi})
+		}
 	})
 }
 
@@ -74,8 +77,8 @@ func (d *Device) Dots(out []float64, xs, ys []vec.Vector) {
 	d.team.sweep(xs[0].Len, func(w *worker, lo, hi int) {
 		w.dots = resize(w.dots, len(left)*len(right))
 		clear(w.dots)
-		for ; lo < hi; lo += dotsBlock {
-			w.addDots(left, right, lo, min(lo+dotsBlock, hi))
+		for ; lo < hi; lo += longBlock {
+			w.addDots(left, right, lo, min(lo+longBlock, hi))
 		}
 	})
 	for _, w := range d.team.workers {

@@ -88,7 +88,7 @@ func (t *team) spread(n, limit int, piece func(w *worker, lo, hi int)) {
 
 // sweep gives each worker its share of a vector's n elements, unless they are too few to be worth it.
 func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
-	if n <= 2*sweepBlock {
+	if n <= shortSweep {
 		part(t.workers[0], 0, n)
 		return
 	}

@@ -94,6 +94,7 @@ type scalarUnit interface {
 	locate(dst integer, a address)
 	loadInt32(dst integer, a address)
 	loadPointer(dst integer, a address)
+	prefetch(a address)
 	jumpIf(a integer, c condition, b value, label string)
 	countDown(counter integer, label string) // decrements, and jumps unless that gives zero
 	jump(label string)

@@ -1,6 +1,10 @@
 package main
 
-const sliceSize = 24
+const (
+	sliceSize = 24
+	// readAhead is how many bytes early a long sweep asks for its data; hardware stops at the end of each page.
+	readAhead = 2048
+)
 
 // combine reads a few cache lines of each term in turn, so that it writes the result only once.
 func combine(m *machine) {
@@ -50,6 +54,7 @@ func dots(m *machine) {
 		}
 		y := m.vector()
 		for k := range ys {
+			m.prefetch(element(ys[k], i).plus(readAhead))
 			m.loadDoubles(y, element(ys[k], i))
 			for j, x := range wide {
 				m.fmaDoubles(sums[j*yCount+k], x, y)
