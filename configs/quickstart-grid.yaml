@@ -10,7 +10,7 @@ data:
   name: mnist-sample
   validation: 20%       # settings are ranked on these held-out rows, never on the test set
 
-epochs: 10
+epochs: 5
 
 grid:
   optimizer.name: [lbfgs, adam, sgd]

@@ -206,7 +206,7 @@ func TestNamesAndCells(t *testing.T) {
 	if a, b := folderName("init-../A"), folderName("init-../a"); a == b || a != filepath.Base(a) || a != strings.ToLower(a) {
 		t.Errorf("got %s and %s", a, b)
 	}
-	for text, want := range map[string]string{"-1.0e-05": "-1.0e-05", "5%": "5%", "-2+3": "'-2+3", " @a": "' @a", "\t=1": "'\t=1"} {
+	for text, want := range map[string]string{"-1.0e-05": "-1.0e-05", "5%": "5%", "-2+3": "'-2+3", "@a": "'@a", "\t=1": "'\t=1"} {
 		if got := textCell(text); got != want {
 			t.Errorf("%q becomes %q", text, got)
 		}
