@@ -1,9 +1,10 @@
 # The CPU trainer needs only `go build ./cmd/nntrain`. These targets are for the other builds and for checks.
 
 PYTHON ?= python3
+ALL_TAGS := nvidia,mpi,purego
 GENERATOR := internal/cpu/kernel/_generate
 
-.PHONY: build test test-plain test-race lint generate check-generated bench
+.PHONY: build test test-plain test-neon test-race lint generate check-generated bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/nntrain ./cmd/nntrain
@@ -15,14 +16,19 @@ test:
 test-plain:
 	go test -short -tags purego ./internal/cpu/... ./internal/program ./internal/train
 
+# The arm64 kernels, under qemu-user.
+test-neon:
+	GOARCH=arm64 go test -exec qemu-aarch64 ./internal/cpu/kernel
+	GOARCH=arm64 go test -exec qemu-aarch64 -short -run 'OnCPU/(space|matrix|score|extreme|pytorch/ten)' ./internal/program
+
 test-race:
 	go test -short -race ./...
 
 lint:
 	go vet ./...
-	go vet -tags purego ./internal/cpu/...
 	golangci-lint run
-	golangci-lint run --build-tags purego ./internal/cpu/...
+	eval "$$($(MAKE) -s cuda-env)" && go vet -tags $(ALL_TAGS) ./... && golangci-lint run --build-tags $(ALL_TAGS)
+	GOARCH=arm64 go vet ./internal/cpu/kernel
 	cd $(GENERATOR) && go vet . && golangci-lint run
 	ruff check .
 	ruff format --check .
@@ -39,3 +45,4 @@ bench:
 	go run ./bench -python $(PYTHON)
 
 include cuda/cuda.mk
+include internal/cluster/mpi/mpi.mk
