@@ -1,4 +1,4 @@
-// Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD or Adam.
+// Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD, Adam or Muon, or by a method that it chooses itself.
 //
 // An optimizer has three parts. A source evaluates each step's batch, a schedule gives the step length, and a
 // rule turns both into the next weights. None of them knows what is minimised, or where the vectors live.
@@ -41,6 +41,7 @@ type optimizer struct {
 	rule     rule
 	history  *history // the rule's pairs; it has no room for any unless the rule is L-BFGS
 
+	layered   layeredRule // nil unless the rule has input moments
 	search    *lineSearch // the rule, if it searches
 	tolerance *tolerance  // nil without one
 	converged bool
@@ -54,6 +55,9 @@ type optimizer struct {
 // It allocates all the vectors that it will ever need.
 func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Optimizer, error) {
 	s, err := s.Resolve()
+	if err == nil && s.Method == methodAuto {
+		s, err = chooseAuto(objective, s)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -69,10 +73,13 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 	}
 
 	space := objective.Space()
-	o := &optimizer{settings: s, space: space, plan: plan, schedule: schedule{s.Schedule, s.Rate, plan.steps}}
+	o := &optimizer{settings: s, space: space, plan: plan, schedule: newSchedule(s, plan.steps)}
 	o.at = iterate{current: space.New(start.Len), previous: space.New(start.Len)}
-	o.rule, o.history = newRule(space, start.Len, s)
-	o.source = newSource(objective, start.Len, plan, s, !o.rule.nextY().IsNone())
+	watched, err := o.setRule(objective, start.Len)
+	if err != nil {
+		return nil, err
+	}
+	o.source = newSource(watched, start.Len, plan, s, !o.rule.nextY().IsNone())
 	if l, ok := o.rule.(*lbfgs); ok && s.LineSearch != searchNone {
 		o.search = newLineSearch(l, o.source, objective, start.Len, plan, s)
 		o.rule = o.search
@@ -86,19 +93,41 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 	if err := space.Wait(); err != nil {
 		return nil, err
 	}
-	return o, nil
+	return withSparseSteps(o, objective)
 }
 
-func newRule(space vec.Space, dim int, s Settings) (rule, *history) {
+// setRule makes the rule. It returns the objective as the source is to evaluate it.
+func (o *optimizer) setRule(objective problem.Objective, dim int) (problem.Objective, error) {
+	s := o.settings
+	network, isNetwork := objective.(problem.Layered)
+	o.history = &history{}
 	switch s.Method {
 	case methodSGD:
-		return newSGD(space, dim, s.Momentum), &history{}
+		o.rule = newSGD(o.space, dim, s.Momentum, s.WeightDecay)
 	case methodAdam:
-		return newAdam(space, dim), &history{}
+		o.rule = newAdam(o.space, dim, s.WeightDecay)
+	case methodMuon:
+		if !isNetwork {
+			return nil, errors.New("muon needs the layers of a network: use adam")
+		}
+		o.rule = newMuon(network, dim, s.WeightDecay)
+	case methodAuto:
+		a := newAuto(network, dim)
+		o.rule, o.layered = a, a
+		return watchedObjective{objective, a.moments}, nil
 	default:
-		l := newLBFGS(space, dim, s)
-		return l, l.history
+		l := newLBFGS(o.space, dim, s)
+		o.rule, o.history = l, l.history
+		if s.Scaling == scalingLayerwise {
+			if !isNetwork {
+				return nil, errors.New("layerwise scaling needs the layers of a network: use bb")
+			}
+			l.layerwise, l.h0 = newLayerwise(network, dim, l.history), 1
+			o.layered = l.layerwise
+			return watchedObjective{objective, l.layerwise.moments}, nil
+		}
 	}
+	return objective, nil
 }
 
 func (o *optimizer) Step() error {

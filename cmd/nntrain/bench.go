@@ -158,7 +158,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 		return curve, "", err
 	}
 	sweep := f.sweep
-	sweep.Batches = timing.Doublings(min(f.maxBatch, data.Train.Len()))
+	sweep.Batches = timing.Doublings(min(f.maxBatch, data.Samples()))
 	// Batch normalisation may refuse a single sample. Any other fault comes up again with two.
 	err = train.WithTask(cfg, data, 1, func(train.Task, string) error { return nil })
 	if _, refused := errors.AsType[*input.Error](err); refused && len(sweep.Batches) > 1 {

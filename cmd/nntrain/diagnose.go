@@ -169,7 +169,7 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 	if err != nil {
 		return findings, err
 	}
-	samples := data.Train.Len()
+	samples := data.Samples()
 	findings.Samples = samples
 	e := f.experiment(cfg, samples)
 	maxSegment := e.Segment(samples)

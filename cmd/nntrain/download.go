@@ -15,11 +15,11 @@ func newDownload() *cobra.Command {
 		Use:   "download NAME",
 		Short: "Fetch and verify a data set",
 		Long: "Fetch and verify a data set, and print its folder. train does so by itself when it needs one.\n\n" +
-			"The names are " + strings.Join(dataset.Names(), ", ") + ".",
+			"The names are " + strings.Join(dataset.AllNames(), ", ") + ".",
 		Example: `  nntrain download mnist
   nntrain download cifar10 --dir data/cifar10`,
-		Args:      oneArgument("the name of a data set (" + strings.Join(dataset.Names(), ", ") + ")"),
-		ValidArgs: dataset.Names(),
+		Args:      oneArgument("the name of a data set (" + strings.Join(dataset.AllNames(), ", ") + ")"),
+		ValidArgs: dataset.AllNames(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request.Name, request.Dir, request.Progress = args[0], input.ExpandHome(request.Dir), cmd.ErrOrStderr()
 			folder, err := dataset.Download(cmd.Context(), request)

@@ -47,7 +47,7 @@ func evaluate(cmd *cobra.Command, dir string, sets []string) (rundir.Scores, err
 	}
 	progress := newProgress(cmd.ErrOrStderr())
 	progress.warn(warnings)
-	data, err := train.LoadData(cmd.Context(), trained.Config, cmd.ErrOrStderr())
+	data, err := trained.LoadData(cmd.Context(), cmd.ErrOrStderr())
 	if err != nil {
 		return rundir.Scores{}, err
 	}

@@ -27,6 +27,9 @@ func scoreTable(s rundir.Scores) string {
 	if s.TestLoss.Finite() {
 		table += fmt.Sprintf(row, "test", s.TestLoss, 100*s.TestAccuracy)
 	}
+	if s.GradNorm.Present {
+		table += fmt.Sprintf("gradient norm %.3g\n", s.GradNorm.Number)
+	}
 	return table
 }
 

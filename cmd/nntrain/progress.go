@@ -89,6 +89,9 @@ func (p *progress) Measured(m rundir.Metrics) {
 	}
 	p.listed = time.Now()
 	line := fmt.Sprintf("%s  train loss %-9.4g %6.2f%%", p.epoch(m.Epoch), m.TrainLoss, 100*m.TrainAccuracy)
+	if m.GradNorm.Present {
+		line += fmt.Sprintf("  gradient %.2e", m.GradNorm.Number)
+	}
 	if m.ValidationLoss.Present {
 		line += fmt.Sprintf("  validation %6.2f%%", 100*m.ValidationAccuracy.Number)
 	}

@@ -24,6 +24,8 @@ type Config struct {
 	TF32            bool
 	Threads         int // at least 1
 	L2              float64
+	L2ByRows        bool // σ is 1/n, and L2 is zero; see Penalty
+	Intercept       bool
 	Init            string        // a file of weights, or empty
 	CheckpointEvery time.Duration // positive
 
@@ -34,6 +36,7 @@ type Config struct {
 // Data says which samples a run sees.
 type Data struct {
 	Name             string
+	Train, Test      string // a user's own files; Test may be empty
 	Dir              string // empty for the user's cache folder
 	Mirror           string // empty for the published addresses
 	Limit, TestLimit int    // 0 for all rows
@@ -43,15 +46,17 @@ type Data struct {
 
 // Optimizer holds the keys under "optimizer".
 type Optimizer struct {
-	Name     string
-	LR       float64
-	Schedule string
-	Momentum float64
-	Memory   int
-	Scaling  string
-	H0       float64
-	Cautious float64
-	Pairs    string
+	Name        string
+	LR          float64
+	Schedule    string
+	Warmup      Amount // of the steps; zero for none
+	WeightDecay float64
+	Momentum    float64
+	Memory      int
+	Scaling     string
+	H0          float64
+	Cautious    float64
+	Pairs       string
 
 	LineSearch string
 	Tolerance  float64 // 0 for none

@@ -21,6 +21,9 @@ var namedModels = map[string]func(input data.Shape, classes int) (*nn.Network, e
 // Network builds the network for samples of the given shape. A misfit is an *input.Error that gives the layer's
 // number and line.
 func (c *Config) Network(shape data.Shape, classes int) (*nn.Network, error) {
+	if c.Model == Logistic {
+		return nil, c.Errorf("model", "logistic regression is not a network")
+	}
 	if c.Model != "" {
 		net, err := namedModels[c.Model](shape, classes)
 		if err != nil {
@@ -51,24 +54,26 @@ func (c *Config) Network(shape data.Shape, classes int) (*nn.Network, error) {
 func (c *Config) Settings(n int) optim.Settings {
 	o, b := c.Optimizer, c.Batch
 	return optim.Settings{
-		Method:     o.Name,
-		Rate:       o.LR,
-		Schedule:   o.Schedule,
-		Momentum:   o.Momentum,
-		Memory:     cmp.Or(o.Memory, optim.None),
-		Scaling:    o.Scaling,
-		H0:         o.H0,
-		Cautious:   cmp.Or(o.Cautious, optim.None),
-		Pairs:      o.Pairs,
-		LineSearch: o.LineSearch,
-		Tolerance:  o.Tolerance,
-		BatchSize:  min(b.Size.Of(n), n),
-		Overlap:    cmp.Or(b.Overlap, optim.None),
-		Sampling:   b.Sampling,
-		InOrder:    !b.Shuffle,
-		Seed:       c.Seed,
-		Epochs:     c.Epochs,
-		Steps:      c.Steps,
+		Method:      o.Name,
+		Rate:        o.LR,
+		Schedule:    o.Schedule,
+		Warmup:      float64(o.Warmup.Count) + o.Warmup.Percent/100,
+		WeightDecay: o.WeightDecay,
+		Momentum:    o.Momentum,
+		Memory:      cmp.Or(o.Memory, optim.None),
+		Scaling:     o.Scaling,
+		H0:          o.H0,
+		Cautious:    cmp.Or(o.Cautious, optim.None),
+		Pairs:       o.Pairs,
+		LineSearch:  o.LineSearch,
+		Tolerance:   o.Tolerance,
+		BatchSize:   min(b.Size.Of(n), n),
+		Overlap:     cmp.Or(b.Overlap, optim.None),
+		Sampling:    b.Sampling,
+		InOrder:     !b.Shuffle,
+		Seed:        c.Seed,
+		Epochs:      c.Epochs,
+		Steps:       c.Steps,
 	}
 }
 

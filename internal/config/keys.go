@@ -1,7 +1,6 @@
 package config
 
 import (
-	"maps"
 	"runtime"
 	"slices"
 	"strconv"
@@ -44,15 +43,19 @@ const (
 func (c *Config) keys() table {
 	d, o, b := &c.Data, &c.Optimizer, &c.Batch
 	lbfgs := when("optimizer.name", "lbfgs")
-	published := when("data.name", "mnist", "fashion-mnist", "cifar10", "cifar100")
+	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon")
+	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, dataset.SparseNames()...)...)
+	own := when("data.name", dataset.LIBSVM)
 	return table{
-		{name: "model", value: oneOf(&c.Model, slices.Sorted(maps.Keys(namedModels))...),
-			required: true, rival: "layers", doc: "One of the paper's networks."},
+		{name: "model", value: oneOf(&c.Model, modelNames()...),
+			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic regression](logistic.md), which has defaults of its own."},
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 
-		{name: "data.name", value: oneOf(&d.Name, dataset.Names()...),
-			required: true, doc: "The data set. `mnist-sample` is built in; the others are downloaded when missing."},
+		{name: "data.name", value: oneOf(&d.Name, append(dataset.AllNames(), dataset.LIBSVM)...),
+			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm` is your own files; the others are downloaded when missing."},
+		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file."},
+		{name: "data.test", value: filePath{&d.Test}, when: own, doc: "The test file, if there is one."},
 		{name: "data.dir", value: filePath{&d.Dir}, when: published,
 			doc: "The folder of the files, or one above it. Without it, the user's cache folder."},
 		{name: "data.mirror", value: addresses{&d.Mirror}, when: published,
@@ -64,17 +67,23 @@ func (c *Config) keys() table {
 		{name: "data.augment", value: boolean{&d.Augment}, def: "false",
 			doc: "Crop and flip training images at random, as is usual for CIFAR."},
 
-		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam"), def: "lbfgs", doc: "The optimizer."},
-		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR,
+		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "auto"), def: "lbfgs",
+			doc: "The optimizer. `auto` has no step length, memory or overlap to choose."},
+		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR, when: tuned,
 			doc: "The step length α."},
-		{name: "optimizer.schedule", value: oneOf(&o.Schedule, "constant", "inverse", "inverse-sqrt", "cosine"),
-			def: "constant", doc: "The length of step k: α, α/(k+1), α/√(k+1), or half a cosine from α down to 0."},
+		{name: "optimizer.schedule", value: oneOf(&o.Schedule, "constant", "inverse", "inverse-sqrt", "cosine", "linear"),
+			def: "constant", when: tuned,
+			doc: "The length of step k: α, α/(k+1), α/√(k+1), or half a cosine or a straight line from α down to 0."},
+		{name: "optimizer.warmup", value: portion{amount{&o.Warmup}}, when: tuned,
+			doc: "Raise the step length evenly over so many of the first steps."},
+		{name: "optimizer.weight_decay", value: number{&o.WeightDecay, notNegative}, def: "0", when: tuned,
+			doc: "λ: each step also takes α·λ·w from the weights, which makes `adam` into AdamW."},
 		{name: "optimizer.momentum", value: number{&o.Momentum, belowOne}, def: "0", when: when("optimizer.name", "sgd"),
 			doc: "Heavy-ball momentum, as in PyTorch."},
 		{name: "optimizer.memory", value: count{&o.Memory, 0, maxMemory}, def: "10", when: lbfgs,
 			doc: "How many curvature pairs are kept. Each takes twice the memory of the weights."},
-		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha"), def: "bb", when: lbfgs,
-			doc: "The starting matrix: sᵀy/yᵀy of the newest pair, or `h0`, times the identity."},
+		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha", "layerwise"), def: "bb", when: lbfgs,
+			doc: "The starting matrix: sᵀy/yᵀy of the newest pair, or `h0`, times the identity; or that of `auto`, for a network."},
 		{name: "optimizer.h0", value: number{&o.H0, positive}, def: "the step length",
 			derive: func() string { return formatNumber(o.LR) },
 			when:   slices.Concat(lbfgs, when("optimizer.scaling", "alpha")), doc: "The scale of the starting matrix."},
@@ -106,7 +115,10 @@ func (c *Config) keys() table {
 			doc: "Let a GPU round the inputs of matrix products to TF32. The CPU ignores it."},
 		{name: "threads", value: count{&c.Threads, 1, maxThreads}, def: "all cores", derive: allCores,
 			doc: "Threads that compute. A run repeats bit for bit with the same number."},
-		{name: "l2", value: number{&c.L2, notNegative}, def: "0", doc: "σ: adds σ/2·‖w‖² to the loss."},
+		{name: "l2", value: penalty{number{&c.L2, notNegative}, &c.L2ByRows}, def: "0",
+			doc: "σ: adds σ/2·‖w‖² to the loss. It may also be `1/n`, one over the training rows."},
+		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", Logistic),
+			doc: "Add a constant to each score. It is not regularised."},
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
 		{name: "checkpoint_every", value: duration{&c.CheckpointEvery}, def: "1m",
 			doc: "The time between checkpoints within an epoch. One is also written after each epoch."},

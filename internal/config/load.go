@@ -39,6 +39,9 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 	if err := known.fill(given, place{file: d.path}, ""); err != nil {
 		return nil, nil, err
 	}
+	if err := c.suitModel(known, given); err != nil {
+		return nil, nil, err
+	}
 	for _, k := range known {
 		e, isGiven := given[k.name]
 		if isGiven {
@@ -53,6 +56,10 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 			actual := known.find(unmet.key).value
 			warnings = append(warnings, e.errorf("%s is not used when %s is %s", k.name, unmet.key, actual).Error())
 		}
+	}
+	if o := c.Optimizer; o.WeightDecay > 0 && o.LineSearch != "" && o.LineSearch != "none" {
+		return nil, nil, c.Errorf("optimizer.weight_decay",
+			"optimizer.weight_decay is no part of the loss, so a line search cannot test it; use l2")
 	}
 	if c.Batch.Sampling == "forced" && c.Batch.Overlap > 0.5 {
 		return nil, nil, c.Errorf("batch.overlap",

@@ -22,6 +22,9 @@ const (
 // Download fetches and verifies a set's published files, and returns their folder: Dir, or one in the cache.
 // A file with the wrong checksum is replaced in the cache, and is an error in Dir. A built-in set has no folder.
 func Download(ctx context.Context, r Request) (folder string, err error) {
+	if s, ok := lookupSparse(r.Name); ok {
+		return s.download(ctx, r, true)
+	}
 	s, err := lookup(r.Name)
 	if err != nil {
 		return "", err

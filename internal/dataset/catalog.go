@@ -99,7 +99,7 @@ func lookup(name string) (source, error) {
 	sources := catalog()
 	i := slices.IndexFunc(sources, func(s source) bool { return strings.EqualFold(plain(s.name), plain(name)) })
 	if i < 0 {
-		return source{}, input.Errorf("", "", "unknown data set %q; the sets are %s", name, strings.Join(Names(), ", "))
+		return source{}, input.Errorf("", "", "unknown data set %q; the sets are %s", name, strings.Join(AllNames(), ", "))
 	}
 	return sources[i], nil
 }

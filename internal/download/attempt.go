@@ -20,6 +20,7 @@ const connectTimeout = 5 * time.Second
 
 var (
 	errChecksum = errors.New("what the server sent does not have the published SHA-256 checksum")
+	errArchive  = errors.New("what the server sent is not a whole bzip2 or xz archive")
 	errTooLong  = hopeless{errors.New("the server sends more than this file can hold")}
 	errRange    = errors.New("the server cannot resume where the download stopped")
 )
@@ -138,13 +139,17 @@ func (t *transfer) store(body io.Reader, start int64) error {
 
 // verify blames the mirror for a wrong checksum only if it sent the whole file.
 func (t *transfer) verify(whole bool) error {
-	switch sum, err := checksum(t.part); {
-	case err != nil || sum == t.file.SHA256:
+	cause := errChecksum
+	if t.file.SHA256 == "" {
+		cause = errArchive
+	}
+	switch sound, err := t.file.isAt(t.part); {
+	case err != nil || sound:
 		return err
 	case whole:
-		return t.discard(hopeless{errChecksum})
+		return t.discard(hopeless{cause})
 	}
-	return t.discard(errChecksum)
+	return t.discard(cause)
 }
 
 // discard removes the part file, and returns the reason for doing so.

@@ -23,7 +23,7 @@ import (
 // File is a published file.
 type File struct {
 	Name    string
-	SHA256  string // in hexadecimal
+	SHA256  string // in hexadecimal; if empty, the file must be a whole bzip2 or xz archive
 	MaxSize int64  // a server that sends more is sending something else
 }
 
@@ -94,12 +94,14 @@ func (j *Job) path(file File) string { return filepath.Join(j.Folder, file.Name)
 func (j *Job) needed() ([]File, error) {
 	var needed []File
 	for _, file := range j.Files {
-		switch sum, err := checksum(j.path(file)); {
-		case sum == file.SHA256:
+		switch sound, err := file.isAt(j.path(file)); {
+		case sound:
 		case errors.Is(err, fs.ErrNotExist), err == nil && j.Replace:
 			needed = append(needed, file)
 		case err != nil:
 			return nil, input.Wrap(j.path(file), err)
+		case file.SHA256 == "":
+			return nil, input.Errorf(j.path(file), "", "the archive is cut off or damaged; move it away to download it again")
 		default:
 			return nil, input.Errorf(j.path(file), "", "its SHA-256 checksum is not the published one; move it away to download it again")
 		}

@@ -45,7 +45,7 @@ type transfer struct {
 }
 
 func (t *transfer) run(ctx context.Context) error {
-	if sum, _ := checksum(t.part); sum == t.file.SHA256 {
+	if sound, _ := t.file.isAt(t.part); sound {
 		return nil // an earlier job ended just before the rename
 	}
 	causes := make([]error, len(t.Mirrors))

@@ -28,6 +28,10 @@ type Manifest struct {
 	Mean     []float64 `json:"mean"`
 	Std      []float64 `json:"std"`
 
+	// IndexBase is the index of the first feature, if the data was in the LIBSVM format. Channels is then
+	// the number of features, and there is no Mean or Std.
+	IndexBase *int `json:"index_base,omitempty"`
+
 	// Fingerprint identifies the samples that the run was trained and tested on.
 	Fingerprint string `json:"data_fingerprint"`
 
@@ -92,6 +96,8 @@ type Scores struct {
 	TrainAccuracy Number `json:"train_accuracy"`
 	TestLoss      Number `json:"test_loss"`
 	TestAccuracy  Number `json:"test_accuracy"`
+
+	GradNorm Optional `json:"grad_norm,omitzero"` // of the whole objective
 
 	ValidationLoss     Optional `json:"validation_loss,omitzero"`
 	ValidationAccuracy Optional `json:"validation_accuracy,omitzero"`

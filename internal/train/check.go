@@ -21,7 +21,7 @@ func Check(cfg *config.Config, data *Data) (hostBytes int64, err error) {
 	if err := r.prepare(dev, data); err != nil {
 		return 0, err
 	}
-	if host, ok := dev.(interface{ HostBytes() int64 }); ok {
+	if host, ok := r.task.Objective().Space().(interface{ HostBytes() int64 }); ok {
 		hostBytes = host.HostBytes()
 	}
 	return hostBytes + weightCopies*int64(len(r.kept)), nil

@@ -22,6 +22,9 @@ const (
 )
 
 func (r *run) save() error {
+	if err := r.encodeKept(); err != nil {
+		return err
+	}
 	optimizer, err := r.optimizer.State()
 	if err != nil {
 		return err

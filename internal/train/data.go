@@ -19,6 +19,8 @@ type Data struct {
 	Train, Test *data.Set // Test may be nil
 	Validation  *data.Set // rows held out of Train; may be nil
 
+	Sparse *SparseData // in place of all three, for data in the LIBSVM format
+
 	fingerprint string
 }
 
@@ -46,6 +48,9 @@ func writeNumbers[T float32 | int32](hash io.Writer, numbers []T) {
 
 // LoadData reads the config's data, and downloads it if need be. progress may be nil.
 func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
+	if dataset.IsSparse(cfg.Data.Name) {
+		return loadSparse(ctx, cfg, nil, progress)
+	}
 	// A network that does not fit is refused before a long download.
 	if shape, classes, known := dataset.Describe(cfg.Data.Name); known {
 		if _, err := cfg.Network(shape, classes); err != nil {
@@ -68,6 +73,9 @@ func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Dat
 }
 
 func (d *Data) manifest() rundir.Manifest {
+	if d.Sparse != nil {
+		return d.Sparse.manifest(d.fingerprint)
+	}
 	return rundir.Manifest{
 		Channels:    d.Train.Shape.Channels,
 		Height:      d.Train.Shape.Height,

@@ -41,6 +41,9 @@ func (t *Trained) Saw(d *Data) bool { return d.fingerprint == t.Manifest.Fingerp
 
 // Score measures the run's weights on d, standardised as the run's own data was.
 func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err error) {
+	if d.Sparse != nil {
+		return t.scoreRegression(ctx, d.Sparse)
+	}
 	m := t.Manifest
 	if shape := d.Train.Shape; shape != (data.Shape{Channels: m.Channels, Height: m.Height, Width: m.Width}) {
 		return scores, input.Errorf(t.dir, "", "the run takes samples of %d×%d×%d, and this data's are %d×%d×%d",

@@ -28,6 +28,9 @@ func (r *run) advance(_ context.Context, e loop.Event) error {
 	r.unsaved = r.unsaved || e.Steps > r.savedSteps
 	r.epoch = e.Epoch
 	r.state.TrainSeconds += e.Took.Seconds()
+	if e.EndsEpoch {
+		r.countBorrowed()
+	}
 	r.sink.Stepped(e)
 	return nil
 }
@@ -48,8 +51,7 @@ func (r *run) measure(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	weights, err := r.weightsFile(w)
-	if err != nil {
+	if err := r.keep(w); err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
 	metrics := rundir.Metrics{Epoch: r.epoch, Step: r.optimizer.Progress().Steps, Measures: r.measures(scores)}
@@ -60,7 +62,7 @@ func (r *run) measure(ctx context.Context) error {
 	if err := r.dir.AppendMetrics(line); err != nil {
 		return err
 	}
-	r.log, r.kept, r.state.Measured = append(r.log, line...), weights, metrics
+	r.log, r.state.Measured = append(r.log, line...), metrics
 	r.unsaved, r.keptWritten = true, false
 	r.sink.Measured(metrics)
 	return nil
@@ -115,6 +117,9 @@ func (r *run) checkpoint() error {
 func (r *run) writeKept() error {
 	if r.keptWritten {
 		return nil
+	}
+	if err := r.encodeKept(); err != nil {
+		return err
 	}
 	err := r.dir.WriteFile(rundir.WeightsFile, r.kept)
 	r.keptWritten = err == nil

@@ -29,7 +29,7 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 	if err != nil {
 		return nil, err
 	}
-	options.Seed, options.L2 = cfg.Seed, cfg.L2
+	options.Seed, options.L2 = cfg.Seed, cfg.Penalty(data.Train.Len())
 	n := &network{}
 	if n.program, err = program.Compile(net, dev, options); err != nil {
 		return nil, err

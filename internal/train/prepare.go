@@ -23,7 +23,7 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 	}
 	objective := r.task.Objective()
 	r.optimizer, err = optim.New(objective, r.task.Start(), r.cfg.Settings(objective.Samples()))
-	if deviceErr := dev.Wait(); deviceErr != nil {
+	if deviceErr := objective.Space().Wait(); deviceErr != nil {
 		return withMemoryAdvice(deviceErr, r.cfg)
 	}
 	if err != nil {
@@ -43,6 +43,9 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 // newTask picks the Task that the config describes. It does not wait for the device, so that a lack of memory
 // is reported once, for the task and the optimizer together.
 func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
+	if cfg.Model == config.Logistic {
+		return newRegression(cfg, data.Sparse, cfg.Init)
+	}
 	samples := data.Train.Len()
 	options := program.Options{MaxSegment: min(cfg.Batch.Size.Of(samples), samples)}
 	if cfg.Data.Augment {

@@ -11,6 +11,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/rundir"
 )
@@ -75,7 +76,7 @@ func (r *run) checkSameRun(savedConfig []byte) error {
 	if err != nil {
 		return err
 	}
-	if changes := changedKeys(before, now, followsLength(r.cfg.Optimizer.Schedule)); len(changes) > 0 {
+	if changes := changedKeys(before, now, followsLength(r.cfg.Optimizer)); len(changes) > 0 {
 		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out", strings.Join(changes, "\n  "))
 	}
 	manifest, err := rundir.ReadManifest(r.dir.Path())
@@ -90,9 +91,9 @@ func (r *run) checkSameRun(savedConfig []byte) error {
 	return nil
 }
 
-// followsLength reports whether a schedule's step lengths depend on the length of the run.
-func followsLength(schedule string) bool {
-	return !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, schedule)
+// followsLength reports whether an optimizer's step lengths depend on the length of the run.
+func followsLength(o config.Optimizer) bool {
+	return o.Warmup.Percent > 0 || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule)
 }
 
 // changedKeys describes the differences that would make the second half of a run belie the first.
@@ -107,8 +108,8 @@ func changedKeys(before, now map[string]string, fixedLength bool) []string {
 		change := fmt.Sprintf("%s was %s and is now %s", key, cmp.Or(before[key], "not set"), cmp.Or(now[key], "not set"))
 		switch key {
 		case "device", "tf32", "threads", "checkpoint_every":
-		case "data.dir", "data.mirror", "init": // files may move; the fingerprints vouch for their content
-		case "optimizer.line_search", "optimizer.tolerance": // a config without them has them switched off
+		case "data.dir", "data.mirror", "data.train", "data.test", "init": // files may move; the fingerprints vouch for their content
+		case "optimizer.line_search", "optimizer.tolerance", "optimizer.weight_decay": // a config without them has them switched off
 			if before[key] != "" || now[key] != "none" && now[key] != "0" {
 				changes = append(changes, change)
 			}

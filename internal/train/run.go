@@ -12,6 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
 )
 
 // Options say where a run goes and who watches it. None of them changes its result.
@@ -88,6 +89,8 @@ type run struct {
 	state runState
 	log   []byte
 	kept  []byte // the weights file that state.Measured describes
+
+	unencoded vec.Vector // if not none, the weights that kept is yet to hold
 
 	epoch       int // of the latest step
 	pacer       *loop.Pacer

@@ -15,7 +15,7 @@ const validationSeed = 0x76616c6964
 
 // holdOut moves the rows that data.validation asks for from the training set to the validation set.
 func (d *Data) holdOut(cfg *config.Config) error {
-	rows := d.Train.Len()
+	rows := d.Samples()
 	count := cfg.Data.Validation.Of(rows)
 	if count == 0 {
 		return nil
@@ -23,9 +23,13 @@ func (d *Data) holdOut(cfg *config.Config) error {
 	if count >= rows {
 		return cfg.Errorf("data.validation", "data.validation takes %d of the %d training rows, which leaves none to train on", count, rows)
 	}
+	d.fingerprint += fmt.Sprintf("-%d", count)
+	if d.Sparse != nil {
+		d.Sparse.split(count)
+		return nil
+	}
 	kept, held := splitRows(d.Train.Labels, count)
 	d.Train, d.Validation = subset(d.Train, kept), subset(d.Train, held)
-	d.fingerprint += fmt.Sprintf("-%d", count)
 	return nil
 }
 

@@ -82,6 +82,9 @@ func (h *Host) New(n int) Vector {
 	return Whole(m)
 }
 
+// HostBytes is the size of all the vectors that New has been asked for.
+func (h *Host) HostBytes() int64 { return h.needed }
+
 func (h *Host) exhausted() bool { return h.Limit > 0 && h.needed > h.Limit }
 
 // Wait implements Space.

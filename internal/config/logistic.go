@@ -1,0 +1,93 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/dataset"
+)
+
+// Logistic is the one model that is not a network.
+const Logistic = "logistic"
+
+func modelNames() []string { return append(slices.Sorted(maps.Keys(namedModels)), Logistic) }
+
+// Penalty is σ for a training set of n samples.
+func (c *Config) Penalty(n int) float64 {
+	if c.L2ByRows {
+		return 1 / float64(n)
+	}
+	return c.L2
+}
+
+// penalty is a number, or 1/n.
+type penalty struct {
+	number
+	byRows *bool
+}
+
+const oneByRows = "1/n"
+
+func (v penalty) read(e entry) error {
+	if *v.byRows = strings.EqualFold(strings.ReplaceAll(e.text(), " ", ""), oneByRows); *v.byRows {
+		*v.field = 0
+		return nil
+	}
+	return v.number.read(e)
+}
+
+func (v penalty) clear() { *v.field, *v.byRows = 0, false }
+
+func (v penalty) String() string {
+	if *v.byRows {
+		return oneByRows
+	}
+	return v.number.String()
+}
+
+// suitModel checks that the model and the data go together, and gives logistic regression its own defaults.
+func (c *Config) suitModel(known table, given entries) error {
+	switch sparse := dataset.IsSparse(c.Data.Name); {
+	case c.Data.Name == dataset.LIBSVM && c.Data.Train == "":
+		return given["data.name"].errorf("data.train is missing; it must be the path of a file in the LIBSVM format")
+	case c.Model == Logistic && !sparse:
+		return given["model"].errorf("logistic takes data in the LIBSVM format; the softmax model of images is mlc")
+	case c.Model != Logistic && sparse:
+		return given["data.name"].errorf("data in the LIBSVM format needs model: logistic")
+	case c.Model != Logistic:
+		return nil
+	case c.Data.Augment:
+		return given["data.augment"].errorf("data.augment crops and flips images, and this data has none")
+	}
+	whole, suited := place{file: c.path}, maps.Clone(given)
+	for name, text := range c.logisticDefaults(known, given) {
+		_, isGiven := given[name]
+		if _, rivalGiven := given[known.find(name).rival]; !isGiven && !rivalGiven {
+			suited[name] = entry{name, scalar(text), whole}
+		}
+	}
+	return known.fill(suited, whole, "")
+}
+
+// logisticDefaults solve the problem, unless the config asks for an experiment: a step length, a smaller batch
+// or workers that may fail. Then nothing is added to the paper's method.
+func (c *Config) logisticDefaults(known table, given entries) map[string]string {
+	const all = 100 // percent
+	defaults := map[string]string{"l2": oneByRows, "optimizer.cautious": "1e-8"}
+	_, hasSize := given["batch.size"]
+	mode := known.find("cluster.mode")
+	if c.Optimizer.Name != "lbfgs" || hasSize && c.Batch.Size.Percent != all || mode != nil && mode.value.String() == "fault-tolerant" {
+		return defaults
+	}
+	defaults["batch.size"] = "100%"
+	_, hasRate := given["optimizer.lr"]
+	_, hasSearch := given["optimizer.line_search"]
+	if !hasRate && !hasSearch {
+		defaults["optimizer.line_search"], defaults["optimizer.tolerance"] = "wolfe", "1e-7"
+	}
+	if !hasRate && !hasSearch || c.Optimizer.Tolerance > 0 {
+		defaults["epochs"] = "2000"
+	}
+	return defaults
+}

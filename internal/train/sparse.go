@@ -1,0 +1,112 @@
+package train
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"math"
+	"math/bits"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/data/libsvm"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/noise"
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// SparseData is the samples of a run, if they are sparse rows.
+type SparseData struct {
+	dataset.SparseSets
+	Validation *data.Sparse // may be nil
+}
+
+// Samples is the number of training rows.
+func (d *Data) Samples() int {
+	if d.Sparse != nil {
+		return d.Sparse.Train.Len()
+	}
+	return d.Train.Len()
+}
+
+// NewSparseData wraps sets that are already in memory.
+func NewSparseData(sets dataset.SparseSets) *Data {
+	hash := sha256.New()
+	for _, set := range []*data.Sparse{sets.Train, sets.Test} {
+		if set != nil {
+			fmt.Fprintf(hash, "%d %d %d %q %x\n", set.Len(), set.Width, sets.Base, set.Classes, digest(set))
+		}
+	}
+	return &Data{Sparse: &SparseData{SparseSets: sets}, fingerprint: fmt.Sprintf("%x", hash.Sum(nil))}
+}
+
+// digest is a sum of the rows' hashes, which threads can share out. A cryptographic hash of the rows would take
+// as long as several epochs.
+func digest(set *data.Sparse) uint64 {
+	const odd = 0x9e3779b97f4a7c15
+	var (
+		total   atomic.Uint64
+		running sync.WaitGroup
+	)
+	threads := runtime.GOMAXPROCS(0)
+	for t := range threads {
+		running.Go(func() {
+			var sum uint64
+			for row := t * set.Len() / threads; row < (t+1)*set.Len()/threads; row++ {
+				indices, values := set.Row(row)
+				hash := uint64(set.Labels[row])
+				for i, index := range indices {
+					hash = bits.RotateLeft64(hash*odd, 29) ^ (math.Float64bits(values[i]) + uint64(index)*odd)
+				}
+				sum += noise.Key(noise.Key(0, hash), uint64(row))
+			}
+			total.Add(sum)
+		})
+	}
+	running.Wait()
+	return total.Load()
+}
+
+func sparseRequest(cfg *config.Config, progress io.Writer) dataset.SparseRequest {
+	d := cfg.Data
+	return dataset.SparseRequest{
+		Request: dataset.Request{Name: d.Name, Dir: d.Dir, Limit: d.Limit, TestLimit: d.TestLimit, Mirror: d.Mirror, Progress: progress},
+		Train:   d.Train, Test: d.Test, Threads: cfg.Threads,
+	}
+}
+
+// loadSparse reads the config's files in a trained model's layout, or in their own if that is nil.
+func loadSparse(ctx context.Context, cfg *config.Config, layout *libsvm.Layout, progress io.Writer) (*Data, error) {
+	request := sparseRequest(cfg, progress)
+	request.Layout = layout
+	sets, err := dataset.LoadSparse(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	d := NewSparseData(sets)
+	return d, d.holdOut(cfg)
+}
+
+// split moves count rows from the training set to the validation set.
+func (d *SparseData) split(count int) {
+	pick := func(rows []int) *data.Sparse {
+		narrow := make([]int32, len(rows))
+		for i, row := range rows {
+			narrow[i] = int32(row)
+		}
+		return d.Train.Select(narrow)
+	}
+	kept, held := splitRows(d.Train.Labels, count)
+	d.Train, d.Validation = pick(kept), pick(held)
+}
+
+func (d *SparseData) manifest(fingerprint string) rundir.Manifest {
+	return rundir.Manifest{
+		Channels: d.Train.Width, Height: 1, Width: 1,
+		Classes: d.Train.Classes, IndexBase: &d.Base, Fingerprint: fingerprint,
+	}
+}
