@@ -73,6 +73,7 @@ type splitBatches struct {
 	objective   problem.Objective
 	plan        plan
 	independent bool
+	freshOnly   bool // the gradient leaves out the head, whose samples the last step has used
 	stream      *stream
 	head, tail  vec.Vector // their gradients; an extra head is left out if it has nowhere to go
 
@@ -86,6 +87,7 @@ func newSplitBatches(objective problem.Objective, dim int, p plan, s Settings) *
 		objective:   objective,
 		plan:        p,
 		independent: s.Sampling == samplingIndependent,
+		freshOnly:   s.Method == methodAuto,
 		stream:      newStream(p.samples, s.Seed, s.InOrder),
 		tail:        objective.Space().New(dim),
 		rows:        make([]int32, p.size+p.overlap),
@@ -100,9 +102,13 @@ func (b *splitBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 	if err != nil {
 		return m, err
 	}
-	for _, s := range b.segments {
+	segments, size := b.segments, b.plan.size
+	if b.freshOnly {
+		segments, size = segments[1:], b.plan.stride
+	}
+	for _, s := range segments {
 		if !s.Extra {
-			b.sum.add(share(s, b.plan.size), s.Gradient)
+			b.sum.add(share(s, size), s.Gradient)
 		}
 	}
 	b.sum.into(gradient)

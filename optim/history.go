@@ -45,7 +45,7 @@ func (h *history) pairs() []pair { return h.slots[:h.stored] }
 func (h *history) candidate() *pair { return &h.slots[h.stored] }
 
 // offer stores the candidate if it passes the cautious rule. ss is its sᵀs.
-func (h *history) offer(ss, epsilon float64) {
+func (h *history) offer(ss, epsilon float64) (evicted bool) {
 	c, j := h.candidate(), h.stored
 	sy, yy := c.sy[j], c.yy[j]
 	usable := allFinite(c.sy[:j+1]) && allFinite(c.yy[:j+1]) && finite(ss) && finite(sy/yy)
@@ -56,7 +56,9 @@ func (h *history) offer(ss, epsilon float64) {
 		h.stored++
 	default:
 		h.evictOldest()
+		return true
 	}
+	return false
 }
 
 // evictOldest moves every pair down a place, so that the oldest one's vectors serve the next candidate.

@@ -10,10 +10,12 @@ import (
 // lbfgs is the rule w ← w − α·H·g. It reads the history twice a step, once for the dot products and once for
 // the new weights, and waits for the space once, in between.
 type lbfgs struct {
-	space   vec.Space
-	history *history
-	epsilon float64
-	h0      float64 // 0 for Barzilai–Borwein scaling
+	space     vec.Space
+	history   *history
+	epsilon   float64
+	h0        float64    // 0 for Barzilai–Borwein scaling
+	layerwise *layerwise // nil with any other scaling
+	decay     float64
 
 	// Scratch.
 	sum      *sum
@@ -30,6 +32,7 @@ func newLBFGS(space vec.Space, dim int, s Settings) *lbfgs {
 		space:    space,
 		history:  newHistory(space, dim, memory),
 		epsilon:  max(0, s.Cautious),
+		decay:    s.WeightDecay,
 		sum:      newSum(space, swept),
 		xs:       make([]vec.Vector, 0, 2),
 		ys:       make([]vec.Vector, 0, swept),
@@ -55,7 +58,7 @@ func (l *lbfgs) update(at iterate, m measurement, rate float64) error {
 		return err
 	}
 	// The weights come last, so that the small terms are summed before they are rounded against them.
-	l.direction(m.gradient, -rate).add(1, at.current).into(at.previous)
+	l.direction(m.gradient, -rate).add(1-rate*l.decay, at.current).into(at.previous)
 	return nil
 }
 
@@ -65,11 +68,15 @@ func (l *lbfgs) learn(at iterate, m measurement) error {
 		// The difference of the rounded weights is the step that y has seen.
 		l.sum.add(1, at.current).add(-1, at.previous).into(l.history.candidate().s)
 	}
+	if l.layerwise != nil {
+		l.layerwise.queue(at.k, m)
+	}
 	if err := l.sweep(m); err != nil {
 		return err
 	}
-	if m.hasY {
-		l.history.offer(l.ss[0], l.epsilon)
+	evicted := m.hasY && l.history.offer(l.ss[0], l.epsilon)
+	if l.layerwise != nil {
+		l.layerwise.settle(evicted)
 	}
 	return nil
 }
@@ -80,6 +87,9 @@ func (l *lbfgs) sweep(m measurement) error {
 	xs = append(xs, m.gradient)
 	if m.hasY {
 		pairs, xs = pairs[:len(pairs)+1], append(xs, l.history.candidate().y)
+	}
+	if len(pairs) == 0 && l.layerwise != nil {
+		return l.space.Wait()
 	}
 	if len(pairs) == 0 {
 		return nil
@@ -111,6 +121,13 @@ func (l *lbfgs) sweep(m measurement) error {
 func (l *lbfgs) direction(g vec.Vector, scale float64) *sum {
 	gamma := l.gamma()
 	l.history.solve(l.a, l.c, gamma)
+	if l.layerwise != nil {
+		l.sum.add(scale, l.layerwise.times(g, l.a))
+		for i, p := range l.history.pairs() {
+			l.sum.add(scale*l.c[i], p.s)
+		}
+		return l.sum
+	}
 	l.sum.add(scale*gamma, g)
 	for i, p := range l.history.pairs() {
 		l.sum.add(-scale*gamma*l.a[i], p.y).add(scale*l.c[i], p.s)
@@ -133,6 +150,9 @@ func (l *lbfgs) gamma() float64 {
 
 func (l *lbfgs) state() []problem.NamedVector {
 	var vectors []problem.NamedVector
+	if l.layerwise != nil {
+		vectors = l.layerwise.moments.state()
+	}
 	for i, p := range l.history.pairs() {
 		vectors = append(vectors,
 			problem.NamedVector{Name: "s." + strconv.Itoa(i), Vector: p.s},

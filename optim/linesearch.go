@@ -48,7 +48,7 @@ func newLineSearch(l *lbfgs, from source, objective problem.Objective, dim int, 
 	for range segments {
 		r.gradients = append(r.gradients, l.space.New(dim))
 	}
-	if source, ok := from.(*batchSource); ok && p.isFull() && !problem.KeepsStatistics(objective) {
+	if source, ok := from.(*batchSource); ok && p.isFull() && l.layerwise == nil && !problem.KeepsStatistics(objective) {
 		if whole, ok := source.batches.(*wholeBatches); ok {
 			r.reuse, source.batches = true, recalledBatches{whole, r}
 		}

@@ -1,4 +1,5 @@
-// Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD, Adam or Muon, or by a method that it chooses itself.
+// Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD, Adam or Muon, or by a method
+// that it chooses itself.
 //
 // An optimizer has three parts. A source evaluates each step's batch, a schedule gives the step length, and a
 // rule turns both into the next weights. None of them knows what is minimised, or where the vectors live.
@@ -46,6 +47,8 @@ type optimizer struct {
 	tolerance *tolerance  // nil without one
 	converged bool
 
+	workers *workerSource // the source, if that is what it is
+
 	at      iterate
 	samples int64
 	loss    float64
@@ -79,12 +82,11 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 	if err != nil {
 		return nil, err
 	}
-	o.source = newSource(watched, start.Len, plan, s, !o.rule.nextY().IsNone())
-	if l, ok := o.rule.(*lbfgs); ok && s.LineSearch != searchNone {
-		o.search = newLineSearch(l, o.source, objective, start.Len, plan, s)
-		o.rule = o.search
+	if workers, ok := objective.(problem.Workers); !ok {
+		o.useBatches(objective, watched)
+	} else if err := o.useWorkers(workers); err != nil {
+		return nil, err
 	}
-	o.tolerance = newTolerance(objective, start.Len, plan, s.Tolerance)
 	if err := space.Wait(); err != nil {
 		return nil, err
 	}
@@ -94,6 +96,17 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 		return nil, err
 	}
 	return withSparseSteps(o, objective)
+}
+
+// useBatches completes o, which has its rule, as an optimizer that chooses its own batches.
+func (o *optimizer) useBatches(objective, watched problem.Objective) {
+	dim, plan, s := o.at.current.Len, o.plan, o.settings
+	o.source = newSource(watched, dim, plan, s, !o.rule.nextY().IsNone())
+	if l, ok := o.rule.(*lbfgs); ok && s.LineSearch != searchNone {
+		o.search = newLineSearch(l, o.source, objective, dim, plan, s)
+		o.rule = o.search
+	}
+	o.tolerance = newTolerance(objective, dim, plan, s.Tolerance)
 }
 
 // setRule makes the rule. It returns the objective as the source is to evaluate it.
@@ -141,14 +154,19 @@ func (o *optimizer) Step() error {
 	o.at = iterate{k: o.at.k + 1, current: o.at.previous, previous: o.at.current}
 	o.samples += int64(m.samples)
 	o.loss = m.loss
-	return nil
+	return o.afterWorkers()
 }
 
 func (o *optimizer) Weights() vec.Vector { return o.at.current }
 
 func (o *optimizer) LastGood() vec.Vector { return o.at.previous }
 
-func (o *optimizer) EpochEnd(epochs int) int { return o.plan.epochEnd(epochs) }
+func (o *optimizer) EpochEnd(epochs int) int {
+	if o.workers != nil {
+		return o.workers.epochEnd(epochs, o.at.k)
+	}
+	return o.plan.epochEnd(epochs)
+}
 
 func (o *optimizer) Progress() problem.Progress {
 	return problem.Progress{

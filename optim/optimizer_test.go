@@ -122,7 +122,7 @@ func TestNewRefusesBadInput(t *testing.T) {
 		samples, dim int
 		want         string
 	}{
-		{Settings{Method: "newton"}, 9, 1, `method is "newton": it must be one of lbfgs, sgd, adam`},
+		{Settings{Method: "newton"}, 9, 1, `method is "newton": it must be one of lbfgs, sgd, adam, muon, auto`},
 		{Settings{Schedule: "step"}, 9, 1, "schedule is"},
 		{Settings{Scaling: "x"}, 9, 1, "scaling is"},
 		{Settings{Pairs: "x"}, 9, 1, "pairs is"},
@@ -130,6 +130,11 @@ func TestNewRefusesBadInput(t *testing.T) {
 		{Settings{Rate: -1}, 9, 1, "step length is -1"},
 		{Settings{Rate: math.NaN()}, 9, 1, "step length is NaN"},
 		{Settings{H0: math.Inf(1)}, 9, 1, "h0 is +Inf"},
+		{Settings{Warmup: -1}, 9, 1, "warm-up is -1"},
+		{Settings{WeightDecay: -1}, 9, 1, "weight decay is -1"},
+		{Settings{WeightDecay: 1, LineSearch: "wolfe"}, 9, 1, "0 with a line search"},
+		{Settings{Method: "muon"}, 9, 1, "muon needs the layers of a network"},
+		{Settings{Scaling: "layerwise"}, 9, 1, "needs the layers of a network"},
 		{Settings{Momentum: 1}, 9, 1, "momentum is 1"},
 		{Settings{Memory: -2}, 9, 1, "memory is -2"},
 		{Settings{Memory: 1 << 30}, 9, 1, "memory is"},

@@ -28,6 +28,10 @@ func newPlan(s Settings, samples int) (plan, error) {
 			p.stride = size - p.overlap
 		}
 	}
+	if s.Method == methodAuto && !p.isFull() {
+		p.overlap = autoOverlapOf(size)
+		p.stride = size - p.overlap
+	}
 	if p.steps == 0 {
 		p.steps = p.epochEnd(s.Epochs)
 	}

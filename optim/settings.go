@@ -15,16 +15,26 @@ const None = -1
 // Settings choose an optimizer and its batches. The zero value of a field is its default,
 // and a field that the chosen method does not use has no effect.
 type Settings struct {
-	// Method is "lbfgs" (the default), "sgd" or "adam".
+	// Method is "lbfgs" (the default), "sgd", "adam", "muon" or "auto". Muon needs a network.
+	// With "auto", only Tolerance, BatchSize, InOrder, Seed, Epochs and Steps have an effect.
 	Method string
 
-	// Rate is the step length α. The default is 1/4 for L-BFGS (1/8 with "alpha" scaling), 1/16 for SGD and
-	// 0.001 for Adam. With a line search it is the first length tried, and the default is 1.
+	// Rate is the step length α. The default is 1/4 for L-BFGS with "bb" scaling and 1/8 with the others,
+	// 1/16 for SGD, and 0.001 for Adam and Muon. With a line search it is the first length tried, and the
+	// default is 1.
 	Rate float64
 
 	// Schedule gives the length of step k of K: "constant" (the default), "inverse" for α/(k+1),
-	// "inverse-sqrt" for α/√(k+1), or "cosine" for α·(1+cos(πk/K))/2.
+	// "inverse-sqrt" for α/√(k+1), "cosine" for α·(1+cos(πk/K))/2, or "linear" for α·(1−k/K).
 	Schedule string
+
+	// Warmup is W, which multiplies the length of step k by min(1, (k+1)/W): a number of steps or, below 1,
+	// a share of the run.
+	Warmup float64
+
+	// WeightDecay is λ: a step of length α also takes α·λ·w from the weights, which makes Adam into AdamW.
+	// A line search cannot have it.
+	WeightDecay float64
 
 	// Momentum, in [0, 1), is that of SGD.
 	Momentum float64
@@ -33,7 +43,7 @@ type Settings struct {
 	Memory int
 
 	// Scaling sets the starting matrix of L-BFGS: "bb" (the default) for sᵀy/yᵀy of the newest pair,
-	// or "alpha" for H0.
+	// "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs.
 	Scaling string
 
 	// H0 is the multiple of the identity that "alpha" scaling starts from. The default is Rate.
@@ -84,9 +94,12 @@ const (
 	methodLBFGS = "lbfgs"
 	methodSGD   = "sgd"
 	methodAdam  = "adam"
+	methodMuon  = "muon"
+	methodAuto  = "auto"
 
-	scalingBB    = "bb"
-	scalingAlpha = "alpha"
+	scalingBB        = "bb"
+	scalingAlpha     = "alpha"
+	scalingLayerwise = "layerwise"
 
 	pairsOverlap = "overlap"
 	pairsNaive   = "naive"
@@ -120,13 +133,13 @@ func (s Settings) Resolve() (Settings, error) {
 
 func (s Settings) defaultRate() float64 {
 	switch {
-	case s.Method == methodAdam:
+	case s.Method == methodAdam, s.Method == methodMuon:
 		return 1e-3
 	case s.Method == methodSGD:
 		return 1.0 / 16
 	case s.LineSearch != searchNone:
 		return 1
-	case s.Scaling == scalingAlpha:
+	case s.Scaling != scalingBB:
 		return 1.0 / 8
 	default:
 		return 1.0 / 4
@@ -139,9 +152,13 @@ func (s Settings) check() error {
 		maxOverlap = 0.5
 	}
 	errs := []error{
-		oneOf("method", s.Method, methodLBFGS, methodSGD, methodAdam),
-		oneOf("schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine),
-		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha),
+		oneOf("method", s.Method, methodLBFGS, methodSGD, methodAdam, methodMuon, methodAuto),
+		oneOf("schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine, scheduleLinear),
+		require(s.Warmup == 0 || positive(s.Warmup), "the warm-up", s.Warmup, "finite and not negative"),
+		require(s.WeightDecay == 0 || positive(s.WeightDecay), "weight decay", s.WeightDecay, "finite and not negative"),
+		require(s.WeightDecay == 0 || s.Method != methodLBFGS || s.LineSearch == searchNone,
+			"weight decay", s.WeightDecay, "0 with a line search"),
+		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha, scalingLayerwise),
 		oneOf("pairs", s.Pairs, pairsOverlap, pairsNaive),
 		oneOf("line search", s.LineSearch, searchNone, searchArmijo, searchWolfe),
 		require(s.Tolerance == 0 || positive(s.Tolerance), "tolerance", s.Tolerance, "finite and not negative"),

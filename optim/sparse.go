@@ -21,7 +21,7 @@ func withSparseSteps(o *optimizer, objective problem.Objective) (problem.Optimiz
 	sparse, offers := objective.(problem.SparseObjective)
 	rule, isSGD := o.rule.(*sgd)
 	source, isBatched := o.source.(*batchSource)
-	if !offers || !isSGD || !isBatched || rule.momentum > 0 || o.plan.isFull() {
+	if !offers || !isSGD || !isBatched || rule.momentum > 0 || rule.decay > 0 || o.plan.isFull() {
 		return o, nil
 	}
 	batches, isWhole := source.batches.(*wholeBatches)

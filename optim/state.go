@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -23,6 +24,10 @@ type savedState struct {
 
 	Search    searchOutcome `json:"search,omitzero"`
 	Converged bool          `json:"converged,omitzero"`
+
+	Layers *layeredState `json:"layers,omitempty"`
+
+	Workers *workerRecord `json:"workers,omitempty"`
 }
 
 // savedPair is a pair's column of the table of dot products.
@@ -37,6 +42,12 @@ func (o *optimizer) State() (problem.State, error) {
 		Steps: o.at.k, Samples: o.samples, Loss: o.loss, PairsSkipped: o.history.skipped,
 	}
 	saved.Converged = o.converged
+	if o.workers != nil {
+		saved.Workers = &o.workers.record
+	}
+	if o.layered != nil {
+		saved.Layers = o.layered.save()
+	}
 	if o.search != nil {
 		saved.Search = o.search.last
 	}
@@ -68,6 +79,12 @@ func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst 
 	}
 	o.at.k, o.samples, o.loss = saved.Steps, saved.Samples, saved.Loss
 	o.converged = saved.Converged
+	if o.workers != nil {
+		if err := o.workers.restore(saved.Workers, saved.Steps); err != nil {
+			return err
+		}
+		o.replan()
+	}
 	if o.search != nil {
 		o.search.last = saved.Search
 	}
@@ -75,6 +92,11 @@ func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst 
 	for j, p := range o.history.pairs() {
 		copy(p.sy, saved.Pairs[j].SY)
 		copy(p.yy, saved.Pairs[j].YY)
+	}
+	if o.layered != nil {
+		if err := o.layered.restore(saved.Steps, *cmp.Or(saved.Layers, &layeredState{})); err != nil {
+			return fmt.Errorf("optimizer state: %w", err)
+		}
 	}
 	for _, v := range o.vectors() {
 		if err := load(v.Name, v.Vector); err != nil {

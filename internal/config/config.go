@@ -16,6 +16,7 @@ type Config struct {
 	Data      Data
 	Optimizer Optimizer
 	Batch     Batch
+	Cluster   Cluster
 
 	Epochs, Steps int // exactly one is positive
 

@@ -46,6 +46,7 @@ func (c *Config) keys() table {
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon")
 	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, dataset.SparseNames()...)...)
 	own := when("data.name", dataset.LIBSVM)
+	batched, tolerant := when("cluster.mode", Sync), when("cluster.mode", FaultTolerant)
 	return table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
 			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic regression](logistic.md), which has defaults of its own."},
@@ -96,12 +97,25 @@ func (c *Config) keys() table {
 		{name: "optimizer.tolerance", value: number{&o.Tolerance, notNegative}, def: "0",
 			doc: "Stop, as `converged`, when the whole training set's gradient has at most this norm. 0 never stops."},
 
-		{name: "batch.size", value: amount{&b.Size}, def: "500", doc: "Samples in a step."},
-		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: lbfgs,
+		{name: "cluster.workers", value: count{&c.Cluster.Workers, 1, maxWorkers},
+			doc: "Deal the training set to so many [workers](cluster.md) in this process. Under `mpirun` the ranks are the workers."},
+		{name: "cluster.mode", value: oneOf(&c.Cluster.Mode, Sync, FaultTolerant), def: Sync,
+			doc: "Every step waits for all workers, or its batch is the shards of those that answer in time."},
+		{name: "cluster.deadline", value: duration{&c.Cluster.Deadline}, def: "10s", when: tolerant,
+			doc: "How long a step waits for answers."},
+		{name: "cluster.drop", value: number{&c.Cluster.Drop, belowOne}, def: "0", when: tolerant,
+			doc: "p: the chance that a worker's answer is lost. It follows `seed`."},
+		{name: "cluster.reshuffle_every", value: count{&c.Cluster.ReshuffleEvery, 0, maxCount}, def: "0", when: tolerant,
+			doc: "Deal the shards anew after so many steps. 0 never does."},
+		{name: "cluster.timeout", value: optionalDuration{duration{&c.Cluster.Timeout}},
+			doc: "The longest that a worker waits for another. Without it, a minute under `mpirun` and a day in one process."},
+
+		{name: "batch.size", value: amount{&b.Size}, def: "500", when: batched, doc: "Samples in a step."},
+		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: slices.Concat(lbfgs, batched),
 			doc: "The share of a batch on which y is taken. At most 0.5 with forced sampling."},
-		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: lbfgs,
+		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: slices.Concat(lbfgs, batched),
 			doc: "Neighbouring batches share their ends, or the overlap costs an extra evaluation."},
-		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true",
+		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true", when: batched,
 			doc: "Read each pass in a fresh random order, and not in the order of the file."},
 
 		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: "10", rival: "steps",

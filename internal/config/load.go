@@ -61,6 +61,9 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 		return nil, nil, c.Errorf("optimizer.weight_decay",
 			"optimizer.weight_decay is no part of the loss, so a line search cannot test it; use l2")
 	}
+	if err := c.checkCluster(); err != nil {
+		return nil, nil, err
+	}
 	if c.Batch.Sampling == "forced" && c.Batch.Overlap > 0.5 {
 		return nil, nil, c.Errorf("batch.overlap",
 			"batch.overlap is %g, but must be at most 0.5 unless batch.sampling is independent", c.Batch.Overlap)
@@ -119,7 +122,7 @@ func (c *Config) Values() []Setting {
 	var settings []Setting
 	known := c.keys()
 	for _, k := range known {
-		if text := k.value.String(); text != "" && known.unmet(k) == nil {
+		if text := k.value.String(); text != "" && known.unmet(k) == nil && !c.goesUnsaid(k) {
 			settings = append(settings, Setting{k.name, text})
 		}
 	}

@@ -18,6 +18,7 @@ func TestResumeFromEveryMoment(t *testing.T) {
 		"checkpoint_every=1ms",
 		"steps=6 batch.sampling=independent optimizer.schedule=cosine",
 		"steps=5 optimizer.name=adam",
+		"steps=6 optimizer.name=auto",
 		"steps=4 optimizer.name=sgd optimizer.momentum=0.9",
 		"batch.size=100%",
 	} {

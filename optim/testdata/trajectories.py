@@ -12,7 +12,13 @@ from pathlib import Path
 
 import torch
 from torch import Tensor
-from torch.optim.lr_scheduler import CosineAnnealingLR, LambdaLR, LRScheduler
+from torch.optim.lr_scheduler import (
+    ChainedScheduler,
+    CosineAnnealingLR,
+    LambdaLR,
+    LinearLR,
+    LRScheduler,
+)
 
 SAMPLES, FEATURES, STEPS = 23, 4, 10
 
@@ -24,6 +30,8 @@ class Settings:
     Method: str = "lbfgs"
     Rate: float = 0.5
     Schedule: str = "constant"
+    Warmup: float = 0.0
+    WeightDecay: float = 0.0
     Momentum: float = 0.0
     Memory: int = 3
     Scaling: str = "bb"
@@ -65,7 +73,12 @@ def batch(start: int, size: int) -> list[int]:
     return [i % SAMPLES for i in range(start, start + size)]
 
 
-def scheduler(optimizer: torch.optim.Optimizer, name: str) -> LRScheduler:
+def scheduler(optimizer: torch.optim.Optimizer, s: Settings) -> LRScheduler:
+    name = s.Schedule
+    if name == "linear":
+        warmup = round(s.Warmup * STEPS if s.Warmup < 1 else s.Warmup)
+        rise = LinearLR(optimizer, 1 / warmup, 1, warmup - 1)
+        return ChainedScheduler([rise, LinearLR(optimizer, 1, 0, STEPS)])
     if name == "cosine":
         return CosineAnnealingLR(optimizer, STEPS)
     power = {"constant": 0.0, "inverse": -1.0, "inverse-sqrt": -0.5}[name]
@@ -75,16 +88,18 @@ def scheduler(optimizer: torch.optim.Optimizer, name: str) -> LRScheduler:
 def first_order(problem: Problem, s: Settings) -> Trajectory:
     w = problem.start.clone().requires_grad_()
     optimizer = (
-        torch.optim.Adam([w], lr=s.Rate)
+        torch.optim.AdamW([w], lr=s.Rate, weight_decay=s.WeightDecay)
         if s.Method == "adam"
         else torch.optim.SGD([w], lr=s.Rate, momentum=s.Momentum)
     )
-    schedule = scheduler(optimizer, s.Schedule)
+    schedule = scheduler(optimizer, s)
     losses = []
     for k in range(STEPS):
         rows = batch(k * s.BatchSize, s.BatchSize)
         losses.append(problem.loss(w, rows).item())
         w.grad = problem.gradient(w, rows)
+        if s.Method == "sgd":  # its own weight_decay is not decoupled
+            w.data *= 1 - float(schedule.get_last_lr()[0]) * s.WeightDecay
         optimizer.step()
         schedule.step()
     return Trajectory(losses, w.tolist())
@@ -111,7 +126,7 @@ def lbfgs(problem: Problem, s: Settings) -> Trajectory:
     stride = b - v if s.Sampling == "forced" else b
     w = problem.start.clone()
     optimizer = torch.optim.SGD([w], lr=s.Rate)
-    schedule = scheduler(optimizer, s.Schedule)
+    schedule = scheduler(optimizer, s)
     pairs: list[tuple[Tensor, Tensor]] = []
     out = Trajectory([], [])
     last: tuple[Tensor, list[int]] | None = None
@@ -128,6 +143,7 @@ def lbfgs(problem: Problem, s: Settings) -> Trajectory:
                 out.skipped += 1
         last = w.clone(), rows
         w.grad = inverse_hessian(pairs, s) @ problem.gradient(w, rows)
+        w *= 1 - float(schedule.get_last_lr()[0]) * s.WeightDecay
         optimizer.step()
         schedule.step()
     out.weights = w.tolist()
@@ -136,6 +152,7 @@ def lbfgs(problem: Problem, s: Settings) -> Trajectory:
 
 def cases() -> dict[str, Settings]:
     independent = Settings(Sampling="independent")
+    decayed = Settings(Schedule="linear", Warmup=3, WeightDecay=0.2)
     methods = {
         "lbfgs": Settings(),
         "sgd": Settings(Method="sgd"),
@@ -147,6 +164,9 @@ def cases() -> dict[str, Settings]:
         for schedule in ("constant", "inverse", "inverse-sqrt", "cosine")
     } | {
         "sgd momentum": Settings(Method="sgd", Momentum=0.9, Schedule="cosine"),
+        "lbfgs decayed": decayed,
+        "sgd decayed": replace(decayed, Method="sgd", Momentum=0.9),
+        "adamw": replace(decayed, Method="adam", Rate=0.1, Warmup=0.4),
         "sgd serial": Settings(Method="sgd", BatchSize=1),
         "sgd full batch": Settings(Method="sgd", BatchSize=SAMPLES),
         "empty middle": Settings(Overlap=0.5),

@@ -41,6 +41,9 @@ func Checks() []Check {
 			return checkTraining(dev, t)
 		}})
 	}
+	for _, r := range optimizerRuns() {
+		checks = append(checks, Check{Name: "optimizers/" + r.name, Run: r.check})
+	}
 	return checks
 }
 

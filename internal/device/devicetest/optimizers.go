@@ -1,0 +1,98 @@
+package devicetest
+
+import (
+	_ "embed"
+	"encoding/json"
+	"errors"
+
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim"
+)
+
+//go:embed testdata/optimizers.json
+var optimizersJSON string
+
+// optimizerRun has a twin of the same name in testdata/optimizers.py.
+type optimizerRun struct {
+	name      string
+	layers    []nn.Layer
+	settings  optim.Settings
+	tolerance float64
+	scale     float64 // of the inputs
+}
+
+// bfloat16Tolerance is for torch.optim.Muon as it is, which orthogonalises with eight bits.
+const bfloat16Tolerance = 1.0 / 256
+
+func optimizerRuns() []optimizerRun {
+	// A tall matrix, batch normalisation, and a layer whose input moments have two blocks.
+	wide := []nn.Layer{nn.Conv(20, 3, 1, 0), nn.Softplus(), nn.BatchNorm(), nn.Flatten(), nn.Linear(6), nn.Softplus(), nn.Linear(3)}
+	small := []nn.Layer{nn.Conv(4, 3, 2, 1), nn.Softplus(), nn.Conv(5, 3, 1, 0), nn.Softplus(), nn.Flatten(), nn.Linear(3)}
+	baseline := func(method string) optim.Settings {
+		return optim.Settings{Method: method, Rate: 0.004, WeightDecay: 2, Schedule: "linear", Warmup: 3, BatchSize: 20, Steps: 10}
+	}
+	layerwise := optim.Settings{Scaling: "layerwise", Rate: 0.0625, Memory: 3, Overlap: 0.25, Cautious: 0.1, BatchSize: 40, Steps: 12}
+	return []optimizerRun{
+		{"adamw", wide, baseline("adam"), tolerance, 1},
+		{"muon", wide, baseline("muon"), tolerance, 1},
+		{"muon in bfloat16", wide, baseline("muon"), bfloat16Tolerance, 1},
+		{"auto", wide, optim.Settings{Method: "auto", BatchSize: 80, Steps: 12}, tolerance, 1},
+		{"auto on small batches", small, optim.Settings{Method: "auto", BatchSize: 8, Steps: 32}, tolerance, 1},
+		{"auto on large inputs", small, optim.Settings{Method: "auto", BatchSize: 20, Steps: 6}, tolerance, 16},
+		{"layerwise", wide, layerwise, tolerance, 1},
+	}
+}
+
+// check compares the loss of each step, and the weights after the last.
+func (c optimizerRun) check(dev device.Device) error {
+	var stored struct {
+		Runs map[string]struct {
+			Losses  []float64
+			Weights excerpts
+		}
+	}
+	if err := json.Unmarshal([]byte(optimizersJSON), &stored); err != nil {
+		return err
+	}
+	losses, weights, err := c.train(fixedMicroBatch{dev, 3}) // so that inputs are shown in pieces
+	if err != nil {
+		return err
+	}
+	want := stored.Runs[c.name]
+	return errors.Join(
+		within("loss", losses, want.Losses, c.tolerance*largest(want.Losses)),
+		want.Weights.compare("tensor", weights, c.tolerance))
+}
+
+func (c optimizerRun) train(dev device.Device) (losses []float64, weights state, err error) {
+	net, err := nn.Sequential(shape(2, 8, 8), c.layers...)
+	if err != nil {
+		return nil, nil, err
+	}
+	set := Samples(net.Input(), 3, 101, 0)
+	for i := range set.Std {
+		set.Std[i] /= c.scale
+	}
+	r, err := newRig(dev, net, set, program.Options{MaxSegment: c.settings.BatchSize})
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := r.loadFormula(); err != nil {
+		return nil, nil, err
+	}
+	c.settings.InOrder = true
+	optimizer, err := optim.New(r.objective, r.w, c.settings)
+	if err != nil {
+		return nil, nil, err
+	}
+	for range c.settings.Steps {
+		if err := optimizer.Step(); err != nil {
+			return nil, nil, err
+		}
+		losses = append(losses, optimizer.Progress().Loss)
+	}
+	weights, err = r.export(optimizer.Weights())
+	return losses, weights, err
+}

@@ -1,0 +1,266 @@
+"""Write optimizers.json: short runs of the optimizers of optimizers.go, in float64.
+
+AdamW, Muon and their schedules are torch.optim's. auto and layerwise scaling are
+written out from docs/auto.md. Run it as `python optimizers.py`.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from unittest import mock
+
+import torch
+from pytorch import excerpts, samples, with_formula
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy, unfold
+from torch.optim.lr_scheduler import ChainedScheduler, LinearLR
+
+SAMPLES = 101
+IMAGES, LABELS = samples((2, 8, 8), 3, SAMPLES, 0)
+
+
+def wide() -> nn.Sequential:
+    """Return a network with a tall matrix, batch normalisation and two blocks."""
+    return with_formula(
+        *(nn.Conv2d(2, 20, 3), nn.Softplus(), nn.BatchNorm2d(20), nn.Flatten()),
+        *(nn.Linear(720, 6), nn.Softplus(), nn.Linear(6, 3)),
+    )
+
+
+def small() -> nn.Sequential:
+    return with_formula(
+        *(nn.Conv2d(2, 4, 3, 2, 1), nn.Softplus(), nn.Conv2d(4, 5, 3)),
+        *(nn.Softplus(), nn.Flatten(), nn.Linear(20, 3)),
+    )
+
+
+def loss_of(net: nn.Sequential, start: int, count: int) -> Tensor:
+    rows = torch.arange(start, start + count) % SAMPLES
+    return cross_entropy(net(IMAGES[rows]), LABELS[rows])
+
+
+def baseline(net: nn.Sequential, method: str, batch: int, steps: int) -> list[float]:
+    """Run AdamW or Muon with a warm-up of three steps and a linear decay."""
+    hidden = [p for p in net.parameters() if p.dim() > 1 and method == "muon"][:-1]
+    flat = [p.detach().flatten(1) for p in hidden]  # views of the same weights
+    rest = [p for p in net.parameters() if all(p is not h for h in hidden)]
+    optimizers: list[torch.optim.Optimizer] = [
+        torch.optim.AdamW(rest, 0.004, weight_decay=2)
+    ]
+    if flat:
+        muon = torch.optim.Muon(flat, 0.004, 2, adjust_lr_fn="match_rms_adamw")
+        optimizers.append(muon)
+    schedules = [
+        ChainedScheduler([LinearLR(o, 1 / 3, 1, 2), LinearLR(o, 1, 0, steps)])
+        for o in optimizers
+    ]
+    losses = []
+    for k in range(steps):
+        net.zero_grad()
+        loss = loss_of(net, k * batch, batch)
+        torch.autograd.backward(loss)
+        for matrix, p in zip(flat, hidden, strict=True):
+            assert p.grad is not None
+            matrix.grad = p.grad.flatten(1)
+        for optimizer, schedule in zip(optimizers, schedules, strict=True):
+            optimizer.step()
+            schedule.step()
+        losses.append(loss.item())
+    return losses
+
+
+@dataclass
+class Layer:
+    """A layer as one matrix, with the bias as its last column."""
+
+    index: int
+    weight: Tensor
+    bias: Tensor
+    order: Tensor  # of the columns in the blocks: (row, column, channel)
+    moment: Tensor | None = None
+    updates: int = 0
+
+    def measure(self, module: nn.Module, x: Tensor) -> None:
+        if isinstance(module, nn.Conv2d):
+            assert not isinstance(module.padding, str)
+            x = unfold(x, module.kernel_size, 1, module.padding, module.stride)
+            x = x[: max(16, 2048 // x.shape[2])].transpose(1, 2).flatten(0, 1)
+        x = torch.cat([x, torch.ones(len(x), 1)], 1)
+        self.updates += 1
+        new = x.T @ x / len(x)
+        old = new if self.moment is None else self.moment
+        self.moment = old.lerp(new, max(0.2, 1 / self.updates))
+
+    def solve(self, v: Tensor) -> Tensor:
+        if self.moment is None:
+            return v
+        n, out = len(self.moment), torch.empty_like(v)
+        damped = self.moment + 0.3 * self.moment.diag().mean() * torch.eye(n)
+        blocks = math.ceil(n / 600)
+        for start, end in pairwise(i * n // blocks for i in range(blocks + 1)):
+            c = self.order[start:end]
+            out[:, c] = torch.linalg.solve(damped[c][:, c], v[:, c].T).T
+        return out * max(1.0, float(self.moment.diag().mean()) / 100)
+
+
+class Layers:
+    """A network whose vectors are lists of the layers' matrices."""
+
+    def __init__(self, net: nn.Sequential) -> None:
+        self.net = net
+        self.layers = []
+        channels = 2
+        for i, module in enumerate(net):
+            if not list(module.parameters()):
+                continue
+            weight, bias = module.parameters()
+            n = weight[0].numel()
+            order = torch.arange(n).reshape(min(n, channels), -1).T.flatten()
+            order = torch.cat([order, torch.tensor([n])])
+            self.layers.append(Layer(i, weight, bias, order))
+            channels = len(bias)
+
+    def gradient(self, start: int, count: int) -> list[Tensor]:
+        self.net.zero_grad()
+        torch.autograd.backward(loss_of(self.net, start, count))
+        out = []
+        for layer in self.layers:
+            w, b = layer.weight.grad, layer.bias.grad
+            assert w is not None and b is not None
+            out.append(torch.cat([w.reshape(len(b), -1), b[:, None]], 1))
+        return out
+
+    def measure(self, k: int, start: int, count: int) -> None:
+        if k > 2 and k % 10:
+            return
+        x = IMAGES[torch.arange(start, start + count) % SAMPLES]
+        for layer in self.layers:
+            if layer.weight.dim() > 1:
+                inputs = self.net[: layer.index](x).detach()
+                layer.measure(self.net[layer.index], inputs)
+
+    def solve(self, v: list[Tensor]) -> list[Tensor]:
+        return [layer.solve(part) for layer, part in zip(self.layers, v, strict=True)]
+
+    def move(self, s: list[Tensor]) -> None:
+        for layer, part in zip(self.layers, s, strict=True):
+            layer.weight.data += part[:, :-1].reshape(layer.weight.shape)
+            layer.bias.data += part[:, -1]
+
+    def steps(
+        self, batch: int, overlap: int, count: int
+    ) -> Iterator[tuple[float, list[list[Tensor]], list[Tensor] | None]]:
+        """Yield each step's loss, the gradients of its three segments, and y."""
+        sizes, tail = [overlap, batch - 2 * overlap, overlap], None
+        for k in range(count):
+            start = k * (batch - overlap)
+            starts = [start, start + overlap, start + batch - overlap]
+            segments = list(zip(starts, sizes, strict=True))
+            loss = sum(loss_of(self.net, a, n).item() * n for a, n in segments) / batch
+            gradients = [self.gradient(a, n) for a, n in segments]
+            self.measure(k, *segments[1])
+            y = None if tail is None else mix(1, gradients[0], -1, tail)
+            yield loss, gradients, y
+            tail = gradients[2]
+
+
+def mix(a: float, u: list[Tensor], b: float, v: list[Tensor]) -> list[Tensor]:
+    return [a * x + b * y for x, y in zip(u, v, strict=True)]
+
+
+def dots(u: list[Tensor], v: list[Tensor]) -> list[float]:
+    return [float((x * y).sum()) for x, y in zip(u, v, strict=True)]
+
+
+def auto(net: nn.Sequential, batch: int, steps: int) -> list[float]:
+    model, overlap = Layers(net), max(2, round(batch / 10))
+    losses, kappas, lengths = [], [], []
+    m = s = [torch.zeros(1)] * len(model.layers)
+    alpha = slope = 0.0
+    for k, (loss, (_, middle, tail), y) in enumerate(
+        model.steps(batch, overlap, steps)
+    ):
+        share = overlap / (batch - overlap)
+        g = mix(1 - share, middle, share, tail)
+        m = mix(0.9, m, 0.1, g)
+        q = mix(0.9, m, 0.1, g)
+        p = model.solve(q)
+        alpha_wanted = 0.3
+        if y is not None:
+            kappas.append(abs(sum(dots(s, y))) / (alpha**2 * slope))
+            weights = 0.9 ** torch.arange(k - 1, -1, -1, dtype=torch.float64)
+            alpha_wanted = float(2 * weights.sum() / (weights @ torch.tensor(kappas)))
+        lengths.append(min(max(alpha_wanted, 0.1), 0.3))
+        alpha = lengths[-1] * min(1, (k + 1) / max(1, 0.05 * steps)) * (1 - k / steps)
+        norms = [math.sqrt(square) for square in dots(p, q)]
+        slope = sum(norms)
+        s = [-alpha * part / norm for part, norm in zip(p, norms, strict=True)]
+        model.move(s)
+        for layer in model.layers[:-1]:
+            if layer.weight.dim() > 1:
+                layer.weight.data *= 1 - 0.03 * alpha
+        losses.append(loss)
+    print("step lengths before the schedule:", [round(x, 3) for x in lengths])
+    return losses
+
+
+def layerwise(net: nn.Sequential, batch: int, steps: int) -> list[float]:
+    """Run the plain two-loop recursion, with a memory of 3 and an overlap of 1/4."""
+    model, losses = Layers(net), []
+    pairs: list[tuple[list[Tensor], list[Tensor]]] = []
+    s: list[Tensor] = []
+    for loss, (head, middle, tail), y in model.steps(batch, batch // 4, steps):
+        if y is not None and sum(dots(s, y)) >= 0.1 * sum(dots(s, s)):
+            pairs = [*pairs, (s, y)][-3:]
+        elif y is not None:
+            print("skipped a pair")
+        q = g = mix(0.25, mix(1, head, 1, tail), 0.5, middle)
+        first = []
+        for step, change in reversed(pairs):
+            first.append(sum(dots(step, q)) / sum(dots(step, change)))
+            q = mix(1, q, -first[-1], change)
+        squares = dots(model.solve(g), g)
+        r = [x / math.sqrt(n) for x, n in zip(model.solve(q), squares, strict=True)]
+        for (step, change), a in zip(pairs, reversed(first), strict=True):
+            r = mix(1, r, a - sum(dots(change, r)) / sum(dots(step, change)), step)
+        s = [-0.0625 * part for part in r]
+        model.move(s)
+        losses.append(loss)
+    return losses
+
+
+def run(name: str) -> dict[str, object]:
+    net = small() if name.startswith("auto on") else wide()
+    if name == "adamw":
+        losses = baseline(net, "adam", 20, 10)
+    elif name == "muon in bfloat16":
+        losses = baseline(net, "muon", 20, 10)
+    elif name == "muon":  # torch's own code, but for the type that it casts to
+        with mock.patch.object(torch, "bfloat16", torch.float64):
+            losses = baseline(net, "muon", 20, 10)
+    elif name == "auto":
+        losses = auto(net, 80, 12)
+    elif name == "auto on small batches":
+        losses = auto(net, 8, 32)
+    elif name == "auto on large inputs":
+        with mock.patch.dict(globals(), IMAGES=16 * IMAGES):
+            losses = auto(net, 20, 6)
+    else:
+        losses = layerwise(net, 40, 12)
+    return {"losses": losses, "weights": excerpts(net.named_parameters(), 24)}
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    torch.set_default_dtype(torch.float64)
+    names = ["adamw", "muon", "muon in bfloat16", "auto", "auto on small batches"]
+    runs = {name: run(name) for name in [*names, "auto on large inputs", "layerwise"]}
+    text = json.dumps({"torch": torch.__version__, "runs": runs}, separators=(",", ":"))
+    Path(__file__).with_suffix(".json").write_text(text.replace("]},", "]},\n") + "\n")
+
+
+if __name__ == "__main__":
+    main()
