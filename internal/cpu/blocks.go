@@ -23,7 +23,7 @@ const (
 	// Winograd's method keeps a chunk of so many transformed values in one core's cache if its weights are few
 	// enough, and else in the cache that the cores share. Many weights need many tiles a chunk to pay their way.
 	privateWeights = 128 << 10
-	privateValues  = 128 << 10
+	privateValues  = 168 << 10
 	sharedValues   = 2 << 20
 	mostTiles      = 512
 

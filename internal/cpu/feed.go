@@ -49,21 +49,22 @@ func (f *feed) Gather(x vec.Vector, rows []int32, draw uint64, augment device.Au
 		for n := lo; n < hi; n++ {
 			sample := samples(all, size, n, n+1)
 			if augment.Crop == 0 && !augment.Flip {
-				f.standardise(w, sample, int(rows[n]))
+				f.standardise(w, sample, rows[n:hi])
 				continue
 			}
 			original := w.staging.take(size)
-			f.standardise(w, original, int(rows[n]))
+			f.standardise(w, original, rows[n:hi])
 			down, right, mirror := noise.Crop(noise.Key(augment.Seed, draw+uint64(n)), augment.Crop)
 			f.move(w, sample, original, down, right, mirror && augment.Flip)
 		}
 	})
 }
 
-func (f *feed) standardise(w *worker, sample []float32, row int) {
-	size := len(sample)
-	if f.set.Pixels != nil {
-		w.Standardise(&kernel.Standardise{Out: sample, Pixels: f.set.Pixels[row*size:], Scale: f.scale, Shift: f.shift})
+// standardise converts the first of rows. They lie all over memory, so it asks early for a later one.
+func (f *feed) standardise(w *worker, sample []float32, rows []int32) {
+	size, row, later := len(sample), int(rows[0]), int(rows[min(2, len(rows)-1)])
+	if pixels := f.set.Pixels; pixels != nil {
+		w.Standardise(&kernel.Standardise{Out: sample, Pixels: pixels[row*size:], Next: pixels[later*size:], Scale: f.scale, Shift: f.shift})
 		return
 	}
 	w.Affine(&kernel.Affine{Out: sample, X: f.set.Values[row*size:], Centre: f.centre, Scale: f.scale, Shift: f.shift, Rows: 1, Cols: size})

@@ -52,10 +52,16 @@ func (s *sparseConv) backward(c *call) {
 		canvas := s.frame.canvas(&w.dPadded, dx)
 		clear(canvas)
 		s.listByPatch(w, dy, winners)
-		w.Sparse(&kernel.Sparse{
-			Rows: w.rows, Entries: w.entries, Runs: s.KernelH, Cols: s.run,
-			B: c.weight, BStride: s.run, C: canvas, CStride: s.frame.pitch(),
-		})
+		runs := s.KernelH
+		if len(c.weight) > sparseValues {
+			runs = 1 // so that the weights in use stay in the cache
+		}
+		for kh := 0; kh < s.KernelH; kh += runs {
+			w.Sparse(&kernel.Sparse{
+				Rows: w.rows, Entries: w.entries, Runs: runs, Cols: s.run,
+				B: c.weight[kh*s.run:], BStride: s.run, C: canvas[kh*s.frame.pitch():], CStride: s.frame.pitch(),
+			})
+		}
 		s.frame.crop(w, dx, canvas)
 	})
 	s.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
@@ -63,19 +69,29 @@ func (s *sparseConv) backward(c *call) {
 
 // listByOutput lists, for each output's row of weights, the patches that won.
 func (s *sparseConv) listByOutput(w *worker, dy []float32, winners []int32) {
-	outputs, members := s.Outputs, s.members
+	outputs := s.Outputs
 	windows := s.windows[:len(dy)/outputs]
 	w.entries, w.rows = resize(w.entries, len(s.windows)*outputs), resize(w.rows, outputs)
-	entries, end := w.entries, 0
 	for oc := range w.rows {
-		start, i := end, oc
-		for _, window := range windows {
-			entries[end] = kernel.Entry{Offset: window + members[winners[i]], Weight: dy[i]}
-			end += nonZero(dy[i])
-			i += outputs
-		}
-		w.rows[oc] = kernel.SparseRow{Start: int32(start), End: int32(end), Target: int32(oc * s.PatchSize())}
+		start := oc * len(windows)
+		count := listColumn(w.entries[start:], windows, s.members, dy[oc:], winners[oc:], outputs)
+		w.rows[oc] = kernel.SparseRow{Start: int32(start), End: int32(start + count), Target: int32(oc * s.PatchSize())}
 	}
+}
+
+// listColumn lists one output's entries. It is kept apart so that its few variables stay in registers.
+//
+//go:noinline
+func listColumn(entries []kernel.Entry, windows, members []int32, dy []float32, winners []int32, stride int) (count int) {
+	winners = winners[:len(dy)]
+	i := 0
+	for _, window := range windows {
+		gradient := dy[i]
+		entries[count] = kernel.Entry{Offset: window + members[winners[i]], Weight: gradient}
+		count += nonZero(gradient)
+		i += stride
+	}
+	return count
 }
 
 // listByPatch lists, for each patch, the outputs for which it won.

@@ -4273,26 +4273,28 @@ skip5:
 	RET
 
 // func standardiseAVX2(k *byte)
-// Requires: AVX, AVX2, FMA3
+// Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·standardiseAVX2(SB), NOSPLIT, $0-8
 	MOVQ k+0(FP), DI
 	MOVQ Standardise_Pixels+0(DI), BX
 	MOVQ Standardise_Out+0(DI), CX
-	MOVQ Standardise_Scale+0(DI), DX
-	MOVQ Standardise_Shift+0(DI), SI
-	MOVQ $+0, R8
+	MOVQ Standardise_Next+0(DI), DX
+	MOVQ Standardise_Scale+0(DI), SI
+	MOVQ Standardise_Shift+0(DI), R8
+	MOVQ $+0, R9
 	JMP  test2
 
 while1:
-	VMOVUPS     (SI)(R8*4), Y1
-	VPMOVZXBD   (BX)(R8*1), Y0
+	VMOVUPS     (R8)(R9*4), Y1
+	PREFETCHT0  (DX)(R9*1)
+	VPMOVZXBD   (BX)(R9*1), Y0
 	VCVTDQ2PS   Y0, Y0
-	VFMADD231PS (DX)(R8*4), Y0, Y1
-	VMOVUPS     Y1, (CX)(R8*4)
-	ADDQ        $+8, R8
+	VFMADD231PS (SI)(R9*4), Y0, Y1
+	VMOVUPS     Y1, (CX)(R9*4)
+	ADDQ        $+8, R9
 
 test2:
-	CMPQ R8, Standardise_Out+8(DI)
+	CMPQ R9, Standardise_Out+8(DI)
 	JLT  while1
 	VZEROUPPER
 	RET

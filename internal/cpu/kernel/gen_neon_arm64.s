@@ -11815,27 +11815,30 @@ TEXT ·standardiseNEON(SB), NOSPLIT, $0-8
 	MOVD k+0(FP), R0
 	MOVD (Standardise_Pixels+0)(R0), R1
 	MOVD (Standardise_Out+0)(R0), R2
-	MOVD (Standardise_Scale+0)(R0), R3
-	MOVD (Standardise_Shift+0)(R0), R4
-	MOVD $0, R5
+	MOVD (Standardise_Next+0)(R0), R3
+	MOVD (Standardise_Scale+0)(R0), R4
+	MOVD (Standardise_Shift+0)(R0), R5
+	MOVD $0, R6
 	B test2
 while1:
-	ADD R5<<2, R4, R19
+	ADD R6<<2, R5, R19
 	FMOVQ 0(R19), F1
-	ADD R5<<0, R1, R19
+	ADD R6<<0, R3, R19
+	PRFM 0(R19), PLDL1KEEP
+	ADD R6<<0, R1, R19
 	FMOVS 0(R19), F0
 	VUXTL V0.B8, V0.H8
 	VUXTL V0.H4, V0.S4
 	WORD $0x6e21d800 // ucvtf v0 v0
-	ADD R5<<2, R3, R19
+	ADD R6<<2, R4, R19
 	FMOVQ 0(R19), F2
 	VFMLA V2.S4, V0.S4, V1.S4
-	ADD R5<<2, R2, R19
+	ADD R6<<2, R2, R19
 	FMOVQ F1, 0(R19)
-	ADD $4, R5, R5
+	ADD $4, R6, R6
 test2:
 	MOVD (Standardise_Out+8)(R0), R20
-	CMP R20, R5
+	CMP R20, R6
 	BLT while1
 	RET
 

@@ -6,6 +6,7 @@ import "github.com/nntrain/nntrain/internal/noise"
 type Standardise struct {
 	Out, Scale, Shift []float32
 	Pixels            []uint8
+	Next              []uint8 // pixels to fetch into the cache meanwhile, or nil
 }
 
 // Standardise runs k. The assembly takes the whole vectors.
@@ -15,8 +16,8 @@ func (s Set) Standardise(k *Standardise) {
 	need(k.Scale, n)
 	need(k.Shift, n)
 	whole := n & -s.Lanes()
-	s.standardise(&Standardise{k.Out[:whole], k.Scale, k.Shift, k.Pixels})
-	standardisePlain(&Standardise{k.Out[whole:], k.Scale[whole:], k.Shift[whole:], k.Pixels[whole:]})
+	s.standardise(&Standardise{k.Out[:whole], k.Scale, k.Shift, k.Pixels, k.Next})
+	standardisePlain(&Standardise{k.Out[whole:], k.Scale[whole:], k.Shift[whole:], k.Pixels[whole:], nil})
 }
 
 func standardisePlain(k *Standardise) {

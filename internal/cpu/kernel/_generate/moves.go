@@ -94,9 +94,11 @@ func unpool(m *machine) {
 // standardise converts whole vectors of pixels.
 func standardise(m *machine) {
 	pixels, out := m.register(m.field("Pixels")), m.register(m.field("Out"))
+	next := m.register(m.field("Next"))
 	scale, shift, i := m.register(m.field("Scale")), m.register(m.field("Shift")), m.register(imm(0))
 	m.while(i, less, m.length("Out"), func() {
 		x, y := m.vector(), m.loaded(element(shift, i), whole)
+		m.prefetch(indexed(next, i))
 		m.loadBytes(x, indexed(pixels, i))
 		m.fmaLoad(y, x, element(scale, i), whole)
 		m.store(element(out, i), y, whole)
