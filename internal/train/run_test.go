@@ -21,7 +21,7 @@ import (
 
 func score(t *testing.T, dir string) rundir.Scores {
 	t.Helper()
-	trained, _, err := OpenTrained(dir, nil)
+	trained, _, err := OpenTrained(dir, []string{"device=cpu"})
 	must(t, err)
 	data := tinyData()
 	data.Test.Mean = []float64{9, 9} // the run's own must count
