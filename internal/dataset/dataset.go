@@ -66,12 +66,12 @@ func (s source) readCache(ctx context.Context, r Request) (train, test *data.Set
 	if err != nil {
 		return nil, nil, err
 	}
-	train, test, err = s.read(folder)
+	train, test, err = s.readQuickly(folder)
 	if errors.Is(err, fs.ErrNotExist) {
 		if _, err = s.download(ctx, r); err != nil {
 			return nil, nil, err
 		}
-		train, test, err = s.read(folder)
+		train, test, err = s.readQuickly(folder)
 	}
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w\nTo get a fresh copy, delete %s", err, folder)
