@@ -23,15 +23,21 @@ func (d Deal) Size(worker int) int { return (d.Samples - worker + d.Workers - 1)
 // Rows lists the rows that a worker holds, in order.
 func (d Deal) Rows(worker int) []int {
 	rows := make([]int, d.Size(worker))
-	key := noise.Key(d.Seed^dealStream, uint64(d.Number))
 	for round := range rows {
-		turn := 0
-		if d.Number > 0 && round < d.Samples/d.Workers {
-			turn = int(noise.Key(key, uint64(round)) % uint64(d.Workers))
-		}
-		rows[round] = round*d.Workers + (worker+turn)%d.Workers
+		rows[round] = round*d.Workers + (worker+d.turn(round))%d.Workers
 	}
 	return rows
+}
+
+// Holder is the worker that holds a row. In deal 0 it does not depend on Samples.
+func (d Deal) Holder(row int) int { return (row + d.Workers - d.turn(row/d.Workers)) % d.Workers }
+
+// turn is the place in a round of worker 0's row.
+func (d Deal) turn(round int) int {
+	if d.Number == 0 || round >= d.Samples/d.Workers {
+		return 0
+	}
+	return int(noise.Key(noise.Key(d.Seed^dealStream, uint64(d.Number)), uint64(round)) % uint64(d.Workers))
 }
 
 // before is the number of rows that the workers of lower rank hold.

@@ -60,7 +60,7 @@ func (e *executor) takeSegments(m *message) float64 {
 	e.parts, e.segments, e.ownRows = e.parts[:0], e.segments[:0], e.ownRows[:0]
 	var ownBatch, batch int
 	for range m.int() {
-		gradient, draw, extra := e.view(m), m.word(), m.flag()
+		gradient, draw, extra, watched := e.view(m), m.word(), m.flag(), m.flag()
 		rows, all, before := m.share(e.ownRows, e.rank, e.deal.Workers)
 		own := rows[len(e.ownRows):]
 		e.ownRows = rows
@@ -68,7 +68,8 @@ func (e *executor) takeSegments(m *message) float64 {
 		if len(own) > 0 {
 			// The ranks divide the segment's draws, so the same segment gets the same ones again.
 			e.segments = append(e.segments, problem.Segment{
-				Rows: own, Draw: draw + uint64(before), Extra: extra, Gradient: e.gradient(len(e.segments)),
+				Rows: own, Draw: draw + uint64(before), Extra: extra, Watched: watched && e.rank == 0,
+				Gradient: e.gradient(len(e.segments)),
 			})
 		}
 		if !extra {
@@ -85,7 +86,7 @@ func (e *executor) evaluateBatch(m *message) (err error) {
 	}
 	share := e.takeSegments(m)
 	if len(e.segments) > 0 {
-		if err := e.evaluate(); err != nil {
+		if err := e.evaluate(e.shard.Objective); err != nil {
 			return err
 		}
 	}

@@ -61,6 +61,9 @@ type Shard struct {
 	// Measure scores w on the shard. A loss that is not finite is a result.
 	Measure func(ctx context.Context, w vec.Vector) (loss, accuracy float64, err error)
 
+	// Measuring gives the gradient that goes with a Measure. It may be Objective.
+	Measuring problem.Objective
+
 	// Close may be nil.
 	Close func() error
 }

@@ -80,31 +80,29 @@ func (n *node) gradient(i int) vec.Vector {
 }
 
 // evaluate evaluates n.segments at n.w.
-func (n *node) evaluate() error {
+func (n *node) evaluate(objective problem.Objective) error {
 	for i := range n.segments {
 		// Batch normalisation refuses a lone row. With its twin it has no variance, and is still one function.
 		if s := &n.segments[i]; len(s.Rows) < n.shard.MinSegment {
 			s.Rows = []int32{s.Rows[0], s.Rows[0]}
 		}
 	}
-	return n.shard.Objective.Evaluate(n.w, n.segments)
+	return objective.Evaluate(n.w, n.segments)
 }
 
 // evaluateAll returns the shard's loss, and leaves its gradient in buffer 0.
-func (n *node) evaluateAll(draw uint64, extra bool) (float64, error) {
+func (n *node) evaluateAll(objective problem.Objective, draw uint64, extra bool) (float64, error) {
 	n.segments = append(n.segments[:0], problem.Segment{Rows: n.rows, Draw: draw, Extra: extra, Gradient: n.gradient(0)})
-	err := n.evaluate()
+	err := n.evaluate(objective)
 	return n.segments[0].Loss, err
 }
 
 // measure scores n.w on the shard. If the job wants the norm, it leaves the gradient in buffer 0.
 func (n *node) measure(ctx context.Context) (loss, accuracy float64, err error) {
-	if n.GradientNorm {
-		if _, err := n.evaluateAll(0, true); err != nil {
-			return 0, 0, err
-		}
+	if loss, accuracy, err = n.shard.Measure(ctx, n.w); err == nil && n.GradientNorm {
+		_, err = n.evaluateAll(n.shard.Measuring, 0, true)
 	}
-	return n.shard.Measure(ctx, n.w)
+	return loss, accuracy, err
 }
 
 func (s Shard) setStatistics(raw []byte) {

@@ -2,10 +2,8 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -51,26 +49,11 @@ type synchronous struct {
 	sums            []float64
 }
 
-func newSynchronous(n *node) (*synchronous, error) {
+func newSynchronous(n *node) (Leader, error) {
 	s := &synchronous{own: &executor{node: n}}
 	s.space.own = s.own
-	missing := make([]int, n.deal.Workers-1)
-	for i := range missing {
-		missing[i] = i + 1
-	}
-	for deadline := s.own.deadline(); len(missing) > 0; {
-		from, greeting, err := n.transport.Receive(deadline)
-		if errors.Is(err, ErrDeadline) {
-			err = fmt.Errorf("ranks %v have not started within %v; raise cluster.timeout if they are only slow (%w)",
-				missing, n.Timeout, err)
-		}
-		if err == nil {
-			err = n.checkGreeting(from, greeting)
-		}
-		if err != nil {
-			return nil, err
-		}
-		missing = slices.DeleteFunc(missing, func(rank int) bool { return rank == from })
+	if err := hearAll(n.transport, n.Timeout, n.checkGreeting); err != nil {
+		return nil, err
 	}
 	if n.GradientNorm {
 		s.gradient = s.space.New(n.Parameters)
@@ -83,6 +66,8 @@ func (s *synchronous) Space() vec.Space { return &s.space }
 func (s *synchronous) Samples() int { return s.own.Samples }
 
 func (s *synchronous) Local() problem.Objective { return s.own.shard.Objective }
+
+func (s *synchronous) KeepsStatistics() bool { return !s.own.shard.Statistics.IsNone() }
 
 func (s *synchronous) Spread(local vec.Vector) (vec.Vector, error) {
 	spread := s.space.New(local.Len)
@@ -121,6 +106,7 @@ func (s *synchronous) Evaluate(w vec.Vector, segments []problem.Segment) error {
 		s.space.put(w, segment.Gradient)
 		batch.putWord(segment.Draw)
 		batch.putFlag(segment.Extra)
+		batch.putFlag(segment.Watched)
 		batch.putRows(segment.Rows)
 	}
 	s.sums = resize(s.sums, len(segments)+s.own.shard.Statistics.Len)

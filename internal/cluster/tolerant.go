@@ -195,9 +195,20 @@ func (t *Tolerant) Measure(ctx context.Context, w vec.Vector, steps int, last bo
 	return m, nil
 }
 
+// GradientNorm implements problem.Workers, if the Job asks for that norm.
+func (t *Tolerant) GradientNorm(steps int, w vec.Vector) (float64, int, error) {
+	if !t.roster.GradientNorm {
+		return 0, 0, errors.New("cluster: the job does not measure the gradient's norm")
+	}
+	m, err := t.Measure(context.Background(), w, steps, false)
+	return m.GradientNorm, m.Samples, err
+}
+
+// Close releases what rank 0 has opened for a new deal.
+func (t *Tolerant) Close() error { return t.roster.closeShard() }
+
 // Stop implements Leader. It tells the lost workers too, in case they come back.
-func (t *Tolerant) Stop() error {
-	err := t.roster.closeShard()
+func (t *Tolerant) Stop() (err error) {
 	for rank := 1; rank < t.Workers() && err == nil; rank++ {
 		err = t.roster.tell(rank, askStop)
 	}

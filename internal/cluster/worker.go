@@ -94,7 +94,7 @@ func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
 	}
 	switch r.kind {
 	case askGradient:
-		if loss, err = n.evaluateAll(r.draw+uint64(n.deal.before(n.rank)), false); err == nil {
+		if loss, err = n.evaluateAll(n.shard.Objective, r.draw+uint64(n.deal.before(n.rank)), false); err == nil {
 			n.statistics, err = n.shard.readStatistics(n.statistics)
 		}
 		gradientSize = len(r.weights)

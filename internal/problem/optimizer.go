@@ -26,7 +26,8 @@ type Optimizer interface {
 
 	Progress() Progress
 
-	// EpochEnd is the number of steps that complete the given number of epochs.
+	// EpochEnd is the number of steps that complete the given number of epochs. With Workers it is exact only for
+	// the latest complete epoch, and like PlannedSteps it changes as the run goes on.
 	EpochEnd(epochs int) int
 
 	// State returns all that Restore needs to go on with the same bits.

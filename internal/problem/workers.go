@@ -16,6 +16,10 @@ type Workers interface {
 
 	// Gradient queues setting dst to the mean gradient of a worker that answered the latest Ask.
 	Gradient(worker int, dst vec.Vector)
+
+	// GradientNorm is that of the mean gradient at w, the weights after the given number of steps, over the
+	// samples of the workers that answer.
+	GradientNorm(steps int, w vec.Vector) (norm float64, samples int, err error)
 }
 
 // Round is the outcome of an Ask. It is valid until the next.

@@ -103,7 +103,7 @@ func TestRecordsRoundTrip(t *testing.T) {
 	}
 
 	scores := Scores{TrainLoss: 0.25, TrainAccuracy: 1, TestLoss: Number(math.Inf(1)), TestAccuracy: Number(math.NaN())}
-	line, err := Metrics{1, 2, Measures{scores, 3, 0.5, 4}}.Line()
+	line, err := Metrics{1, 2, Measures{scores, 3, 0.5, 4, nil}}.Line()
 	const want = `{"epoch":1,"step":2,"train_loss":0.25,"train_accuracy":1,"test_loss":null,"test_accuracy":null,` +
 		`"samples":3,"train_seconds":0.5,"pairs_skipped":4}` + "\n"
 	if err != nil || string(line) != want {

@@ -99,6 +99,9 @@ type Scores struct {
 
 	GradNorm Optional `json:"grad_norm,omitzero"` // of the whole objective
 
+	// TrainCoverage is the share of the training set behind its scores, in a run whose workers may not answer.
+	TrainCoverage Optional `json:"train_coverage,omitzero"`
+
 	ValidationLoss     Optional `json:"validation_loss,omitzero"`
 	ValidationAccuracy Optional `json:"validation_accuracy,omitzero"`
 }
@@ -115,6 +118,18 @@ type Measures struct {
 	Samples      int64   `json:"samples"`
 	TrainSeconds float64 `json:"train_seconds"`
 	PairsSkipped int     `json:"pairs_skipped"`
+
+	*Attendance // nil unless the run is fault-tolerant
+}
+
+// Attendance says who answered. Workers are named by their ranks.
+type Attendance struct {
+	Workers  int   `json:"workers"`
+	Answered []int `json:"answered"` // the workers in the latest step
+	Answers  []int `json:"answers"`  // by worker, the steps so far that it was in
+
+	LostWorkers []int   `json:"lost_workers"` // those that have long been silent
+	LostShare   float64 `json:"lost_share"`   // of the training set, that they hold
 }
 
 // Metrics is one line of the log.

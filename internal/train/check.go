@@ -12,17 +12,20 @@ const weightCopies = 8
 // Check sets a run up, to find the faults that Run would find before it writes anything. It estimates the
 // host's memory that the run takes besides its data.
 func Check(cfg *config.Config, data *Data) (hostBytes int64, err error) {
-	dev, err := openDevice(cfg, silence{})
+	r := &run{cfg: cfg, sink: silence{}}
+	dev, err := r.openDevice(data)
 	if err != nil {
 		return 0, err
 	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
-	r := &run{cfg: cfg, sink: silence{}}
+	defer func() { err = errors.Join(r.dismiss(err), dev.Close()) }()
 	if err := r.prepare(dev, data); err != nil {
 		return 0, err
 	}
 	if host, ok := r.task.Objective().Space().(interface{ HostBytes() int64 }); ok {
 		hostBytes = host.HostBytes()
+	}
+	if r.team != nil {
+		hostBytes = r.team.hostBytes()
 	}
 	return hostBytes + weightCopies*int64(len(r.kept)), nil
 }

@@ -22,6 +22,7 @@ type Data struct {
 	Sparse *SparseData // in place of all three, for data in the LIBSVM format
 
 	fingerprint string
+	share       *share // nil unless the training set is one worker's shard
 }
 
 // NewData wraps sets that are already in memory.

@@ -31,3 +31,15 @@ func GPUs() int {
 	count, _ := cuda.Count() // without a driver there are none
 	return count
 }
+
+// deviceOfRank gives the ranks of a machine its GPUs in turn, unless the config names a device.
+func deviceOfRank(name string, localRank int) string {
+	if name != "cuda" && name != "auto" {
+		return name
+	}
+	count, err := cuda.Count()
+	if err != nil || localRank%count == 0 {
+		return name
+	}
+	return "cuda:" + strconv.Itoa(localRank%count)
+}

@@ -16,3 +16,5 @@ func openGPU(string, bool) (device.Device, error) {
 
 // GPUs is the number of GPUs that this build can use.
 func GPUs() int { return 0 }
+
+func deviceOfRank(name string, _ int) string { return name }

@@ -26,7 +26,8 @@ func (r *run) hooks() []loop.Hook {
 
 func (r *run) advance(_ context.Context, e loop.Event) error {
 	r.unsaved = r.unsaved || e.Steps > r.savedSteps
-	r.epoch = e.Epoch
+	r.epoch, r.steps = e.Epoch, e.PlannedSteps
+	r.takeAttendance()
 	r.state.TrainSeconds += e.Took.Seconds()
 	if e.EndsEpoch {
 		r.countBorrowed()
@@ -40,8 +41,8 @@ func (r *run) endsNewEpoch(e loop.Event) bool {
 	return loop.EachEpoch(e) && e.Steps > r.state.Measured.Step
 }
 
-func (r *run) reachedStop(loop.Event) bool {
-	return r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
+func (r *run) reachedStop(e loop.Event) bool {
+	return e.Steps >= r.steps || r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
 }
 
 // measure scores the newest weights. If they are sound, it logs them and keeps them as the run's result.
@@ -75,6 +76,7 @@ func (r *run) measures(scores rundir.Scores) rundir.Measures {
 		Samples:      progress.Samples,
 		TrainSeconds: r.state.TrainSeconds,
 		PairsSkipped: progress.PairsSkipped,
+		Attendance:   r.attendance(),
 	}
 }
 

@@ -18,7 +18,7 @@ const cropPadding = 4 // pixels; the usual choice for CIFAR
 // prepare builds the task and the optimizer. It finds every fault that is not the folder's.
 func (r *run) prepare(dev device.Device, data *Data) (err error) {
 	r.device, r.manifest = dev.Name(), data.manifest()
-	if r.task, err = newTask(r.cfg, data, dev); err != nil {
+	if r.task, err = r.newTask(data, dev); err != nil {
 		return err
 	}
 	objective := r.task.Objective()
@@ -46,7 +46,7 @@ func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
 	if cfg.Model == config.Logistic {
 		return newRegression(cfg, data.Sparse, cfg.Init)
 	}
-	samples := data.Train.Len()
+	samples := data.wholeSamples()
 	options := program.Options{MaxSegment: min(cfg.Batch.Size.Of(samples), samples)}
 	if cfg.Data.Augment {
 		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: cfg.Seed}

@@ -38,7 +38,7 @@ func (r *run) resume() (err error) {
 	if err := r.restore(saved); err != nil {
 		return err
 	}
-	if r.savedSteps > r.steps {
+	if r.steps = r.optimizer.Progress().PlannedSteps; r.savedSteps > r.steps {
 		return r.refusal("it has taken %d steps, and the config asks for only %d", r.savedSteps, r.steps)
 	}
 	if r.state.Device != r.device {
@@ -111,6 +111,11 @@ func changedKeys(before, now map[string]string, fixedLength bool) []string {
 		case "data.dir", "data.mirror", "data.train", "data.test", "init": // files may move; the fingerprints vouch for their content
 		case "optimizer.line_search", "optimizer.tolerance", "optimizer.weight_decay": // a config without them has them switched off
 			if before[key] != "" || now[key] != "none" && now[key] != "0" {
+				changes = append(changes, change)
+			}
+		case "cluster.workers", "cluster.deadline", "cluster.timeout":
+		case "cluster.mode": // a run without workers does not write it
+			if before[key] == config.FaultTolerant || now[key] == config.FaultTolerant {
 				changes = append(changes, change)
 			}
 		case "epochs", "steps":

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/loop"
 	"github.com/nntrain/nntrain/internal/problem"
@@ -15,7 +16,7 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// Options say where a run goes and who watches it. None of them changes its result.
+// Options say where a run goes and who watches it. None but Transport changes its result.
 type Options struct {
 	// Out is the run's folder. If it is empty, a new one is made in "runs".
 	Out string
@@ -28,6 +29,9 @@ type Options struct {
 
 	// Sink may be nil.
 	Sink Sink
+
+	// Transport, if not nil, makes this rank 0 of a job whose other ranks call Serve. The data is then LoadShard's.
+	Transport cluster.Transport
 }
 
 // Result is how a run ended.
@@ -48,11 +52,11 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if r.sink == nil {
 		r.sink = silence{}
 	}
-	dev, err := openDevice(cfg, r.sink)
+	dev, err := r.openDevice(data)
 	if err != nil {
 		return Result{}, err
 	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
+	defer func() { err = errors.Join(r.dismiss(err), dev.Close()) }()
 	if err := r.prepare(dev, data); err != nil {
 		return Result{}, err
 	}
@@ -69,7 +73,7 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if err := r.begin(); err != nil {
 		return Result{}, err
 	}
-	return r.finish(ctx, loop.Run(ctx, r.optimizer, r.steps, r.hooks()...))
+	return r.finish(ctx, loop.Run(ctx, r.optimizer, r.stepLimit(), r.hooks()...))
 }
 
 // run is the state of one call of Run.
@@ -81,6 +85,7 @@ type run struct {
 	device    string
 	manifest  rundir.Manifest
 	task      Task
+	team      *team // nil without workers
 	optimizer problem.Optimizer
 	steps     int // planned
 	dir       *rundir.Dir
@@ -104,6 +109,8 @@ type runState struct {
 	Device       string         `json:"device"`
 	TrainSeconds float64        `json:"train_seconds"`
 	Measured     rundir.Metrics `json:"measured"` // the last line of the log
+
+	Attendance *rundir.Attendance `json:"attendance,omitempty"`
 }
 
 func unmeasured() rundir.Metrics {

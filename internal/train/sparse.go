@@ -35,18 +35,24 @@ func (d *Data) Samples() int {
 
 // NewSparseData wraps sets that are already in memory.
 func NewSparseData(sets dataset.SparseSets) *Data {
-	hash := sha256.New()
-	for _, set := range []*data.Sparse{sets.Train, sets.Test} {
-		if set != nil {
-			fmt.Fprintf(hash, "%d %d %d %q %x\n", set.Len(), set.Width, sets.Base, set.Classes, digest(set))
-		}
-	}
-	return &Data{Sparse: &SparseData{SparseSets: sets}, fingerprint: fmt.Sprintf("%x", hash.Sum(nil))}
+	return &Data{Sparse: &SparseData{SparseSets: sets}, fingerprint: sparseFingerprint(sets, sets.Train.Len(), digestShard(sets.Train, 0, 1))}
 }
 
-// digest is a sum of the rows' hashes, which threads can share out. A cryptographic hash of the rows would take
-// as long as several epochs.
-func digest(set *data.Sparse) uint64 {
+// sparseFingerprint is given the rows and the digest of the whole training set, of which sets may have a shard.
+func sparseFingerprint(sets dataset.SparseSets, rows int, digest uint64) string {
+	hash := sha256.New()
+	add := func(set *data.Sparse, rows int, digest uint64) {
+		fmt.Fprintf(hash, "%d %d %d %q %x\n", rows, set.Width, sets.Base, set.Classes, digest)
+	}
+	if add(sets.Train, rows, digest); sets.Test != nil {
+		add(sets.Test, sets.Test.Len(), digestShard(sets.Test, 0, 1))
+	}
+	return fmt.Sprintf("%x", hash.Sum(nil))
+}
+
+// digestShard is a sum of the rows' hashes, which threads and workers can share out. A cryptographic hash of the
+// rows would take as long as several epochs.
+func digestShard(set *data.Sparse, worker, workers int) uint64 {
 	const odd = 0x9e3779b97f4a7c15
 	var (
 		total   atomic.Uint64
@@ -62,7 +68,7 @@ func digest(set *data.Sparse) uint64 {
 				for i, index := range indices {
 					hash = bits.RotateLeft64(hash*odd, 29) ^ (math.Float64bits(values[i]) + uint64(index)*odd)
 				}
-				sum += noise.Key(noise.Key(0, hash), uint64(row))
+				sum += noise.Key(noise.Key(0, hash), uint64(row*workers+worker))
 			}
 			total.Add(sum)
 		})
@@ -93,15 +99,8 @@ func loadSparse(ctx context.Context, cfg *config.Config, layout *libsvm.Layout, 
 
 // split moves count rows from the training set to the validation set.
 func (d *SparseData) split(count int) {
-	pick := func(rows []int) *data.Sparse {
-		narrow := make([]int32, len(rows))
-		for i, row := range rows {
-			narrow[i] = int32(row)
-		}
-		return d.Train.Select(narrow)
-	}
 	kept, held := splitRows(d.Train.Labels, count)
-	d.Train, d.Validation = pick(kept), pick(held)
+	d.Train, d.Validation = d.Train.Select(narrow(kept)), d.Train.Select(narrow(held))
 }
 
 func (d *SparseData) manifest(fingerprint string) rundir.Manifest {

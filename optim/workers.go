@@ -1,0 +1,204 @@
+package optim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// workerSource is the paper's fault-tolerant setting. A step's batch is the shards of the workers that answered,
+// and its y is taken on those that also answered in the step before. With pairs it keeps a gradient a worker.
+type workerSource struct {
+	workers problem.Workers
+	naive   bool
+	record  workerRecord
+
+	gradient, incoming vec.Vector
+	last               []vec.Vector // by worker; nil without pairs
+	sum                *sum
+}
+
+// workerRecord is the scalars of a workerSource that outlive a step.
+type workerRecord struct {
+	Received int64 `json:"received"`  // sample gradients
+	EpochEnd int   `json:"epoch_end"` // the step that completed the latest epoch
+
+	// The step before: its deal, and by worker, the rows behind the gradient that is kept, or 0.
+	Deal int   `json:"deal"`
+	Rows []int `json:"rows"`
+}
+
+func newWorkerSource(workers problem.Workers, dim int, s Settings, pairs bool) (*workerSource, error) {
+	if s.Method == methodLBFGS && s.LineSearch != searchNone {
+		return nil, errors.New("a line search needs the same batch twice, which workers that may fail cannot promise")
+	}
+	space := workers.Space()
+	source := &workerSource{
+		workers: workers, naive: s.Pairs == pairsNaive, record: workerRecord{Rows: make([]int, workers.Workers())},
+		gradient: space.New(dim), incoming: space.New(dim), sum: newSum(space, 3+workers.Workers()),
+	}
+	for i := 0; pairs && i < workers.Workers(); i++ {
+		source.last = append(source.last, space.New(dim))
+	}
+	return source, nil
+}
+
+func (s *workerSource) measure(k int, w, y vec.Vector) (measurement, error) {
+	// Any shard may turn out to be in the overlap of this step and the next, so all keep their draws.
+	round, err := s.workers.Ask(k, w, s.last != nil)
+	if err != nil {
+		return measurement{}, err
+	}
+	m := measurement{gradient: s.gradient}
+	for _, a := range round.Answers {
+		m.samples += a.Samples
+		m.loss += float64(a.Samples) * a.Loss
+	}
+	if m.loss /= float64(m.samples); !finite(m.loss) {
+		return measurement{}, problem.ErrDiverged
+	}
+
+	if round.Deal != s.record.Deal {
+		clear(s.record.Rows) // those were other shards
+	}
+	if s.naive {
+		m.hasY = s.startNaiveY(y)
+		if s.gather(round.Answers, m.samples, y, 0); m.hasY {
+			s.sum.add(1, y).add(1, s.gradient).into(y)
+		}
+	} else {
+		overlap := 0
+		for _, a := range round.Answers {
+			overlap += s.record.Rows[a.Worker]
+		}
+		m.hasY = overlap > 0
+		s.gather(round.Answers, m.samples, y, overlap)
+	}
+	s.remember(k, round, m.samples)
+	return m, nil
+}
+
+// startNaiveY sets y to minus the batch gradient of the step before, if there is one.
+func (s *workerSource) startNaiveY(y vec.Vector) bool {
+	batch := 0
+	for _, rows := range s.record.Rows {
+		batch += rows
+	}
+	if batch == 0 {
+		return false
+	}
+	for worker, rows := range s.record.Rows {
+		if rows > 0 {
+			s.sum.add(-float64(rows)/float64(batch), s.last[worker])
+		}
+	}
+	s.sum.into(y)
+	return true
+}
+
+// gather averages the answers into the batch gradient, and keeps them. If the overlap has any rows, it averages
+// their changes into y.
+func (s *workerSource) gather(answers []problem.Answer, batch int, y vec.Vector, overlap int) {
+	if s.sum.into(s.gradient); overlap > 0 {
+		s.sum.into(y)
+	}
+	for _, a := range answers {
+		s.workers.Gradient(a.Worker, s.incoming)
+		s.sum.add(1, s.gradient).add(float64(a.Samples)/float64(batch), s.incoming).into(s.gradient)
+		if s.last == nil {
+			continue
+		}
+		last := s.last[a.Worker]
+		if overlap > 0 && s.record.Rows[a.Worker] > 0 {
+			weight := float64(a.Samples) / float64(overlap)
+			s.sum.add(weight, s.incoming).add(-weight, last).add(1, y).into(y)
+		}
+		s.last[a.Worker], s.incoming = s.incoming, last
+	}
+}
+
+func (s *workerSource) remember(k int, round problem.Round, samples int) {
+	r, epochs := &s.record, s.epochs()
+	if r.Received += int64(samples); s.epochs() > epochs {
+		r.EpochEnd = k + 1
+	}
+	r.Deal = round.Deal
+	clear(r.Rows)
+	for i := 0; s.last != nil && i < len(round.Answers); i++ {
+		r.Rows[round.Answers[i].Worker] = round.Answers[i].Samples
+	}
+}
+
+func (s *workerSource) state() []problem.NamedVector {
+	var vectors []problem.NamedVector
+	for worker, rows := range s.record.Rows {
+		if rows > 0 {
+			vectors = append(vectors, problem.NamedVector{Name: "shard_gradient." + strconv.Itoa(worker), Vector: s.last[worker]})
+		}
+	}
+	return vectors
+}
+
+// restore takes up a record. Another number of workers has other shards, so the pending pair is then given up.
+func (s *workerSource) restore(saved *workerRecord, steps int) error {
+	if saved == nil {
+		return errors.New("optimizer state: it is not that of a fault-tolerant run")
+	}
+	if saved.Received < int64(steps) || saved.EpochEnd < 0 || saved.EpochEnd > steps ||
+		slices.ContainsFunc(saved.Rows, func(rows int) bool { return rows < 0 || rows > 0 && s.last == nil }) {
+		return fmt.Errorf("optimizer state: its record of the workers is damaged: %+v", *saved)
+	}
+	if s.record = *saved; len(saved.Rows) != s.workers.Workers() {
+		s.record.Rows = make([]int, s.workers.Workers())
+	}
+	return nil
+}
+
+// epochs counts those that are complete: an epoch is as many sample gradients received as there are samples.
+func (s *workerSource) epochs() int { return int(s.record.Received / int64(s.workers.Samples())) }
+
+// epochEnd is exact for the latest complete epoch, after the given steps. For earlier ones it is an upper bound,
+// since a step completes at most one. For later ones it is a forecast from the answers so far.
+func (s *workerSource) epochEnd(epochs, steps int) int {
+	if ahead := epochs - s.epochs(); ahead <= 0 {
+		return min(epochs, 1) * (s.record.EpochEnd + ahead)
+	}
+	if steps == 0 {
+		return epochs
+	}
+	missing := int64(epochs)*int64(s.workers.Samples()) - s.record.Received
+	return steps + int(math.Ceil(float64(missing)*float64(steps)/float64(s.record.Received)))
+}
+
+// useWorkers completes o, which has its rule, as a fault-tolerant optimizer.
+func (o *optimizer) useWorkers(workers problem.Workers) (err error) {
+	o.workers, err = newWorkerSource(workers, o.at.current.Len, o.settings, !o.rule.nextY().IsNone())
+	o.source = o.workers
+	o.replan()
+	return err
+}
+
+// replan follows the forecast with the length of a run that is given in epochs, and so with its schedule.
+func (o *optimizer) replan() {
+	if o.workers != nil && o.settings.Steps == 0 {
+		o.plan.steps = o.EpochEnd(o.settings.Epochs)
+		o.schedule = newSchedule(o.settings, o.plan.steps)
+	}
+}
+
+// afterWorkers ends a fault-tolerant step. Only a gradient that all workers had a part in can meet the tolerance.
+func (o *optimizer) afterWorkers() error {
+	o.replan()
+	if o.workers == nil || o.settings.Tolerance == 0 || o.workers.record.EpochEnd != o.at.k {
+		return nil
+	}
+	norm, samples, err := o.workers.workers.GradientNorm(o.at.k, o.at.current)
+	o.samples += int64(samples)
+	o.converged = err == nil && samples == o.plan.samples && norm <= o.settings.Tolerance
+	return err
+}
