@@ -24,7 +24,7 @@ cuda_nvrtc  := $(PYTHON) cuda/scripts/ptx.py $(cuda_wheels)/lib64
 # Both builds link against the stub of libcuda, and differ only in where they look for libraries at run time.
 cuda_env := CGO_ENABLED=1 CGO_CFLAGS='-O2 -g -Wno-deprecated-declarations -I$(cuda_root)/include' \
 	CGO_LDFLAGS='-L$(cuda_root)/lib64 -L$(cuda_root)/lib64/stubs'
-cuda_real := -tags '$(CUDA_TAGS)' -ldflags '$(GO_LDFLAGS) -r $(cuda_root)/lib64'
+cuda_real = -tags '$(CUDA_TAGS)' -ldflags '$(GO_LDFLAGS) -r $(cuda_root)/lib64'
 
 include cuda/testdriver/testdriver.mk
 

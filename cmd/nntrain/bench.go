@@ -23,10 +23,11 @@ import (
 )
 
 type benchFlags struct {
-	sets         []string
-	device, plot string
-	maxBatch     int
-	sweep        timing.Sweep
+	sets     []string
+	device   string
+	maxBatch int
+	sweep    timing.Sweep
+	plotFlag
 }
 
 func newBench() *cobra.Command {
@@ -53,31 +54,43 @@ their shape stand in. Sizes that would take too long, or do not fit in memory, a
 	addSetFlag(cmd, &f.sets)
 	flags := cmd.Flags()
 	flags.StringVar(&f.device, "device", "", "time this `device`: auto, cpu, cuda or cuda:N (default: the config's, or auto)")
-	flags.StringVar(&f.plot, "plot", "", "draw the times in `FILE`, a new one that ends in "+strings.Join(chart.Formats(), ", "))
+	f.addPlot(cmd)
 	flags.IntVar(&f.maxBatch, "max-batch", 4096, "go up to batches of `N` samples")
 	flags.DurationVar(&f.sweep.Spend, "time", 200*time.Millisecond, "repeat each size for this `long`")
 	flags.DurationVar(&f.sweep.Limit, "limit", 3*time.Second, "leave out the sizes whose gradient would take over this `long`")
+	cmd.AddCommand(newScaling())
 	return cmd
-}
-
-func (f *benchFlags) plotFormat() string {
-	return strings.ToLower(strings.TrimPrefix(filepath.Ext(f.plot), "."))
 }
 
 func (f *benchFlags) check(cmd *cobra.Command) error {
 	const mostBatch = 1 << 16
-	f.plot = input.ExpandHome(f.plot)
 	if f.device != "" {
 		f.sets = append(f.sets, "device="+f.device)
 	}
-	err := cmp.Or(
+	return cmp.Or(
 		checkFlag(cmd, "max-batch", f.maxBatch >= 2 && f.maxBatch <= mostBatch, fmt.Sprint("from 2 to ", mostBatch)),
 		checkFlag(cmd, "time", f.sweep.Spend > 0, "positive"),
 		checkFlag(cmd, "limit", f.sweep.Limit > 0, "positive"),
+		f.checkPlot(cmd),
 	)
-	if err != nil || f.plot == "" {
-		return err
+}
+
+// plotFlag is --plot.
+type plotFlag struct{ plot string }
+
+func (f *plotFlag) addPlot(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.plot, "plot", "", "draw the times in `FILE`, a new one that ends in "+strings.Join(chart.Formats(), ", "))
+}
+
+func (f *plotFlag) plotFormat() string {
+	return strings.ToLower(strings.TrimPrefix(filepath.Ext(f.plot), "."))
+}
+
+func (f *plotFlag) checkPlot(cmd *cobra.Command) error {
+	if f.plot == "" {
+		return nil
 	}
+	f.plot = input.ExpandHome(f.plot)
 	_, taken := os.Lstat(f.plot)
 	folder, err := os.Stat(filepath.Dir(f.plot))
 	return cmp.Or(

@@ -40,7 +40,7 @@ func main() {
 	}
 	// A reader that goes away must not kill a run. Writes fail instead.
 	signal.Ignore(syscall.SIGPIPE)
-	status := execute(interruptible(), os.Args[1:], os.Stdout, os.Stderr)
+	status := launch(interruptible(), os.Args[1:])
 	runtime.KeepAlive(ballast)
 	os.Exit(status)
 }
