@@ -41,10 +41,7 @@ func (o *Objective) Remember() {
 		return
 	}
 	o.whole.weights, o.whole.gradient = vec.Floats(o.space.New(o.Parameters())), vec.Floats(o.space.New(o.Parameters()))
-	o.whole.rows = make([]int32, o.set.Len())
-	for i := range o.whole.rows {
-		o.whole.rows[i] = int32(i)
-	}
+	o.whole.rows = o.count(o.set.Len())
 }
 
 // Measure evaluates w on the objective's whole set, which must not be empty.
@@ -104,13 +101,16 @@ func (o *Objective) Test(w vec.Vector, set *data.Sparse) (Measures, error) {
 		return Measures{}, err
 	}
 	workers := o.workers[:o.threads(o.work(set, set.Len())/grain)]
-	share(workers, set.Len(), func(k *worker, from, to int) {
-		k.tally = tally{}
-		for row := from; row < to; row++ {
-			indices, values := set.Row(row)
-			o.score(k.scores, weights, 1, indices, values)
-			k.judge(k.scores, set.Labels[row])
-		}
-	})
+	rows := o.count(set.Len())
+	share(workers, set.Len(), func(k *worker, from, to int) { o.visit(k, set, weights, nil, rows[from:to]) })
 	return means(workers, set.Len()), nil
+}
+
+// count returns the numbers of the first n rows.
+func (o *Objective) count(n int) []int32 {
+	o.counted = slices.Grow(o.counted, max(0, n-len(o.counted)))
+	for len(o.counted) < n {
+		o.counted = append(o.counted, int32(len(o.counted)))
+	}
+	return o.counted[:n]
 }

@@ -58,15 +58,6 @@ func (m Model) score(scores, w []float64, scale float64, indices []int32, values
 	}
 }
 
-// spread adds a row times its residuals to the slopes in g.
-func spread(g, residuals []float64, indices []int32, values []float64) {
-	if len(residuals) == 1 {
-		scatter(g, residuals[0], indices, values)
-	} else {
-		scatterRows(g, residuals, indices, values)
-	}
-}
-
 // tally is sums over rows.
 type tally struct {
 	loss    float64
@@ -78,7 +69,7 @@ type tally struct {
 // Of equal scores, the first class wins.
 func (t *tally) judge(scores []float64, label int32) {
 	if len(scores) == 1 {
-		scores[0] = t.judgeBinary(scores[0], label)
+		t.judgeRun(scores, []int32{label})
 		return
 	}
 	own := scores[label]
@@ -88,21 +79,6 @@ func (t *tally) judge(scores []float64, label int32) {
 	if best == int(label) {
 		t.correct++
 	}
-}
-
-// judgeBinary takes the exponential only of a number that is not positive, so no margin overflows.
-func (t *tally) judgeBinary(score float64, label int32) (residual float64) {
-	y := float64(2*label - 1)
-	margin := y * score
-	e := math.Exp(-math.Abs(margin))
-	t.add(math.Log1p(e) + max(-margin, 0))
-	if (score > 0) == (label == 1) {
-		t.correct++
-	}
-	if margin < 0 {
-		return -y / (1 + e)
-	}
-	return -y * e / (1 + e)
 }
 
 // add is Kahan's summation. Near the minimum a line search compares losses that differ in their last digits.

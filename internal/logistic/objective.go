@@ -31,6 +31,7 @@ type Objective struct {
 	l2      float64
 	workers []*worker
 	whole   whole
+	counted []int32 // 0, 1, 2, ...
 }
 
 // worker is one thread's share of an evaluation.
@@ -109,9 +110,9 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
 	o.sweep(len(g), func(_ *worker, from, to int) { clear(g[from:to]) })
 	share(workers, len(rows), func(k *worker, from, to int) {
 		if k.gradient == nil {
-			o.accumulate(k, w, g, rows[from:to])
+			o.visit(k, o.set, w, g, rows[from:to])
 		} else {
-			o.accumulate(k, w, k.gradient, rows[from:to])
+			o.visit(k, o.set, w, k.gradient, rows[from:to])
 		}
 	})
 	mean, slopes := 1/float64(len(rows)), o.slopes()
@@ -131,17 +132,23 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
 	return m
 }
 
-// accumulate adds the rows' gradients to g, each while it is still in the cache from its score.
-func (o *Objective) accumulate(k *worker, w, g []float64, rows []int32) {
+// visit sets the worker's tally to that of some rows, and adds their gradients to g unless that is nil.
+func (o *Objective) visit(k *worker, set *data.Sparse, w, g []float64, rows []int32) {
 	k.tally = tally{}
-	intercepts := g[o.slopes():]
+	if o.Classes == 2 {
+		o.visitBinary(&k.tally, set, w, g, rows)
+		return
+	}
 	for _, row := range rows {
-		indices, values := o.set.Row(int(row))
+		indices, values := set.Row(int(row))
 		o.score(k.scores, w, 1, indices, values)
-		k.judge(k.scores, o.set.Labels[row])
-		spread(g, k.scores, indices, values)
-		for c := range intercepts {
-			intercepts[c] += k.scores[c]
+		k.judge(k.scores, set.Labels[row])
+		if g == nil {
+			continue
+		}
+		scatterRows(g, k.scores, indices, values)
+		if o.Intercept {
+			floats.Add(g[o.slopes():], k.scores)
 		}
 	}
 }

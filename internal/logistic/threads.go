@@ -14,9 +14,11 @@ const (
 
 // work estimates the multiplications that it takes to score some rows of a set.
 func (m Model) work(set *data.Sparse, rows int) int {
-	perRow := rowCost + int(set.NonZeros()/int64(max(set.Len(), 1)))
-	return rows * perRow * m.Outputs()
+	return rows * (rowCost + perRow(set)) * m.Outputs()
 }
+
+// perRow is the mean number of non-zeros.
+func perRow(set *data.Sparse) int { return int(set.NonZeros() / int64(max(set.Len(), 1))) }
 
 // gradientThreads gives a thread only as many rows as repay adding its vector to the others.
 func (o *Objective) gradientThreads(rows int) int {

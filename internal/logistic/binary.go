@@ -1,0 +1,69 @@
+package logistic
+
+import (
+	"math"
+
+	"github.com/nntrain/nntrain/data"
+)
+
+const (
+	maxRun      = 64   // rows; 2^64 cannot overflow the product in judgeRun
+	runNonZeros = 2048 // at most, on average, so that a run's rows stay in the first-level cache
+)
+
+// visitBinary tallies rows of a set with two classes, and adds their gradients to g unless that is nil.
+// It scores a run of rows, judges them and spreads them in three loops, whose rounds do not wait for each other.
+func (o *Objective) visitBinary(t *tally, set *data.Sparse, w, g []float64, rows []int32) {
+	var (
+		scores    [maxRun]float64
+		labels    [maxRun]int32
+		intercept float64
+	)
+	if o.Intercept {
+		intercept = w[o.Width]
+	}
+	length := max(1, min(maxRun, runNonZeros/max(1, perRow(set))))
+	for len(rows) > 0 {
+		run := rows[:min(length, len(rows))]
+		rows = rows[len(run):]
+		for i, row := range run {
+			indices, values := set.Row(int(row))
+			scores[i], labels[i] = dot(w, indices, values)+intercept, set.Labels[row]
+		}
+		t.judgeRun(scores[:len(run)], labels[:len(run)])
+		if g == nil {
+			continue
+		}
+		for i, row := range run {
+			indices, values := set.Row(int(row))
+			scatter(g, scores[i], indices, values)
+		}
+		if o.Intercept {
+			for _, residual := range scores[:len(run)] {
+				g[o.Width] += residual
+			}
+		}
+	}
+}
+
+// judgeRun is judge for up to maxRun rows of two classes. With m = y·score and e = exp(−|m|), which no margin
+// overflows, a row's loss is log(1+e) + max(−m, 0). One logarithm serves them all: that of the product, which
+// is carried less one, so that tiny losses keep their digits. There are no branches to mispredict.
+func (t *tally) judgeRun(scores []float64, labels []int32) {
+	var (
+		product, hinges float64
+		wrong           uint64
+	)
+	for i, score := range scores {
+		label, size := uint64(labels[i]), math.Abs(score)
+		e := math.Exp(-size)
+		product = product*(1+e) + e
+		mistake := math.Float64bits(0-score)>>63 ^ label // a score of 0 picks the first class
+		wrong += mistake
+		hinges += float64(int64(mistake)) * size
+		numerator := [2]float64{e, 1}[mistake&1]
+		scores[i] = float64(1-2*int64(label)) * numerator / (1 + e)
+	}
+	t.add(math.Log1p(product) + hinges)
+	t.correct += len(scores) - int(wrong)
+}
