@@ -63,11 +63,11 @@ func TestEveryTaskBuildsAndHasAPeer(t *testing.T) {
 func TestRowTakesTheRivalWithTheBestMedian(t *testing.T) {
 	var out strings.Builder
 	printRow(&out, job{Task: "mlc", Batch: 5, Threads: 2}, []result{
-		{rates: []float64{300, 100, 200}, peakBytes: 7e6},
+		{greeting: greeting{Operations: 5e6}, rates: []float64{300, 100, 200}, peakBytes: 7e6},
 		{variant: "erratic", rates: []float64{900, 10, 20}},
 		{variant: "steady", rates: []float64{100, 50, 160}},
-	})
-	if want := "| mlc | 5 | 2 | 200 | 7 | 100 (steady) | unknown | 2.00 | 1.25 to 3.00 |\n"; out.String() != want {
+	}, 4e9)
+	if want := "| mlc | 5 | 2 | 200 | 7 | 25% of 4 GFLOP/s | 100 (steady) | unknown | 2.00 | 1.25 to 3.00 |\n"; out.String() != want {
 		t.Fatalf("got  %swant %s", &out, want)
 	}
 }

@@ -69,7 +69,11 @@ func run(args []string, out io.Writer) error {
 			if err != nil {
 				return fmt.Errorf("%s, %s at batch %d: %w", m.name, j.Task, j.Batch, err)
 			}
-			printRow(out, j, results)
+			peak := 0.0
+			if j.Device == "cpu" {
+				peak = measurePeak(j.Threads, o.avx2)
+			}
+			printRow(out, j, results, peak)
 			all = append(all, results...)
 		}
 		fmt.Fprintln(out)

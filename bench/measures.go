@@ -21,13 +21,8 @@ func (m measure) String() string { return m.name }
 var measures = []measure{
 	{"train", "SGD training steps", modeSGD, "nntrain", "PyTorch", pytorchVariants},
 	{"eval", "Evaluation", modeEval, "nntrain", "PyTorch", pytorchVariants},
-	{
-		"lbfgs", "L-BFGS steps with all 10 pairs stored, against SGD steps", modeLBFGS, "L-BFGS", "SGD",
-		func(j job, o options) []contender {
-			j.Mode = modeSGD
-			return []contender{nntrain(j, o)}
-		},
-	},
+	{"lbfgs", "L-BFGS steps with all 10 pairs stored, against SGD steps", modeLBFGS, "L-BFGS", "SGD", nntrainIn(modeSGD)},
+	{"auto", "Steps of auto, against Adam's", modeAuto, "auto", "Adam", nntrainIn(modeAdam)},
 	{
 		"threads", "SGD training steps on several threads, against one", modeSGD, "several", "one",
 		func(j job, o options) []contender {
@@ -44,6 +39,13 @@ func (m measure) contenders(j job, o options) []contender {
 		return []contender{nntrain(j, o)}
 	}
 	return append([]contender{nntrain(j, o)}, m.rivals(j, o)...)
+}
+
+func nntrainIn(m mode) func(job, options) []contender {
+	return func(j job, o options) []contender {
+		j.Mode = m
+		return []contender{nntrain(j, o)}
+	}
 }
 
 func nntrain(j job, o options) contender {

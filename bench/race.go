@@ -32,6 +32,7 @@ type job struct {
 type greeting struct {
 	Version    string
 	Parameters int
+	Operations float64 // a sample; only nntrain counts them
 }
 
 type mode string
@@ -39,6 +40,8 @@ type mode string
 const (
 	modeSGD   mode = "sgd"
 	modeLBFGS mode = "lbfgs"
+	modeAdam  mode = "adam"
+	modeAuto  mode = "auto"
 	modeEval  mode = "eval"
 )
 
@@ -87,8 +90,11 @@ func race(contenders []contender, rounds int) (results []result, err error) {
 			return nil, fmt.Errorf("the networks differ: %d parameters against %d", a, b)
 		}
 	}
-	for range 1 + rounds {
+	for round := range 1 + rounds {
 		for i, w := range workers {
+			if len(results[i].rates) < round || round == 2 && i > 0 && isOutrun(results[i], results[1:]) {
+				continue
+			}
 			rate, err := w.round()
 			if err != nil {
 				return nil, fmt.Errorf("%s stopped: %w", w.cmd.Path, err)
@@ -100,7 +106,12 @@ func race(contenders []contender, rounds int) (results []result, err error) {
 		results[i].rates = results[i].rates[1:] // the first round was the warm-up
 		results[i].peakBytes = peakResident(w.cmd.Process.Pid)
 	}
-	return results, nil
+	return slices.DeleteFunc(results, func(r result) bool { return len(r.rates) < rounds }), nil
+}
+
+// isOutrun reports whether, in the first round after the warm-up, a rival was so slow that it need not go on.
+func isOutrun(r result, rivals []result) bool {
+	return slices.ContainsFunc(rivals, func(other result) bool { return r.rates[1] < 0.75*other.rates[1] })
 }
 
 // worker is a contender's running process.

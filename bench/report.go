@@ -12,7 +12,7 @@ import (
 )
 
 func printHeading(out io.Writer, m measure, alone bool) {
-	columns := []string{"task", "batch", "threads", m.subject + ", samples/s", "peak MB"}
+	columns := []string{"task", "batch", "threads", m.subject + ", samples/s", "peak MB", "share of FMA peak"}
 	if !alone {
 		columns = append(columns, m.rival+", samples/s", "peak MB", "speed ratio", "range over rounds")
 	}
@@ -22,9 +22,14 @@ func printHeading(out io.Writer, m measure, alone bool) {
 }
 
 // printRow compares the first result with the fastest of the others.
-func printRow(out io.Writer, j job, results []result) {
+func printRow(out io.Writer, j job, results []result, peak float64) {
 	subject := results[0]
 	cells := append([]string{j.Task, strconv.Itoa(j.Batch), strconv.Itoa(j.Threads)}, subject.cells()...)
+	share := "unknown"
+	if peak > 0 {
+		share = fmt.Sprintf("%.0f%% of %.0f GFLOP/s", 100*median(subject.rates)*subject.Operations/peak, peak/1e9)
+	}
+	cells = append(cells, share)
 	if len(results) > 1 {
 		rival := slices.MaxFunc(results[1:], func(a, b result) int { return cmp.Compare(median(a.rates), median(b.rates)) })
 		ratios := make([]float64, len(subject.rates))

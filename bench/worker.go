@@ -15,7 +15,7 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/program"
-	"github.com/nntrain/nntrain/internal/selftest"
+	"github.com/nntrain/nntrain/internal/timing"
 	"github.com/nntrain/nntrain/internal/train"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -41,7 +41,7 @@ func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
-	do, parameters, err := prepare(j, dev)
+	do, hello, err := prepare(j, dev)
 	if err != nil {
 		return err
 	}
@@ -58,8 +58,8 @@ func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
 	}
 
 	answers := json.NewEncoder(out)
-	version := fmt.Sprintf("nntrain with %s on %s", runtime.Version(), dev.Name())
-	if err := answers.Encode(greeting{version, parameters}); err != nil {
+	hello.Version = fmt.Sprintf("nntrain with %s on %s", runtime.Version(), dev.Name())
+	if err := answers.Encode(hello); err != nil {
 		return err
 	}
 	for lines := bufio.NewScanner(orders); lines.Scan(); {
@@ -87,14 +87,14 @@ func timeRound(do unit, seconds float64) (rate float64, err error) {
 	}
 }
 
-func prepare(j job, dev device.Device) (do unit, parameters int, err error) {
+func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	picked, err := pick(tasks, j.Task)
 	if err != nil {
-		return nil, 0, err
+		return nil, hello, err
 	}
 	net, err := picked[0].network()
 	if err != nil {
-		return nil, 0, err
+		return nil, hello, err
 	}
 	options := program.Options{MaxSegment: j.Batch, Seed: 1}
 	if j.Mode == modeEval {
@@ -102,19 +102,20 @@ func prepare(j job, dev device.Device) (do unit, parameters int, err error) {
 	}
 	compiled, err := program.Compile(net, dev, options)
 	if err != nil {
-		return nil, 0, err
+		return nil, hello, err
 	}
-	objective, err := compiled.Bind(selftest.RandomSet(j.Shape, j.Rows))
+	objective, err := compiled.Bind(timing.RandomImages(j.Rows, j.Shape, classes))
 	if err != nil {
-		return nil, 0, err
+		return nil, hello, err
 	}
+	hello = greeting{Parameters: net.Parameters(), Operations: directOperations(objective.Layers(), j.Mode != modeEval)}
 	w := dev.New(compiled.Parameters())
 	compiled.Initialize(w)
 	if j.Mode == modeEval {
 		return func() (int, error) {
 			_, err := objective.Measure(context.Background(), w)
 			return j.Rows, err
-		}, net.Parameters(), nil
+		}, hello, nil
 	}
 
 	optimizer, err := optim.New(objective, w, optim.Settings{
@@ -125,7 +126,7 @@ func prepare(j job, dev device.Device) (do unit, parameters int, err error) {
 	}
 	return func() (int, error) {
 		return j.Batch, errors.Join(optimizer.Step(), dev.Wait())
-	}, net.Parameters(), err
+	}, hello, err
 }
 
 // fillMemory steps until L-BFGS holds all its pairs, as a step costs less before that.

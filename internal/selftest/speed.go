@@ -2,14 +2,12 @@ package selftest
 
 import (
 	"context"
-	"math/rand/v2"
-	"slices"
-	"strconv"
 	"time"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/timing"
 	"github.com/nntrain/nntrain/models"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
@@ -70,7 +68,7 @@ func (n Network) prepare(dev device.Device, batch int) (step func() error, err e
 	if err != nil {
 		return nil, err
 	}
-	objective, err := compiled.Bind(RandomSet(n.Shape, 4*batch))
+	objective, err := compiled.Bind(timing.RandomImages(4*batch, n.Shape, classes))
 	if err != nil {
 		return nil, err
 	}
@@ -86,26 +84,4 @@ func (n Network) prepare(dev device.Device, batch int) (step func() error, err e
 		}
 		return dev.Wait()
 	}, nil
-}
-
-// RandomSet returns images of noise in ten classes, the same on every call.
-func RandomSet(shape data.Shape, rows int) *data.Set {
-	set := &data.Set{
-		Shape:  shape,
-		Pixels: make([]uint8, rows*shape.Size()),
-		Labels: make([]int32, rows),
-		Mean:   slices.Repeat([]float64{0.5}, shape.Channels),
-		Std:    slices.Repeat([]float64{0.29}, shape.Channels),
-	}
-	for class := range classes {
-		set.Classes = append(set.Classes, strconv.Itoa(class))
-	}
-	random := rand.New(rand.NewPCG(1, 1))
-	for i := range set.Pixels {
-		set.Pixels[i] = uint8(random.Uint32())
-	}
-	for i := range set.Labels {
-		set.Labels[i] = random.Int32N(classes)
-	}
-	return set
 }
