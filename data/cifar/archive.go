@@ -9,6 +9,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 const maxArchiveBytes = 4 << 30 // unpacked
@@ -72,7 +73,7 @@ func (e edition) readMembers(r io.Reader, archive string) (map[string]records, e
 			return nil, input.Errorf(archive, header.Name, "the archive holds %s twice", name)
 		}
 		// Photographs hardly compress, so the archive's own size keeps a false header in check.
-		room := make([]uint8, 0, e.pixelsIn(min(header.Size, 2*fileSize(archive))))
+		room := machine.Large[uint8](e.pixelsIn(min(header.Size, 2*fileSize(archive))))[:0]
 		if members[name], err = e.readRecords(entries, archive+": "+header.Name, room); err != nil {
 			return nil, err
 		}

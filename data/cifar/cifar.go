@@ -13,6 +13,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 // Load10 reads CIFAR-10. The path is the archive, the unpacked folder, or a folder up to three levels above
@@ -142,7 +143,7 @@ func (e edition) readFiles(paths ...string) (*data.Set, error) {
 	for i, path := range paths {
 		offsets[i+1] = offsets[i] + e.pixelsIn(fileSize(path))
 	}
-	pixels := make([]uint8, offsets[len(paths)])
+	pixels := machine.Large[uint8](offsets[len(paths)])
 	parts := make([]records, len(paths))
 	errs := make([]error, len(paths))
 	var group sync.WaitGroup

@@ -61,6 +61,20 @@ func TestTeamRunsEveryPartOnceAlsoAfterSleeping(t *testing.T) {
 	}
 }
 
+func TestAPanicOnAnyThreadReachesTheCaller(t *testing.T) {
+	defer func() {
+		if report, _ := recover().(string); !strings.HasPrefix(report, "broken") {
+			t.Errorf("recovered %q", report)
+		}
+	}()
+	open(t, kernel.Plain, 3).team.each(func(w *worker) {
+		if w.index > 0 {
+			panic("broken")
+		}
+		time.Sleep(10 * time.Millisecond) // so that other threads take the other parts
+	})
+}
+
 func TestOutOfMemoryReportsTheWholeNeed(t *testing.T) {
 	d := open(t, kernel.Plain, 1)
 	d.budget = 1000

@@ -3,6 +3,7 @@ package cpu
 import (
 	"unsafe"
 
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -12,9 +13,8 @@ type word interface{ float32 | int32 }
 
 // aligned returns n zeros that start on a cache line.
 func aligned[T word](n int) []T {
-	all := make([]T, n+lineValues)
+	all := machine.Large[T](n + lineValues)
 	skip := int(-uintptr(unsafe.Pointer(&all[0])) / 4 % lineValues)
-	adviseHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&all[0])), 4*len(all)))
 	return all[skip : skip+n : skip+n]
 }
 

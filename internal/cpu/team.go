@@ -1,7 +1,9 @@
 package cpu
 
 import (
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync/atomic"
 
 	"github.com/nntrain/nntrain/internal/cpu/kernel"
@@ -22,9 +24,10 @@ type crew interface {
 // which keeps caches warm, and the caller takes any part that nobody has begun, so a busy machine stalls nothing.
 // A part's result depends only on its worker, never on the thread that ran it.
 type team struct {
-	workers []*worker
-	job     func(w *worker)
-	closed  atomic.Bool
+	workers  []*worker
+	job      func(w *worker)
+	closed   atomic.Bool
+	panicked atomic.Pointer[string] // a part's panic goes on in the caller, who may recover
 
 	round   paddedCounter // of jobs
 	pending paddedCounter // parts of this job
@@ -65,6 +68,9 @@ func (t *team) each(job func(w *worker)) {
 			runtime.Gosched()
 		}
 	}
+	if t.panicked.Load() != nil {
+		panic(*t.panicked.Swap(nil))
+	}
 }
 
 // forEach hands tasks to whichever worker is free, so they must not add to a worker's sums.
@@ -101,9 +107,17 @@ func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
 
 func (t *team) attempt(w *worker, round int64) {
 	if w.begun.Load() == round-1 && w.begun.CompareAndSwap(round-1, round) {
+		defer t.finishPart()
 		t.job(w)
-		t.pending.Add(-1)
 	}
+}
+
+func (t *team) finishPart() {
+	if cause := recover(); cause != nil {
+		report := fmt.Sprintf("%v\n%s", cause, debug.Stack())
+		t.panicked.Store(&report)
+	}
+	t.pending.Add(-1)
 }
 
 func (t *team) serve(w *worker) {

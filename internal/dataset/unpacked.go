@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"archive/tar"
 	"errors"
 	"fmt"
 	"io"
@@ -26,29 +27,47 @@ func (s source) readQuickly(folder string) (train, test *data.Set, err error) {
 		return train, test, nil
 	}
 	if train, test, err = s.read(folder); err == nil && os.RemoveAll(copies) == nil {
-		if decompress(filepath.Join(plain, strings.TrimSuffix(name, ".gz")), filepath.Join(folder, name)) != nil {
+		if unpack(plain, filepath.Join(folder, name)) != nil {
 			_ = os.RemoveAll(copies)
 		}
 	}
 	return train, test, err
 }
 
-// decompress makes the file plain, which gets its name only when it is whole.
-func decompress(plain, packed string) error {
+// unpack puts the archive's record files in the new folder plain, which gets its name only when it is whole.
+func unpack(plain, archive string) (err error) {
+	in, err := input.Open(archive)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, in.Close()) }()
 	if err := os.MkdirAll(filepath.Dir(plain), 0o777); err != nil {
 		return err
 	}
-	in, err := input.Open(packed)
+	part, err := os.MkdirTemp(filepath.Dir(plain), "part")
 	if err != nil {
 		return err
 	}
-	out, err := os.CreateTemp(filepath.Dir(plain), "part")
-	if err != nil {
-		return errors.Join(err, in.Close())
+	for entries := tar.NewReader(in); ; {
+		header, err := entries.Next()
+		if errors.Is(err, io.EOF) {
+			return os.Rename(part, plain)
+		}
+		// Only the last part of a member's name is used, so it cannot lead out of the folder.
+		if err == nil && header.Typeflag == tar.TypeReg && filepath.Ext(header.Name) == ".bin" {
+			err = writeSynced(filepath.Join(part, filepath.Base(header.Name)), entries)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	_, err = io.Copy(out, in)
-	if err := errors.Join(err, in.Close(), out.Sync(), out.Close()); err != nil {
+}
+
+func writeSynced(path string, content io.Reader) error {
+	out, err := os.Create(path)
+	if err != nil {
 		return err
 	}
-	return os.Rename(out.Name(), plain)
+	_, err = io.Copy(out, content)
+	return errors.Join(err, out.Sync(), out.Close())
 }

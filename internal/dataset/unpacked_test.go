@@ -23,7 +23,7 @@ func TestACachedArchiveIsUnpackedOnceAndFollowsItsSource(t *testing.T) {
 	publish := func(rows int) {
 		var archive bytes.Buffer
 		w := tar.NewWriter(&archive)
-		for _, name := range []string{"train.bin", "test.bin"} {
+		for _, name := range []string{"../../train.bin", "/test.bin"} {
 			records := make([]byte, rows*3074)
 			check(w.WriteHeader(&tar.Header{Name: name, Size: int64(len(records))}))
 			_, err := w.Write(records)
@@ -38,8 +38,9 @@ func TestACachedArchiveIsUnpackedOnceAndFollowsItsSource(t *testing.T) {
 		train, _, err := Load(t.Context(), Request{Name: "cifar100"})
 		check(err)
 		copies, _ := filepath.Glob(filepath.Join(cache, "cifar100.unpacked", "*", "*"))
-		if train.Len() != rows || len(copies) != 1 {
-			t.Fatalf("got %d rows and the copies %v", train.Len(), copies)
+		strays, _ := filepath.Glob(filepath.Join(cache, "*.bin"))
+		if train.Len() != rows || len(copies) != 2 || len(strays) > 0 {
+			t.Fatalf("got %d rows, the copies %v and the strays %v", train.Len(), copies, strays)
 		}
 		info, err = os.Stat(copies[0])
 		check(err)

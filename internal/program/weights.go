@@ -8,6 +8,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/op"
 	"github.com/nntrain/nntrain/internal/vec"
 )
@@ -39,9 +40,15 @@ func (s *slot) store(vector, values []float32) {
 
 // load is the inverse of store.
 func (s *slot) load(vector []float32) []float32 {
-	values := make([]float32, s.size)
-	for i := range values {
-		values[i] = vector[s.offset+op.ChannelsLast(s.row, i)]
+	values := machine.Large[float32](s.size)
+	places := make([]int, s.row.Size()) // the same in every row
+	for i := range places {
+		places[i] = op.ChannelsLast(s.row, i)
+	}
+	for start := 0; start < s.size; start += len(places) {
+		for i, place := range places {
+			values[start+i] = vector[s.offset+start+place]
+		}
 	}
 	return values
 }
@@ -52,7 +59,7 @@ func (s *slot) load(vector []float32) []float32 {
 func (p *Program) Initialize(w vec.Vector) {
 	const stream = 0x77656967687473 // keeps the weights apart from the seed's other uses
 	random := rand.New(rand.NewPCG(p.options.Seed, stream))
-	weights := make([]float32, p.Parameters())
+	weights := machine.Large[float32](p.Parameters())
 	for _, b := range p.blocks {
 		switch b.spec.Op {
 		case device.Conv:
@@ -88,7 +95,7 @@ func (p *Program) writeStatistics(statistics []float32) {
 
 // read returns a host copy of v, which may be the zero Vector.
 func (p *Program) read(v vec.Vector) ([]float32, error) {
-	raw, values := make([]byte, elementBytes*v.Len), make([]float32, v.Len)
+	raw, values := machine.Large[byte](elementBytes*v.Len), machine.Large[float32](v.Len)
 	if !v.IsNone() {
 		p.dev.Read(raw, v)
 	}
@@ -100,7 +107,7 @@ func (p *Program) read(v vec.Vector) ([]float32, error) {
 }
 
 func encode(values []float32) []byte {
-	raw := make([]byte, 0, elementBytes*len(values))
+	raw := machine.Large[byte](elementBytes * len(values))[:0]
 	for _, v := range values {
 		raw = binary.LittleEndian.AppendUint32(raw, math.Float32bits(v))
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 const maxWeightsBytes = 16 << 30
@@ -52,7 +53,7 @@ func EncodeWeights(tensors []Tensor) ([]byte, error) {
 }
 
 func (t Tensor) encode() (encoded, error) {
-	e := encoded{t.Type, make([]uint64, len(t.Shape)), make([]byte, 0, len(t.Values)*int(t.Type.Size()))}
+	e := encoded{t.Type, make([]uint64, len(t.Shape)), machine.Large[byte](len(t.Values) * int(t.Type.Size()))[:0]}
 	for i, size := range t.Shape {
 		e.shape[i] = uint64(size)
 	}

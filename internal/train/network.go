@@ -9,6 +9,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/program"
 	"github.com/nntrain/nntrain/internal/rundir"
@@ -128,7 +129,7 @@ func (n *network) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 }
 
 func convert[To, From float32 | float64](values []From) []To {
-	converted := make([]To, len(values))
+	converted := machine.Large[To](len(values))
 	for i, value := range values {
 		converted[i] = To(value)
 	}
