@@ -46,3 +46,4 @@ bench:
 
 include cuda/cuda.mk
 include internal/cluster/mpi/mpi.mk
+include scripts/release.mk

@@ -36,7 +36,7 @@ func newInit() *cobra.Command {
 			if err != nil {
 				return input.Errorf("", "", "there is no config called %q; the names are %s", name, strings.Join(names, ", "))
 			}
-			if err := writeNew(file, content); err != nil {
+			if err := writeConfig(cmd, file, content); err != nil {
 				return err
 			}
 			next := "train"

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -27,16 +28,20 @@ Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 inter
 		SilenceUsage:     true,
 		PersistentPreRun: func(*cobra.Command, []string) { *started = true },
 	}
-	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newDownload(), newInit(), newSelftest())
+	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newDownload(), addSchemaFlag(newInit()), newSchema(), newSelftest())
+	addCompletions(root)
 	return root, started
 }
+
+// release is the version of a release archive. The linker sets it, and nothing else does.
+var release string
 
 func version() string {
 	number := "(devel)"
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		number = info.Main.Version
 	}
-	return fmt.Sprintf("%s, %s, %s/%s", number, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("%s, %s, %s/%s", cmp.Or(release, number), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 // oneArgument accepts exactly one argument, which what describes.
