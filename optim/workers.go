@@ -37,6 +37,9 @@ func newWorkerSource(workers problem.Workers, dim int, s Settings, pairs bool) (
 	if s.Method == methodLBFGS && s.LineSearch != searchNone {
 		return nil, errors.New("a line search needs the same batch twice, which workers that may fail cannot promise")
 	}
+	if s.reducesVariance() {
+		return nil, errors.New("variance reduction needs the same batch twice, which workers that may fail cannot promise")
+	}
 	space := workers.Space()
 	source := &workerSource{
 		workers: workers, naive: s.Pairs == pairsNaive, record: workerRecord{Rows: make([]int, workers.Workers())},
@@ -169,7 +172,7 @@ func (s *workerSource) epochEnd(epochs, steps int) int {
 		return min(epochs, 1) * (s.record.EpochEnd + ahead)
 	}
 	if steps == 0 {
-		return epochs
+		return int(math.Ceil(float64(epochs) / s.workers.Turnout()))
 	}
 	missing := int64(epochs)*int64(s.workers.Samples()) - s.record.Received
 	return steps + int(math.Ceil(float64(missing)*float64(steps)/float64(s.record.Received)))

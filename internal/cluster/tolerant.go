@@ -52,6 +52,12 @@ func (t *Tolerant) Collect(w vec.Vector) (vec.Vector, error) { return w, nil }
 // Workers implements problem.Workers.
 func (t *Tolerant) Workers() int { return len(t.roster.peers) }
 
+// Turnout implements problem.Workers. An attempt that loses every answer is no step.
+func (t *Tolerant) Turnout() float64 {
+	p := t.roster.Drop
+	return (1 - p) / (1 - math.Pow(p, float64(t.Workers())))
+}
+
 // Answers are those of the latest step.
 func (t *Tolerant) Answers() []problem.Answer { return t.answers }
 

@@ -10,6 +10,9 @@ type Workers interface {
 	// Workers is their number.
 	Workers() int
 
+	// Turnout is the share of the samples that a step can expect while no worker is late.
+	Turnout() float64
+
 	// Ask has the workers evaluate their shards at w, for the given step, counted from 0. It asks until at least
 	// one has answered. With sameDraws, a sample keeps its random numbers for as long as the deal lasts.
 	Ask(step int, w vec.Vector, sameDraws bool) (Round, error)
