@@ -32,6 +32,15 @@ type Manifest struct {
 	// the number of features, and there is no Mean or Std.
 	IndexBase *int `json:"index_base,omitempty"`
 
+	// Columns names all the columns of the training file, if it was CSV. Those that are neither the Label nor
+	// Ignored are the features. They fill a sample in their order: row by row, with its channels side by side.
+	Columns []string `json:"columns,omitempty"`
+	Label   string   `json:"label,omitempty"`
+	Ignored []string `json:"ignored,omitempty"`
+
+	// Images says that the data was image files, each brought to Channels, Height and Width.
+	Images bool `json:"images,omitempty"`
+
 	// Fingerprint identifies the samples that the run was trained and tested on.
 	Fingerprint string `json:"data_fingerprint"`
 

@@ -1,0 +1,170 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The decimal marks, as a config names them.
+const (
+	Point = "point"
+	Comma = "comma"
+)
+
+// spelled reads a number as a spreadsheet shows it, with the given decimal mark: its thousands may be grouped,
+// and it may be a percentage, TRUE or FALSE.
+func spelled(cell, mark string) (float64, bool) {
+	if value, ok := plain(cell, mark); ok || len(cell) > maxCell {
+		return value, ok
+	}
+	text := strings.ReplaceAll(tidy(cell), "−", "-")
+	switch strings.ToLower(text) {
+	case "true":
+		return 1, true
+	case "false":
+		return 0, true
+	}
+	if share, isPercentage := strings.CutSuffix(text, "%"); isPercentage {
+		text = strings.TrimSpace(share) + "e-2"
+	}
+	decimal, group := ".", ","
+	if mark == Comma {
+		decimal, group = group, decimal
+	}
+	whole, fraction, hasFraction := strings.Cut(text, decimal)
+	for _, separator := range []string{group, " ", "\u00a0", "\u202f", "'", "’"} {
+		if strings.Contains(whole, separator) && grouped(strings.Split(strings.TrimLeft(whole, "+-"), separator)) {
+			whole = strings.ReplaceAll(whole, separator, "")
+			break
+		}
+	}
+	if hasFraction {
+		whole += decimal + fraction
+	}
+	return plain(whole, mark)
+}
+
+// plain reads a finite number of digits, a decimal mark and an exponent.
+func plain(text, mark string) (float64, bool) {
+	if len(text) == 1 && isDigit(text[0]) {
+		return float64(text[0] - '0'), true
+	}
+	if text == "" || len(text) > maxCell {
+		return 0, false
+	}
+	for i := range len(text) {
+		if b := text[i]; !isDigit(b) && b != '-' && b != '+' && b|' ' != 'e' && (b != '.' || mark == Comma) && (b != ',' || mark != Comma) {
+			return 0, false
+		}
+	}
+	if mark == Comma {
+		text = strings.Replace(text, ",", ".", 1)
+	}
+	value, err := strconv.ParseFloat(text, 64)
+	return value, err == nil
+}
+
+func isDigit(b byte) bool { return b-'0' <= 9 }
+
+func grouped(groups []string) bool {
+	const size = 3
+	lead := groups[0]
+	return lead != "" && lead[0] != '0' && len(lead) <= size &&
+		!slices.ContainsFunc(groups[1:], func(group string) bool { return len(group) != size })
+}
+
+func isNumber(cell string) bool {
+	_, ok := spelled(cell, Point)
+	if !ok {
+		_, ok = spelled(cell, Comma)
+	}
+	return ok
+}
+
+// markOf gives the only decimal mark with which a cell is a number, or "".
+func markOf(cell string) string {
+	if !strings.ContainsAny(cell, ".,") {
+		return ""
+	}
+	_, point := spelled(cell, Point)
+	switch _, comma := spelled(cell, Comma); {
+	case point == comma:
+		return ""
+	case point:
+		return Point
+	}
+	return Comma
+}
+
+// numbers reads the numbers of one file, which has one decimal mark.
+type numbers struct {
+	mark      string // empty until a cell shows it
+	separator rune
+}
+
+func (n *numbers) read(cell string) (float64, error) {
+	if n.mark == "" && strings.ContainsAny(cell, ".,") && isNumber(cell) {
+		if err := n.settle(cell); err != nil {
+			return 0, err
+		}
+	}
+	value, ok := spelled(cell, n.mark)
+	switch {
+	case ok:
+		return value, nil
+	case len(cell) > maxCell:
+		return 0, fmt.Errorf("the cell is longer than the limit of %d bytes", maxCell)
+	case blank(cell):
+		return 0, errors.New("the cell is empty; fill it in, drop the row, or name the column in data.ignore")
+	case isMissing(cell):
+		return 0, fmt.Errorf("%s marks a missing value; fill it in, drop the row, or name the column in data.ignore", quote(cell))
+	case isNumber(cell):
+		return 0, fmt.Errorf("%s does not have the decimal %s of the file's other numbers", quote(cell), n.mark)
+	}
+	return 0, fmt.Errorf("%s is not a finite number; if the column is not a feature, name it in data.ignore", quote(cell))
+}
+
+// settle takes the mark from a number. In 1.234 or 1,234 it must be the one that goes with the separator.
+func (n *numbers) settle(cell string) error {
+	if n.mark = markOf(cell); n.mark != "" {
+		return nil
+	}
+	switch hasComma := strings.Contains(cell, ","); {
+	case hasComma && n.separator == ';':
+		n.mark = Comma
+	case !hasComma && n.separator != ';':
+		n.mark = Point
+	default:
+		return fmt.Errorf("%s may have a decimal mark or a thousands separator; set data.decimal to point or comma", quote(cell))
+	}
+	return nil
+}
+
+func isMissing(cell string) bool {
+	switch strings.TrimSpace(cell) {
+	case "", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "?":
+		return true
+	}
+	return false
+}
+
+// className spells a label in one way, so that 1, +1 and 1.0 are one class, and so are TRUE and True.
+func className(cell string) string {
+	text := tidy(cell)
+	if whole, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return strconv.FormatInt(whole, 10)
+	}
+	if strings.EqualFold(text, "true") || strings.EqualFold(text, "false") {
+		return strings.ToLower(text)
+	}
+	const exact = 1 << 53
+	value, ok := plain(strings.NewReplacer(",", ".", "−", "-").Replace(text), Point)
+	if ok && value == math.Trunc(value) && math.Abs(value) < exact {
+		return strconv.FormatInt(int64(value), 10)
+	}
+	return text
+}

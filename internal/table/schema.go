@@ -1,0 +1,219 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Schema is the columns of a training file, and their roles.
+type Schema struct {
+	Columns []string // all, in the file's order; one with no name is "column N"
+	Label   string
+	Ignored []string
+}
+
+// Features lists the columns that a model takes, in its order.
+func (s Schema) Features() []string { return s.without(append([]string{s.Label}, s.Ignored...)...) }
+
+func (s Schema) without(names ...string) []string {
+	dropped := map[string]bool{}
+	for _, name := range names {
+		dropped[name] = true
+	}
+	return slices.DeleteFunc(slices.Clone(s.Columns), func(name string) bool { return dropped[name] })
+}
+
+// Named reports whether the file had a header.
+func (s Schema) Named() bool {
+	for c, name := range s.Columns {
+		if name != unnamed(c) {
+			return true
+		}
+	}
+	return false
+}
+
+func unnamed(c int) string { return "column " + strconv.Itoa(c+1) }
+
+// fold drops what people do not count as a difference between names.
+func fold(name string) string {
+	return strings.Join(strings.Fields(strings.ToLower(strings.ReplaceAll(tidy(name), "_", " "))), "")
+}
+
+func isLabelName(folded string) bool {
+	return slices.Contains([]string{"label", "labels", "class", "target"}, folded)
+}
+
+// indexName matches what pandas and readr call an index column that they have read back.
+var indexName = regexp.MustCompile(`^(Unnamed: 0(\.\d+)*|\.\.\.1)$`)
+
+// finder looks columns up by name: as it is written, or else folded.
+type finder struct {
+	names         []string
+	exact, folded map[string][]int
+}
+
+func newFinder(names []string) finder {
+	f := finder{names, map[string][]int{}, map[string][]int{}}
+	for c, name := range names {
+		f.exact[name], f.folded[fold(name)] = append(f.exact[name], c), append(f.folded[fold(name)], c)
+	}
+	return f
+}
+
+func (f finder) all(name string) []int {
+	if found := f.exact[tidy(name)]; found != nil {
+		return found
+	}
+	return f.folded[fold(name)]
+}
+
+var errNoColumn = errors.New("there is no column")
+
+func (f finder) one(name string) (int, error) {
+	switch found := f.all(name); len(found) {
+	case 0:
+		return -1, fmt.Errorf("%w %q; the columns are %s", errNoColumn, name, list(f.names))
+	case 1:
+		return found[0], nil
+	default:
+		return -1, fmt.Errorf("columns %d and %d are both called %q; rename one", found[0]+1, found[1]+1, name)
+	}
+}
+
+// chosen finds a column that the user has given by name, or by its number from 1.
+func (f finder) chosen(name string) (int, error) {
+	c, err := f.one(name)
+	if n, notNumber := strconv.Atoi(name); errors.Is(err, errNoColumn) && notNumber == nil && n >= 1 && n <= len(f.names) {
+		return n - 1, nil
+	}
+	return c, err
+}
+
+// Describe gives the file's columns their roles, for training. label may be empty, if the file makes it plain.
+func (f *File) Describe(label string, ignore []string) (Schema, error) {
+	s, find := Schema{Columns: f.names}, newFinder(f.names)
+	ignored := slices.Clone(f.spare)
+	for _, name := range ignore {
+		c, err := find.chosen(name)
+		if err != nil {
+			return s, f.errorf("data.ignore: %w", err)
+		}
+		ignored[c] = true
+	}
+	c, err := f.findLabel(find, label, ignored)
+	if err != nil {
+		return s, err
+	}
+	if ignored[c] && !f.spare[c] {
+		return s, f.errorf("%q is both in data.label and in data.ignore", f.names[c])
+	}
+	s.Label, ignored[c] = f.names[c], false
+	for c, name := range f.names {
+		if ignored[c] {
+			s.Ignored = append(s.Ignored, name)
+		}
+		if _, err := find.one(name); err != nil {
+			return s, f.errorf("%w", err)
+		}
+	}
+	if len(s.Features()) == 0 {
+		return s, f.errorf("there is no column of features beside the label %q; cells are separated by commas, semicolons or tabs", s.Label)
+	}
+	return s, nil
+}
+
+func (f *File) findLabel(find finder, label string, ignored []bool) (int, error) {
+	if label != "" {
+		c, err := find.chosen(label)
+		if err != nil {
+			return 0, f.errorf("data.label: %w", err)
+		}
+		return c, nil
+	}
+	var named, text []int
+	for c, name := range f.names {
+		if !ignored[c] && isLabelName(fold(name)) {
+			named = append(named, c)
+		}
+		if !ignored[c] && !f.IsNumeric(c) {
+			text = append(text, c)
+		}
+	}
+	for _, candidates := range [][]int{named, text} {
+		if len(candidates) == 1 {
+			f.notef("the label is taken to be %q; data.label can name another column", f.names[candidates[0]])
+			return candidates[0], nil
+		}
+	}
+	return 0, f.errorf("%w; set data.label to its name or number. The columns are %s", ErrWhichLabel, list(f.names))
+}
+
+// ErrWhichLabel is the cause when Describe needs to be told the label.
+var ErrWhichLabel = errors.New("it is not plain which column is the label")
+
+// Match finds the schema's columns in the file: by name, or by position if either has no header. Other columns
+// are passed over, and the label may be missing.
+func (f *File) Match(s Schema) error {
+	names := f.names
+	if !f.header || !s.Named() {
+		var err error
+		if names, err = f.borrowNames(s); err != nil {
+			return err
+		}
+	}
+	find := newFinder(names)
+	f.features, f.label = nil, -1
+	taken := make([]bool, len(names))
+	for _, name := range s.Features() {
+		c, err := find.one(name)
+		if err == nil && taken[c] {
+			err = fmt.Errorf("%w %q; the columns are %s", errNoColumn, name, list(names))
+		}
+		if err != nil {
+			return f.errorf("the model needs the columns that it was trained on: %w", err)
+		}
+		f.features, taken[c] = append(f.features, c), true
+	}
+	if c, err := find.one(s.Label); err == nil && !taken[c] {
+		f.label = c
+	} else if err != nil && !errors.Is(err, errNoColumn) {
+		return f.errorf("%w", err)
+	}
+	f.values = make([]float64, len(f.features))
+	f.findMark()
+	return nil
+}
+
+// borrowNames names the columns after the one selection of the schema's that has as many.
+func (f *File) borrowNames(s Schema) ([]string, error) {
+	if len(f.names) == len(s.Columns) && !f.header || slices.Equal(f.names, s.Columns) {
+		return s.Columns, nil
+	}
+	width := len(f.spare) - countFunc(f.spare, isTrue)
+	var fitting []string
+	for _, names := range [][]string{s.Columns, s.without(s.Label), s.without(s.Ignored...), s.Features()} {
+		if len(names) != width {
+			continue
+		}
+		if fitting != nil && !slices.Equal(fitting, names) {
+			return nil, f.errorf("these %d columns may lack the label or an ignored column; give all %d, or the features alone", width, len(s.Columns))
+		}
+		fitting = names
+	}
+	if fitting == nil {
+		return nil, f.errorf("there are %d columns, and the model takes %d features; without a header in both files, columns are matched by position",
+			width, len(s.Features()))
+	}
+	names := make([]string, len(f.names))
+	for c := range names {
+		if names[c] = "(index)"; !f.spare[c] {
+			names[c], fitting = fitting[0], fitting[1:]
+		}
+	}
+	return names, nil
+}

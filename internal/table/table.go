@@ -1,0 +1,261 @@
+// Package table streams the rows of a CSV file, in whichever dialect and encoding it was saved.
+//
+// Open reads the header. Match finds the columns of a Schema, which Describe makes from a training file. Next
+// then gives the rows. Every fault in a file is an *input.Error.
+package table
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/nntrain/nntrain/internal/input"
+)
+
+// Options settles what a file may leave open. The zero value leaves all to the file.
+type Options struct {
+	Header  string // "true" or "false"; anything else to detect it
+	Decimal string // Point or Comma; anything else to detect it
+	Label   string // the label's name, if known: a line that holds it is a header
+}
+
+// File is an open table.
+type File struct {
+	// Notes says what was assumed where the file left room for doubt.
+	Notes []string
+
+	path   string
+	closer io.Closer
+	rows   *splitter
+	sample []record // the first rows
+	start  int      // the line of the header, or else of the first row
+
+	header bool
+	names  []string
+	spare  []bool // by column: an index, or empty
+
+	numbers  numbers
+	features []int
+	label    int // -1 for none
+	values   []float64
+}
+
+// Row is one sample.
+type Row struct {
+	Line   int
+	Values []float64 // in the order of Schema.Features; overwritten by the next row
+	Label  string    // empty if the file has no label column, or the cell marks a missing value
+}
+
+// ErrNoRows is the cause when a file has nothing below its header.
+var ErrNoRows = errors.New("the file has no rows of data")
+
+// Open starts to read a file, which may be compressed.
+func Open(path string, options Options) (*File, error) {
+	text, err := input.OpenText(path)
+	if errors.Is(err, input.ErrZip) && !strings.EqualFold(filepath.Ext(path), ".zip") {
+		return nil, input.Errorf(path, "", "this is an Excel workbook or another zip archive, not CSV; save the sheet as CSV, or unpack the archive")
+	}
+	if err != nil {
+		return nil, err
+	}
+	f, err := Read(path, text, options)
+	if err != nil {
+		_ = text.Close()
+		return nil, err
+	}
+	f.closer = text
+	return f, nil
+}
+
+// Read is Open for text that is neither compressed nor UTF-16. path names it in messages.
+func Read(path string, text io.Reader, options Options) (*File, error) {
+	const mark, enough = "\ufeff", 16
+	buffered := bufio.NewReader(text)
+	start, _ := buffered.Peek(enough) // a fault comes again with the next read
+	if err := otherFormat(start); err != nil {
+		return nil, input.Wrap(path, err)
+	}
+	_, _ = buffered.Discard(len(start) - len(bytes.TrimLeft(start, mark)))
+	text = &lineEnds{Reader: buffered}
+	head, whole, err := readHead(text)
+	if err != nil {
+		return nil, input.Wrap(path, err)
+	}
+	separator, declared := declaredSeparator(head)
+	if !declared {
+		separator = findSeparator(whole)
+	}
+	f := &File{path: path, label: -1, numbers: numbers{separator: separator}}
+	if options.Decimal == Point || options.Decimal == Comma {
+		f.numbers.mark = options.Decimal
+	}
+	f.rows = newSplitter(path, io.MultiReader(bytes.NewReader(head), text), separator)
+	records := newSplitter(path, bytes.NewReader(whole), separator).first(headRecords)
+	if declared && len(records) > 0 {
+		records = records[1:]
+	}
+	if len(records) == 0 {
+		return nil, f.whyEmpty()
+	}
+	return f, f.layOut(newOutline(records), whole, options)
+}
+
+// whyEmpty reads on, to the fault that kept the first rows from being seen.
+func (f *File) whyEmpty() error {
+	for range headLines {
+		if _, err := f.rows.next(); err == io.EOF {
+			break
+		} else if err != nil {
+			return err
+		}
+	}
+	return input.Wrap(f.path, ErrNoRows)
+}
+
+// layOut finds the header and names the columns.
+func (f *File) layOut(o outline, head []byte, options Options) error {
+	o.skipTitles()
+	first := o.records[0]
+	f.start, f.sample = first.line, o.records
+	sure := true
+	if f.header = options.Header == "true"; !f.header && options.Header != "false" {
+		f.header, sure = o.hasHeader(options.Label)
+	}
+	if !sure {
+		f.notef("line %d may be a row, or a header as pandas numbers it; it is read as with data.header: %t", f.start, f.header)
+	}
+	names := make([]string, o.width)
+	if f.header {
+		if f.sample = f.sample[1:]; len(f.sample) == 0 {
+			return f.whyEmpty()
+		}
+		names = first.cells[:first.filled()]
+		names[0] = strings.TrimPrefix(names[0], "# ") // as NumPy writes a header
+		if len(first.cells) == o.width-1 && startsQuoted(head, f.sample[0].line) {
+			names = slices.Insert(names, 0, "") // R gives row names no heading
+		}
+	}
+	if len(names) > maxColumns {
+		return f.errorf("there are %d columns, and the limit is %d", len(names), maxColumns)
+	}
+	for c, name := range names {
+		if len(name) > maxCell {
+			return f.errorf("the name of column %d is longer than the limit of %d bytes", c+1, maxCell)
+		}
+		name = tidy(name)
+		empty := name == "" && !slices.ContainsFunc(f.sample, func(r record) bool { return c < len(r.cells) && !blank(r.cells[c]) })
+		f.spare = append(f.spare, empty || f.header && c == 0 && name == "" || indexName.MatchString(name))
+		f.names = append(f.names, cmp.Or(name, unnamed(c)))
+	}
+	return nil
+}
+
+func startsQuoted(text []byte, line int) bool {
+	for range line - 1 {
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+	return bytes.HasPrefix(text, []byte(`"`))
+}
+
+// findMark takes the decimal mark from most of the first rows' features.
+func (f *File) findMark() {
+	const enough = 1000
+	votes := map[string]int{}
+	for _, r := range f.sample {
+		for _, c := range f.features {
+			if c < len(r.cells) && votes[Point]+votes[Comma] < enough {
+				votes[markOf(r.cells[c])]++
+			}
+		}
+	}
+	switch {
+	case f.numbers.mark != "":
+	case votes[Comma] > votes[Point]:
+		f.numbers.mark = Comma
+	case votes[Point] > 0:
+		f.numbers.mark = Point
+	}
+}
+
+// Columns lists the names of the file's columns.
+func (f *File) Columns() []string { return f.names }
+
+// IsNumeric reports whether a column's first cells are mostly numbers, where they are not missing.
+func (f *File) IsNumeric(column int) bool {
+	cells := slices.DeleteFunc(f.firstCells(column), isMissing)
+	return 2*countFunc(cells, isNumber) >= len(cells)
+}
+
+func (f *File) firstCells(column int) (cells []string) {
+	for _, r := range f.sample {
+		if column < len(r.cells) {
+			cells = append(cells, strings.TrimSpace(r.cells[column]))
+		}
+	}
+	return cells
+}
+
+// HasLabel reports whether Match found the label's column.
+func (f *File) HasLabel() bool { return f.label >= 0 }
+
+// Next returns the next row, or io.EOF.
+func (f *File) Next() (Row, error) {
+	r, err := f.rows.next()
+	for err == nil && (r.line < f.start || f.header && r.line == f.start) {
+		r, err = f.rows.next()
+	}
+	if err != nil {
+		return Row{}, err
+	}
+	if width := len(f.names); len(r.cells) < width || r.filled() > width {
+		return Row{}, input.Errorf(f.path, place(r.line), "the rows differ in length: this one has %d cells, and the table has %d columns",
+			r.filled(), width)
+	}
+	for i, c := range f.features {
+		if f.values[i], err = f.numbers.read(r.cells[c]); err != nil {
+			return Row{}, f.cellError(r, c, err)
+		}
+	}
+	row := Row{Line: r.line, Values: f.values}
+	if f.label >= 0 && !isMissing(r.cells[f.label]) {
+		if len(r.cells[f.label]) > maxCell {
+			return Row{}, f.cellError(r, f.label, fmt.Errorf("the label is longer than the limit of %d bytes", maxCell))
+		}
+		row.Label = strings.Clone(className(r.cells[f.label])) // so that keeping it does not keep the line
+	}
+	return row, nil
+}
+
+func (f *File) cellError(r record, c int, cause error) error {
+	column := f.names[c]
+	if column != unnamed(c) {
+		column = fmt.Sprintf("column %q", column)
+	}
+	if r.line == f.start {
+		cause = fmt.Errorf("%w. If this line is the header, set data.header: true", cause)
+	}
+	return &input.Error{Path: f.path, Place: place(r.line) + ", " + column, Err: cause}
+}
+
+// Close closes the file.
+func (f *File) Close() error {
+	if f.closer == nil {
+		return nil
+	}
+	return f.closer.Close()
+}
+
+func (f *File) errorf(format string, args ...any) error {
+	return input.Errorf(f.path, place(f.start), format, args...)
+}
+
+func (f *File) notef(format string, args ...any) {
+	f.Notes = append(f.Notes, f.path+": "+fmt.Sprintf(format, args...))
+}
