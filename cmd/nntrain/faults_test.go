@@ -74,7 +74,7 @@ func TestSignalsSaveTheRun(t *testing.T) {
 
 func TestKillsAtRandomMoments(t *testing.T) {
 	w := newWorkspace(t)
-	kills := 25
+	kills := 50
 	if testing.Short() {
 		kills = 8
 	}

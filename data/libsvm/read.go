@@ -12,10 +12,14 @@ import (
 	"sync"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 // chunkSize is the text that a thread takes at a time. It and its numbers fit the second-level cache.
 const chunkSize = 256 << 10
+
+// chunksPerCheck is how often the free memory is looked at.
+const chunksPerCheck = 32
 
 var errNoRows = errors.New("the file has no rows, only blank lines or comments")
 
@@ -28,7 +32,7 @@ func Read(ctx context.Context, path string, o Options) (*Part, error) {
 	}
 	defer func() { _ = text.Close() }()
 
-	source := &chunker{path: path, text: text, limit: cmp.Or(o.Limit, math.MaxInt), line: 1}
+	source := &chunker{path: path, text: text, limit: cmp.Or(o.Limit, math.MaxInt), line: 1, spare: machine.FreeMemory() / 5}
 	var running sync.WaitGroup
 	for range cmp.Or(max(o.Threads, 0), runtime.GOMAXPROCS(0)) {
 		running.Go(func() {
@@ -60,6 +64,7 @@ type chunker struct {
 	path  string
 	text  io.Reader
 	limit int
+	spare int64 // bytes of memory to leave free
 
 	mutex     sync.Mutex
 	rest      []byte // the start of a line that the last chunk did not finish
@@ -78,6 +83,10 @@ func (s *chunker) next(c *chunk) bool {
 	}
 	if c.text, s.err = s.readLines(c.text); s.err != nil {
 		s.done = true
+		return false
+	}
+	if len(s.pieces)%chunksPerCheck == chunksPerCheck-1 && machine.FreeMemory() < s.spare {
+		s.done, s.err = true, input.Errorf(s.path, place(s.line), "the rows up to here fill the memory; set data.limit, or spread them over more machines")
 		return false
 	}
 	c.line, c.row, c.piece = s.line, s.row, &piece{}

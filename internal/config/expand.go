@@ -87,6 +87,9 @@ func (x *expansion) walk(chosen entries, axes []axis) error {
 	if err != nil {
 		return err
 	}
+	if !axes[0].varies(optimizerKey) && combinationsOf(axes, optimizer) > maxCombinations {
+		return x.errTooLarge()
+	}
 	for _, choice := range axes[0].choicesFor(optimizer) {
 		next := maps.Clone(chosen)
 		for name, e := range choice {
@@ -135,10 +138,22 @@ func (x *expansion) addTrial(chosen entries) error {
 		}
 	}
 	if x.combinations++; len(x.Trials) > maxTrials || x.combinations > maxCombinations {
-		return x.source.grid.place.errorf("the grid is too large: the most is %d trials, from %d combinations of values; "+
-			"list fewer values, or split it", maxTrials, maxCombinations)
+		return x.errTooLarge()
 	}
 	return nil
+}
+
+func combinationsOf(axes []axis, optimizer string) float64 {
+	count := 1.0
+	for _, a := range axes {
+		count *= float64(len(a.choicesFor(optimizer)))
+	}
+	return count
+}
+
+func (x *expansion) errTooLarge() error {
+	return x.source.grid.place.errorf("the grid is too large: the most is %d trials, from %d combinations of values; "+
+		"list fewer values, or split it", maxTrials, maxCombinations)
 }
 
 // Gave reports whether the user gave the key a value, as opposed to leaving it to its default.

@@ -47,7 +47,8 @@ func NewWith(isa kernel.Set, threads int) *Device {
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
-	return &Device{isa: isa, team: newTeam(isa, threads), budget: machine.FreeMemory()}
+	budget := machine.FreeMemory() / 8 * 7 // the rest is for scratch room and the runtime
+	return &Device{isa: isa, team: newTeam(isa, threads), budget: budget}
 }
 
 func chooseSet(name string) (kernel.Set, error) {
@@ -86,6 +87,12 @@ func (d *Device) Wait() error {
 }
 
 func (d *Device) failed() bool { return d.err != nil || d.allocated > d.budget }
+
+// Reserve counts memory that the caller will take besides the device's, and reports whether there is so much.
+func (d *Device) Reserve(bytes int64) bool {
+	d.allocated += bytes
+	return !d.failed()
+}
 
 // HostBytes is the memory that the device has taken so far.
 func (d *Device) HostBytes() int64 { return d.allocated }

@@ -85,9 +85,13 @@ func ReadWeights(path string) ([]Tensor, error) {
 	if err != nil {
 		return nil, err
 	}
-	content, err := input.ReadAtMost(file, maxWeightsBytes)
+	limit := min(maxWeightsBytes, machine.FreeMemory()/8) // its values are widened and copied
+	content, err := input.ReadAtMost(file, limit)
 	if err = errors.Join(err, file.Close()); err != nil {
 		return nil, input.Wrap(path, err)
+	}
+	if int64(len(content)) == limit {
+		return nil, input.Errorf(path, "", "the file holds more than the %d MB of weights that there is memory for", limit/1e6)
 	}
 	tensors, err := decodeWeights(content)
 	return tensors, input.Wrap(path, err)

@@ -7,6 +7,7 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/cpu"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
@@ -15,6 +16,9 @@ import (
 	"github.com/nntrain/nntrain/internal/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
 )
+
+// savingBytes is the memory that a parameter takes on its way to or from a weights file.
+const savingBytes = 32
 
 // network is the Task of a neural network on one device.
 type network struct {
@@ -31,7 +35,10 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 		return nil, err
 	}
 	options.Seed, options.L2 = cfg.Seed, cfg.Penalty(data.Train.Len())
-	n := &network{}
+	n, fits := &network{}, true
+	if host, ok := dev.(*cpu.Device); ok {
+		fits = host.Reserve(savingBytes * int64(net.Parameters()))
+	}
 	if n.program, err = program.Compile(net, dev, options); err != nil {
 		return nil, err
 	}
@@ -49,7 +56,9 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 		}
 	}
 	n.start = dev.New(n.program.Parameters())
-	n.program.Initialize(n.start)
+	if fits { // else the next Wait reports the whole need
+		n.program.Initialize(n.start)
+	}
 	return n, nil
 }
 
