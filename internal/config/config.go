@@ -59,6 +59,10 @@ type Optimizer struct {
 	Cautious    float64
 	Pairs       string
 
+	VarianceReduction bool
+
+	MemoryBySize bool // Memory is only the least; see SettingsFor
+
 	LineSearch string
 	Tolerance  float64 // 0 for none
 }

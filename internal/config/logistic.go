@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/optim"
 )
 
 // Logistic is the one model that is not a network.
@@ -85,9 +86,45 @@ func (c *Config) logisticDefaults(known table, given entries) map[string]string 
 	_, hasSearch := given["optimizer.line_search"]
 	if !hasRate && !hasSearch {
 		defaults["optimizer.line_search"], defaults["optimizer.tolerance"] = "wolfe", "1e-7"
+		defaults["optimizer.memory"] = "auto"
 	}
 	if !hasRate && !hasSearch || c.Optimizer.Tolerance > 0 {
 		defaults["epochs"] = "2000"
 	}
 	return defaults
+}
+
+// memory is a count of pairs, or auto.
+type memory struct {
+	count
+	bySize *bool
+}
+
+func (v memory) read(e entry) error {
+	if *v.bySize = strings.EqualFold(e.text(), "auto"); *v.bySize {
+		*v.field = fewestPairs
+		return nil
+	}
+	return v.count.read(e)
+}
+
+func (v memory) clear() { *v.field, *v.bySize = 0, false }
+
+func (v memory) String() string {
+	if *v.bySize {
+		return "auto"
+	}
+	return v.count.String()
+}
+
+// With memory: auto, a small model keeps as many pairs as stay in the cache. They cost it next to nothing.
+const fewestPairs, mostPairs, cachedWeights = 10, 100, 1 << 16
+
+// SettingsFor is Settings for a model of a known size.
+func (c *Config) SettingsFor(n, parameters int) optim.Settings {
+	s := c.Settings(n)
+	if c.Optimizer.MemoryBySize {
+		s.Memory = min(max(cachedWeights/max(parameters, 1), fewestPairs), mostPairs)
+	}
+	return s
 }

@@ -1,24 +1,23 @@
 package logistic
 
-// dot is wᵀx for a sparse x. Two sums hide the latency of an addition.
-func dot(w []float64, indices []int32, values []float64) float64 {
-	values = values[:len(indices)]
-	var even, odd float64
-	for i := 1; i < len(indices); i += 2 {
-		even += w[indices[i-1]] * values[i-1]
-		odd += w[indices[i]] * values[i]
-	}
-	if last := len(indices) - 1; last%2 == 0 {
-		even += w[indices[last]] * values[last]
-	}
-	return even + odd
-}
-
-// scatter adds a·x to g.
-func scatter(g []float64, a float64, indices []int32, values []float64) {
+// dot is wᵀx for a sparse x. The elements of w are stride apart.
+//
+//go:noinline
+func dot(w []float64, stride int, indices []int32, values []float64) (sum float64) {
 	values = values[:len(indices)]
 	for i, index := range indices {
-		g[index] += a * values[i]
+		sum += w[int(index)*stride] * values[i]
+	}
+	return sum
+}
+
+// scatter adds a·x to g. Like dot it is not inlined, or its loop would be short of registers.
+//
+//go:noinline
+func scatter(g []float64, stride int, a float64, indices []int32, values []float64) {
+	values = values[:len(indices)]
+	for i, index := range indices {
+		g[int(index)*stride] += a * values[i]
 	}
 }
 

@@ -46,7 +46,7 @@ func (m Model) Probabilities(p, w []float64, indices []int32, values []float64) 
 // score sets the outputs of a row, for slopes that are scale times those in w.
 func (m Model) score(scores, w []float64, scale float64, indices []int32, values []float64) {
 	if len(scores) == 1 {
-		scores[0] = dot(w, indices, values)
+		scores[0] = dot(w, 1, indices, values)
 	} else {
 		gatherRows(scores, w, indices, values)
 	}

@@ -37,10 +37,10 @@ type Objective struct {
 // worker is one thread's share of an evaluation.
 type worker struct {
 	tally
-	scores   []float64
-	gradient []float64 // its own sum, all zeros between evaluations; the first worker has none
-	squares  float64
-	_        [64]byte // keeps the next worker off this cache line
+	scores  []float64
+	own     []float64 // its sum of gradients, or pairs of a weight and that sum
+	squares float64
+	_       [64]byte // keeps the next worker off this cache line
 }
 
 // New returns the objective of a set, which may be empty. The vectors of space must be those of a vec.Host.
@@ -53,8 +53,11 @@ func New(space vec.Space, set *data.Sparse, o Options) *Objective {
 	const cacheLine = 8 // elements
 	for i := range objective.workers {
 		w := &worker{scores: make([]float64, objective.Outputs(), objective.Outputs()+cacheLine)}
-		if i > 0 && i < objective.gradientThreads(set.Len()) {
-			w.gradient = vec.Floats(space.New(objective.Parameters()))
+		switch {
+		case objective.usesPairs(set.Len() / len(objective.workers)):
+			w.own = vec.Floats(space.New(2 * objective.Parameters()))
+		case i > 0 && i < objective.gradientThreads(set.Len()):
+			w.own = vec.Floats(space.New(objective.Parameters()))
 		}
 		objective.workers[i] = w
 	}
@@ -106,21 +109,24 @@ func (o *Objective) floats(v vec.Vector) ([]float64, error) {
 // evaluate sets g to the gradient over rows. Each thread sums a stretch of the rows into a vector of its own,
 // and then adds up a stretch of those vectors.
 func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
-	workers := o.workers[:o.gradientThreads(min(len(rows), o.set.Len()))]
+	count := min(len(rows), o.set.Len())
+	workers := o.workers[:o.gradientThreads(count)]
+	paired := o.usesPairs(count / len(o.workers))
 	o.sweep(len(g), func(_ *worker, from, to int) { clear(g[from:to]) })
 	share(workers, len(rows), func(k *worker, from, to int) {
-		if k.gradient == nil {
+		switch {
+		case paired:
+			o.visitPairs(k, w, rows[from:to])
+		case k == workers[0]:
 			o.visit(k, o.set, w, g, rows[from:to])
-		} else {
-			o.visit(k, o.set, w, k.gradient, rows[from:to])
+		default:
+			clear(k.own[:len(g)])
+			o.visit(k, o.set, w, k.own[:len(g)], rows[from:to])
 		}
 	})
 	mean, slopes := 1/float64(len(rows)), o.slopes()
 	squares := o.sweep(len(g), func(k *worker, from, to int) {
-		for _, other := range workers[1:] {
-			floats.Add(g[from:to], other.gradient[from:to])
-			clear(other.gradient[from:to])
-		}
+		collect(g, workers, paired, from, to)
 		floats.Scale(mean, g[from:to])
 		if to = min(to, slopes); from < to {
 			floats.AddScaled(g[from:to], o.l2, w[from:to])
@@ -132,11 +138,24 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
 	return m
 }
 
+// collect adds a stretch of the workers' own sums to g.
+func collect(g []float64, workers []*worker, paired bool, from, to int) {
+	for i, k := range workers {
+		if paired {
+			for j := from; j < to; j++ {
+				g[j] += k.own[2*j+1]
+			}
+		} else if i > 0 {
+			floats.Add(g[from:to], k.own[from:to])
+		}
+	}
+}
+
 // visit sets the worker's tally to that of some rows, and adds their gradients to g unless that is nil.
 func (o *Objective) visit(k *worker, set *data.Sparse, w, g []float64, rows []int32) {
 	k.tally = tally{}
 	if o.Classes == 2 {
-		o.visitBinary(&k.tally, set, w, g, rows)
+		o.visitBinary(&k.tally, set, w, g, 1, rows)
 		return
 	}
 	for _, row := range rows {

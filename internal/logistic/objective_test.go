@@ -103,8 +103,8 @@ func TestAgainstTextbookAndFiniteDifferences(t *testing.T) {
 
 func TestThreadsAgreeAndRepeat(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
-		for _, width := range []int{50, 140_000} {
-			set := synthetic.Spec{Rows: 7001, Width: width, PerRow: 20, Classes: classes}.Set(nil)
+		for _, width := range []int{50, 140_000} { // of the second, one thread takes pairs and three do not
+			set := synthetic.Spec{Rows: 7001, Width: width, PerRow: 21, Classes: classes}.Set(nil)
 			one := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 1})
 			three := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 3})
 			w, rows := wavy(one), allRows(set.Len())
@@ -119,6 +119,22 @@ func TestThreadsAgreeAndRepeat(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestPairsOnSeveralThreads(t *testing.T) {
+	set := synthetic.Spec{Rows: 3000, Width: 140_000, PerRow: 100}.Set(nil)
+	o := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: true, Threads: 2})
+	w, rows := wavy(o), allRows(set.Len())
+	if !o.usesPairs(1500) || o.usesPairs(750) {
+		t.Fatal("the set does not take both ways")
+	}
+	_, got := evaluate(t, o, w, rows)
+	_, want := evaluate(t, o, w, rows[:1500])
+	_, rest := evaluate(t, o, w, rows[1500:])
+	for i := range want {
+		want[i] = (want[i] + rest[i]) / 2
+	}
+	wantNear(t, "gradient", got, want, 1e-14)
 }
 
 func TestAnyMargin(t *testing.T) {

@@ -35,11 +35,11 @@ func NewPacer(interval time.Duration) *Pacer {
 
 // Due is the Cadence of one hook.
 func (p *Pacer) Due(e Event) bool {
+	if !e.EndsEpoch {
+		return time.Since(p.last) >= p.interval // reads one clock where Now reads two, which serial SGD notices
+	}
 	now := time.Now()
 	waited := now.Sub(p.last)
-	if !e.EndsEpoch {
-		return waited >= p.interval
-	}
 	slow := now.Sub(p.epochStart) >= quickEpoch
 	p.epochStart = now
 	return slow || waited >= min(p.interval, workFactor*p.cost)

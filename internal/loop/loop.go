@@ -38,6 +38,7 @@ type Hook struct {
 // between a step and its hooks thus gets them when it resumes.
 func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) error {
 	var event Event
+	origin := time.Now() // Since reads one clock, and Now two
 	for {
 		event.Progress = o.Progress()
 		for o.EpochEnd(event.Epoch) < event.Steps {
@@ -55,11 +56,11 @@ func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) err
 			return ctx.Err()
 		}
 
-		start := time.Now()
+		start := time.Since(origin)
 		if err := o.Step(); err != nil {
 			return err
 		}
-		event.Took = time.Since(start)
+		event.Took = time.Since(origin) - start
 	}
 }
 

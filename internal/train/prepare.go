@@ -22,7 +22,7 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 		return err
 	}
 	objective := r.task.Objective()
-	r.optimizer, err = optim.New(objective, r.task.Start(), r.cfg.Settings(objective.Samples()))
+	r.optimizer, err = optim.New(objective, r.task.Start(), r.cfg.SettingsFor(objective.Samples(), r.task.Start().Len))
 	if deviceErr := objective.Space().Wait(); deviceErr != nil {
 		return withMemoryAdvice(deviceErr, r.cfg)
 	}

@@ -78,6 +78,7 @@ func (h *Host) New(n int) Vector {
 	h.needed += int64(n) * hostElementSize
 	if !h.exhausted() {
 		m.elements = make([]float64, n)
+		preferHugePages(m.elements)
 	}
 	return Whole(m)
 }
