@@ -30,6 +30,9 @@ func scoreTable(s rundir.Scores) string {
 	if s.GradNorm.Present {
 		table += fmt.Sprintf("gradient norm %.3g\n", s.GradNorm.Number)
 	}
+	if share := s.TrainCoverage; share.Present && share.Number < 1 {
+		table += fmt.Sprintf("The training scores cover %.3g%% of the set: the rest was lost with its workers\n", 100*share.Number)
+	}
 	return table
 }
 

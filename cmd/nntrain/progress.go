@@ -50,6 +50,9 @@ func (p *progress) Started(plan train.Plan) {
 	p.plan = plan
 	p.printf("%s: %s, %s, %s\n", p.title, count(plan.Parameters, "parameter"), count(plan.Samples, "sample"), count(plan.Steps, "step"))
 	p.printf("device: %s\nfolder: %s\n", plan.Device, plan.Dir)
+	if plan.Workers > 0 {
+		p.printf("workers: %d\n", plan.Workers)
+	}
 	if plan.FirstStep > 0 {
 		p.printf("resuming after step %d\n", plan.FirstStep)
 	}
@@ -79,6 +82,10 @@ func (p *progress) Stepped(e loop.Event) {
 		return
 	}
 	p.drawn = time.Now()
+	if e.PlannedSteps > 0 && e.PlannedSteps != p.plan.Steps { // it was a forecast
+		p.plan.Steps = e.PlannedSteps
+		p.bar.ChangeMax(p.plan.Steps - p.plan.FirstStep + 1)
+	}
 	_ = p.bar.Set(e.Steps - p.plan.FirstStep)
 	p.bar.Describe(fmt.Sprintf("%s  batch loss %-7.3g", p.epoch(e.Epoch), e.Loss))
 }
@@ -98,11 +105,17 @@ func (p *progress) Measured(m rundir.Metrics) {
 	if m.TestLoss.Finite() {
 		line += fmt.Sprintf("  test loss %-9.4g %6.2f%%", m.TestLoss, 100*m.TestAccuracy)
 	}
+	if m.Attendance != nil {
+		line += fmt.Sprintf("  %d/%d answered", len(m.Answered), m.Workers)
+	}
+	if share := m.TrainCoverage; share.Present && share.Number < 1 {
+		line += fmt.Sprintf("  measured on %.3g%%", 100*share.Number)
+	}
 	p.printf("%s  %.1f s\n", line, m.TrainSeconds)
 }
 
 func (p *progress) epoch(n int) string {
-	return fmt.Sprintf("epoch %*d/%d", len(strconv.Itoa(p.plan.Epochs)), n, p.plan.Epochs)
+	return fmt.Sprintf("epoch %*d/%d", len(strconv.Itoa(p.plan.Epochs)), n, max(n, p.plan.Epochs))
 }
 
 // printf writes in place of the bar, which the next step draws again.

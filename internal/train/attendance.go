@@ -40,8 +40,8 @@ func (r *run) takeAttendance() {
 			a.Answered = append(a.Answered, answer.Worker)
 			a.Answers[answer.Worker]++
 		}
+		r.noteLosses(t)
 	}
-	r.noteLosses(t)
 }
 
 func (r *run) noteLosses(t *cluster.Tolerant) {
@@ -63,6 +63,9 @@ func (r *run) attendance() *rundir.Attendance {
 	t := r.tolerant()
 	if t == nil {
 		return nil
+	}
+	if m := r.state.Measured; m.Attendance != nil && m.Step == r.optimizer.Progress().Steps {
+		return m.Attendance // a summary agrees with the scores that it repeats
 	}
 	r.noteLosses(t)
 	a := *r.state.Attendance

@@ -133,6 +133,7 @@ func (r *run) begin() error {
 		Device:     r.device,
 		Parameters: r.task.Start().Len,
 		Samples:    r.task.Objective().Samples(),
+		Workers:    r.workers(),
 		FirstStep:  r.optimizer.Progress().Steps,
 		Steps:      r.steps,
 		Epochs:     r.plannedEpochs(),

@@ -24,9 +24,10 @@ type Sink interface {
 type Plan struct {
 	Dir, Device         string
 	Parameters, Samples int
+	Workers             int // 0 for a run without any
 
 	FirstStep     int // the number of steps that a resumed run has behind it
-	Steps, Epochs int // in all
+	Steps, Epochs int // in all; in fault-tolerant mode one of them is a forecast
 }
 
 type silence struct{}

@@ -72,6 +72,13 @@ func (r *run) openDevice(data *Data) (dev device.Device, err error) {
 	return dev, nil
 }
 
+func (r *run) workers() int {
+	if r.team == nil {
+		return 0
+	}
+	return r.team.own.transport.Size()
+}
+
 // dismiss ends the workers of a run that ends with err.
 func (r *run) dismiss(err error) error {
 	t := r.team
