@@ -158,14 +158,7 @@ func (o *Objective) Measure(ctx context.Context, w vec.Vector) (Measures, error)
 	o.scores = append(o.scores[:0], device.Score{})
 	p.queuePenalty(w)
 	for passes, start := 1, 0; start < o.samples && ctx.Err() == nil; passes, start = passes+1, start+p.microBatch {
-		rows := o.rows[:min(p.microBatch, o.samples-start)]
-		for i := range rows {
-			rows[i] = int32(start + i)
-		}
-		o.feed.Gather(p.input.vector, rows, 0, device.Augment{})
-		for _, b := range p.blocks {
-			b.forward(device.Pass{Rows: len(rows), SameWeights: start > 0}, w)
-		}
+		o.infer(w, start)
 		o.feed.Score(&o.scores[0], p.logits.vector, vec.Vector{}, 0)
 		if passes%passesPerWait == 0 && p.dev.Wait() != nil {
 			break // the failure sticks, so the last Wait returns it

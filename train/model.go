@@ -1,0 +1,201 @@
+// Package train fits models with the optimizers of package optim, on the CPU.
+//
+// A [Model] is a network from package nn with its weights; it runs on this module's own kernels. A [Graph] is any
+// Gorgonia graph of stock ops. For a function that is neither, call [optim.Minimize].
+package train
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim"
+)
+
+// networkCautious is the default of Settings.Cautious for a Model, as for the command.
+const networkCautious = 1e-2
+
+// Model is a classifier and its weights. It holds no threads or files between calls.
+// Goroutines may share it while none of them is in Fit.
+type Model struct {
+	net     *nn.Network
+	tensors []program.Tensor
+}
+
+// Prediction is what a Model makes of one sample.
+type Prediction struct {
+	Class         int       // the likeliest
+	Probabilities []float64 // by class
+}
+
+// NewModel gives net the seed's initial weights, which are distributed as PyTorch's are.
+func NewModel(net *nn.Network, seed uint64) (*Model, error) {
+	if net == nil || net.Parameters() == 0 {
+		return nil, errors.New("there is no network: make one with nn.Sequential")
+	}
+	m := &Model{net: net}
+	err := m.onDevice(program.Options{Seed: seed}, func(p *program.Program, w vec.Vector) (err error) {
+		m.tensors, err = p.Export(w)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// Fit lowers the mean cross-entropy on set, starting from the model's weights. s.Cautious defaults to 1e-2.
+//
+// watch, unless nil, is called after each step. It may call Predict, which sees the weights of the latest whole
+// epoch. Fit ends early as [optim.Minimize] does, and leaves the model with the same weights as that would.
+func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch func(optim.Progress) error) (optim.Progress, error) {
+	var last optim.Progress
+	s.Cautious = cmp.Or(s.Cautious, networkCautious)
+	resolved, err := s.Resolve()
+	if err != nil {
+		return last, err
+	}
+	if err := m.check(ctx); err != nil {
+		return last, err
+	}
+	if err := checkLabelled(set, m.net.Classes()); err != nil {
+		return last, err
+	}
+	options := program.Options{Seed: s.Seed, MaxSegment: min(resolved.BatchSize, set.Len())}
+	err = m.onDevice(options, func(p *program.Program, w vec.Vector) error {
+		objective, err := p.Bind(set)
+		if err != nil {
+			return err
+		}
+		o, err := optim.New(objective, w, s)
+		if err != nil {
+			return err
+		}
+		last, err = m.run(ctx, p, o, watch)
+		return err
+	})
+	return last, err
+}
+
+func (m *Model) run(ctx context.Context, p *program.Program, o problem.Optimizer, watch func(optim.Progress) error) (optim.Progress, error) {
+	last, err := loop.Watch(ctx, o, func(at optim.Progress) error {
+		if watch == nil {
+			return nil
+		}
+		if at.EndsEpoch {
+			if err := m.keep(p, o.Weights()); err != nil {
+				return err
+			}
+		}
+		return watch(at)
+	})
+	if !errors.Is(err, optim.ErrDiverged) {
+		err = errors.Join(err, m.keep(p, o.Weights()))
+	}
+	if errors.Is(err, optim.ErrDiverged) {
+		_ = m.keep(p, o.LastGood()) // if even those are not finite, the model stays as it was
+	}
+	return last, err
+}
+
+// keep makes w, and the running statistics, the model's own if they are finite.
+func (m *Model) keep(p *program.Program, w vec.Vector) error {
+	tensors, err := p.Export(w)
+	if err != nil {
+		return err
+	}
+	for _, t := range tensors {
+		if slices.ContainsFunc(t.Values, notFinite) {
+			return fmt.Errorf("tensor %s: %w", t.Name, optim.ErrDiverged)
+		}
+	}
+	m.tensors = tensors
+	return nil
+}
+
+// Predict classifies each sample of set, whose Labels and Classes it ignores. Give set the Mean and Std of the
+// training set.
+func (m *Model) Predict(ctx context.Context, set *data.Set) ([]Prediction, error) {
+	if err := m.check(ctx); err != nil {
+		return nil, err
+	}
+	samples, err := checkSamples(set)
+	if err != nil {
+		return nil, err
+	}
+	unlabelled := *set
+	unlabelled.Labels, unlabelled.Classes = make([]int32, samples), nil
+
+	var logits []float32
+	err = m.onDevice(program.Options{}, func(p *program.Program, w vec.Vector) error {
+		objective, err := p.Bind(&unlabelled)
+		if err == nil {
+			logits, err = objective.Logits(ctx, w)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	predictions := make([]Prediction, 0, samples)
+	for row := range slices.Chunk(logits, m.net.Classes()) {
+		if slices.ContainsFunc(row, notFinite) {
+			return nil, fmt.Errorf("the network's outputs for sample %d are not finite", len(predictions))
+		}
+		predictions = append(predictions, softmax(row))
+	}
+	return predictions, nil
+}
+
+func softmax(logits []float32) Prediction {
+	largest, total := slices.Max(logits), 0.0
+	probabilities := make([]float64, len(logits))
+	for i, logit := range logits {
+		probabilities[i] = math.Exp(float64(logit) - float64(largest))
+		total += probabilities[i]
+	}
+	for i := range probabilities {
+		probabilities[i] /= total
+	}
+	return Prediction{Class: slices.Index(logits, largest), Probabilities: probabilities}
+}
+
+func (m *Model) check(ctx context.Context) error {
+	switch {
+	case m == nil || m.net == nil:
+		return errors.New("there is no model: make one with NewModel")
+	case ctx == nil:
+		return errors.New("the context is nil")
+	}
+	return nil
+}
+
+// onDevice compiles the network for the length of one call. w has the model's weights, or new ones if it has none.
+func (m *Model) onDevice(options program.Options, use func(p *program.Program, w vec.Vector) error) (err error) {
+	dev := cpu.New(0)
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	p, err := program.Compile(m.net, dev, options)
+	if err != nil {
+		return err
+	}
+	w := dev.New(p.Parameters())
+	if err := dev.Wait(); err != nil {
+		return err
+	}
+	if m.tensors == nil {
+		p.Initialize(w)
+	} else if err := p.Import(w, m.tensors); err != nil {
+		return err
+	}
+	return use(p, w)
+}
