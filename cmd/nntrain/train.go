@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -25,8 +26,9 @@ Ctrl-C saves the run. With --resume it goes on, even after a kill, and ends as a
 		Example: `  nntrain train quickstart.yaml
   nntrain train quickstart.yaml --set optimizer.name=adam --set optimizer.lr=2^-9
   nntrain train quickstart.yaml --out run --resume`,
-		Args: oneArgument("a config file ('nntrain init' writes one)"),
-		RunE: func(cmd *cobra.Command, args []string) error { return runTrain(cmd, args[0], sets, options) },
+		Args:        oneArgument("a config file ('nntrain init' writes one)"),
+		Annotations: onAllRanks(),
+		RunE:        func(cmd *cobra.Command, args []string) error { return runTrain(cmd, args[0], sets, options) },
 	}
 	addSetFlag(cmd, &sets)
 	cmd.Flags().StringVar(&options.Out, "out", "", "write the run to `DIR`, a new or empty folder (default: a new one in runs/)")
@@ -43,10 +45,16 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options train.Opti
 	defer progress.clear()
 	cfg, warnings, err := config.Load(path, sets)
 	if err != nil {
-		return err
+		return abortOn(cmd, err)
+	}
+	if options.Transport = transportOf(cmd); options.Transport != nil {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1) // so that messages move while all of cfg.Threads compute
+	}
+	if isWorker(options.Transport) {
+		return train.Serve(cmd.Context(), cfg, options.Transport)
 	}
 	progress.warn(warnings)
-	data, err := train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+	data, err := loadTrainingData(cmd, cfg, options)
 	if err != nil {
 		return err
 	}
@@ -71,6 +79,13 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options train.Opti
 		return fmt.Errorf("%w; the run is complete, in %s", printErr, result.Dir)
 	}
 	return nil
+}
+
+func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options train.Options) (*train.Data, error) {
+	if options.Transport == nil {
+		return train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+	}
+	return train.LoadShard(cmd.Context(), cfg, options.Transport, cmd.ErrOrStderr())
 }
 
 func describe(r train.Result) string {

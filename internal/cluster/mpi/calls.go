@@ -1,5 +1,6 @@
 //go:build mpi
 
+//nolint:gocritic // it takes the pointer checks that cgo generates for mistakes
 package mpi
 
 /*

@@ -11,7 +11,7 @@ mpi-cuda: $(cuda_header) ## Build bin/nntrain-mpi-cuda
 
 # Go's test cache does not see the program that these tests build, hence -count=1.
 test-mpi: ## Run the tests with real processes
-	CGO_ENABLED=1 $(GO) test -tags mpi -count=1 ./internal/cluster/mpi $(ARGS)
+	CGO_ENABLED=1 $(GO) test -tags mpi -count=1 -parallel 8 ./internal/cluster/mpi $(ARGS)
 
 test-mpi-network: ## As root: train across network namespaces, and cut a link
 	NNTRAIN_TEST_NETNS=1 $(MAKE) test-mpi ARGS='-run Namespaces -v'
