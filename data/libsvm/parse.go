@@ -58,6 +58,8 @@ type parser struct {
 	path string
 	keep func(row int) bool
 
+	labelOptional bool
+
 	indices      []int32
 	values       []float64
 	ends, labels []int32
@@ -110,6 +112,9 @@ func endsWord(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '
 // row parses text, which ends in \n.
 func (p *parser) row(text []byte, line int, into *piece) error {
 	value, at, ok := number(text, 0)
+	if !ok && p.labelOptional && bytes.Contains(wordAt(text, 0), []byte(":")) {
+		value, at, ok = 0, 0, true
+	}
 	if !ok || value != math.Trunc(value) || math.Abs(value) > 1<<53 {
 		return labelFault(text)
 	}
@@ -162,7 +167,8 @@ func (p *parser) features(text []byte, at int) (ascending bool, err error) {
 			at = start + len(word)
 			continue
 		}
-		value, ok := 1.0, true
+		value := 1.0
+		var ok bool
 		if text[at+1] == '1' && text[at+2] == ' ' { // most values of most sets
 			at += 2
 		} else if value, at, ok = number(text, at+1); !ok {

@@ -109,7 +109,7 @@ func (s *chunker) readLines(buffer []byte) ([]byte, error) {
 		buffer = slices.Grow(buffer, chunkSize)
 		n, err := io.ReadFull(s.text, buffer[start:start+chunkSize])
 		buffer = buffer[:start+n]
-		if err == io.EOF || err == io.ErrUnexpectedEOF { //nolint:errorlint // a wrapped one is a fault of the file
+		if err == io.EOF || err == io.ErrUnexpectedEOF { // a wrapped one is a fault of the file
 			s.done = true
 			return append(buffer, '\n'), nil
 		}
