@@ -1,0 +1,131 @@
+// Command results compares the optimizers on the paper's tasks, and writes docs/results.md with its plots.
+//
+// It keeps every finished run, and starts only those that are missing. Delete the runs after changing an optimizer.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/train"
+)
+
+type options struct {
+	tasks, data, runs, out string
+	full                   bool
+	steps                  int
+	limit                  time.Duration
+}
+
+func main() {
+	var o options
+	flag.StringVar(&o.tasks, "tasks", "", "the page's tasks, with commas between (default all): "+strings.Join(namesOf(paperTasks()), ", "))
+	flag.StringVar(&o.data, "data", "", "a folder above the data sets (default the user's cache, to which they are downloaded)")
+	flag.StringVar(&o.runs, "runs", filepath.Join("runs", "results"), "the folder that keeps finished runs")
+	flag.StringVar(&o.out, "out", "docs", "the folder of the page")
+	flag.BoolVar(&o.full, "full", false, "take the unshortened budgets, which need about a day on two cores")
+	flag.IntVar(&o.steps, "steps", 0, "cut every run to so many steps and 100 test rows, to try the command out")
+	flag.DurationVar(&o.limit, "for", 0, "stop after this time, such as 13m, and write the page from the finished runs")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		fmt.Fprintf(os.Stderr, "results: unexpected argument %q\n", flag.Arg(0))
+		os.Exit(2)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := o.run(ctx, os.Stderr)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "results:", err)
+		os.Exit(1)
+	}
+}
+
+func (o options) run(interruption context.Context, log io.Writer) error {
+	tasks, err := o.plan()
+	if err != nil {
+		return err
+	}
+	ctx := interruption
+	if o.limit > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, o.limit)
+		defer cancel()
+	}
+	runs := &store{dir: o.runs, dataDir: o.data, log: log, data: map[source]*train.Data{}}
+	s, err := conduct(ctx, runs.outcome, tasks)
+	switch {
+	case err != nil:
+		return err
+	case interruption.Err() != nil:
+		return fmt.Errorf("interrupted; the finished runs are in %s", o.runs)
+	case len(s.Devices()) == 0:
+		return errors.New("no method finished in time, so there is no page to write")
+	}
+	s.Command = o.command()
+	if err := s.write(o.out); err != nil {
+		return err
+	}
+	fmt.Fprintln(log, "wrote", filepath.Join(o.out, "results.md"))
+	if len(s.Unfinished) > 0 {
+		fmt.Fprintln(log, "out of time; run again to add", strings.Join(s.Unfinished, "; "))
+	}
+	return nil
+}
+
+func (o options) plan() ([]task, error) {
+	if o.steps < 0 || o.limit < 0 {
+		return nil, errors.New("-steps and -for cannot be negative")
+	}
+	tasks := paperTasks()
+	if o.tasks != "" {
+		wanted, known := strings.Split(o.tasks, ","), namesOf(tasks)
+		for _, name := range wanted {
+			if !slices.Contains(known, name) {
+				return nil, fmt.Errorf("there is no task %q: choose from %s", name, strings.Join(known, ", "))
+			}
+		}
+		tasks = slices.DeleteFunc(tasks, func(t task) bool { return !slices.Contains(wanted, t.Name) })
+	}
+	for i := range tasks {
+		t := &tasks[i]
+		if o.full {
+			t.budget = t.full
+		}
+		if o.steps > 0 {
+			t.Gradients, t.TestRows, t.Validation = min(t.Gradients, o.steps*t.Batch), 100, 100
+		}
+	}
+	return tasks, nil
+}
+
+// command has the flags that decide the page's figures.
+func (o options) command() string {
+	command := "go run ./bench/results"
+	if o.full {
+		command += " -full"
+	}
+	if o.tasks != "" {
+		command += " -tasks " + o.tasks
+	}
+	if o.steps > 0 {
+		command += fmt.Sprint(" -steps ", o.steps)
+	}
+	return command
+}
+
+func namesOf(tasks []task) (names []string) {
+	for _, t := range tasks {
+		names = append(names, t.Name)
+	}
+	return names
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/nntrain/nntrain/optim"
+)
+
+const seeds = 3 // from 1; the first also serves the search
+
+// task is a row of the page.
+type task struct {
+	Name, Model, Data string
+	budget
+	full budget // what -full takes
+
+	// Step lengths are powers of 2. A search starts from these exponents, by method.
+	starts map[string]int
+
+	races, ablates bool
+	extra          bool // another batch size for a task of the paper
+}
+
+// budget is what every method gets on a task.
+type budget struct {
+	Batch, Gradients int
+	Memory           int // of L-BFGS
+	Rows, TestRows   int // the first so many, or 0 for all
+	Validation       int // rows held out of training
+
+	Rates      int       // the most step lengths in a search
+	Decays     []float64 // the weight decays to try; the step length is chosen with the first
+	MuonShare  float64   // of Gradients, in the runs of Muon's search, which are costly
+	MuonDecays int       // how many of Decays it tries
+}
+
+func (b budget) steps(share float64) int {
+	return max(1, int(math.Round(share*float64(b.Gradients)/float64(b.Batch))))
+}
+
+func paperTasks() []task {
+	const mnistRows, cifarRows = 60_000, 50_000
+	whole := func(batch, gradients, validation int) budget {
+		return budget{
+			Batch: batch, Gradients: gradients, Memory: 10, Validation: validation,
+			Rates: 7, Decays: []float64{0.1, 1, 0, 4}, MuonShare: 1, MuonDecays: 4,
+		}
+	}
+	starts := func(lbfgs, sgd, adamW, muon int) map[string]int {
+		return map[string]int{lbfgsName: lbfgs, sgdName: sgd, adamWName: adamW, muonName: muon, momentumName: -4, layerwiseName: -3, pairsName: -3}
+	}
+	lenet := func(name string, batch int, starts map[string]int) task {
+		t := task{Name: name, Model: "lenet", Data: "cifar10", full: whole(batch, 5*cifarRows, 2500), starts: starts}
+		t.budget, t.extra = t.full, batch != 500
+		t.Rates, t.Decays, t.MuonDecays = 5, []float64{0.1, 1}, 2
+		t.races, t.ablates = !t.extra, !t.extra
+		return t
+	}
+	dnn := func(model string, starts map[string]int) task {
+		t := task{Name: "mnist-" + model, Model: model, Data: "mnist", full: whole(500, 10*mnistRows, 3000), starts: starts}
+		t.budget, t.races = t.full, model == "dnn-relu"
+		t.Gradients, t.Rates, t.Decays, t.MuonShare, t.MuonDecays = mnistRows, 4, []float64{0.1, 1}, 0.1, 1
+		return t
+	}
+	vgg := func(data string) task {
+		return task{Name: data + "-vgg11", Model: "vgg11", Data: data, full: whole(500, 5*cifarRows, 2500), starts: starts(-3, -4, -11, -9), budget: budget{
+			Batch: 100, Gradients: 2000, Memory: 5, Rows: 2300, TestRows: 500, Validation: 300,
+			Rates: 2, Decays: []float64{0.1}, MuonShare: 1, MuonDecays: 1,
+		}}
+	}
+	mlc := whole(4000, 10*mnistRows, 3000)
+	return []task{
+		{Name: "mnist-mlc", Model: "mlc", Data: "mnist", budget: mlc, full: mlc, starts: starts(-1, -1, -6, -6)},
+		dnn("dnn-relu", starts(-1, -3, -8, -7)),
+		dnn("dnn-softplus", starts(-2, -4, -9, -7)),
+		lenet("cifar10-lenet", 500, starts(-2, -3, -8, -7)),
+		vgg("cifar10"),
+		vgg("cifar100"),
+		lenet("cifar10-lenet-50", 50, starts(-4, -4, -9, -9)),
+		lenet("cifar10-lenet-4000", 4000, starts(-1, -2, -7, -5)),
+	}
+}
+
+const (
+	lbfgsName     = "L-BFGS"
+	sgdName       = "SGD"
+	adamWName     = "AdamW"
+	muonName      = "Muon"
+	autoName      = "auto"
+	momentumName  = "SGD with momentum"
+	layerwiseName = "layer-wise matrix"
+	pairsName     = "layer-wise matrix with pairs"
+)
+
+// method is an optimizer, less what a search or a task sets.
+type method struct {
+	name     string
+	settings optim.Settings
+}
+
+func (m method) decays() bool { return m.name == adamWName || m.name == muonName }
+
+func scheduled(s optim.Settings) optim.Settings {
+	s.Schedule, s.Warmup = "linear", 0.05
+	return s
+}
+
+// compared are the columns of the page.
+func compared() []method {
+	return []method{
+		{lbfgsName, optim.Settings{Method: "lbfgs", Cautious: 1e-2}},
+		{sgdName, optim.Settings{Method: "sgd"}},
+		{adamWName, scheduled(optim.Settings{Method: "adam"})},
+		{muonName, scheduled(optim.Settings{Method: "muon"})},
+		{autoName, optim.Settings{Method: "auto"}},
+	}
+}
+
+// ablations have the schedule of auto, and each has one more of its parts, or the paper's pairs.
+func ablations() []method {
+	return []method{
+		{momentumName, scheduled(optim.Settings{Method: "sgd", Momentum: 0.9})},
+		{layerwiseName, scheduled(optim.Settings{Method: "lbfgs", Scaling: "layerwise", Memory: optim.None, Overlap: optim.None})},
+		{pairsName, scheduled(optim.Settings{Method: "lbfgs", Scaling: "layerwise", Cautious: 1e-2})},
+	}
+}
+
+// choice is a point of a search. auto has the zero value.
+type choice struct {
+	exponent int
+	decay    float64
+}
+
+func (c choice) rate() string { return fmt.Sprint("2^", c.exponent) }
+
+// trial is a run of share of the task's budget.
+func (t task) trial(m method, c choice, seed int, share float64) trial {
+	s := m.settings
+	s.BatchSize, s.Steps, s.Seed, s.WeightDecay = t.Batch, t.steps(share), uint64(seed), c.decay
+	if m.name != autoName {
+		s.Rate = math.Ldexp(1, c.exponent)
+	}
+	if s.Method == "lbfgs" && s.Memory == 0 {
+		s.Memory = t.Memory
+	}
+	return trial{Model: t.Model, source: source{t.Data, t.Rows, t.TestRows, t.Validation}, Settings: s}
+}

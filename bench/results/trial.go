@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"math"
+	"runtime"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim"
+)
+
+const curvePoints = 25
+
+// trial is all that decides a run's result.
+type trial struct {
+	Model string
+	source
+	Settings optim.Settings
+}
+
+// source says which samples a trial sees.
+type source struct {
+	Data                       string
+	Rows, TestRows, Validation int
+}
+
+// outcome is what a trial gave. One that diverged has no scores.
+type outcome struct {
+	Device           string
+	Diverged         bool
+	Validation, Test program.Measures
+	Gradients        int64
+	Seconds          float64      // in training steps
+	Curve            [][2]float64 // sample gradients so far, and the mean batch loss since the point before
+}
+
+func (t trial) config(dir string) *config.Config {
+	return &config.Config{Model: t.Model, Data: config.Data{
+		Name: t.Data, Dir: dir, Limit: t.Rows, TestLimit: t.TestRows, Validation: config.Amount{Count: t.Validation},
+	}}
+}
+
+// run takes the steps of train.Run, but saves no weights and never scores the training set, which would take
+// longer than a short run itself.
+func (t trial) run(ctx context.Context, d *train.Data) (out outcome, err error) {
+	runtime.GC() // of the trial before, so that it does not count here
+	net, err := t.config("").Network(d.Train.Shape, len(d.Train.Classes))
+	if err != nil {
+		return out, err
+	}
+	dev := cpu.New(0)
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	p, err := program.Compile(net, dev, program.Options{Seed: t.Settings.Seed, MaxSegment: t.Settings.BatchSize})
+	if err != nil {
+		return out, err
+	}
+	objective, err := p.Bind(d.Train)
+	if err != nil {
+		return out, err
+	}
+	start := dev.New(p.Parameters())
+	p.Initialize(start)
+	o, err := optim.New(objective, start, t.Settings)
+	if err != nil {
+		return out, err
+	}
+
+	out.Device = dev.Name()
+	err = loop.Run(ctx, o, t.Settings.Steps, out.recorder())
+	if err == nil {
+		out.Validation, err = score(ctx, p, d.Validation, o.Weights())
+	}
+	if err == nil {
+		out.Test, err = score(ctx, p, d.Test, o.Weights())
+	}
+	if errors.Is(err, problem.ErrDiverged) {
+		out.Diverged, out.Validation, err = true, program.Measures{}, nil
+	}
+	return out, err
+}
+
+func (out *outcome) recorder() loop.Hook {
+	var total, steps float64
+	return loop.Hook{Name: "curve", When: func(e loop.Event) bool { return e.Steps > 0 }, Do: func(_ context.Context, e loop.Event) error {
+		out.Gradients, out.Seconds = e.Samples, out.Seconds+e.Took.Seconds()
+		total, steps = total+e.Loss, steps+1
+		if e.Steps*curvePoints/e.PlannedSteps > (e.Steps-1)*curvePoints/e.PlannedSteps {
+			out.Curve = append(out.Curve, [2]float64{float64(e.Samples), total / steps})
+			total, steps = 0, 0
+		}
+		return nil
+	}}
+}
+
+func score(ctx context.Context, p *program.Program, set *data.Set, w vec.Vector) (program.Measures, error) {
+	objective, err := p.Bind(set)
+	if err != nil {
+		return program.Measures{}, err
+	}
+	m, err := objective.Measure(ctx, w)
+	if math.IsNaN(m.Loss) || math.IsInf(m.Loss, 0) {
+		return program.Measures{}, problem.ErrDiverged
+	}
+	return m, err
+}
+
+// beats ranks by the validation set alone.
+func (out outcome) beats(other outcome) bool {
+	switch {
+	case out.Diverged || other.Diverged:
+		return !out.Diverged
+	case out.Validation.Accuracy != other.Validation.Accuracy:
+		return out.Validation.Accuracy > other.Validation.Accuracy
+	}
+	return out.Validation.Loss < other.Validation.Loss
+}
