@@ -92,6 +92,8 @@ func newBlocks(space vec.Space, l problem.Layer) []momentBlock {
 	return blocks
 }
 
+func (p *moments) isDue() bool { return p.step < firstRefreshes || p.step%refreshEvery == 0 }
+
 // watchedObjective lets the moments see a step's largest segment, when a measurement is due.
 type watchedObjective struct {
 	problem.Objective
@@ -100,7 +102,7 @@ type watchedObjective struct {
 
 func (o watchedObjective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	p := o.moments
-	if p.step >= firstRefreshes && p.step%refreshEvery != 0 {
+	if !p.isDue() {
 		return o.Objective.Evaluate(w, segments)
 	}
 	for i := range p.layers {

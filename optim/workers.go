@@ -179,9 +179,12 @@ func (s *workerSource) epochEnd(epochs, steps int) int {
 }
 
 // useWorkers completes o, which has its rule, as a fault-tolerant optimizer.
-func (o *optimizer) useWorkers(workers problem.Workers) (err error) {
+func (o *optimizer) useWorkers(workers problem.Workers, watched problem.Objective) (err error) {
 	o.workers, err = newWorkerSource(workers, o.at.current.Len, o.settings, !o.rule.nextY().IsNone())
 	o.source = o.workers
+	if w, ok := watched.(watchedObjective); ok {
+		o.source = newWatchedWorkers(o.workers, workers.Local(), w.moments)
+	}
 	o.replan()
 	return err
 }

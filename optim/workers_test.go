@@ -44,6 +44,8 @@ func (s *scriptedWorkers) Samples() int     { return scriptedSamples }
 func (s *scriptedWorkers) Workers() int     { return len(s.rows) }
 func (s *scriptedWorkers) Turnout() float64 { return 1 }
 
+func (s *scriptedWorkers) Local() problem.Objective { return s }
+
 func (s *scriptedWorkers) Ask(step int, w vec.Vector, _ bool) (problem.Round, error) {
 	s.deal, s.w = step/s.dealEvery, slices.Clone(vec.Floats(w))
 	round := problem.Round{Deal: s.deal}

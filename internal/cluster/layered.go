@@ -17,7 +17,7 @@ type layers interface {
 // Layered makes a Leader of a network a problem.Layered too, and returns any other as it is.
 //
 // Whole layers cannot be sharded, so the optimizer's vectors stay on rank 0. Watch sees that rank's rows of a
-// segment, and in fault-tolerant mode, which has no segments, nothing.
+// segment, and in fault-tolerant mode, which has no segments, what the optimizer evaluates on Local.
 func Layered(l Leader) Leader {
 	network, ok := l.Local().(problem.Layered)
 	if !ok {

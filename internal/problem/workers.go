@@ -10,6 +10,9 @@ type Workers interface {
 	// Workers is their number.
 	Workers() int
 
+	// Local is the one shard that is always at hand. It stands in for all where an optimizer watches layers.
+	Local() Objective
+
 	// Turnout is the share of the samples that a step can expect while no worker is late.
 	Turnout() float64
 

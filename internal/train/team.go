@@ -108,9 +108,6 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 		return newTask(r.cfg, data, dev)
 	}
 	watches := r.cfg.Model != config.Logistic && (o.Name == "auto" || o.Scaling == "layerwise")
-	if watches && r.cfg.Cluster.Mode == config.FaultTolerant {
-		return nil, r.cfg.Errorf("cluster.mode", "auto and layerwise scaling choose the rows that they look at, so they need cluster.mode: sync")
-	}
 	shard, err := t.own.bind(t.own.data, dev)
 	if err != nil {
 		return nil, err

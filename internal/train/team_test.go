@@ -79,6 +79,10 @@ func TestAutoLearnsOnWorkers(t *testing.T) {
 	if !(two.TrainLoss < 1.5*one.TrainLoss && two.TrainAccuracy > 0.9) {
 		t.Errorf("two workers reach %+v, and one process %+v", two.Scores, one.Scores)
 	}
+	faulty := train(t, tiny(t, tolerantly(append(sets, "epochs=30")...)...), Options{}, rundir.Completed)
+	if !(faulty.TrainAccuracy > 0.9) {
+		t.Errorf("workers that fail reach %+v", faulty.Scores)
+	}
 }
 
 func TestWorkersResumeWithTheSameBits(t *testing.T) {
@@ -86,6 +90,7 @@ func TestWorkersResumeWithTheSameBits(t *testing.T) {
 		{"cluster.workers=3"},
 		tolerantly("cluster.reshuffle_every=3", "optimizer.schedule=cosine"),
 		tolerantly("optimizer.name=adam", "steps=7"),
+		tolerantly("optimizer.name=auto", "steps=13"),
 	} {
 		unbroken, out := train(t, tiny(t, sets...), Options{}, rundir.Completed), t.TempDir()
 		for result, reports := (Result{}), 3; result.Status != rundir.Completed; {
@@ -142,7 +147,6 @@ func TestWorkersDiverge(t *testing.T) {
 func TestWorkersThatCannotServeAreRefused(t *testing.T) {
 	for text, sets := range map[string][]string{
 		"61 workers and only 60 training rows": {"cluster.workers=61"},
-		"need cluster.mode: sync":              tolerantly("optimizer.name=auto"),
 	} {
 		_, err := Run(t.Context(), tiny(t, sets...), tinyData(), Options{Out: t.TempDir()})
 		wantInputError(t, err, text)
