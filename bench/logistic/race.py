@@ -7,6 +7,7 @@ NumPy judges all the weights. The Markdown table goes to standard output.
 import argparse
 import bz2
 import gzip
+import json
 import math
 import resource
 import shutil
@@ -140,7 +141,9 @@ def cpu_seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def race(problem: Problem, solvers: list[Solver], gap: float, repeats: int) -> str:
+def race(
+    problem: Problem, solvers: list[Solver], gap: float, repeats: int, memo: Path
+) -> str:
     """Return the cells of a row: each solver's best time, and the best peer's over nntrain's."""
     solvers[0].solve(math.sqrt(gap / len(problem.targets)) / 10)
     minimum, bound = problem.evaluate(solvers[0].weights())
@@ -150,7 +153,11 @@ def race(problem: Problem, solvers: list[Solver], gap: float, repeats: int) -> s
     def reached(solver: Solver) -> bool:
         return problem.evaluate(solver.weights())[0] - minimum <= gap
 
-    tolerances = [calibrate(s, partial(reached, s)) for s in solvers]
+    if not memo.exists():
+        memo.write_text(
+            json.dumps([calibrate(s, partial(reached, s)) for s in solvers])
+        )
+    tolerances: list[float | None] = json.loads(memo.read_text())
     best = [(math.inf, math.inf)] * len(solvers)
     for _ in range(repeats):
         for i, (solver, tolerance) in enumerate(zip(solvers, tolerances, strict=True)):
@@ -197,6 +204,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--rows", type=int, default=10**6, help="and features, of the generated set")
     add("--gap", type=float, default=1e-6, help="the objective less its minimum")
     add("--repeats", type=int, default=3)
+    add("--keep", type=Path, help="a folder that keeps the tolerances for later races")
     return parser.parse_args()
 
 
@@ -220,7 +228,10 @@ def main() -> None:
             sizes = " | ".join(
                 f"{n:,}" for n in (*problem.rows.shape, problem.rows.nnz)
             )
-            cells = race(problem, solvers, arguments.gap, arguments.repeats)
+            memo = (
+                arguments.keep or scratch
+            ) / f"{name}-{problem.rows.nnz}-{arguments.gap}.json"
+            cells = race(problem, solvers, arguments.gap, arguments.repeats, memo)
             print(f"| {name} | {sizes} | {cells} |", flush=True)
 
 
