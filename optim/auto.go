@@ -21,15 +21,16 @@ const (
 )
 
 // chooseAuto decides what "auto" means for an objective. Of s it keeps only the batches and the length of the run.
-func chooseAuto(objective problem.Objective, s Settings) (Settings, error) {
+func chooseAuto(objective problem.Objective, dim int, s Settings) (Settings, error) {
+	if _, isNetwork := objective.(problem.Layered); !isNetwork {
+		return chooseConvex(objective, dim, s)
+	}
 	chosen := Settings{
-		Tolerance: s.Tolerance, BatchSize: s.BatchSize, InOrder: s.InOrder, Seed: s.Seed, Epochs: s.Epochs, Steps: s.Steps,
+		BatchSize: s.BatchSize, InOrder: s.InOrder, Seed: s.Seed, Epochs: s.Epochs, Steps: s.Steps,
 	}
-	if _, isNetwork := objective.(problem.Layered); isNetwork {
-		chosen.Method, chosen.Overlap = methodAuto, autoOverlap
-		chosen.Rate, chosen.Schedule, chosen.Warmup = 1, scheduleLinear, autoWarmup
-	}
-	return chosen.Resolve() // anything else gets L-BFGS with its defaults
+	chosen.Method, chosen.Overlap, chosen.Tolerance = methodAuto, autoOverlap, max(0, s.Tolerance)
+	chosen.Rate, chosen.Schedule, chosen.Warmup = 1, scheduleLinear, autoWarmup
+	return chosen.Resolve()
 }
 
 // autoOverlapOf is the overlap of a batch, or 0 if it is too small for three segments. y then comes from whole

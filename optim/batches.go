@@ -75,6 +75,7 @@ type splitBatches struct {
 	independent bool
 	freshOnly   bool // the gradient leaves out the head, whose samples the last step has used
 	stream      *stream
+	spread      *spread    // nil if the noise is not wanted
 	head, tail  vec.Vector // their gradients; an extra head is left out if it has nowhere to go
 
 	rows     []int32
@@ -89,8 +90,9 @@ func newSplitBatches(objective problem.Objective, dim int, p plan, s Settings) *
 		independent: s.Sampling == samplingIndependent,
 		freshOnly:   s.Method == methodAuto,
 		stream:      newStream(p.samples, s.Seed, s.InOrder),
+		spread:      newSpread(objective.Space(), s),
 		tail:        objective.Space().New(dim),
-		rows:        make([]int32, p.size+p.overlap),
+		rows:        make([]int32, 2*p.largest),
 		segments:    make([]problem.Segment, 0, 3),
 		sum:         newSum(objective.Space(), 3),
 	}
@@ -103,6 +105,11 @@ func (b *splitBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 		return m, err
 	}
 	segments, size := b.segments, b.plan.size
+	if b.spread != nil {
+		if m.noise, err = b.spread.noise(segments, size); err != nil {
+			return m, err
+		}
+	}
 	if b.freshOnly {
 		segments, size = segments[1:], b.plan.stride
 	}
@@ -129,14 +136,14 @@ func (b *splitBatches) cut(k int, middle vec.Vector) {
 		}
 	}
 
-	start, overlap := b.plan.start(k), int64(b.plan.overlap)
+	start, head, overlap := b.plan.start(k), int64(b.plan.head(k)), int64(b.plan.overlap)
 	end := start + int64(b.plan.size)
 	switch {
 	case !b.independent:
-		add(start, start+overlap, b.head, false)
-		start += overlap
+		add(start, start+head, b.head, false)
+		start += head
 	case k > 0 && !b.head.IsNone():
-		add(start-overlap, start, b.head, true)
+		add(start-head, start, b.head, true)
 	}
 	add(start, end-overlap, middle, false)
 	add(end-overlap, end, b.tail, false)

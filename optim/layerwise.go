@@ -13,9 +13,10 @@ import (
 // are kept layer by layer. They join the sweep, so they need no wait of their own. A step multiplies by P three
 // times, and once more for each pair when P has changed.
 type layerwise struct {
-	moments *moments
-	history *history
-	tables  [][][]float64 // [layer][j][i] is yᵢᵀPyⱼ, for i ≤ j
+	moments  *moments
+	history  *history
+	searched bool          // a line search tests the steps
+	tables   [][][]float64 // [layer][j][i] is yᵢᵀPyⱼ, for i ≤ j
 
 	// Scratch.
 	withG      [][]float64 // [layer] has each yᵢᵀPg, and then gᵀPg
@@ -26,10 +27,11 @@ type layerwise struct {
 	sum        *sum
 }
 
-func newLayerwise(network problem.Layered, dim int, h *history) *layerwise {
+func newLayerwise(network problem.Layered, dim int, h *history, searched bool) *layerwise {
 	space, slots := network.Space(), len(h.slots)
 	w := &layerwise{
-		moments: newMoments(network), history: h, q: space.New(dim), product: space.New(dim),
+		moments: newMoments(network), history: h, searched: searched,
+		q: space.New(dim), product: space.New(dim),
 		xs: make([]vec.Vector, 1), ys: make([]vec.Vector, 0, slots+1), sum: newSum(space, slots+1),
 	}
 	for range w.moments.layers {
@@ -100,6 +102,23 @@ func (w *layerwise) settle(evicted bool) {
 			w.history.stored = 0
 		}
 	}
+}
+
+// restraint shortens H·g, given by its coefficients, until it promises no more descent than H⁰·g.
+// Pairs from a small overlap can otherwise lengthen the step until the run diverges. A line search needs none.
+func (w *layerwise) restraint(a, c []float64) float64 {
+	var plain float64
+	for _, length := range w.lengths {
+		plain += length
+	}
+	slope := plain
+	for i, p := range w.history.pairs() {
+		slope += c[i]*p.sg - a[i]*p.yg
+	}
+	if w.searched || slope <= plain {
+		return 1
+	}
+	return plain / slope
 }
 
 // times returns H⁰·(g − Σ a[i]·yᵢ).

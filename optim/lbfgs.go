@@ -16,6 +16,7 @@ type lbfgs struct {
 	h0        float64    // 0 for Barzilai–Borwein scaling
 	layerwise *layerwise // nil with any other scaling
 	decay     float64
+	damping   float64
 
 	// Scratch.
 	sum      *sum
@@ -33,6 +34,7 @@ func newLBFGS(space vec.Space, dim int, s Settings) *lbfgs {
 		history:  newHistory(space, dim, memory),
 		epsilon:  max(0, s.Cautious),
 		decay:    s.WeightDecay,
+		damping:  s.Damping,
 		sum:      newSum(space, swept),
 		xs:       make([]vec.Vector, 0, 2),
 		ys:       make([]vec.Vector, 0, swept),
@@ -67,6 +69,11 @@ func (l *lbfgs) learn(at iterate, m measurement) error {
 	if m.hasY {
 		// The difference of the rounded weights is the step that y has seen.
 		l.sum.add(1, at.current).add(-1, at.previous).into(l.history.candidate().s)
+	}
+	if m.hasY && l.damping > 0 {
+		if err := l.damp(); err != nil {
+			return err
+		}
 	}
 	if l.layerwise != nil {
 		l.layerwise.queue(at.k, m)
@@ -122,6 +129,7 @@ func (l *lbfgs) direction(g vec.Vector, scale float64) *sum {
 	gamma := l.gamma()
 	l.history.solve(l.a, l.c, gamma)
 	if l.layerwise != nil {
+		scale *= l.layerwise.restraint(l.a, l.c)
 		l.sum.add(scale, l.layerwise.times(g, l.a))
 		for i, p := range l.history.pairs() {
 			l.sum.add(scale*l.c[i], p.s)

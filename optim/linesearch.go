@@ -78,6 +78,9 @@ func (r *lineSearch) update(at iterate, m measurement, rate float64) error {
 	if r.history.stored == 0 && r.h0 == 0 {
 		rate /= max(1, norm) // nothing gives the direction a scale yet
 	}
+	if !r.wolfe {
+		rate /= 1 + m.noise // the batch's own loss would accept steps that its noise does not justify
+	}
 	return r.search(at, m, slope, rate)
 }
 
@@ -85,7 +88,7 @@ func (r *lineSearch) search(at iterate, m measurement, slope, first float64) (er
 	var accepted trial
 	if slope < 0 && finite(slope) {
 		r.takeBatch(m.segments)
-		b := bracket{wolfe: r.wolfe, origin: trial{loss: m.loss, slope: slope}, noise: r.lossPrecision() * math.Abs(m.loss)}
+		b := bracket{wolfe: r.wolfe, origin: trial{loss: m.loss, slope: slope}, noise: lossPrecision(r.space) * math.Abs(m.loss)}
 		accepted, err = b.search(first, func(step float64) (trial, error) { return r.try(at, step) })
 	}
 	if err != nil {
@@ -101,8 +104,8 @@ func (r *lineSearch) search(at iterate, m measurement, slope, first float64) (er
 }
 
 // lossPrecision is a generous bound on the relative rounding error of a mean loss.
-func (r *lineSearch) lossPrecision() float64 {
-	if r.space.ElementSize() == 4 {
+func lossPrecision(space vec.Space) float64 {
+	if space.ElementSize() == 4 {
 		return 1e-6
 	}
 	return 1e-12

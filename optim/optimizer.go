@@ -1,6 +1,9 @@
 // Package optim minimises a mean of per-sample losses with multi-batch L-BFGS, SGD, Adam or Muon, or by a method
 // that it chooses itself.
 //
+// Start with [Minimize], which takes a [Sum] of your own and [Settings]. To train a Gorgonia graph, or a network
+// from package nn, use [github.com/nntrain/nntrain/train].
+//
 // An optimizer has three parts. A source evaluates each step's batch, a schedule gives the step length, and a
 // rule turns both into the next weights. None of them knows what is minimised, or where the vectors live.
 package optim
@@ -47,24 +50,28 @@ type optimizer struct {
 	tolerance *tolerance  // nil without one
 	converged bool
 
-	workers *workerSource // the source, if that is what it is
+	workers  *workerSource   // the source, if that is what it is
+	anchored *anchoredSource // likewise
+	growing  *splitBatches   // the source's batches, if they may grow
 
 	at      iterate
 	samples int64
 	loss    float64
 }
 
-// New returns an optimizer that starts from a copy of start, a vector of the objective's space.
+// New is for this module only: its types are internal, and it may change in any release. Call [Minimize].
+//
+// It returns an optimizer that starts from a copy of start, a vector of the objective's space.
 // It allocates all the vectors that it will ever need.
 func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Optimizer, error) {
-	s, err := s.Resolve()
+	resolved, err := s.Resolve()
 	if err == nil && s.Method == methodAuto {
-		s, err = chooseAuto(objective, s)
+		resolved, err = chooseAuto(objective, start.Len, s)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if start.Len == 0 {
+	if s = resolved; start.Len == 0 {
 		return nil, errors.New("there are no weights to optimize")
 	}
 	if n := objective.Samples(); n < 1 || n > math.MaxInt32 {
@@ -84,7 +91,7 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 	}
 	if workers, ok := objective.(problem.Workers); !ok {
 		o.useBatches(objective, watched)
-	} else if err := o.useWorkers(workers); err != nil {
+	} else if err := o.useWorkers(workers, watched); err != nil {
 		return nil, err
 	}
 	if err := space.Wait(); err != nil {
@@ -101,10 +108,17 @@ func New(objective problem.Objective, start vec.Vector, s Settings) (problem.Opt
 // useBatches completes o, which has its rule, as an optimizer that chooses its own batches.
 func (o *optimizer) useBatches(objective, watched problem.Objective) {
 	dim, plan, s := o.at.current.Len, o.plan, o.settings
-	o.source = newSource(watched, dim, plan, s, !o.rule.nextY().IsNone())
+	var split *splitBatches
+	if o.source, split = newSource(watched, dim, plan, s, !o.rule.nextY().IsNone()); plan.largest > plan.size {
+		o.growing = split
+	}
 	if l, ok := o.rule.(*lbfgs); ok && s.LineSearch != searchNone {
 		o.search = newLineSearch(l, o.source, objective, dim, plan, s)
 		o.rule = o.search
+	}
+	if s.reducesVariance() && !plan.isFull() {
+		o.anchored = newAnchoredSource(o.source, objective, dim, plan)
+		o.source = o.anchored
 	}
 	o.tolerance = newTolerance(objective, dim, plan, s.Tolerance)
 }
@@ -131,11 +145,14 @@ func (o *optimizer) setRule(objective problem.Objective, dim int) (problem.Objec
 	default:
 		l := newLBFGS(o.space, dim, s)
 		o.rule, o.history = l, l.history
+		if s.bounded {
+			o.rule = &bounded{lbfgs: l, line: o.space.New(dim)}
+		}
 		if s.Scaling == scalingLayerwise {
 			if !isNetwork {
 				return nil, errors.New("layerwise scaling needs the layers of a network: use bb")
 			}
-			l.layerwise, l.h0 = newLayerwise(network, dim, l.history), 1
+			l.layerwise, l.h0 = newLayerwise(network, dim, l.history, s.LineSearch != searchNone), 1
 			o.layered = l.layerwise
 			return watchedObjective{objective, l.layerwise.moments}, nil
 		}
@@ -154,6 +171,7 @@ func (o *optimizer) Step() error {
 	o.at = iterate{k: o.at.k + 1, current: o.at.previous, previous: o.at.current}
 	o.samples += int64(m.samples)
 	o.loss = m.loss
+	o.grow(m)
 	return o.afterWorkers()
 }
 

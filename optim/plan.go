@@ -5,27 +5,29 @@ import (
 	"math"
 )
 
-// plan is the geometry of a run: batch k is stream[k·stride : k·stride+size].
+// plan is the geometry of a run: batch k is stream[k·stride : k·stride+size], until the batches grow.
 type plan struct {
 	samples int // n
 	size    int // b, at most n
 	overlap int // v; 0 if batches are not split
 	stride  int // b−v with forced overlap, otherwise b
 	steps   int
+
+	largest int // the size that a batch may grow to
+	grown   growth
 }
 
 func newPlan(s Settings, samples int) (plan, error) {
 	size := min(s.BatchSize, samples)
-	p := plan{samples: samples, size: size, stride: size, steps: s.Steps}
+	p := plan{samples: samples, size: size, stride: size, largest: size, steps: s.Steps}
 	if s.Method == methodLBFGS && !p.isFull() {
-		p.overlap = max(1, int(math.Round(s.Overlap*float64(size))))
-		if s.Sampling == samplingForced {
-			if size < 2 {
-				return plan{}, errors.New("forced overlap needs a batch of at least 2 samples: " +
-					"use a larger batch, independent sampling or sgd")
-			}
-			p.overlap = min(p.overlap, size/2) // half of an odd batch rounds down, or head and tail would meet
-			p.stride = size - p.overlap
+		if s.Sampling == samplingForced && size < 2 {
+			return plan{}, errors.New("forced overlap needs a batch of at least 2 samples: " +
+				"use a larger batch, independent sampling or sgd")
+		}
+		p.split(s)
+		if err := p.allowGrowth(s); err != nil {
+			return plan{}, err
 		}
 	}
 	if s.Method == methodAuto && !p.isFull() {
@@ -38,12 +40,35 @@ func newPlan(s Settings, samples int) (plan, error) {
 	return p, nil
 }
 
-func (p plan) isFull() bool { return p.size == p.samples }
+// split sets the overlap and the stride of L-BFGS from the size.
+func (p *plan) split(s Settings) {
+	p.overlap, p.stride = max(1, int(math.Round(s.Overlap*float64(p.size)))), p.size
+	if s.Sampling == samplingForced {
+		p.overlap = min(p.overlap, p.size/2) // half of an odd batch rounds down, or head and tail would meet
+		p.stride = p.size - p.overlap
+	}
+}
+
+// isFull is false for a batch that has only grown to the size of the set: it still moves along the stream.
+func (p plan) isFull() bool { return p.size == p.samples && p.overlap == 0 }
 
 // start is the position of batch k in the stream.
-func (p plan) start(k int) int64 { return int64(k) * int64(p.stride) }
+func (p plan) start(k int) int64 { return p.grown.Position + int64(k-p.grown.Step)*int64(p.stride) }
 
+// head is the number of samples that step k shares with the step before.
+func (p plan) head(k int) int {
+	if k > 0 && k == p.grown.Step {
+		return p.grown.Head
+	}
+	return p.overlap
+}
+
+// epochEnd is exact for the latest complete epoch. If the batches have grown it is an upper bound for earlier
+// ones, since a step completes at most one.
 func (p plan) epochEnd(epochs int) int {
-	stride := int64(p.stride)
-	return int((int64(epochs)*int64(p.samples) + stride - 1) / stride)
+	g, n, stride := p.grown, int64(p.samples), int64(p.stride)
+	if ahead := epochs - int(g.Position/n); ahead <= 0 {
+		return min(epochs, 1) * (g.EpochEnd + ahead)
+	}
+	return g.Step + int((int64(epochs)*n-g.Position+stride-1)/stride)
 }

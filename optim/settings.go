@@ -16,7 +16,9 @@ const None = -1
 // and a field that the chosen method does not use has no effect.
 type Settings struct {
 	// Method is "lbfgs" (the default), "sgd", "adam", "muon" or "auto". Muon needs a network.
-	// With "auto", only Tolerance, BatchSize, InOrder, Seed, Epochs and Steps have an effect.
+	// With "auto", only Tolerance, BatchSize, InOrder, Seed, Epochs and Steps have an effect. On anything but a
+	// network it is L-BFGS with a full batch and a line search, and its defaults are 2000 epochs and a Tolerance
+	// of 1e-7, which None switches off.
 	Method string
 
 	// Rate is the step length α. The default is 1/4 for L-BFGS with "bb" scaling and 1/8 with the others,
@@ -53,6 +55,10 @@ type Settings struct {
 	// networks want about 1e-2. With None it is enough that yᵀs > 0.
 	Cautious float64
 
+	// Damping is Powell's δ, below 1: a pair with less than that share of the starting matrix's curvature is
+	// raised to it, before Cautious is applied. The default, 0, damps none; 0.2 is usual.
+	Damping float64
+
 	// Pairs says where y comes from: "overlap" (the default) for the samples that two steps share,
 	// or "naive" for their whole batches, which is unstable.
 	Pairs string
@@ -61,6 +67,10 @@ type Settings struct {
 	// decrease, or "wolfe" for the strong Wolfe conditions.
 	LineSearch string
 
+	// VarianceReduction corrects each L-BFGS gradient by that of the whole set at the start of the epoch (SVRG),
+	// and undoes an epoch that raises the loss. It is for convex problems, and makes the default Rate 1/8.
+	VarianceReduction bool
+
 	// Tolerance, if positive, ends the run when the gradient over the whole training set has at most this norm.
 	// Without a full batch the test costs one more pass after each epoch.
 	Tolerance float64
@@ -68,6 +78,9 @@ type Settings struct {
 	// BatchSize is the number of samples in a step. The default is 500.
 	// The size of the training set, or more, is a full batch.
 	BatchSize int
+
+	// GrowTo, if positive, lets an L-BFGS batch double, up to this size, whenever its gradient is mostly noise.
+	GrowTo int
 
 	// Overlap is the share of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
 	// with independent sampling. The default is 0.2. It is never less than one sample, even with None.
@@ -88,6 +101,8 @@ type Settings struct {
 
 	// Steps is the length of the run in steps.
 	Steps int
+
+	bounded bool // only "auto" sets it
 }
 
 const (
@@ -139,7 +154,7 @@ func (s Settings) defaultRate() float64 {
 		return 1.0 / 16
 	case s.LineSearch != searchNone:
 		return 1
-	case s.Scaling != scalingBB:
+	case s.Scaling != scalingBB, s.VarianceReduction:
 		return 1.0 / 8
 	default:
 		return 1.0 / 4
@@ -161,7 +176,10 @@ func (s Settings) check() error {
 		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha, scalingLayerwise),
 		oneOf("pairs", s.Pairs, pairsOverlap, pairsNaive),
 		oneOf("line search", s.LineSearch, searchNone, searchArmijo, searchWolfe),
-		require(s.Tolerance == 0 || positive(s.Tolerance), "tolerance", s.Tolerance, "finite and not negative"),
+		require(s.Tolerance == 0 || s.Tolerance == None && s.Method == methodAuto || positive(s.Tolerance), "tolerance", s.Tolerance, "finite and not negative"),
+		require(s.Damping >= 0 && s.Damping < 1, "damping", s.Damping, "at least 0 and below 1"),
+		require(s.GrowTo == 0 || s.GrowTo >= s.BatchSize, "the size that a batch grows to", s.GrowTo, "at least the batch size"),
+		s.checkCombination(),
 		oneOf("sampling", s.Sampling, samplingForced, samplingIndependent),
 		require(positive(s.Rate), "the step length", s.Rate, "positive and finite"),
 		require(s.Momentum >= 0 && s.Momentum < 1, "momentum", s.Momentum, "at least 0 and below 1"),

@@ -20,24 +20,26 @@ type measurement struct {
 	gradient vec.Vector // of the batch; valid until the next step
 	loss     float64    // of the batch; finite
 	samples  int        // sample gradients computed
+	noise    float64    // the gradient's variance over its square; 0 if it is not measured
 	hasY     bool
 
 	segments []problem.Segment // as evaluated; those that are not extra make up the batch
 }
 
-func newSource(objective problem.Objective, dim int, p plan, s Settings, pairs bool) source {
+// newSource also returns the source's batches, if they are split.
+func newSource(objective problem.Objective, dim int, p plan, s Settings, pairs bool) (source, *splitBatches) {
 	space := objective.Space()
 	if p.overlap == 0 {
-		return newBatchSource(space, dim, newWholeBatches(objective, p, s), pairs)
+		return newBatchSource(space, dim, newWholeBatches(objective, p, s), pairs), nil
 	}
 	split := newSplitBatches(objective, dim, p, s)
 	if pairs && s.Pairs == pairsOverlap {
-		return &overlapSource{split: split, gradient: space.New(dim), lastTail: space.New(dim), sum: newSum(space, 2)}
+		return &overlapSource{split: split, gradient: space.New(dim), lastTail: space.New(dim), sum: newSum(space, 2)}, split
 	}
 	if !split.independent {
 		split.head = space.New(dim)
 	}
-	return newBatchSource(space, dim, split, pairs)
+	return newBatchSource(space, dim, split, pairs), split
 }
 
 // batchSource takes y, if it is wanted, from the gradients of two consecutive batches. With a full batch that

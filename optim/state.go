@@ -28,6 +28,9 @@ type savedState struct {
 	Layers *layeredState `json:"layers,omitempty"`
 
 	Workers *workerRecord `json:"workers,omitempty"`
+
+	Anchor *anchorScalars `json:"anchor,omitempty"`
+	Growth growth         `json:"growth,omitzero"`
 }
 
 // savedPair is a pair's column of the table of dot products.
@@ -41,7 +44,10 @@ func (o *optimizer) State() (problem.State, error) {
 		Version: stateVersion, Method: o.settings.Method,
 		Steps: o.at.k, Samples: o.samples, Loss: o.loss, PairsSkipped: o.history.skipped,
 	}
-	saved.Converged = o.converged
+	saved.Converged, saved.Growth = o.converged, o.plan.grown
+	if o.anchored != nil {
+		saved.Anchor = &o.anchored.anchorScalars
+	}
 	if o.workers != nil {
 		saved.Workers = &o.workers.record
 	}
@@ -79,6 +85,14 @@ func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst 
 	}
 	o.at.k, o.samples, o.loss = saved.Steps, saved.Samples, saved.Loss
 	o.converged = saved.Converged
+	if err := o.restoreGrowth(saved.Growth); err != nil {
+		return err
+	}
+	if o.anchored != nil {
+		if err := o.anchored.restore(saved.Anchor); err != nil {
+			return err
+		}
+	}
 	if o.workers != nil {
 		if err := o.workers.restore(saved.Workers, saved.Steps); err != nil {
 			return err
