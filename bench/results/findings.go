@@ -77,6 +77,9 @@ func (r *row) behind(auto runs) (faults []string) {
 		}
 		other, otherSpread := e.runs.accuracy()
 		fault := fmt.Sprintf("%.2f points behind %s", other-mean, m.name)
+		if len(e.runs) == 1 {
+			fault += " (one seed)"
+		}
 		if other-mean <= max(spread, otherSpread) {
 			fault += ", which is within the seeds' spread"
 		}
@@ -99,9 +102,9 @@ func (s *study) Shortened() (lines []string) {
 		cut(r.Rows > 0, "the first %d training rows", r.Rows)
 		cut(r.TestRows > 0, "the first %d test rows", r.TestRows)
 		cut(r.Memory != r.full.Memory, "%d pairs, not %d", r.Memory, r.full.Memory)
-		cut(r.Rates != r.full.Rates, "at most %d step lengths, not %d", r.Rates, r.full.Rates)
+		cut(r.Rates != r.full.Rates, "at most %d step lengths for AdamW and %d for the others, not %d", r.Rates, r.OtherRates, r.full.Rates)
 		cut(len(r.Decays) != len(r.full.Decays), "%d of the %d weight decays", len(r.Decays), len(r.full.Decays))
-		cut(r.MuonShare < 1, "Muon's search has runs of %d steps", r.steps(r.MuonShare))
+		cut(r.MuonShare < 1, "%d-step runs in Muon's search", r.steps(r.MuonShare))
 		if len(cuts) > 0 {
 			lines = append(lines, r.Name+": "+strings.Join(cuts, "; "))
 		}

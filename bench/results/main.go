@@ -32,7 +32,7 @@ func main() {
 	flag.StringVar(&o.data, "data", "", "a folder above the data sets (default the user's cache, to which they are downloaded)")
 	flag.StringVar(&o.runs, "runs", filepath.Join("runs", "results"), "the folder that keeps finished runs")
 	flag.StringVar(&o.out, "out", "docs", "the folder of the page")
-	flag.BoolVar(&o.full, "full", false, "take the unshortened budgets, which need about a day on two cores")
+	flag.BoolVar(&o.full, "full", false, "take the unshortened budgets, which need many hours on two cores")
 	flag.IntVar(&o.steps, "steps", 0, "cut every run to so many steps and 100 test rows, to try the command out")
 	flag.DurationVar(&o.limit, "for", 0, "stop after this time, such as 13m, and write the page from the finished runs")
 	flag.Parse()
@@ -76,8 +76,8 @@ func (o options) run(interruption context.Context, log io.Writer) error {
 		return err
 	}
 	fmt.Fprintln(log, "wrote", filepath.Join(o.out, "results.md"))
-	if len(s.Unfinished) > 0 {
-		fmt.Fprintln(log, "out of time; run again to add", strings.Join(s.Unfinished, "; "))
+	if missing := s.Unfinished(); len(missing) > 0 {
+		fmt.Fprintln(log, "out of time; run again to finish", strings.Join(missing, "; "))
 	}
 	return nil
 }

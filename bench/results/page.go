@@ -66,12 +66,14 @@ func (s *study) byMethod(methods []method, cell func(*row, method, *entry) strin
 
 func (r runs) String() string {
 	mean, spread := r.accuracy()
-	switch sound := len(r.sound()); sound {
-	case 0:
+	switch sound := len(r.sound()); {
+	case sound == 0:
 		return "diverged"
-	case 1:
+	case len(r) == 1:
+		return fmt.Sprintf("%.2f (one seed)", mean)
+	case sound == 1:
 		return fmt.Sprintf("%.2f (%d diverged)", mean, len(r)-sound)
-	case len(r):
+	case sound == len(r):
 		return fmt.Sprintf("%.2f ± %.2f", mean, spread)
 	default:
 		return fmt.Sprintf("%.2f ± %.2f (%d diverged)", mean, spread, len(r)-sound)

@@ -29,7 +29,8 @@ type budget struct {
 	Rows, TestRows   int // the first so many, or 0 for all
 	Validation       int // rows held out of training
 
-	Rates      int       // the most step lengths in a search
+	Rates      int       // the most step lengths in AdamW's search
+	OtherRates int       // and in that of any other method
 	Decays     []float64 // the weight decays to try; the step length is chosen with the first
 	MuonShare  float64   // of Gradients, in the runs of Muon's search, which are costly
 	MuonDecays int       // how many of Decays it tries
@@ -44,7 +45,7 @@ func paperTasks() []task {
 	whole := func(batch, gradients, validation int) budget {
 		return budget{
 			Batch: batch, Gradients: gradients, Memory: 10, Validation: validation,
-			Rates: 7, Decays: []float64{0.1, 1, 0, 4}, MuonShare: 1, MuonDecays: 4,
+			Rates: 7, OtherRates: 7, Decays: []float64{0.1, 1, 0, 4}, MuonShare: 1, MuonDecays: 4,
 		}
 	}
 	starts := func(lbfgs, sgd, adamW, muon int) map[string]int {
@@ -53,20 +54,24 @@ func paperTasks() []task {
 	lenet := func(name string, batch int, starts map[string]int) task {
 		t := task{Name: name, Model: "lenet", Data: "cifar10", full: whole(batch, 5*cifarRows, 2500), starts: starts}
 		t.budget, t.extra = t.full, batch != 500
-		t.Rates, t.Decays, t.MuonDecays = 5, []float64{0.1, 1}, 2
+		t.Rates, t.OtherRates, t.Decays, t.MuonDecays = 5, 4, []float64{0.1, 1}, 2
 		t.races, t.ablates = !t.extra, !t.extra
+		if t.extra {
+			t.OtherRates, t.MuonDecays = 2, 1
+		}
 		return t
 	}
 	dnn := func(model string, starts map[string]int) task {
 		t := task{Name: "mnist-" + model, Model: model, Data: "mnist", full: whole(500, 10*mnistRows, 3000), starts: starts}
 		t.budget, t.races = t.full, model == "dnn-relu"
-		t.Gradients, t.Rates, t.Decays, t.MuonShare, t.MuonDecays = mnistRows, 4, []float64{0.1, 1}, 0.1, 1
+		t.Gradients, t.Rates, t.OtherRates, t.Decays = mnistRows, 4, 3, []float64{0.1, 1}
+		t.MuonShare, t.MuonDecays = 0.1, 1
 		return t
 	}
 	vgg := func(data string) task {
 		return task{Name: data + "-vgg11", Model: "vgg11", Data: data, full: whole(500, 5*cifarRows, 2500), starts: starts(-3, -4, -11, -9), budget: budget{
 			Batch: 100, Gradients: 2000, Memory: 5, Rows: 2300, TestRows: 500, Validation: 300,
-			Rates: 2, Decays: []float64{0.1}, MuonShare: 1, MuonDecays: 1,
+			Rates: 3, OtherRates: 2, Decays: []float64{0.1}, MuonShare: 1, MuonDecays: 1,
 		}}
 	}
 	mlc := whole(4000, 10*mnistRows, 3000)

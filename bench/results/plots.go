@@ -19,8 +19,8 @@ func (s *study) writePlots(dir string) error {
 		}
 		losses.Charts, accuracies.Charts = append(losses.Charts, lines), append(accuracies.Charts, boxes)
 	}
-	for name, panels := range map[string]chart.Panels{"results-loss.png": losses, "results-accuracy.png": accuracies} {
-		image, err := chart.Encode(panels, "png")
+	for name, panels := range map[string]chart.Panels{"results-loss.svg": losses, "results-accuracy.svg": accuracies} {
+		image, err := chart.Encode(panels, "svg")
 		if err != nil {
 			return err
 		}

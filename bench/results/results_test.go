@@ -57,7 +57,7 @@ func TestPageSaysWhatTheRunsShow(t *testing.T) {
 	defer cancel()
 	s, err := conduct(ctx, func(ctx context.Context, tr trial) (out outcome, _ error) {
 		o := tr.Settings
-		if o.Scaling == "layerwise" && o.Memory > 0 {
+		if o.Scaling == "layerwise" && o.Memory > 0 || o.Method == "muon" && o.Seed > 1 {
 			cancel()
 			return out, ctx.Err()
 		}
@@ -72,12 +72,12 @@ func TestPageSaysWhatTheRunsShow(t *testing.T) {
 	page, err := os.ReadFile(filepath.Join(dir, "results.md"))
 	must(t, err)
 	for _, want := range []string{
-		"| cifar10-lenet | 40.00 ± 1.00 | 29.50 ± 0.71 (1 diverged) | 60.00 ± 1.00 | **80.00 ± 1.00** | 75.00 ± 1.00 |",
-		"- cifar10-lenet: 5.00 points behind Muon.",
+		"| cifar10-lenet | 40.00 ± 1.00 | 29.50 ± 0.71 (1 diverged) | 60.00 ± 1.00 | **79.00 (one seed)** | 75.00 ± 1.00 |",
+		"- cifar10-lenet: 4.00 points behind Muon (one seed).",
 		"| 250 of 500 | 62.50 ± 1.00 | 2.5 | 0.50 |",
 		"in the place of momentum changes accuracy by +10.0 points",
 		"2 of the 4 weight decays",
-		"for lack of time: " + pairsName + " on cifar10-lenet.",
+		"have not run:\n\n- cifar10-lenet: " + pairsName + ", Muon.",
 	} {
 		if !strings.Contains(string(page), want) {
 			t.Errorf("the page lacks %q:\n%s", want, page)

@@ -25,25 +25,28 @@ func (e *entry) decayAtEdge() bool {
 	return e.best.decay > 0 && (e.best.decay == slices.Min(e.decays) || e.best.decay == slices.Max(e.decays))
 }
 
-func (run runner) entry(ctx context.Context, t task, m method) (e *entry, err error) {
+func (run runner) entry(ctx context.Context, t task, m method, seedCount int) (e *entry, err error) {
 	e = &entry{}
 	if m.name != autoName {
 		if e, err = run.search(ctx, t, m); err != nil {
 			return nil, err
 		}
 	}
-	e.runs, err = run.seeds(ctx, t, m, e.best, 1)
+	e.runs, err = run.seeds(ctx, t, m, e.best, 1, seedCount)
 	return e, err
 }
 
 // search widens a range of step lengths on the side of the best until that is inside, and then tries the decays.
 func (run runner) search(ctx context.Context, t task, m method) (*entry, error) {
-	start, rates, share := t.starts[m.name], t.Rates, 1.0
+	start, rates, share := t.starts[m.name], t.OtherRates, 1.0
 	e := &entry{lowest: start, highest: start, best: choice{exponent: start}, decays: []float64{0}}
 	if m.decays() {
 		e.decays, e.best.decay = t.Decays, t.Decays[0]
 	}
-	if m.name == muonName {
+	switch m.name {
+	case adamWName:
+		rates = t.Rates
+	case muonName:
 		e.decays, share = t.Decays[:t.MuonDecays], t.MuonShare
 	}
 	best := outcome{Diverged: true}
@@ -77,8 +80,8 @@ func (run runner) search(ctx context.Context, t task, m method) (*entry, error) 
 	return e, nil
 }
 
-func (run runner) seeds(ctx context.Context, t task, m method, c choice, share float64) (runs, error) {
-	all := make(runs, seeds)
+func (run runner) seeds(ctx context.Context, t task, m method, c choice, share float64, count int) (runs, error) {
+	all := make(runs, count)
 	for i := range all {
 		var err error
 		if all[i], err = run(ctx, t.trial(m, c, i+1, share)); err != nil {
@@ -91,7 +94,7 @@ func (run runner) seeds(ctx context.Context, t task, m method, c choice, share f
 // race plans ever longer runs of auto, until their mean accuracy reaches the target. It returns the last.
 func (run runner) race(ctx context.Context, t task, auto method, target float64) (all runs, err error) {
 	for _, share := range []float64{0.25, 0.375, 0.5, 0.75, 1} {
-		if all, err = run.seeds(ctx, t, auto, choice{}, share); err != nil || all.reaches(target) {
+		if all, err = run.seeds(ctx, t, auto, choice{}, share, seeds); err != nil || all.reaches(target) {
 			break
 		}
 	}
