@@ -16,6 +16,7 @@ const (
 	autoReach        = 2 // the step, as a multiple of the one to the minimum along the last direction
 	autoShortest     = 0.1
 	autoLongest      = 0.3
+	normalisedReach  = 3   // multiplies the step of a layer before batch normalisation, which undoes its growth
 	curvatureKept    = 0.9 // of its weight in the mean, a step
 	leastAutoOverlap = 2   // samples: batch normalisation needs a variance
 )
@@ -50,7 +51,7 @@ type auto struct {
 	output  int // the layer that does not decay
 
 	mean      vec.Vector // m
-	direction vec.Vector // p, which the next step needs for sᵀy
+	direction vec.Vector // p, which the next step needs for dᵀy
 
 	// Scratch.
 	y      vec.Vector
@@ -60,7 +61,7 @@ type auto struct {
 }
 
 type autoScalars struct {
-	// Of the last step, which was −Rate·p/Lengths[layer].
+	// Of the last step, whose direction was d = p/Lengths[layer].
 	Rate    float64   `json:"rate"`
 	Lengths []float64 `json:"lengths"`
 
@@ -112,7 +113,7 @@ func (r *auto) update(at iterate, m measurement, rate float64) error {
 	return nil
 }
 
-// learnCurvature adds κ = |sᵀy| / (α²·slope) of the last step to the mean. 1/κ is the step length that would have
+// learnCurvature adds κ = |dᵀy| / (α·slope) of the last step to the mean. 1/κ is the step length that would have
 // reached the minimum along its direction.
 func (r *auto) learnCurvature() {
 	var dy, slope float64
@@ -138,6 +139,9 @@ func (r *auto) move(at iterate) {
 		next, p, w := l.Parameters(at.previous), l.Parameters(r.direction), l.Parameters(at.current)
 		step, decayed := -r.Rate/r.Lengths[i], 0
 		if l.IsMatrix() && i != r.output {
+			if !r.moments.layers[i+1].IsMatrix() {
+				step *= normalisedReach
+			}
 			keep := 1 - autoDecay*r.Rate
 			decayed = l.Outputs * l.Inputs
 			r.sum.add(keep*step, p.Slice(0, decayed)).add(keep, w.Slice(0, decayed)).into(next.Slice(0, decayed))

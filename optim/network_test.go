@@ -22,7 +22,7 @@ import (
 
 // The numbers of these optimizers are compared with PyTorch's in package devicetest, on every device.
 
-func noError(t *testing.T, err error) {
+func noError(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

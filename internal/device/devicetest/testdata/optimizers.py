@@ -178,8 +178,9 @@ def dots(u: list[Tensor], v: list[Tensor]) -> list[float]:
 def auto(net: nn.Sequential, batch: int, steps: int) -> list[float]:
     model, overlap = Layers(net), max(2, round(batch / 10))
     losses, kappas, lengths = [], [], []
-    m = s = [torch.zeros(1)] * len(model.layers)
+    m = d = [torch.zeros(1)] * len(model.layers)
     alpha = slope = 0.0
+    reach = [3 if after.weight.dim() == 1 else 1 for after in model.layers[1:]] + [1]
     for k, (loss, (_, middle, tail), y) in enumerate(
         model.steps(batch, overlap, steps)
     ):
@@ -190,15 +191,15 @@ def auto(net: nn.Sequential, batch: int, steps: int) -> list[float]:
         p = model.solve(q)
         alpha_wanted = 0.3
         if y is not None:
-            kappas.append(abs(sum(dots(s, y))) / (alpha**2 * slope))
+            kappas.append(abs(sum(dots(d, y))) / (alpha * slope))
             weights = 0.9 ** torch.arange(k - 1, -1, -1, dtype=torch.float64)
             alpha_wanted = float(2 * weights.sum() / (weights @ torch.tensor(kappas)))
         lengths.append(min(max(alpha_wanted, 0.1), 0.3))
         alpha = lengths[-1] * min(1, (k + 1) / max(1, 0.05 * steps)) * (1 - k / steps)
         norms = [math.sqrt(square) for square in dots(p, q)]
         slope = sum(norms)
-        s = [-alpha * part / norm for part, norm in zip(p, norms, strict=True)]
-        model.move(s)
+        d = [part / norm for part, norm in zip(p, norms, strict=True)]
+        model.move([-alpha * c * part for c, part in zip(reach, d, strict=True)])
         for layer in model.layers[:-1]:
             if layer.weight.dim() > 1:
                 layer.weight.data *= 1 - 0.03 * alpha
@@ -226,7 +227,8 @@ def layerwise(net: nn.Sequential, batch: int, steps: int) -> list[float]:
         r = [x / math.sqrt(n) for x, n in zip(model.solve(q), squares, strict=True)]
         for (step, change), a in zip(pairs, reversed(first), strict=True):
             r = mix(1, r, a - sum(dots(change, r)) / sum(dots(step, change)), step)
-        s = [-0.0625 * part for part in r]
+        restraint = min(1, sum(map(math.sqrt, squares)) / sum(dots(g, r)))
+        s = [-0.0625 * restraint * part for part in r]
         model.move(s)
         losses.append(loss)
     return losses
