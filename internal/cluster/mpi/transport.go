@@ -3,6 +3,7 @@
 package mpi
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -47,6 +48,11 @@ func Launched() bool {
 
 // Open joins the job. All its ranks must be alive until this has returned.
 func Open() (*Transport, error) {
+	// After it has lost a TCP peer, Open MPI may read its sockets only once a tick, which is 10 ms by default.
+	const tick, microseconds = "OMPI_MCA_mpi_event_tick_rate", "100"
+	if err := os.Setenv(tick, cmp.Or(os.Getenv(tick), microseconds)); err != nil {
+		return nil, err
+	}
 	t := &Transport{}
 	err := within(startLimit, func() (err error) {
 		t.place, err = initialize(firstCore())
