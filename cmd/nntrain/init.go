@@ -11,22 +11,34 @@ import (
 
 	"github.com/nntrain/nntrain/configs"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/starter"
 )
 
 const configEnding = ".yaml"
 
 func newInit() *cobra.Command {
 	names := configNames()
-	return &cobra.Command{
-		Use:   "init [NAME]",
+	var hints starter.Hints
+	cmd := &cobra.Command{
+		Use:   "init [NAME | FILE | FOLDER]",
 		Short: "Write a commented config to the working folder",
 		Long: "Write NAME.yaml, a commented config, to the working folder. It never overwrites a file.\n\n" +
+			"Given a CSV or LIBSVM file, or a folder with a folder of images for each class, it reads the data and\n" +
+			"writes a config that fits it.\n\n" +
 			"NAME is quickstart if left out. The names are:\n  " + strings.Join(names, "\n  "),
 		Example: `  nntrain init
-  nntrain init cifar10-lenet`,
-		Args:      cobra.MaximumNArgs(1),
-		ValidArgs: names,
+  nntrain init cifar10-lenet
+  nntrain init flowers.csv --label species
+  nntrain init photos/`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(names, cobra.ShellCompDirectiveDefault),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 && isDataPath(args[0]) {
+				return initFromData(cmd, args[0], hints)
+			}
+			if hints.Label != "" || hints.Ignore != nil {
+				return input.Errorf("", "", "--label and --ignore need a CSV file")
+			}
 			name := "quickstart"
 			if len(args) == 1 {
 				name = strings.TrimSuffix(strings.ToLower(args[0]), configEnding)
@@ -46,6 +58,9 @@ func newInit() *cobra.Command {
 			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain %s %[1]s\n", file, next))
 		},
 	}
+	cmd.Flags().StringVar(&hints.Label, "label", "", "the CSV file's `column` of classes, by name or number")
+	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the CSV file's `columns` that are not features")
+	return cmd
 }
 
 func configNames() []string {

@@ -43,6 +43,8 @@ type Data struct {
 	Limit, TestLimit int    // 0 for all rows
 	Validation       Amount // of the training rows; zero for none
 	Augment          bool
+
+	Own
 }
 
 // Optimizer holds the keys under "optimizer".
@@ -59,6 +61,7 @@ type Optimizer struct {
 	Cautious    float64
 	Pairs       string
 
+	Damping           float64
 	VarianceReduction bool
 
 	MemoryBySize bool // Memory is only the least; see SettingsFor
@@ -70,6 +73,7 @@ type Optimizer struct {
 // Batch holds the keys under "batch".
 type Batch struct {
 	Size     Amount
+	GrowTo   Amount // zero for a batch of one size
 	Overlap  float64
 	Sampling string
 	Shuffle  bool

@@ -45,18 +45,19 @@ func (c *Config) keys() table {
 	lbfgs := when("optimizer.name", "lbfgs")
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon")
 	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, dataset.SparseNames()...)...)
-	own := when("data.name", dataset.LIBSVM)
+	own := when("data.name", dataset.OwnNames()...)
 	batched, tolerant := when("cluster.mode", Sync), when("cluster.mode", FaultTolerant)
-	return table{
+	return slices.Concat(table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
 			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic regression](logistic.md), which has defaults of its own."},
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 
-		{name: "data.name", value: oneOf(&d.Name, append(dataset.AllNames(), dataset.LIBSVM)...),
-			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm` is your own files; the others are downloaded when missing."},
-		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file."},
-		{name: "data.test", value: filePath{&d.Test}, when: own, doc: "The test file, if there is one."},
+		{name: "data.name", value: oneOf(&d.Name, slices.Concat(dataset.AllNames(), dataset.OwnNames())...),
+			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm`, `csv` and `images` are [your own](own-data.md); the others are downloaded when missing."},
+		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file, or folder of images."},
+		{name: "data.test", value: filePath{&d.Test}, when: own, doc: "The test file or folder, if there is one."},
+	}, c.ownKeys(), table{
 		{name: "data.dir", value: filePath{&d.Dir}, when: published,
 			doc: "The folder of the files, or one above it. Without it, the user's cache folder."},
 		{name: "data.mirror", value: addresses{&d.Mirror}, when: published,
@@ -90,11 +91,13 @@ func (c *Config) keys() table {
 			when:   slices.Concat(lbfgs, when("optimizer.scaling", "alpha")), doc: "The scale of the starting matrix."},
 		{name: "optimizer.cautious", value: number{&o.Cautious, notNegative}, def: "1e-2", when: lbfgs,
 			doc: "ε: a pair is stored only if yᵀs ≥ ε·sᵀs."},
+		{name: "optimizer.damping", value: number{&o.Damping, belowOne}, def: "0", when: lbfgs,
+			doc: "δ: [raise a pair's curvature](options.md) to at least this share of the starting matrix's. 0.2 is usual."},
 		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: "overlap", when: lbfgs,
 			doc: "Take y on the overlap of two batches, or between the whole batches, which is unstable."},
 		{name: "optimizer.line_search", value: oneOf(&o.LineSearch, "none", "armijo", "wolfe"), def: "none", when: lbfgs,
 			doc: "Test each step's length on its batch. `lr` is then the first length tried, and defaults to 1."},
-		{name: "optimizer.variance_reduction", value: boolean{&o.VarianceReduction}, def: "false", when: lbfgs,
+		{name: "optimizer.variance_reduction", value: boolean{&o.VarianceReduction}, def: "false", when: slices.Concat(lbfgs, batched),
 			doc: "Correct each gradient by the whole set's, taken once an epoch ([SVRG](options.md)). For convex problems."},
 		{name: "optimizer.tolerance", value: number{&o.Tolerance, notNegative}, def: "0",
 			doc: "Stop, as `converged`, when the whole training set's gradient has at most this norm. 0 never stops."},
@@ -113,6 +116,8 @@ func (c *Config) keys() table {
 			doc: "The longest that a worker waits for another. Without it, a minute under `mpirun` and a day in one process."},
 
 		{name: "batch.size", value: amount{&b.Size}, def: "500", when: batched, doc: "Samples in a step."},
+		{name: "batch.grow_to", value: optionalAmount{amount{&b.GrowTo}}, when: slices.Concat(lbfgs, batched),
+			doc: "[Double the batch](options.md), up to this size, whenever its gradient is mostly noise."},
 		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: slices.Concat(lbfgs, batched),
 			doc: "The share of a batch on which y is taken. At most 0.5 with forced sampling."},
 		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: slices.Concat(lbfgs, batched),
@@ -138,7 +143,7 @@ func (c *Config) keys() table {
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
 		{name: "checkpoint_every", value: duration{&c.CheckpointEvery}, def: "1m",
 			doc: "The time between checkpoints within an epoch. One is also written after each epoch."},
-	}
+	})
 }
 
 func allCores() string { return strconv.Itoa(min(runtime.GOMAXPROCS(0), maxThreads)) }

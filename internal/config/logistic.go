@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -49,17 +48,8 @@ func (v penalty) String() string {
 
 // suitModel checks that the model and the data go together, and gives logistic regression its own defaults.
 func (c *Config) suitModel(known table, given entries) error {
-	switch sparse := dataset.IsSparse(c.Data.Name); {
-	case c.Data.Name == dataset.LIBSVM && c.Data.Train == "":
-		return given["data.name"].errorf("data.train is missing; it must be the path of a file in the LIBSVM format")
-	case c.Model == Logistic && !sparse:
-		return given["model"].errorf("logistic takes data in the LIBSVM format; the softmax model of images is mlc")
-	case c.Model != Logistic && sparse:
-		return given["data.name"].errorf("data in the LIBSVM format needs model: logistic")
-	case c.Model != Logistic:
-		return nil
-	case c.Data.Augment:
-		return given["data.augment"].errorf("data.augment crops and flips images, and this data has none")
+	if err := c.checkOwn(given); err != nil || c.Model != Logistic {
+		return err
 	}
 	whole, suited := place{file: c.path}, maps.Clone(given)
 	for name, text := range c.logisticDefaults(known, given) {
@@ -76,6 +66,9 @@ func (c *Config) suitModel(known table, given entries) error {
 func (c *Config) logisticDefaults(known table, given entries) map[string]string {
 	const all = 100 // percent
 	defaults := map[string]string{"l2": oneByRows, "optimizer.cautious": "1e-8"}
+	if c.addOptionDefaults(defaults) {
+		return defaults
+	}
 	_, hasSize := given["batch.size"]
 	mode := known.find("cluster.mode")
 	if c.Optimizer.Name != "lbfgs" || hasSize && c.Batch.Size.Percent != all || mode != nil && mode.value.String() == "fault-tolerant" {

@@ -33,9 +33,9 @@ func TestLogisticDefaults(t *testing.T) {
 
 func TestModelAndDataMustSuit(t *testing.T) {
 	for text, cause := range map[string]string{
-		"model: logistic\ndata: libsvm": "data.train is missing",
-		"model: logistic\ndata: mnist":  "mlc",
-		"model: mlc\ndata: rcv1":        "model: logistic",
+		"model: logistic\ndata: libsvm":                       "data.train is missing",
+		"model: mlc\ndata: images":                            "a folder for each class",
+		"model: logistic\ndata: {name: mnist, augment: true}": "for a network",
 	} {
 		_, _, err := Load(write(t, text), nil)
 		inputtest.WantError(t, err, "line", cause)

@@ -128,9 +128,15 @@ func forms(v value) []*schema {
 		return []*schema{v.within.schema(), spelt}
 	case penalty:
 		return append(forms(v.number), textLike(`^ *1 */ *[nN] *$`))
+	case memory:
+		return append(forms(v.count), forms(choice{options: []string{"auto"}})...)
+	case optionalAmount:
+		return forms(v.amount)
 	case portion:
 		return []*schema{notNegative.schema(), spelt}
-	case boolean:
+	case holdout:
+		return forms(v.portion)
+	case boolean, optionalBoolean:
 		return []*schema{{Type: "boolean"}, textLike(anyCase([]string{"true", "false", "yes", "no", "on", "off"}))}
 	case choice, deviceName:
 		names := suggestions(v)

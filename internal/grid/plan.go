@@ -46,7 +46,7 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 		p.Trials[i] = newRow(cfg, g.Keys)
 		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
 		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
-		if shape, classes, known := dataset.Describe(cfg.Data.Name); known && !fits[pair] {
+		if shape, classes, known := dataset.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic && !fits[pair] {
 			if _, err := cfg.Network(shape, classes); err != nil {
 				return nil, err
 			}

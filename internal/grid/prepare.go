@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/train"
 )
@@ -16,6 +17,9 @@ func (p *Plan) loadData(ctx context.Context, downloads io.Writer) (err error) {
 	loaded := map[string]*train.Data{}
 	for _, t := range p.trials {
 		id := describe(t.cfg, func(key string) bool { return strings.HasPrefix(key, "data.") && key != "data.augment" })
+		if t.cfg.Model == config.Logistic {
+			id += config.Logistic // it takes the samples in another form
+		}
 		if loaded[id] == nil {
 			if loaded[id], err = train.LoadData(ctx, t.cfg, downloads); err != nil {
 				return err

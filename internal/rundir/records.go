@@ -28,8 +28,8 @@ type Manifest struct {
 	Mean     []float64 `json:"mean"`
 	Std      []float64 `json:"std"`
 
-	// IndexBase is the index of the first feature, if the data was in the LIBSVM format. Channels is then
-	// the number of features, and there is no Mean or Std.
+	// IndexBase is the index of the first feature, if the data was in the LIBSVM format. Logistic regression
+	// takes those features, and CSV's, as they are: it has no Mean or Std.
 	IndexBase *int `json:"index_base,omitempty"`
 
 	// Columns names all the columns of the training file, if it was CSV. Those that are neither the Label nor

@@ -135,8 +135,10 @@ func (o *outline) hasHeader(label string) (header, sure bool) {
 	}
 	const telling = 4 // 0,1,2,3 is hardly a sample
 	switch counts := countsUp(numbers); {
-	case len(numbers) == 0, words >= len(numbers), counts && (words > 0 || blank(first.cells[0]) && !o.recurs(0)):
+	case len(numbers) == 0 && (words > 0 || !slices.Contains(o.numeric, true)), counts && blank(first.cells[0]) && !o.recurs(0):
 		return true, true
+	case words > len(numbers), counts && words > 0 && len(numbers) >= telling:
+		return true, false
 	case counts && numbers[0] == "0" && len(numbers) == first.filled():
 		return len(numbers) >= telling, false
 	}

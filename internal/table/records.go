@@ -165,6 +165,24 @@ func tidy(cell string) string {
 	return norm.NFC.String(strings.TrimSpace(strings.Trim(cell, "\ufeff\u200b")))
 }
 
+// encodings is those that a file's names and labels have shown.
+type encodings struct{ utf8, codePage bool }
+
+// checkEncoding owns up to the guess of a code page, and refuses a mixture, which would split a class in two.
+func (f *File) checkEncoding(cell string, line int) error {
+	switch seen := &f.encodings; {
+	case utf8.ValidString(cell):
+		seen.utf8 = seen.utf8 || utf8.RuneCountInString(cell) < len(cell)
+	case !seen.codePage:
+		seen.codePage = true
+		f.notef("line %d is not UTF-8, and is read as Windows-1252: %s. If that looks wrong, save the file as UTF-8", line, quote(cell))
+	}
+	if f.encodings.utf8 && f.encodings.codePage {
+		return input.Errorf(f.path, place(line), "the file mixes UTF-8 with another encoding; save it as UTF-8")
+	}
+	return nil
+}
+
 // quote shows a cell in a message.
 func quote(cell string) string { return fmt.Sprintf("%.60q", tidy(cell[:min(len(cell), maxCell)])) }
 

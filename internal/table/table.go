@@ -27,7 +27,7 @@ type Options struct {
 
 // File is an open table.
 type File struct {
-	// Notes says what was assumed where the file left room for doubt.
+	// Notes says what was assumed where the file left room for doubt. Next may add to it.
 	Notes []string
 
 	path   string
@@ -40,10 +40,11 @@ type File struct {
 	names  []string
 	spare  []bool // by column: an index, or empty
 
-	numbers  numbers
-	features []int
-	label    int // -1 for none
-	values   []float64
+	encodings encodings
+	numbers   numbers
+	features  []int
+	label     int // -1 for none
+	values    []float64
 }
 
 // Row is one sample.
@@ -121,15 +122,19 @@ func (f *File) whyEmpty() error {
 
 // layOut finds the header and names the columns.
 func (f *File) layOut(o outline, head []byte, options Options) error {
+	above := len(o.records)
 	o.skipTitles()
 	first := o.records[0]
+	if above > len(o.records) {
+		f.notef("the table starts on line %d, and the text above it is passed over", first.line)
+	}
 	f.start, f.sample = first.line, o.records
 	sure := true
 	if f.header = options.Header == "true"; !f.header && options.Header != "false" {
 		f.header, sure = o.hasHeader(options.Label)
 	}
 	if !sure {
-		f.notef("line %d may be a row, or a header as pandas numbers it; it is read as with data.header: %t", f.start, f.header)
+		f.notef("line %d may be a row, or a header with numbers for names; it is read as with data.header: %t", f.start, f.header)
 	}
 	names := make([]string, o.width)
 	if f.header {
@@ -148,6 +153,9 @@ func (f *File) layOut(o outline, head []byte, options Options) error {
 	for c, name := range names {
 		if len(name) > maxCell {
 			return f.errorf("the name of column %d is longer than the limit of %d bytes", c+1, maxCell)
+		}
+		if err := f.checkEncoding(name, f.start); err != nil {
+			return err
 		}
 		name = tidy(name)
 		empty := name == "" && !slices.ContainsFunc(f.sample, func(r record) bool { return c < len(r.cells) && !blank(r.cells[c]) })
@@ -227,6 +235,9 @@ func (f *File) Next() (Row, error) {
 	if f.label >= 0 && !isMissing(r.cells[f.label]) {
 		if len(r.cells[f.label]) > maxCell {
 			return Row{}, f.cellError(r, f.label, fmt.Errorf("the label is longer than the limit of %d bytes", maxCell))
+		}
+		if err := f.checkEncoding(r.cells[f.label], r.line); err != nil {
+			return Row{}, err
 		}
 		row.Label = strings.Clone(className(r.cells[f.label])) // so that keeping it does not keep the line
 	}

@@ -19,10 +19,11 @@ type Data struct {
 	Train, Test *data.Set // Test may be nil
 	Validation  *data.Set // rows held out of Train; may be nil
 
-	Sparse *SparseData // in place of all three, for data in the LIBSVM format
+	Sparse *SparseData // in place of all three, for logistic regression
 
 	fingerprint string
-	share       *share // nil unless the training set is one worker's shard
+	described   *rundir.Manifest // the samples as their files had them; nil if the sets tell all
+	share       *share           // nil unless the training set is one worker's shard
 }
 
 // NewData wraps sets that are already in memory.
@@ -48,12 +49,26 @@ func writeNumbers[T float32 | int32](hash io.Writer, numbers []T) {
 }
 
 // LoadData reads the config's data, and downloads it if need be. progress may be nil.
-func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
-	if dataset.IsSparse(cfg.Data.Name) {
-		return loadSparse(ctx, cfg, nil, progress)
+func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (d *Data, err error) {
+	switch name := cfg.Data.Name; {
+	case name == dataset.CSV:
+		d, err = loadCSV(ctx, cfg, progress)
+	case name == dataset.Images:
+		d, err = loadImages(ctx, cfg, progress)
+	case dataset.IsSparse(name):
+		d, err = loadSparse(ctx, cfg, nil, progress)
+	default:
+		d, err = loadPublished(ctx, cfg, progress)
 	}
+	if err != nil {
+		return nil, err
+	}
+	return d, d.suit(cfg)
+}
+
+func loadPublished(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
 	// A network that does not fit is refused before a long download.
-	if shape, classes, known := dataset.Describe(cfg.Data.Name); known {
+	if shape, classes, known := dataset.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic {
 		if _, err := cfg.Network(shape, classes); err != nil {
 			return nil, err
 		}
@@ -74,6 +89,9 @@ func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Dat
 }
 
 func (d *Data) manifest() rundir.Manifest {
+	if d.described != nil {
+		return *d.described
+	}
 	if d.Sparse != nil {
 		return d.Sparse.manifest(d.fingerprint)
 	}

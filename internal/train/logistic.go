@@ -106,7 +106,7 @@ func (t *Trained) Layout() (*libsvm.Layout, error) {
 	if *m.IndexBase != 0 && *m.IndexBase != 1 || m.Channels < 1 || len(m.Classes) < 2 {
 		return nil, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "the index base, the width or the classes are damaged")
 	}
-	return &libsvm.Layout{Base: *m.IndexBase, Width: m.Channels, Classes: m.Classes}, nil
+	return &libsvm.Layout{Base: *m.IndexBase, Width: m.Channels * m.Height * m.Width, Classes: m.Classes}, nil
 }
 
 // LoadData reads the config's data, with indices and labels meaning what they did in training.

@@ -67,7 +67,8 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	switch {
 	case t.Size() == 1:
 		d, err = LoadData(ctx, cfg, progress)
-	case dataset.IsSparse(cfg.Data.Name) && cfg.Data.Validation == config.Amount{}:
+	case dataset.IsSparse(cfg.Data.Name) && cfg.Model == config.Logistic &&
+		cfg.Data.Validation == config.Amount{} && cfg.Data.Holdout == config.Amount{}:
 		d, err = readShard(ctx, cfg, t, progress)
 	default:
 		d, err = loadAndCut(ctx, cfg, t.Rank(), cluster.Deal{Workers: t.Size()}, progress)

@@ -94,7 +94,7 @@ func loadSparse(ctx context.Context, cfg *config.Config, layout *libsvm.Layout, 
 		return nil, err
 	}
 	d := NewSparseData(sets)
-	return d, d.holdOut(cfg)
+	return d, d.divide(cfg, progress)
 }
 
 // split moves count rows from the training set to the validation set.
