@@ -41,13 +41,17 @@ func Open(path string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, Wrap(path, err)
 	}
-	s := &stream{path: path, content: bufio.NewReaderSize(file, bufferSize), closers: []io.Closer{file}}
-	if info, statErr := file.Stat(); statErr == nil && info.IsDir() {
-		err = ErrFolder
-	} else {
-		err = s.unwrap()
+	if info, err := file.Stat(); err == nil && info.IsDir() {
+		_ = file.Close()
+		return nil, Wrap(path, ErrFolder)
 	}
-	if err != nil {
+	return Unwrap(path, file)
+}
+
+// Unwrap is Open for a file that is already open, which it takes over. path names it in messages.
+func Unwrap(path string, file io.ReadCloser) (io.ReadCloser, error) {
+	s := &stream{path: path, content: bufio.NewReaderSize(file, bufferSize), closers: []io.Closer{file}}
+	if err := s.unwrap(); err != nil {
 		_ = s.Close()
 		return nil, Wrap(path, err)
 	}

@@ -14,8 +14,16 @@ func OpenText(path string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
+	return struct {
+		io.Reader
+		io.Closer
+	}{Narrow(file), file}, nil
+}
+
+// Narrow turns the content of an opened file into UTF-8 if it is UTF-16 or UTF-32.
+func Narrow(content io.Reader) io.Reader {
 	const enough = 4 // bytes that tell a wide encoding
-	buffered := bufio.NewReader(file)
+	buffered := bufio.NewReader(content)
 	head, _ := buffered.Peek(enough) // Open has read further without an error
 	var text io.Reader = buffered
 	if len(head) == enough && (head[0] == 0 || head[1] == 0 || head[0] >= 0xfe) {
@@ -23,8 +31,5 @@ func OpenText(path string) (io.ReadCloser, error) {
 			text = transform.NewReader(buffered, wide.NewDecoder())
 		}
 	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{text, file}, nil
+	return text
 }

@@ -33,14 +33,13 @@ func (m Model) Parameters() int {
 // slopes is the number of weights that are not intercepts.
 func (m Model) slopes() int { return m.Width * m.Outputs() }
 
-// Probabilities sets p, which has an element a class, to the model's belief about a row.
-func (m Model) Probabilities(p, w []float64, indices []int32, values []float64) {
+// Logits sets p, which has an element a class, to the scores whose softmax is the model's belief about a row.
+func (m Model) Logits(p, w []float64, indices []int32, values []float64) {
 	scores := p[len(p)-m.Outputs():]
 	m.score(scores, w, 1, indices, values)
 	if m.Classes == 2 {
 		p[0] = 0
 	}
-	softmax(p)
 }
 
 // score sets the outputs of a row, for slopes that are scale times those in w.

@@ -189,7 +189,7 @@ func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 		p := make([]float64, classes)
 		for row, label := range set.Labels {
 			indices, values := set.Row(row)
-			if o.Probabilities(p, vec.Floats(w), indices, values); p[label] == slices.Max(p) {
+			if o.Logits(p, vec.Floats(w), indices, values); p[label] == slices.Max(p) {
 				correct++
 			}
 		}

@@ -33,16 +33,12 @@ const (
 // Decode reads an image as a sample of the given shape, which has 1 or 3 channels. The image is turned upright,
 // laid on white where it is transparent, and stretched to the size. A fault is an *input.Error.
 func Decode(path string, shape data.Shape) ([]uint8, error) {
-	if shape.Channels != 1 && shape.Channels != 3 || shape.Height < 1 || shape.Width < 1 {
-		return nil, input.Errorf(path, "", "an image cannot give a sample of %d×%d×%d: it has 1 or 3 channels",
-			shape.Channels, shape.Height, shape.Width)
-	}
-	s, err := open(path)
+	file, err := input.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	defer s.close()
-	return s.sample(shape)
+	defer func() { _ = file.Close() }()
+	return Read(path, file, shape)
 }
 
 // source is an image of which only the header has been read.

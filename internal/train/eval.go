@@ -3,6 +3,7 @@ package train
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/program"
 	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/table"
 )
 
 // Trained is a run's model, as its folder describes it.
@@ -41,17 +43,13 @@ func (t *Trained) Saw(d *Data) bool { return d.fingerprint == t.Manifest.Fingerp
 
 // Score measures the run's weights on d, standardised as the run's own data was.
 func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err error) {
+	if difference := t.difference(d); difference != "" {
+		return scores, input.Errorf(t.dir, "", "this data has other %s than the run was trained on; 'nntrain eval RUN FILE' fits a file to the run", difference)
+	}
 	if d.Sparse != nil {
 		return t.scoreRegression(ctx, d.Sparse)
 	}
 	m := t.Manifest
-	if shape := d.Train.Shape; shape != (data.Shape{Channels: m.Channels, Height: m.Height, Width: m.Width}) {
-		return scores, input.Errorf(t.dir, "", "the run takes samples of %d×%d×%d, and this data's are %d×%d×%d",
-			m.Channels, m.Height, m.Width, shape.Channels, shape.Height, shape.Width)
-	}
-	if !slices.Equal(d.Train.Classes, m.Classes) {
-		return scores, input.Errorf(t.dir, "", "this data has other classes than the run was trained on")
-	}
 	if len(m.Mean) != m.Channels || len(m.Std) != m.Channels {
 		return scores, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "mean and std need one value a channel")
 	}
@@ -69,6 +67,27 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err
 		return scores, err
 	}
 	return n.Score(ctx, n.Start())
+}
+
+// difference names what would make the run's weights mean something else on d, if anything does.
+func (t *Trained) difference(d *Data) string {
+	own, other := t.Manifest, d.manifest()
+	features := func(m rundir.Manifest) []string {
+		return table.Schema{Columns: m.Columns, Label: m.Label, Ignored: m.Ignored}.Features()
+	}
+	switch {
+	case own.Channels != other.Channels || own.Height != other.Height || own.Width != other.Width:
+		return fmt.Sprintf("samples, %d×%d×%d and not %d×%d×%d,", other.Channels, other.Height, other.Width, own.Channels, own.Height, own.Width)
+	case !slices.Equal(own.Classes, other.Classes):
+		return "classes"
+	case !slices.Equal(features(own), features(other)):
+		return "columns"
+	case own.IndexBase != nil && other.IndexBase != nil && *own.IndexBase != *other.IndexBase:
+		return "indices"
+	case d.Sparse != nil && !t.Saw(d) && !slices.Equal(own.Mean, other.Mean): // it is standardised already
+		return "training images"
+	}
+	return ""
 }
 
 func (t *Trained) standardised(set *data.Set) *data.Set {
