@@ -66,7 +66,7 @@ func (c *Config) Settings(n int) optim.Settings {
 		Cautious:    cmp.Or(o.Cautious, optim.None),
 		Pairs:       o.Pairs,
 		LineSearch:  o.LineSearch,
-		Tolerance:   o.Tolerance,
+		Tolerance:   c.tolerance(),
 		BatchSize:   min(b.Size.Of(n), n),
 		Overlap:     cmp.Or(b.Overlap, optim.None),
 		Sampling:    b.Sampling,
@@ -74,10 +74,15 @@ func (c *Config) Settings(n int) optim.Settings {
 		Seed:        c.Seed,
 		Epochs:      c.Epochs,
 		Steps:       c.Steps,
+
+		Damping:           o.Damping,
+		VarianceReduction: o.VarianceReduction,
+		GrowTo:            min(b.GrowTo.Of(n), n),
 	}
 }
 
 func (o *Optimizer) defaultLR() string {
-	s, _ := optim.Settings{Method: o.Name, Scaling: o.Scaling, LineSearch: o.LineSearch}.Resolve() // the names have been checked
+	s := optim.Settings{Method: o.Name, Scaling: o.Scaling, LineSearch: o.LineSearch, VarianceReduction: o.VarianceReduction}
+	s, _ = s.Resolve() // the names have been checked
 	return formatNumber(s.Rate)
 }

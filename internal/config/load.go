@@ -61,6 +61,10 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 		return nil, nil, c.Errorf("optimizer.weight_decay",
 			"optimizer.weight_decay is no part of the loss, so a line search cannot test it; use l2")
 	}
+	warnings = append(warnings, c.suitAuto(given)...)
+	if err := c.checkOptions(); err != nil {
+		return nil, nil, err
+	}
 	if err := c.checkCluster(); err != nil {
 		return nil, nil, err
 	}

@@ -31,6 +31,7 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 		return r.cfg.Errorf("batch.size", "%w", err)
 	}
 	r.steps = r.optimizer.Progress().PlannedSteps
+	r.noteIdleOptions(objective.Samples())
 	if r.kept, err = r.weightsFile(r.task.Start()); err != nil {
 		return err
 	}
@@ -40,6 +41,18 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 	return nil
 }
 
+// noteIdleOptions tells of those that a batch of this size leaves nothing to do.
+func (r *run) noteIdleOptions(samples int) {
+	b := r.cfg.Batch
+	size := min(b.Size.Of(samples), samples)
+	if r.cfg.Optimizer.VarianceReduction && size == samples {
+		r.sink.Note("optimizer.variance_reduction is not used: the batch is the whole training set, so it has no variance")
+	}
+	if b.GrowTo != (config.Amount{}) && b.Largest(samples) == size {
+		r.sink.Note(fmt.Sprintf("batch.grow_to is not used: the batch has %d samples from the start", size))
+	}
+}
+
 // newTask picks the Task that the config describes. It does not wait for the device, so that a lack of memory
 // is reported once, for the task and the optimizer together.
 func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
@@ -47,7 +60,7 @@ func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
 		return newRegression(cfg, data.Sparse, cfg.Init)
 	}
 	samples := data.wholeSamples()
-	options := program.Options{MaxSegment: min(cfg.Batch.Size.Of(samples), samples)}
+	options := program.Options{MaxSegment: cfg.Batch.Largest(samples)}
 	if cfg.Data.Augment {
 		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: cfg.Seed}
 	}
@@ -55,7 +68,7 @@ func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
 	if err != nil {
 		return nil, err
 	}
-	if smallestSegment(cfg, options.MaxSegment, samples) < n.program.MinSegment() {
+	if smallestSegment(cfg, min(cfg.Batch.Size.Of(samples), samples), samples) < n.program.MinSegment() {
 		return nil, cfg.Errorf("batch.size", "batch normalisation cannot take a variance from one sample, and this batch, "+
 			"its overlap or the rest of it has only one; change batch.size or batch.overlap")
 	}

@@ -76,7 +76,7 @@ func (r *run) checkSameRun(savedConfig []byte) error {
 	if err != nil {
 		return err
 	}
-	if changes := changedKeys(before, now, followsLength(r.cfg.Optimizer)); len(changes) > 0 {
+	if changes := changedKeys(before, now, followsLength(r.cfg.Optimizer) && !r.cfg.SolvesExactly()); len(changes) > 0 {
 		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out", strings.Join(changes, "\n  "))
 	}
 	manifest, err := rundir.ReadManifest(r.dir.Path())
@@ -109,8 +109,9 @@ func changedKeys(before, now map[string]string, fixedLength bool) []string {
 		switch key {
 		case "device", "tf32", "threads", "checkpoint_every":
 		case "data.dir", "data.mirror", "data.train", "data.test", "init": // files may move; the fingerprints vouch for their content
-		case "optimizer.line_search", "optimizer.tolerance", "optimizer.weight_decay": // a config without them has them switched off
-			if before[key] != "" || now[key] != "none" && now[key] != "0" {
+		case "optimizer.line_search", "optimizer.tolerance", "optimizer.weight_decay",
+			"optimizer.damping", "optimizer.variance_reduction": // a config without them has them switched off
+			if before[key] != "" || !slices.Contains([]string{"none", "0", "false"}, now[key]) {
 				changes = append(changes, change)
 			}
 		case "cluster.workers", "cluster.deadline", "cluster.timeout":

@@ -50,7 +50,7 @@ func newWorker(cfg *config.Config, t cluster.Transport, shard *Data, processes b
 	}
 	samples, rows := shard.wholeSamples(), shard.Samples()
 	w.cfg.L2, w.cfg.L2ByRows = cfg.Penalty(samples), false
-	if batch := cfg.Batch.Size.Of(samples); cfg.Cluster.Mode != config.FaultTolerant && batch < samples {
+	if batch := cfg.Batch.Largest(samples); cfg.Cluster.Mode != config.FaultTolerant && batch < samples {
 		rows = min(batch, 2*rows) // a batch that spans two passes may have a row twice
 	}
 	w.cfg.Batch = config.Batch{Size: config.Amount{Count: max(2, rows)}}
@@ -130,7 +130,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 // facts leaves out the keys that may differ from one machine to the next.
 func (w *worker) facts() map[string]string {
 	local := []string{"device", "threads", "init", "data.dir", "data.mirror", "data.train", "data.test", "cluster.workers"}
-	facts := map[string]string{"the data": w.data.fingerprint}
+	facts := map[string]string{"the data": w.data.fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
 	for _, s := range w.whole.Values() {
 		if !slices.Contains(local, s.Key) {
 			facts[s.Key] = s.Value

@@ -1,0 +1,73 @@
+package config
+
+import "github.com/nntrain/nntrain/optim"
+
+// Largest is the most samples that a batch may have, in a training set of n.
+func (b Batch) Largest(n int) int { return min(max(b.Size.Of(n), b.GrowTo.Of(n)), n) }
+
+// SolvesExactly reports whether the optimizer is auto as it is for logistic regression, unless workers may fail:
+// L-BFGS with a full batch and a line search.
+func (c *Config) SolvesExactly() bool {
+	return c.Model == Logistic && c.Optimizer.Name == "auto" && c.Cluster.Mode != FaultTolerant
+}
+
+// addOptionDefaults adds those of logistic regression with auto, or with an option that needs a small batch.
+// It reports whether the run is one of these.
+func (c *Config) addOptionDefaults(defaults map[string]string) bool {
+	switch o := c.Optimizer; {
+	case c.SolvesExactly():
+		defaults["batch.size"], defaults["optimizer.tolerance"], defaults["epochs"] = "100%", "1e-7", "2000"
+	case o.Name == "auto":
+		defaults["epochs"] = "100"
+	case o.Name == "lbfgs" && (o.VarianceReduction || c.Batch.GrowTo != Amount{}):
+		defaults["batch.size"] = "5%"
+	default:
+		return false
+	}
+	return true
+}
+
+// suitAuto gives auto its full batch, with a warning if the config names another.
+func (c *Config) suitAuto(given entries) (warnings []string) {
+	full := Amount{Percent: 100}
+	if !c.SolvesExactly() || c.Batch.Size == full {
+		return nil
+	}
+	c.Batch.Size = full
+	return []string{given["batch.size"].errorf("batch.size is not used: on logistic regression, auto takes a full batch").Error()}
+}
+
+// tolerance is that of the optimizer's settings, where a zero would select auto's default.
+func (c *Config) tolerance() float64 {
+	if c.SolvesExactly() && c.Optimizer.Tolerance == 0 {
+		return optim.None
+	}
+	return c.Optimizer.Tolerance
+}
+
+// checkOptions blames a combination that the optimizer refuses on the option that it involves.
+func (c *Config) checkOptions() error {
+	const anySize = 1000
+	o, s := c.Optimizer, c.Settings(anySize)
+	damped := optim.Settings{Damping: s.Damping, Scaling: s.Scaling, Memory: s.Memory}
+	if _, err := damped.Resolve(); err != nil {
+		return c.Errorf("optimizer.damping", "%w", err)
+	}
+	reduced := optim.Settings{
+		VarianceReduction: true, LineSearch: s.LineSearch, WeightDecay: s.WeightDecay, Pairs: s.Pairs, GrowTo: s.GrowTo, BatchSize: 1,
+	}
+	if _, err := reduced.Resolve(); err != nil && o.VarianceReduction {
+		return c.Errorf("optimizer.variance_reduction", "%w", err)
+	}
+	return nil
+}
+
+// optionalAmount is an amount that has no default.
+type optionalAmount struct{ amount }
+
+func (v optionalAmount) String() string {
+	if *v.field == (Amount{}) {
+		return ""
+	}
+	return v.amount.String()
+}
