@@ -89,19 +89,25 @@ func trialTable(m *gridfile.Manifest) string {
 	return alignColumns(rows)
 }
 
-// rankingTable has each optimizer's best setting, and below them a count of the trials by status.
+// rankingTable has each method's best setting, and below them a count of the trials by status.
 func rankingTable(m *gridfile.Manifest) string {
 	best := m.Best()
 	if len(best) == 0 {
 		return statusCounts(m)
 	}
 	keys := slices.DeleteFunc(slices.Clone(m.Keys), func(key string) bool { return key == "optimizer.name" || key == gridfile.SeedKey })
-	measures := []gridfile.Measure{m.Selection, gridfile.TestAccuracy, gridfile.TrainSeconds}
+	measures := slices.DeleteFunc([]gridfile.Measure{m.Selection, gridfile.GradNorm, gridfile.TestAccuracy}, func(measure gridfile.Measure) bool {
+		return !slices.ContainsFunc(best, func(s gridfile.Setting) bool { return s.Spread(measure).N > 0 })
+	})
 	header := []string{"optimizer"}
 	for _, key := range keys {
 		header = append(header, strings.TrimPrefix(key, "optimizer."))
 	}
-	rows := [][]string{append(header, inWords(m.Selection), "test accuracy", "seconds", "seeds")}
+	for _, measure := range measures {
+		header = append(header, inWords(measure))
+	}
+	measures = append(measures, gridfile.TrainSeconds)
+	rows := [][]string{append(header, "seconds", "seeds")}
 	for _, s := range best {
 		row := append([]string{s.Optimizer}, valueCells(keys, s.Values)...)
 		for _, measure := range measures {
@@ -122,6 +128,8 @@ func meanAndSpread(m gridfile.Measure, s gridfile.Spread) string {
 		return fmt.Sprintf("%.2f%% ± %.2f", 100*s.Mean, 100*s.Std)
 	case m.IsAccuracy():
 		return fmt.Sprintf("%.2f%%", 100*s.Mean)
+	case m == gridfile.GradNorm && s.N > 1:
+		return fmt.Sprintf("%.1e ± %.0e", s.Mean, s.Std)
 	case s.N > 1:
 		return fmt.Sprintf("%.6g ± %.2g", s.Mean, s.Std)
 	}

@@ -94,6 +94,7 @@ const (
 	TestAccuracy       Measure = "test_accuracy"
 	Epochs             Measure = "epochs"
 	Samples            Measure = "samples"
+	GradNorm           Measure = "grad_norm"
 	TrainSeconds       Measure = "train_seconds"
 )
 

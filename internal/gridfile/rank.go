@@ -17,6 +17,21 @@ type Setting struct {
 	Trials    []*Trial
 }
 
+// Descent is the Method of L-BFGS without a memory.
+const Descent = "gradient descent"
+
+// Method tells apart what a study sets against each other: the optimizers, and for L-BFGS the kinds of pairs and
+// the lack of a memory, where the grid varies those.
+func (s Setting) Method() string {
+	switch pairs := s.Values["optimizer.pairs"]; {
+	case s.Values["optimizer.memory"] == "0":
+		return Descent
+	case pairs != "":
+		return s.Optimizer + " (" + pairs + " pairs)"
+	}
+	return s.Optimizer
+}
+
 // Spread summarises a measure over N trials. Std is the sample standard deviation, and NaN for one trial.
 // All are NaN for none.
 type Spread struct {
@@ -114,9 +129,9 @@ func (m *Manifest) RankAmong(counts func(*Trial) bool) []Setting {
 	return ranked
 }
 
-// Best lists the best setting of each optimizer, best first. An optimizer with no finished trial is left out.
+// Best lists the best setting of each method, best first. A method with no finished trial is left out.
 func (m *Manifest) Best() []Setting {
-	return FirstOfEach(m.Rank(), func(s Setting) string { return s.Optimizer })
+	return FirstOfEach(m.Rank(), Setting.Method)
 }
 
 // FirstOfEach keeps, of ranked settings that have a finished trial, the first of each group.

@@ -15,7 +15,7 @@ func (s *study) part() part {
 	p := part{Title: "Comparison", Answer: s.answer()}
 	best := section{Title: "Settings, best first", Table: s.leaderTable()}
 	if s.dir != "" {
-		p.Title, best.Title = "Grid "+filepath.Base(absolute(s.dir)), "The best setting of each optimizer"
+		p.Title, best.Title = "Grid "+filepath.Base(absolute(s.dir)), "The best setting of each method"
 	}
 	if s.repeated() {
 		best.Note = "Mean ± standard deviation over the seeds that finished."

@@ -19,7 +19,10 @@ func (s *study) heatViews() []section {
 	if sizes := s.values(batchKey); len(sizes) > 1 {
 		for _, method := range s.methods() {
 			own := slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return s.method(setting) != method })
-			m := s.heatMap(own, sizes, func(setting gridfile.Setting) string { return setting.Values[batchKey] })
+			tried := slices.DeleteFunc(slices.Clone(sizes), func(size string) bool {
+				return !slices.ContainsFunc(own, func(setting gridfile.Setting) bool { return setting.Values[batchKey] == size })
+			})
+			m := s.heatMap(own, tried, func(setting gridfile.Setting) string { return setting.Values[batchKey] })
 			m.Title, m.XLabel = title+", "+method, "batch size"
 			heatMaps = append(heatMaps, m)
 		}

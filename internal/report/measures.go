@@ -17,7 +17,7 @@ import (
 const (
 	epoch        gridfile.Measure = "epoch"
 	steps        gridfile.Measure = "steps"
-	gradNorm     gridfile.Measure = "grad_norm"
+	gradNorm                      = gridfile.GradNorm
 	pairsSkipped gridfile.Measure = "pairs_skipped"
 )
 
@@ -29,12 +29,13 @@ func present(records ...record) []gridfile.Measure {
 		gridfile.TrainLoss, gridfile.ValidationLoss, gridfile.TestLoss,
 	}
 	counts := []gridfile.Measure{
-		"version", "parameters", "step", epoch, steps, pairsSkipped, gridfile.Epochs, gridfile.Samples, gridfile.TrainSeconds,
+		"version", "parameters", "step", epoch, steps, pairsSkipped, gridfile.Epochs, gridfile.Samples, gridfile.TrainSeconds, "workers",
 	}
 	var found []gridfile.Measure
 	for _, r := range records {
 		for m, value := range r {
-			if value.Finite() && !slices.Contains(counts, m) && !slices.Contains(found, m) {
+			allAnswered := m == "train_coverage" && value == 1 || m == "lost_share" && value == 0
+			if value.Finite() && !allAnswered && !slices.Contains(counts, m) && !slices.Contains(found, m) {
 				found = append(found, m)
 			}
 		}

@@ -15,6 +15,7 @@ const (
 	optimizerKey = "optimizer.name"
 	stepKey      = "optimizer.lr"
 	pairsKey     = "optimizer.pairs"
+	memoryKey    = "optimizer.memory"
 	batchKey     = "batch.size"
 	dropKey      = "cluster.drop"
 	folderKey    = "folder" // tells apart runs whose configs are the same
@@ -153,12 +154,12 @@ func (s *study) values(key string) []string {
 	return values
 }
 
-// method is the optimizer, and its kind of pairs if that varies: what a study sets against each other.
+// method spells a setting's Method for readers.
 func (s *study) method(setting gridfile.Setting) string {
-	if pairs := setting.Values[pairsKey]; pairs != "" {
-		return optimizerName(setting.Optimizer) + " (" + pairs + " pairs)"
+	if setting.Method() == gridfile.Descent {
+		return capital(gridfile.Descent)
 	}
-	return optimizerName(setting.Optimizer)
+	return optimizerName(setting.Optimizer) + strings.TrimPrefix(setting.Method(), setting.Optimizer)
 }
 
 // methods is in the order of the grid, so that a method has the same colour in every plot.
@@ -176,7 +177,8 @@ func (s *study) methods() []string {
 func (s *study) describe(setting gridfile.Setting, except ...string) string {
 	var words []string
 	for _, key := range s.Keys {
-		if value, ok := setting.Values[key]; ok && key != optimizerKey && key != pairsKey && !slices.Contains(except, key) {
+		ofMethod := key == optimizerKey || key == pairsKey || key == memoryKey && s.memoryIsImplied(setting)
+		if value, ok := setting.Values[key]; ok && !ofMethod && !slices.Contains(except, key) {
 			words = append(words, shortKey(key)+" "+spell(key, value))
 		}
 	}
@@ -194,6 +196,23 @@ func (s *study) name(setting gridfile.Setting, except ...string) string {
 // where keeps the ranked settings that have the value.
 func (s *study) where(key, value string) []gridfile.Setting {
 	return slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return setting.Values[key] != value })
+}
+
+// memoryIsImplied reports whether a setting's memory varies only to tell L-BFGS from gradient descent.
+func (s *study) memoryIsImplied(setting gridfile.Setting) bool {
+	memories := s.values(memoryKey)
+	return setting.Method() == gridfile.Descent || len(memories) == 2 && memories[0] == "0"
+}
+
+// varied keeps those of a setting's values in which it differs from another setting of its method.
+func (s *study) varied(setting gridfile.Setting) map[string]string {
+	values, method := map[string]string{}, setting.Method()
+	for key, value := range setting.Values {
+		if slices.ContainsFunc(s.ranked, func(other gridfile.Setting) bool { return other.Values[key] != value && other.Method() == method }) {
+			values[key] = value
+		}
+	}
+	return values
 }
 
 // leaders are each method's best setting in a grid. Runs that the user named all count.

@@ -35,8 +35,7 @@ func (s *study) leaderTable() *table {
 		t.Columns = append(t.Columns, label(m))
 	}
 	for _, setting := range s.leaders() {
-		finished := numberCell(fmt.Sprintf("%d of %d", setting.Finished(), len(setting.Trials)), float64(setting.Finished()))
-		row := []cell{{Text: s.method(setting)}, {Text: s.describe(setting)}, finished}
+		row := s.settingCells(setting)
 		for _, m := range measures {
 			spread := setting.Spread(m)
 			text := format(m, spread.Mean, 4)
@@ -48,6 +47,24 @@ func (s *study) leaderTable() *table {
 		t.Rows = append(t.Rows, row)
 	}
 	return t
+}
+
+// normTable has the paper's three figures for each setting, in the order of the grid.
+func (s *study) normTable() *table {
+	t := &table{Columns: []string{"optimizer", "setting", "finished", "mean", "best", "worst"}}
+	for _, setting := range s.Settings() {
+		row, spread := s.settingCells(setting), setting.Spread(gradNorm)
+		for _, value := range []float64{spread.Mean, spread.Min, spread.Max} {
+			row = append(row, numberCell(format(gradNorm, value, 2), value))
+		}
+		t.Rows = append(t.Rows, row)
+	}
+	return t
+}
+
+func (s *study) settingCells(setting gridfile.Setting) []cell {
+	finished := numberCell(fmt.Sprintf("%d of %d", setting.Finished(), len(setting.Trials)), float64(setting.Finished()))
+	return []cell{{Text: s.method(setting)}, {Text: s.describe(setting)}, finished}
 }
 
 func (s *study) trialTable() *table {

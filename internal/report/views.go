@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -19,7 +20,7 @@ const (
 type panel struct {
 	title    string
 	settings []gridfile.Setting
-	fixed    []string // the keys that the title gives
+	fixed    map[string]string // the values that the title gives
 }
 
 func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
@@ -28,7 +29,8 @@ func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
 	styles := map[int]bool{}
 	for _, setting := range settings {
 		line := curve(s.runsOf(setting), x, y)
-		line.Name, line.Style = s.name(setting, p.fixed...), slices.Index(methods, s.method(setting))+1
+		inTitle := slices.DeleteFunc(slices.Collect(maps.Keys(p.fixed)), func(key string) bool { return setting.Values[key] != p.fixed[key] })
+		line.Name, line.Style = s.name(setting, inTitle...), slices.Index(methods, s.method(setting))+1
 		if s.dir == "" { // each setting keeps its look from plot to plot
 			line.Style = 1 + slices.IndexFunc(s.ranked, func(other gridfile.Setting) bool { return other.Trials[0] == setting.Trials[0] })
 		}
@@ -81,7 +83,7 @@ func (s *study) leading() []gridfile.Measure {
 func (s *study) panelsBy(key string) []panel {
 	var panels []panel
 	for _, value := range s.values(key) {
-		p := panel{title: shortKey(key) + " " + spell(key, value), fixed: []string{key}}
+		p := panel{title: shortKey(key) + " " + spell(key, value), fixed: map[string]string{key: value}}
 		ranked := s.where(key, value)
 		for _, method := range s.methods() {
 			if i := slices.IndexFunc(ranked, func(setting gridfile.Setting) bool { return s.method(setting) == method }); i >= 0 {
@@ -93,18 +95,38 @@ func (s *study) panelsBy(key string) []panel {
 	return panels
 }
 
-// everySetting has a panel for each combination of values, in which the methods meet.
+// everySetting has a panel for each combination of values, in which the methods meet. A method that does not
+// vary a key, as serial SGD does not vary the batch size, is shown at every value of it.
 func (s *study) everySetting() []panel {
+	settings := s.Settings()
+	var places []map[string]string
+	for _, setting := range settings {
+		places = append(places, s.varied(setting))
+	}
 	var panels []panel
-	for _, setting := range s.Settings() {
-		title := s.describe(setting)
-		i := slices.IndexFunc(panels, func(p panel) bool { return p.title == title })
-		if i < 0 {
-			i, panels = len(panels), append(panels, panel{title: title, fixed: s.Keys})
+	for i, place := range places {
+		wider := func(other map[string]string) bool { return len(other) > len(place) && within(place, other) }
+		if slices.ContainsFunc(places, wider) || slices.ContainsFunc(panels, func(p panel) bool { return maps.Equal(p.fixed, place) }) {
+			continue
 		}
-		panels[i].settings = append(panels[i].settings, setting)
+		p := panel{title: s.describe(gridfile.Setting{Optimizer: settings[i].Optimizer, Values: place}), fixed: place}
+		for j, other := range places {
+			if within(other, place) {
+				p.settings = append(p.settings, settings[j])
+			}
+		}
+		panels = append(panels, p)
 	}
 	return panels
+}
+
+func within(part, whole map[string]string) bool {
+	for key, value := range part {
+		if whole[key] != value {
+			return false
+		}
+	}
+	return true
 }
 
 // settingViews lead for logistic regression, where the question is how the methods fare at each setting.
@@ -113,7 +135,10 @@ func (s *study) settingViews() []section {
 		return nil
 	}
 	var views []section
-	every := s.everySetting()
+	var every []panel
+	if len(s.ranked) <= mostPanels*mostLines {
+		every = s.everySetting()
+	}
 	for _, y := range s.leading() {
 		name := "Gradient norm"
 		if y != gradNorm {
@@ -129,6 +154,9 @@ func (s *study) settingViews() []section {
 				views = append(views, section{Title: name + " by " + key, Note: note, Figures: s.panels(s.panelsBy(key), y)})
 			}
 		}
+	}
+	if s.repeated() {
+		views = append(views, section{Title: "Final gradient norm", Note: "Over the seeds that finished.", Table: s.normTable()})
 	}
 	return views
 }
@@ -158,6 +186,9 @@ func (s *study) curveViews() []section {
 
 func (s *study) batchViews() []section {
 	sizes := s.values(batchKey)
+	if s.logistic() { // serial SGD has one size, which is no share of the rows
+		sizes = slices.DeleteFunc(sizes, func(size string) bool { return size == "1" })
+	}
 	if len(sizes) < 2 || s.dir == "" {
 		return nil
 	}
@@ -188,8 +219,8 @@ func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
 	default:
 		return lines // counts and percentages have no common axis
 	}
-	for _, method := range s.methods() {
-		line := chart.Series{Name: method, X: lines.X.Ticks}
+	for i, method := range s.methods() {
+		line := chart.Series{Name: method, X: lines.X.Ticks, Style: i + 1}
 		for _, size := range sizes {
 			spread := gridfile.Spread{Mean: math.NaN(), Min: math.NaN(), Max: math.NaN()}
 			for _, setting := range gridfile.FirstOfEach(s.where(batchKey, size), s.method) {
@@ -199,7 +230,9 @@ func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
 			}
 			line.Y, line.Low, line.High = append(line.Y, spread.Mean), append(line.Low, spread.Min), append(line.High, spread.Max)
 		}
-		lines.Series = append(lines.Series, line)
+		if slices.ContainsFunc(line.Y, func(y float64) bool { return !math.IsNaN(y) }) {
+			lines.Series = append(lines.Series, line)
+		}
 	}
 	lines.Y = axis(y, lines.Series)
 	return lines
@@ -207,7 +240,7 @@ func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
 
 func (s *study) pairViews() []section {
 	quasiNewton := slices.DeleteFunc(slices.Clone(s.leaders()), func(setting gridfile.Setting) bool {
-		return setting.Optimizer != "lbfgs" && !(setting.Spread(pairsSkipped).Max > 0)
+		return setting.Method() == gridfile.Descent || setting.Optimizer != "lbfgs" && !(setting.Spread(pairsSkipped).Max > 0)
 	})
 	lines := s.lines(panel{title: "Pairs skipped so far", settings: quasiNewton}, epoch, pairsSkipped)
 	_, most := extent(lines.Series)
