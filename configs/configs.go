@@ -4,6 +4,7 @@ package configs
 import "embed"
 
 // FS holds a NAME.yaml for the quickstart and for each of the paper's tasks, and a NAME-grid.yaml for each.
+// The paper's experiments with logistic regression are grids only.
 //
 //go:embed *.yaml
 var FS embed.FS

@@ -99,7 +99,7 @@ func TestShippedConfigs(t *testing.T) {
 		"cifar10-vgg11.yaml":      {cifarShape, 10, 9_231_114},
 		"cifar100-vgg11.yaml":     {cifarShape, 100, 9_277_284},
 	}
-	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks) { // each has a grid
+	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+3 { // each has a grid, and logistic regression three
 		t.Errorf("embedded: %v", names)
 	}
 	for name, want := range tasks {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"io/fs"
 	"slices"
 	"strings"
@@ -79,9 +80,11 @@ func TestShippedGrids(t *testing.T) {
 	if err != nil || len(names) < 6 {
 		t.Fatal(names, err)
 	}
+	logistic := map[string]int{"logistic-batch-grid.yaml": 200, "logistic-overlap-grid.yaml": 60, "logistic-faults-grid.yaml": 60}
 	for _, name := range names {
 		g, warnings, err := LoadGrid("../../configs/"+name, nil)
-		if err != nil || warnings != nil || len(g.Trials) != 11*7*(2*5+2) {
+		want := cmp.Or(logistic[name], 11*7*(2*5+2))
+		if err != nil || warnings != nil || len(g.Trials) != want {
 			t.Errorf("%s: %v, %v", name, warnings, err)
 		}
 	}
