@@ -2,57 +2,115 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/predict"
 	"github.com/nntrain/nntrain/internal/rundir"
 	"github.com/nntrain/nntrain/internal/train"
 )
 
+// evaluation is what --json prints.
+type evaluation struct {
+	rundir.Scores
+	ClassSet  string               `json:"by_class_set"` // the samples behind the next two: test, validation or train
+	ByClass   []predict.ClassScore `json:"by_class"`
+	Confusion [][]int              `json:"confusion"`
+}
+
+type evalFlags struct {
+	fileFlags
+	asJSON bool
+}
+
 func newEval() *cobra.Command {
-	var sets []string
-	var asJSON bool
+	var flags evalFlags
+	flags.options.Labelled = true
 	cmd := &cobra.Command{
-		Use:   "eval RUN",
-		Short: "Measure the loss and accuracy of a trained run",
+		Use:   "eval RUN [FILE...]",
+		Short: "Measure a trained run: loss, accuracy by class, confusion matrix",
+		Long: `Measure a run on its own data, or on the labelled samples of other files, for which it needs only its folder.
+
+A FILE is a CSV or LIBSVM file, a folder with a folder of images for each class, or - for standard input.
+Columns and classes are matched by name.`,
 		Example: `  nntrain eval run
-  nntrain eval run --json
+  nntrain eval run new.csv --json
   nntrain eval run --set data.dir=~/data/mnist`,
-		Args: oneArgument("a run's folder"),
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return errors.New("eval needs a run's folder")
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			scores, err := evaluate(cmd, input.ExpandHome(args[0]), sets)
-			if err != nil {
-				return err
-			}
-			if !asJSON {
-				return printResult(cmd, scoreTable(scores))
-			}
-			text, err := json.Marshal(scores)
-			if err != nil {
-				return err
-			}
-			return printResult(cmd, string(text)+"\n")
+			args = append(args, flags.takeTestSet()...)
+			return flags.withModel(cmd, args, func(run *train.Trained, model *predict.Model) error {
+				return flags.evaluate(cmd, run, model, args[1:])
+			})
 		},
 	}
-	addSetFlag(cmd, &sets)
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	flags.add(cmd)
+	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print one JSON object")
 	return cmd
 }
 
-func evaluate(cmd *cobra.Command, dir string, sets []string) (rundir.Scores, error) {
-	trained, warnings, err := train.OpenTrained(dir, sets)
+// takeTestSet turns a lone --set data.test=FILE into a FILE, so that it too needs no training data.
+func (f *evalFlags) takeTestSet() (files []string) {
+	if slices.ContainsFunc(f.sets, func(set string) bool { return strings.HasPrefix(set, "data.train=") }) {
+		return nil
+	}
+	f.sets = slices.DeleteFunc(f.sets, func(set string) bool {
+		file, isTest := strings.CutPrefix(set, "data.test=")
+		if isTest = isTest && file != "null"; isTest {
+			files = []string{file}
+		}
+		return isTest
+	})
+	return files
+}
+
+func (f *evalFlags) evaluate(cmd *cobra.Command, run *train.Trained, model *predict.Model, files []string) error {
+	e, source := evaluation{ClassSet: "test"}, model.Files(files, f.options)
+	if len(files) == 0 {
+		data, err := f.ownData(cmd, run)
+		if err != nil {
+			return err
+		}
+		if e.Scores, err = run.Score(cmd.Context(), data); err != nil {
+			return err
+		}
+		source, e.ClassSet = model.Loaded(data)
+	}
+	tally := predict.NewTally(model.Classes())
+	if err := model.Run(cmd.Context(), source, tally.Add); err != nil {
+		return err
+	}
+	if len(files) > 0 {
+		e.Scores = tally.Scores()
+	}
+	if !f.asJSON {
+		return printResult(cmd, fmt.Sprintf("%s\nthe %s set, by class\n%s", scoreTable(e.Scores), e.ClassSet, tally.Text()))
+	}
+	e.ByClass, e.Confusion = tally.ByClass(), tally.Matrix()
+	text, err := json.Marshal(e)
 	if err != nil {
-		return rundir.Scores{}, err
+		return err
 	}
-	progress := newProgress(cmd.ErrOrStderr())
-	progress.warn(warnings)
-	data, err := trained.LoadData(cmd.Context(), cmd.ErrOrStderr())
-	if err != nil {
-		return rundir.Scores{}, err
+	return printResult(cmd, string(text)+"\n")
+}
+
+func (f *evalFlags) ownData(cmd *cobra.Command, run *train.Trained) (*train.Data, error) {
+	data, err := run.LoadData(cmd.Context(), cmd.ErrOrStderr())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w\nName the files to measure on, as in 'nntrain eval RUN FILE', or say with --set where the run's data is now", err)
 	}
-	if !trained.Saw(data) {
-		progress.Note("this is not the data that the run was trained and tested on")
+	if err == nil && !run.Saw(data) {
+		f.options.Note("this is not the data that the run was trained and tested on")
 	}
-	return trained.Score(cmd.Context(), data)
+	return data, err
 }

@@ -119,7 +119,8 @@ func TestTrainThenEvalAfterAMove(t *testing.T) {
 	if summary := w.summary("moved"); scores != summary.Scores || !(scores.TestAccuracy > 0.6) || !strings.HasPrefix(summary.Device, "cpu") {
 		t.Errorf("eval gives %v after %+v", scores, summary)
 	}
-	wantText(t, output, w.run("eval moved", exitDone, ""))
+	table, _, _ := strings.Cut(w.run("eval moved", exitDone, ""), "\n\n")
+	wantText(t, output, table)
 	w.run("eval moved --set data.test_limit=50", exitDone, "not the data")
 	w.run("train c.yaml --out moved", exitBadInput, "already holds a run")
 	w.run("train c.yaml --out moved --resume --set epochs=4", exitDone, "resuming after step 15")

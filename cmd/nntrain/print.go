@@ -20,7 +20,10 @@ func printResult(cmd *cobra.Command, text string) error {
 
 func scoreTable(s rundir.Scores) string {
 	const row = "%-5s  loss %-9.4g accuracy %.2f%%\n"
-	table := fmt.Sprintf(row, "train", s.TrainLoss, 100*s.TrainAccuracy)
+	table := ""
+	if s.TrainLoss.Finite() {
+		table += fmt.Sprintf(row, "train", s.TrainLoss, 100*s.TrainAccuracy)
+	}
 	if s.ValidationLoss.Present {
 		table += fmt.Sprintf(row, "valid", s.ValidationLoss.Number, 100*s.ValidationAccuracy.Number)
 	}

@@ -28,7 +28,7 @@ Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 inter
 		SilenceUsage:     true,
 		PersistentPreRun: func(*cobra.Command, []string) { *started = true },
 	}
-	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newDownload(), addSchemaFlag(newInit()), newSchema(), newSelftest())
+	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newPredict(), newDownload(), addSchemaFlag(newInit()), newSchema(), newSelftest())
 	addCompletions(root)
 	return root, started
 }

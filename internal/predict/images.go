@@ -1,0 +1,77 @@
+package predict
+
+import (
+	"cmp"
+	"io"
+	"path/filepath"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/picture"
+)
+
+func (r *reader) image(path, label string, content io.Reader) error {
+	if !r.takesPixels() {
+		return input.Errorf(path, "", "this is an image, and the run was trained on a table; give it a CSV or LIBSVM file")
+	}
+	pixels, err := picture.Read(path, content, r.shape)
+	if err != nil {
+		return err
+	}
+	if r.Invert {
+		for i := range pixels {
+			pixels[i] = ^pixels[i]
+		}
+	}
+	values := r.fromPixels(r.buffer(), pixels)
+	// Dark ink on paper is the usual reason why a good MNIST model fails on a user's own digits.
+	const dark, light = 0.3, 0.7
+	if mean, std := r.manifest.Mean[0], r.manifest.Std[0]; r.shape.Channels == 1 && !r.Invert &&
+		mean < dark && mean+std*stat.Mean(values, nil) > light {
+		r.noteOnce("%s is mostly light, and the run was trained on dark images; for dark ink on paper, pass --invert", path)
+	}
+	return r.visit(sample{Origin: Origin{File: path, Row: 1, Label: label}, values: values})
+}
+
+// folderName is the last name of a path, also of one such as "..".
+func folderName(path string) string {
+	path = input.ExpandHome(path)
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	return filepath.Base(path)
+}
+
+// folder reads the images in root and below it. An image's label is the folder in root that holds it, or else root.
+func (r *reader) folder(root string) error {
+	if r.Labelled {
+		train, test, err := picture.Splits(root)
+		if err != nil {
+			return err
+		}
+		if root = cmp.Or(test, train); test != "" {
+			r.Note("measuring " + test + ", and not " + train)
+		}
+	}
+	images, name := 0, folderName(root)
+	err := picture.Walk(root, func(file picture.File) error {
+		images++
+		return r.imageFile(file.Path, cmp.Or(file.Class, name))
+	}, func(path string) {
+		r.noteOnce("files that are not images, such as %s, are left out", path)
+	})
+	if err == nil && images == 0 {
+		return input.Errorf(root, "", "the folder holds no images; name CSV and LIBSVM files one by one")
+	}
+	return err
+}
+
+func (r *reader) imageFile(path, label string) error {
+	content, err := input.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = content.Close() }()
+	return r.image(path, label, content)
+}

@@ -1,0 +1,159 @@
+package predict
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/nntrain/nntrain/data/libsvm"
+	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/table"
+)
+
+func (m *Model) schema() table.Schema {
+	return table.Schema{Columns: m.manifest.Columns, Label: m.manifest.Label, Ignored: m.manifest.Ignored}
+}
+
+func (r *reader) csv(path string, text io.Reader) error {
+	options := r.Table
+	options.Label = cmp.Or(options.Label, r.manifest.Label)
+	file, err := table.Read(path, text, options)
+	if err != nil {
+		return err
+	}
+	if err := r.match(path, file); err != nil {
+		return err
+	}
+	for _, note := range file.Notes {
+		r.Note(note)
+	}
+	for origin := (Origin{File: path, Row: 1}); ; origin.Row++ {
+		row, err := file.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		origin.Line, origin.Label = row.Line, row.Label
+		if r.takesPixels() {
+			err = scalePixels(origin, row.Values)
+		}
+		if err == nil {
+			err = r.visit(sample{Origin: origin, values: r.standardise(row.Values)})
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// match finds the model's features among the file's columns.
+func (r *reader) match(path string, file *table.File) error {
+	if r.manifest.Columns == nil {
+		return r.matchByPosition(path, file)
+	}
+	schema := r.schema()
+	if label := r.Table.Label; label != "" && schema.Named() && !slices.Contains(schema.Features(), label) {
+		schema.Columns = slices.Clone(schema.Columns)
+		if c := slices.Index(schema.Columns, schema.Label); c >= 0 {
+			schema.Columns[c], schema.Label = label, label
+		}
+	}
+	if err := file.Match(schema); err != nil {
+		return err
+	}
+	if r.Labelled && !file.HasLabel() {
+		return input.Errorf(path, "", "there is no column %q with the true classes; --set data.label=NAME names another", schema.Label)
+	}
+	return nil
+}
+
+// matchByPosition serves a run that knows no column names. The file holds the features in order, and perhaps a label.
+func (r *reader) matchByPosition(path string, file *table.File) error {
+	size, columns := r.shape.Size(), len(file.Columns())
+	misfit := input.Errorf(path, "", "there are %d columns, and the model takes %d features, in order, and perhaps a label", columns, size)
+	if columns < size {
+		return misfit
+	}
+	if !r.Labelled && r.Table.Label == "" {
+		var features table.Schema
+		for c := range size {
+			features.Columns = append(features.Columns, fmt.Sprintf("column %d", c+1))
+		}
+		if file.Match(features) == nil {
+			return nil
+		}
+	}
+	schema, err := file.Describe(r.Table.Label, nil)
+	if err != nil {
+		return err
+	}
+	if len(schema.Features()) != size {
+		return input.Errorf(path, "", "there are %d columns beside the label %q, and the model takes %d features", len(schema.Features()), schema.Label, size)
+	}
+	return file.Match(schema)
+}
+
+// scalePixels refuses fractions, since nothing says how they were scaled.
+func scalePixels(origin Origin, values []float64) error {
+	for i, value := range values {
+		if value < 0 || value > math.MaxUint8 || value != math.Trunc(value) {
+			return origin.errorf("feature %d is %g, but the run was trained on images, whose pixels are whole numbers from 0 to 255", i+1, value)
+		}
+		values[i] /= math.MaxUint8
+	}
+	return nil
+}
+
+func (r *reader) libsvm(path string, text io.Reader) error {
+	if r.takesPixels() {
+		return input.Errorf(path, "", "this file is in the LIBSVM format, and the run was trained on images; give it images, or their pixels as CSV")
+	}
+	layout := libsvm.Layout{Base: 1, Width: r.shape.Size()}
+	if base := r.manifest.IndexBase; base != nil {
+		layout.Base = *base
+	}
+	if r.Labelled {
+		layout.Classes = r.Classes()
+	}
+	origin := Origin{File: path}
+	for part, err := range libsvm.Scan(path, text, r.Labelled) {
+		if err != nil {
+			return err
+		}
+		if last := layout.Base + layout.Width - 1; part.Summary.MaxIndex > last {
+			r.noteOnce("%s: indices above %d did not occur in training, and are left out", path, last)
+		}
+		set, err := part.Set(layout)
+		if err != nil {
+			return err
+		}
+		for i := range set.Len() {
+			if origin.Row++; r.Labelled {
+				origin.Label = set.Classes[set.Labels[i]]
+			}
+			indices, values := set.Row(i)
+			if err := r.visit(r.fromSparse(origin, indices, values)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// fromSparse keeps a row sparse unless it must be standardised, which moves its zeros.
+func (r *reader) fromSparse(origin Origin, indices []int32, values []float64) sample {
+	if len(r.manifest.Mean) == 0 && r.shape.Size() == r.shape.Channels {
+		return sample{origin, true, indices, values}
+	}
+	dense := r.buffer()
+	clear(dense)
+	for i, index := range indices {
+		dense[index] = values[i]
+	}
+	return sample{Origin: origin, values: r.standardise(dense)}
+}

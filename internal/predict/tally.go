@@ -1,0 +1,136 @@
+package predict
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/nntrain/nntrain/internal/rundir"
+)
+
+// Tally compares predictions with their samples' labels.
+type Tally struct {
+	classes       []string
+	exact, folded map[string]int // a folded name that several classes share gives -1
+
+	loss              float64
+	samples           int
+	actual, predicted []int         // by class
+	confusion         []map[int]int // by true class, and then by predicted class
+}
+
+// NewTally starts from no samples.
+func NewTally(classes []string) *Tally {
+	n := len(classes)
+	t := &Tally{
+		classes: classes, exact: map[string]int{}, folded: map[string]int{},
+		actual: make([]int, n), predicted: make([]int, n), confusion: make([]map[int]int, n),
+	}
+	for i, class := range classes {
+		t.exact[class], t.confusion[i] = i, map[int]int{}
+		if _, shared := t.folded[fold(class)]; shared {
+			i = -1
+		}
+		t.folded[fold(class)] = i
+	}
+	return t
+}
+
+// fold drops letter case, the way that accents are stored, and a number's leading zeros.
+func fold(name string) string {
+	if n, err := strconv.Atoi(name); err == nil {
+		return strconv.Itoa(n)
+	}
+	return strings.ToLower(norm.NFC.String(strings.TrimSpace(name)))
+}
+
+// Add counts a prediction. Its label must name one of the classes.
+func (t *Tally) Add(p Prediction) error {
+	class, known := t.exact[p.Label]
+	if !known {
+		class, known = t.folded[fold(p.Label)]
+	}
+	switch {
+	case p.Label == "":
+		return p.errorf("the sample has no label; predict takes samples without one")
+	case !known || class < 0:
+		return p.errorf("the class %q is not one of the run's, which are %s", p.Label, brief(t.classes))
+	}
+	t.loss -= p.LogProbabilities[class]
+	t.samples++
+	t.actual[class]++
+	t.predicted[p.Class]++
+	t.confusion[class][p.Class]++
+	return nil
+}
+
+func brief(names []string) string {
+	const shown = 10
+	if len(names) > shown {
+		return strings.Join(names[:shown], ", ") + " and " + strconv.Itoa(len(names)-shown) + " more"
+	}
+	return strings.Join(names, ", ")
+}
+
+// Scores has the loss and accuracy as those of a test set.
+func (t *Tally) Scores() rundir.Scores {
+	correct := 0
+	for class, row := range t.confusion {
+		correct += row[class]
+	}
+	scores := rundir.NoScores()
+	scores.TestLoss, scores.TestAccuracy = rundir.Number(t.loss/float64(t.samples)), share(correct, t.samples)
+	return scores
+}
+
+// share is NaN for a share of nothing.
+func share(part, whole int) rundir.Number { return rundir.Number(float64(part) / float64(whole)) }
+
+// ClassScore is how the model does on one class. A share of no samples is NaN.
+type ClassScore struct {
+	Class     string        `json:"class"`
+	Samples   int           `json:"samples"`
+	Accuracy  rundir.Number `json:"accuracy"`  // of the class's samples, the share that was recognised
+	Precision rundir.Number `json:"precision"` // of the samples taken for the class, the share that were
+}
+
+// ByClass has an entry for each of the run's classes, in their order.
+func (t *Tally) ByClass() []ClassScore {
+	scores := make([]ClassScore, len(t.classes))
+	for i, class := range t.classes {
+		correct := t.confusion[i][i]
+		scores[i] = ClassScore{class, t.actual[i], share(correct, t.actual[i]), share(correct, t.predicted[i])}
+	}
+	return scores
+}
+
+// Matrix has a row for each true class and a column for each predicted one. It is nil if it would be huge.
+func (t *Tally) Matrix() [][]int {
+	const mostClasses = 4096
+	if len(t.classes) > mostClasses {
+		return nil
+	}
+	matrix := make([][]int, len(t.classes))
+	for i, row := range t.confusion {
+		matrix[i] = make([]int, len(t.classes))
+		for j, count := range row {
+			matrix[i][j] = count
+		}
+	}
+	return matrix
+}
+
+// mistakes lists the classes that one was taken for, the most frequent first.
+func (t *Tally) mistakes(class int) (others []int) {
+	row := t.confusion[class]
+	for other := range row {
+		if other != class {
+			others = append(others, other)
+		}
+	}
+	slices.SortFunc(others, func(a, b int) int { return cmp.Or(row[b]-row[a], a-b) })
+	return others
+}
