@@ -50,9 +50,6 @@ func spelled(cell, mark string) (float64, bool) {
 
 // plain reads a finite number of digits, a decimal mark and an exponent.
 func plain(text, mark string) (float64, bool) {
-	if len(text) == 1 && isDigit(text[0]) {
-		return float64(text[0] - '0'), true
-	}
 	if text == "" || len(text) > maxCell {
 		return 0, false
 	}
@@ -66,6 +63,19 @@ func plain(text, mark string) (float64, bool) {
 	}
 	value, err := strconv.ParseFloat(text, 64)
 	return value, err == nil
+}
+
+// digits is the quick way for counts and pixels.
+func digits(text string) (float64, bool) {
+	const exact = 15 // digits
+	var n int64
+	for i := range len(text) {
+		if !isDigit(text[i]) {
+			return 0, false
+		}
+		n = 10*n + int64(text[i]-'0')
+	}
+	return float64(n), text != "" && len(text) <= exact
 }
 
 func isDigit(b byte) bool { return b-'0' <= 9 }
@@ -107,6 +117,9 @@ type numbers struct {
 }
 
 func (n *numbers) read(cell string) (float64, error) {
+	if value, ok := digits(cell); ok {
+		return value, nil
+	}
 	if n.mark == "" && strings.ContainsAny(cell, ".,") && isNumber(cell) {
 		if err := n.settle(cell); err != nil {
 			return 0, err

@@ -139,6 +139,9 @@ func (s *splitter) explain(err error) error {
 	if _, named := errors.AsType[*input.Error](err); named || err == io.EOF {
 		return err
 	}
+	if s.line == 0 {
+		return input.Wrap(s.path, err)
+	}
 	return &input.Error{Path: s.path, Place: "after " + place(s.line), Err: err}
 }
 
