@@ -122,7 +122,7 @@ func compared() []method {
 	}
 }
 
-// ablations have the schedule of auto, and each has one more of its parts, or the paper's pairs.
+// ablations have the schedule of auto, and momentum, or its matrix, or that and the paper's pairs.
 func ablations() []method {
 	return []method{
 		{momentumName, scheduled(optim.Settings{Method: "sgd", Momentum: 0.9})},

@@ -17,7 +17,12 @@ import (
 	"github.com/nntrain/nntrain/optim"
 )
 
-const curvePoints = 25
+const (
+	curvePoints = 25
+
+	// A run of fewer than settledSteps gets settlingPasses batches of settlingBatch.
+	settledSteps, settlingPasses, settlingBatch = 100, 30, 16
+)
 
 // trial is all that decides a run's result.
 type trial struct {
@@ -75,6 +80,9 @@ func (t trial) run(ctx context.Context, d *train.Data) (out outcome, err error) 
 
 	out.Device = dev.Name()
 	err = loop.Run(ctx, o, t.Settings.Steps, out.recorder())
+	if err == nil && objective.KeepsStatistics() && t.Settings.Steps < settledSteps {
+		err = settle(objective, o.Weights(), start, min(settlingBatch, t.Settings.BatchSize))
+	}
 	if err == nil {
 		out.Validation, err = score(ctx, p, d.Validation, o.Weights())
 	}
@@ -98,6 +106,21 @@ func (out *outcome) recorder() loop.Hook {
 		}
 		return nil
 	}}
+}
+
+// settle brings the running statistics up to the final weights. After a short run they still hold so much of
+// their start that a score would measure that lag, and not the optimizer.
+func settle(objective *program.Objective, w, scratch vec.Vector, batch int) error {
+	rows := make([]int32, batch)
+	for pass := range settlingPasses {
+		for i := range rows {
+			rows[i] = int32((pass*batch + i) % objective.Samples())
+		}
+		if err := objective.Evaluate(w, []problem.Segment{{Rows: rows, Gradient: scratch}}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func score(ctx context.Context, p *program.Program, set *data.Set, w vec.Vector) (program.Measures, error) {
