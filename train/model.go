@@ -71,7 +71,7 @@ func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch 
 	if err := checkLabelled(set, m.net.Classes()); err != nil {
 		return last, err
 	}
-	options := program.Options{Seed: s.Seed, MaxSegment: min(resolved.BatchSize, set.Len())}
+	options := program.Options{Seed: s.Seed, MaxSegment: min(max(resolved.BatchSize, resolved.GrowTo), set.Len())}
 	err = m.onDevice(options, func(p *program.Program, w vec.Vector) error {
 		objective, err := p.Bind(set)
 		if err != nil {
