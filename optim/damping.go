@@ -4,7 +4,8 @@ package optim
 // candidate shows less than a share δ of that curvature, y moves towards B⁰·s until sᵀy = δ·sᵀB⁰s.
 func (l *lbfgs) damp() error {
 	c := l.history.candidate()
-	vectors, products := append(l.ys, c.s, c.y), l.products[:2]
+	vectors, products := l.ys[:2], l.products[:2]
+	vectors[0], vectors[1] = c.s, c.y
 	l.space.Dots(products, vectors[:1], vectors)
 	if err := l.space.Wait(); err != nil {
 		return err
