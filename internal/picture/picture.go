@@ -109,18 +109,40 @@ func (s *source) sample(shape data.Shape) ([]uint8, error) {
 		return nil, input.Errorf(s.path, "", "decoding this image of %d×%d may take %d MB, more memory than is free",
 			s.config.Width, s.config.Height, s.cost()/1_000_000)
 	}
-	img, _, err := image.Decode(bufio.NewReader(s.content))
+	img, format, err := image.Decode(bufio.NewReader(s.content))
 	if err != nil {
 		return nil, undecodable(s.path, err)
 	}
 	if img.Bounds().Empty() {
 		return nil, input.Errorf(s.path, "", "the image has no pixels")
 	}
+	if format == "webp" {
+		widenRange(img)
+	}
 	height, width := shape.Height, shape.Width
 	if s.orientation.transposed() {
 		height, width = width, height
 	}
 	return s.orientation.upright(resize(img, height, width), shape), nil
+}
+
+// widenRange mends lossy WebP, whose planes have video's narrow range while the image package takes them as JPEG's.
+func widenRange(img image.Image) {
+	planes, _ := img.(*image.YCbCr)
+	if withAlpha, ok := img.(*image.NYCbCrA); ok {
+		planes = &withAlpha.YCbCr
+	}
+	if planes == nil {
+		return
+	}
+	widen := func(plane []uint8, low, span int) {
+		for i, value := range plane {
+			plane[i] = uint8(min(max(((int(value)-low)*255+span/2)/span, 0), 255))
+		}
+	}
+	widen(planes.Y, 16, 219)
+	widen(planes.Cb, 16, 224)
+	widen(planes.Cr, 16, 224)
 }
 
 func undecodable(path string, err error) error {

@@ -102,6 +102,15 @@ func TestResizeAveragesAreasAndKeepsColours(t *testing.T) {
 	}
 }
 
+func TestVideoRangeReachesBlackAndWhite(t *testing.T) {
+	img := image.NewYCbCr(image.Rect(0, 0, 2, 1), image.YCbCrSubsampleRatio420)
+	img.Y[0], img.Y[1], img.Cb[0], img.Cr[0] = 16, 235, 128, 128
+	widenRange(img)
+	if got := resize(img, 1, 2); got[0] != (rgb{}) || got[1] != (rgb{white, white, white}) {
+		t.Errorf("got %v", got)
+	}
+}
+
 func TestOrientation(t *testing.T) {
 	for turn, order := range map[uint8]string{
 		1: "012345", 2: "210543", 3: "543210", 4: "345012", 5: "031425", 6: "304152", 7: "524130", 8: "251403", 9: "012345",
