@@ -66,6 +66,14 @@ func TestModelsLearnSideBySide(t *testing.T) {
 	group.Wait()
 }
 
+func TestGrowingBatchEndsWithItsEpochs(t *testing.T) {
+	end, err := newModel(t).Fit(t.Context(), quadrants(), optim.Settings{BatchSize: 10, GrowTo: 200, Epochs: 2}, nil)
+	const withoutGrowth = 2 * 600 / 8
+	if err != nil || end.Epoch != 2 || !end.EndsEpoch || end.Steps >= withoutGrowth {
+		t.Errorf("got %+v, %v", end, err)
+	}
+}
+
 func TestProbabilitiesGiveTheLossThatFitGoesOnFrom(t *testing.T) {
 	m, set := newModel(t), quadrants()
 	for range 2 {
