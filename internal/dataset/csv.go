@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -58,7 +59,7 @@ func (r *csvReader) read(ctx context.Context, path string, limit int) (*data.Spa
 	rows := rowBlocks{set: &data.Sparse{Width: len(r.schema.Features()), Classes: r.classes.closed}}
 	for limit == 0 || len(rows.set.Labels) < limit {
 		row, err := file.Next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err

@@ -206,7 +206,9 @@ func interleave(classes map[string][]string) []File {
 			all = append(all, placed{File{path, class}, float64(i) / float64(len(paths))})
 		}
 	}
-	slices.SortFunc(all, func(a, b placed) int { return cmp.Or(cmp.Compare(a.position, b.position), cmp.Compare(a.Class, b.Class)) })
+	slices.SortFunc(all, func(a, b placed) int {
+		return cmp.Or(cmp.Compare(a.position, b.position), cmp.Compare(a.Class, b.Class))
+	})
 	files := make([]File, len(all))
 	for i, p := range all {
 		files[i] = p.File

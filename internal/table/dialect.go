@@ -21,7 +21,7 @@ func readHead(text io.Reader) (head, whole []byte, err error) {
 	for lines := 0; len(head) < headBytes || lines < headLines && len(head) < 2*maxRow; {
 		n, err := text.Read(piece)
 		head, lines = append(head, piece[:n]...), lines+bytes.Count(piece[:n], []byte("\n"))
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return head, head, nil
 		} else if err != nil {
 			return nil, nil, err
@@ -34,7 +34,7 @@ func readHead(text io.Reader) (head, whole []byte, err error) {
 func declaredSeparator(head []byte) (rune, bool) {
 	line, _, _ := bytes.Cut(head[:min(len(head), maxCell)], []byte("\n"))
 	rest, ok := strings.CutPrefix(strings.ToLower(strings.TrimLeft(string(line), `"`)), "sep=")
-	if !ok || rest == "" || !strings.Contains("\t;|,: ", rest[:1]) {
+	if !ok || rest == "" || !strings.ContainsAny(rest[:1], "\t;|,: ") {
 		return 0, false
 	}
 	return rune(rest[0]), true

@@ -136,7 +136,7 @@ func (s *splitter) explain(err error) error {
 		return input.Errorf(s.path, place(bad.StartLine),
 			`a quote is left open or out of place; a cell that holds one is written in quotes, with its own doubled: "5"" disk"`)
 	}
-	if _, named := errors.AsType[*input.Error](err); named || err == io.EOF {
+	if _, named := errors.AsType[*input.Error](err); named || errors.Is(err, io.EOF) {
 		return err
 	}
 	if s.line == 0 {

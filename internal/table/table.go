@@ -111,7 +111,7 @@ func Read(path string, text io.Reader, options Options) (*File, error) {
 // whyEmpty reads on, to the fault that kept the first rows from being seen.
 func (f *File) whyEmpty() error {
 	for range headLines {
-		if _, err := f.rows.next(); err == io.EOF {
+		if _, err := f.rows.next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return err

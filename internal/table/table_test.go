@@ -1,6 +1,7 @@
 package table
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -32,7 +33,7 @@ func readAll(f *File, s Schema) (string, error) {
 	var rows []string
 	for {
 		row, err := f.Next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return strings.Join(rows, "|"), nil
 		} else if err != nil {
 			return "", err
@@ -274,7 +275,7 @@ func FuzzRead(f *testing.F) {
 				t.Fatalf("row %v of %v", row, schema)
 			}
 		}
-		if err != io.EOF {
+		if !errors.Is(err, io.EOF) {
 			inputtest.WantError(t, err, "t.csv")
 		}
 	})
