@@ -199,7 +199,7 @@ func TestPredictBringsImagesToAnMNISTRun(t *testing.T) {
 			paper.Set(x, y, color.Gray{Y: ^pixels[y/zoom*side+x/zoom]})
 		}
 		w.writeImage(fmt.Sprintf("paper/%d/%d.PNG", label, i), paper)
-		fmt.Fprintf(&rows, "%d,%s\n", label, strings.ReplaceAll(strings.Trim(fmt.Sprint(pixels), "[]"), " ", ","))
+		fmt.Fprintf(&rows, "%d,%s\n", label, strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", pixels), "[]"), " ", ","))
 	}
 	w.write("pixels.csv", rows.String())
 	w.write("paper/.DS_Store", "litter")

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"regexp"
 
 	"github.com/nntrain/nntrain/internal/input"
@@ -110,9 +111,9 @@ func (r *reader) file(path string) error {
 	if picture.Resembles(head) {
 		label := ""
 		if path != stdinPath {
-			label = folderName(path + "/..")
+			label = folderName(filepath.Dir(path))
 		}
-		return r.image(name, label, raw)
+		return r.image(name, label, func() ([]uint8, error) { return picture.Read(name, raw, r.shape) })
 	}
 	text := bufio.NewReaderSize(input.Narrow(raw), headSize)
 	if head, err = peek(text); err != nil {

@@ -2,7 +2,6 @@ package predict
 
 import (
 	"cmp"
-	"io"
 	"path/filepath"
 
 	"gonum.org/v1/gonum/stat"
@@ -11,11 +10,11 @@ import (
 	"github.com/nntrain/nntrain/internal/picture"
 )
 
-func (r *reader) image(path, label string, content io.Reader) error {
+func (r *reader) image(path, label string, decode func() ([]uint8, error)) error {
 	if !r.takesPixels() {
 		return input.Errorf(path, "", "this is an image, and the run was trained on a table; give it a CSV or LIBSVM file")
 	}
-	pixels, err := picture.Read(path, content, r.shape)
+	pixels, err := decode()
 	if err != nil {
 		return err
 	}
@@ -57,7 +56,7 @@ func (r *reader) folder(root string) error {
 	images, name := 0, folderName(root)
 	err := picture.Walk(root, func(file picture.File) error {
 		images++
-		return r.imageFile(file.Path, cmp.Or(file.Class, name))
+		return r.image(file.Path, cmp.Or(file.Class, name), func() ([]uint8, error) { return picture.Decode(file.Path, r.shape) })
 	}, func(path string) {
 		r.noteOnce("files that are not images, such as %s, are left out", path)
 	})
@@ -65,13 +64,4 @@ func (r *reader) folder(root string) error {
 		return input.Errorf(root, "", "the folder holds no images; name CSV and LIBSVM files one by one")
 	}
 	return err
-}
-
-func (r *reader) imageFile(path, label string) error {
-	content, err := input.Open(path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = content.Close() }()
-	return r.image(path, label, content)
 }

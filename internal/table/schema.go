@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/cases"
 )
 
 // Schema is the columns of a training file, and their roles.
@@ -41,7 +43,7 @@ func unnamed(c int) string { return "column " + strconv.Itoa(c+1) }
 
 // fold drops what people do not count as a difference between names.
 func fold(name string) string {
-	return strings.Join(strings.Fields(strings.ToLower(strings.ReplaceAll(tidy(name), "_", " "))), "")
+	return strings.Join(strings.Fields(cases.Fold().String(strings.ReplaceAll(tidy(name), "_", " "))), "")
 }
 
 func isLabelName(folded string) bool {
