@@ -24,17 +24,10 @@ func chooseConvex(objective problem.Objective, dim int, s Settings) (Settings, e
 		chosen.Rate, chosen.Schedule, chosen.Damping, chosen.bounded = tolerantRate, scheduleLinear, tolerantDamping, true
 		chosen.Tolerance, chosen.Epochs = max(0, s.Tolerance), cmp.Or(s.Epochs, tolerantEpochs)
 	} else {
-		chosen.LineSearch, chosen.Memory = searchWolfe, affordableMemory(dim)
+		chosen.LineSearch, chosen.Memory = searchWolfe, problem.AffordableMemory(dim)
 		chosen.Tolerance, chosen.Epochs = max(0, cmp.Or(s.Tolerance, convexTolerance)), cmp.Or(s.Epochs, convexEpochs)
 	}
 	return chosen.Resolve()
-}
-
-// affordableMemory is as many pairs, from 10 to 100, as stay in the cache. A long memory is what lets L-BFGS resolve
-// features of very different scales.
-func affordableMemory(dim int) int {
-	const cached = 1 << 16 // elements of s
-	return min(max(10, cached/max(1, dim)), 100)
 }
 
 // bounded is L-BFGS whose step never promises to take more than the whole loss away (Polyak's step, with 0 for the

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -95,7 +96,7 @@ type memory struct {
 
 func (v memory) read(e entry) error {
 	if *v.bySize = strings.EqualFold(e.text(), "auto"); *v.bySize {
-		*v.field = fewestPairs
+		*v.field = problem.FewestPairs
 		return nil
 	}
 	return v.count.read(e)
@@ -110,14 +111,11 @@ func (v memory) String() string {
 	return v.count.String()
 }
 
-// With memory: auto, a small model keeps as many pairs as stay in the cache. They cost it next to nothing.
-const fewestPairs, mostPairs, cachedWeights = 10, 100, 1 << 16
-
 // SettingsFor is Settings for a model of a known size.
 func (c *Config) SettingsFor(n, parameters int) optim.Settings {
 	s := c.Settings(n)
 	if c.Optimizer.MemoryBySize {
-		s.Memory = min(max(cachedWeights/max(parameters, 1), fewestPairs), mostPairs)
+		s.Memory = problem.AffordableMemory(parameters)
 	}
 	return s
 }
