@@ -246,7 +246,7 @@ func TestAutoSurvives(t *testing.T) {
 				n.dev.Combine(n.start, nil, nil)
 			}
 			o := n.run(t, optim.Settings{Method: "auto", BatchSize: c.batch, Steps: c.steps}, c.steps)
-			n.save(t, o)                                            // which fails on a scalar that is not finite
+			n.save(t, o) // which fails on a scalar that is not finite
 			if got := n.measure(t, o.Weights()); !(got.Loss <= c.loss) {
 				t.Errorf("the loss is %v, want at most %v", got.Loss, c.loss)
 			}
