@@ -54,7 +54,7 @@ func (d *Draft) YAML() []byte {
 	text := fmt.Sprintf("# %s.\n# docs/own-data.md explains the keys under data, and docs/config.md lists all.\n\n%s\n\ndata:\n  %s\n",
 		d.Summary, d.model, strings.Join(d.keys, "\n  "))
 	if d.solved {
-		return []byte(text + "\n# Logistic regression runs until it has found the minimum, and needs no further key.\n")
+		return []byte(text + "\noptimizer:\n  " + commented("name: auto", "runs until it has found the minimum") + "\n")
 	}
 	const batches, smallest, largest = 20, 32, 500
 	const steps, fewestEpochs, mostEpochs = 200, 5, 30
