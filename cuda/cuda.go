@@ -4,6 +4,8 @@
 //
 // Matrix products go to cuBLAS, and all else to the kernels in the folder kernels. A device queues its work on
 // a stream of its own. Any goroutine may use it, one at a time, and several devices may share a GPU.
+//
+// The package is for this module only: its types are internal, and it may change in any release.
 package cuda
 
 import (

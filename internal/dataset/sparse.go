@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/data/libsvm"
 	"github.com/nntrain/nntrain/internal/download"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/svmlight"
 )
 
 // LIBSVM is the name of a user's own files in that format.
@@ -73,7 +73,7 @@ type SparseRequest struct {
 	Request
 	Train, Test string // the files, if the name is LIBSVM; Test may be empty
 
-	Layout  *libsvm.Layout // a trained model's; nil to take it from the files
+	Layout  *svmlight.Layout // a trained model's; nil to take it from the files
 	Threads int
 }
 
@@ -89,19 +89,19 @@ func LoadSparse(ctx context.Context, r SparseRequest) (sets SparseSets, err erro
 	if err != nil {
 		return sets, err
 	}
-	train, err := libsvm.Read(ctx, trainPath, libsvm.Options{Limit: r.Limit, Threads: r.Threads})
+	train, err := svmlight.Read(ctx, trainPath, svmlight.Options{Limit: r.Limit, Threads: r.Threads})
 	if err != nil {
 		return sets, err
 	}
-	test := &libsvm.Part{}
+	test := &svmlight.Part{}
 	if testPath != "" {
-		if test, err = libsvm.Read(ctx, testPath, libsvm.Options{Limit: r.TestLimit, Threads: r.Threads}); err != nil {
+		if test, err = svmlight.Read(ctx, testPath, svmlight.Options{Limit: r.TestLimit, Threads: r.Threads}); err != nil {
 			return sets, err
 		}
 	}
 	if r.Layout == nil {
-		r.Layout = new(libsvm.Layout)
-		if *r.Layout, err = libsvm.Agree(train.Summary, test.Summary); err != nil {
+		r.Layout = new(svmlight.Layout)
+		if *r.Layout, err = svmlight.Agree(train.Summary, test.Summary); err != nil {
 			return sets, err
 		}
 	}

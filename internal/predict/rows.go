@@ -8,8 +8,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/nntrain/nntrain/data/libsvm"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/svmlight"
 	"github.com/nntrain/nntrain/internal/table"
 )
 
@@ -113,7 +113,7 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 	if r.takesPixels() {
 		return input.Errorf(path, "", "this file is in the LIBSVM format, and the run was trained on images; give it images, or their pixels as CSV")
 	}
-	layout := libsvm.Layout{Base: 1, Width: r.shape.Size()}
+	layout := svmlight.Layout{Base: 1, Width: r.shape.Size()}
 	if base := r.manifest.IndexBase; base != nil {
 		layout.Base = *base
 	}
@@ -121,7 +121,7 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 		layout.Classes = r.Classes()
 	}
 	origin := Origin{File: path}
-	for part, err := range libsvm.Scan(path, text, r.Labelled) {
+	for part, err := range svmlight.Scan(path, text, r.Labelled) {
 		if err != nil {
 			return err
 		}

@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/data/libsvm"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/logistic"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/svmlight"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -98,7 +98,7 @@ func (r *regression) test(w vec.Vector, set *data.Sparse) (logistic.Measures, er
 }
 
 // Layout is how the run read its files in the LIBSVM format. It is nil for any other data.
-func (t *Trained) Layout() (*libsvm.Layout, error) {
+func (t *Trained) Layout() (*svmlight.Layout, error) {
 	m := t.Manifest
 	if m.IndexBase == nil {
 		return nil, nil //nolint:nilnil // no layout is not a fault
@@ -106,7 +106,7 @@ func (t *Trained) Layout() (*libsvm.Layout, error) {
 	if *m.IndexBase != 0 && *m.IndexBase != 1 || m.Channels < 1 || len(m.Classes) < 2 {
 		return nil, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "the index base, the width or the classes are damaged")
 	}
-	return &libsvm.Layout{Base: *m.IndexBase, Width: m.Channels * m.Height * m.Width, Classes: m.Classes}, nil
+	return &svmlight.Layout{Base: *m.IndexBase, Width: m.Channels * m.Height * m.Width, Classes: m.Classes}, nil
 }
 
 // LoadData reads the config's data, with indices and labels meaning what they did in training.

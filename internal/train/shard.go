@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/data/libsvm"
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/svmlight"
 )
 
 // share marks a Data whose training set is one worker's shard. Only worker 0 has the other sets.
@@ -129,7 +129,7 @@ type shardReader struct {
 	transport cluster.Transport
 
 	trainPath, testPath string
-	layout              libsvm.Layout
+	layout              svmlight.Layout
 }
 
 func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, progress io.Writer) (_ *Data, err error) {
@@ -145,7 +145,7 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	if err != nil {
 		return nil, err
 	}
-	r.layout, err = cluster.Agree(t, timeout(cfg, true), train.Summary, func(all []libsvm.Summary) (libsvm.Layout, error) {
+	r.layout, err = cluster.Agree(t, timeout(cfg, true), train.Summary, func(all []svmlight.Summary) (svmlight.Layout, error) {
 		return agreeOnLayout(all, test.Summary)
 	})
 	if err != nil {
@@ -166,31 +166,31 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	return d, err
 }
 
-func agreeOnLayout(shards []libsvm.Summary, test libsvm.Summary) (libsvm.Layout, error) {
+func agreeOnLayout(shards []svmlight.Summary, test svmlight.Summary) (svmlight.Layout, error) {
 	whole := shards[0]
 	for rank, shard := range shards {
 		if shard.Rows != whole.Rows {
-			return libsvm.Layout{}, input.Errorf(whole.Path, "", "rank 0 finds %d rows, and rank %d finds %d", whole.Rows, rank, shard.Rows)
+			return svmlight.Layout{}, input.Errorf(whole.Path, "", "rank 0 finds %d rows, and rank %d finds %d", whole.Rows, rank, shard.Rows)
 		}
 		whole = whole.Merge(shard)
 	}
-	return libsvm.Agree(whole, test)
+	return svmlight.Agree(whole, test)
 }
 
 func (r *shardReader) hasTest() bool { return r.testPath != "" && r.transport.Rank() == 0 }
 
-func (r *shardReader) read(ctx context.Context, deal cluster.Deal) (train, test *libsvm.Part, err error) {
+func (r *shardReader) read(ctx context.Context, deal cluster.Deal) (train, test *svmlight.Part, err error) {
 	rank, d := r.transport.Rank(), r.cfg.Data
 	keep := func(row int) bool { return deal.Holder(row) == rank }
-	train, err = libsvm.Read(ctx, r.trainPath, libsvm.Options{Limit: d.Limit, Keep: keep, Threads: r.cfg.Threads})
+	train, err = svmlight.Read(ctx, r.trainPath, svmlight.Options{Limit: d.Limit, Keep: keep, Threads: r.cfg.Threads})
 	if err != nil || !r.hasTest() {
-		return train, &libsvm.Part{}, err
+		return train, &svmlight.Part{}, err
 	}
-	test, err = libsvm.Read(ctx, r.testPath, libsvm.Options{Limit: d.TestLimit, Threads: r.cfg.Threads})
+	test, err = svmlight.Read(ctx, r.testPath, svmlight.Options{Limit: d.TestLimit, Threads: r.cfg.Threads})
 	return train, test, err
 }
 
-func (r *shardReader) assemble(ctx context.Context, deal cluster.Deal, train, test *libsvm.Part) (_ *Data, err error) {
+func (r *shardReader) assemble(ctx context.Context, deal cluster.Deal, train, test *svmlight.Part) (_ *Data, err error) {
 	if train.Summary.Rows != deal.Samples {
 		return nil, input.Wrap(r.trainPath, fmt.Errorf("it had %d rows when the run began, and now has %d", deal.Samples, train.Summary.Rows))
 	}

@@ -12,11 +12,11 @@ import (
 	"sync/atomic"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/data/libsvm"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/noise"
 	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/svmlight"
 )
 
 // SparseData is the samples of a run, if they are sparse rows.
@@ -86,7 +86,7 @@ func sparseRequest(cfg *config.Config, progress io.Writer) dataset.SparseRequest
 }
 
 // loadSparse reads the config's files in a trained model's layout, or in their own if that is nil.
-func loadSparse(ctx context.Context, cfg *config.Config, layout *libsvm.Layout, progress io.Writer) (*Data, error) {
+func loadSparse(ctx context.Context, cfg *config.Config, layout *svmlight.Layout, progress io.Writer) (*Data, error) {
 	request := sparseRequest(cfg, progress)
 	request.Layout = layout
 	sets, err := dataset.LoadSparse(ctx, request)

@@ -1,4 +1,4 @@
-package libsvm
+package svmlight
 
 import (
 	"io"
