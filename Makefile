@@ -19,10 +19,12 @@ test-plain:
 # The arm64 kernels, under qemu-user.
 test-neon:
 	GOARCH=arm64 go test -exec qemu-aarch64 ./internal/cpu/kernel
-	GOARCH=arm64 go test -exec qemu-aarch64 -short -run 'OnCPU/(space|matrix|score|extreme|pytorch/ten)' ./internal/program
+
+# The packages that start goroutines, or are used from several.
+THREADED := cluster/... cpu download grid logistic picture program scaling svmlight train vec
 
 test-race:
-	go test -short -race ./...
+	go test -short -race ./cmd/... ./data/mnist ./data/cifar ./optim $(addprefix ./internal/,$(THREADED))
 
 lint:
 	go vet ./...

@@ -10,7 +10,7 @@ PYTHON     ?= python3
 CUDA_HOME  ?= /usr/local/cuda
 CUDA_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/nntrain
 CUDA_TAGS  ?= nvidia
-CUDA_TESTS ?= $(shell grep -rlE '^//go:build .*\<nvidia\>' --include='*_test.go' . | xargs -r dirname | sort -u)
+CUDA_TESTS ?= $(shell grep -rlE '^//go:build (.* )?nvidia\>' --include='*_test.go' . | xargs -r dirname | sort -u)
 
 # The PTX always comes from the pinned wheels, so that everyone generates the same bytes.
 cuda_wheels := $(CUDA_CACHE)/cuda-$(firstword $(shell cksum < cuda/scripts/wheels.txt))

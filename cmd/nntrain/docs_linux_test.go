@@ -18,7 +18,7 @@ import (
 	"github.com/nntrain/nntrain/data/mnist"
 )
 
-// Every shell block of the docs is run, unless a comment above it says what it needs, or which step of CI runs it.
+// Every shell block of the docs is run, unless a comment above it says what it needs, or which other test runs it.
 var shellBlock = regexp.MustCompile("(?s)(?:<!-- (needs|run by): ([^\n]+) -->\n+)?```sh\n(.*?)```")
 
 // standIn is nntrain on the pages' PATH. It cuts short what would take long, and changes no other argument.
@@ -41,6 +41,8 @@ func TestCommandsInTheDocsRun(t *testing.T) {
 	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
 	ci, err := os.ReadFile(filepath.Join(root, ".ci", "run"))
 	must(t, err)
+	release, err := os.ReadFile(filepath.Join(root, "scripts", "release.mk"))
+	must(t, err)
 	for _, page := range append(pages, filepath.Join(root, "README.md")) {
 		text, err := os.ReadFile(page)
 		must(t, err)
@@ -49,8 +51,8 @@ func TestCommandsInTheDocsRun(t *testing.T) {
 			switch kind, what := block[1], block[2]; {
 			case kind == "":
 				script += block[3]
-			case kind == "run by" && !bytes.Contains(ci, []byte(what)):
-				t.Errorf("%s: CI does not run %q", page, what)
+			case kind == "run by" && !strings.Contains(string(ci)+string(release), what):
+				t.Errorf("%s: neither CI nor the release has %q", page, what)
 			}
 		}
 		if script != "" {

@@ -39,7 +39,7 @@ type workspace struct {
 func newWorkspace(t *testing.T) workspace {
 	t.Parallel()
 	w := workspace{t, t.TempDir()}
-	w.write("c.yaml", "model: mlc\ndata: {name: mnist-sample, limit: 400, test_limit: 100}\nbatch: {size: 100}\nepochs: 3\nthreads: 1\n")
+	w.write("c.yaml", "model: mlc\ndata: {name: mnist-sample, limit: 400, test_limit: 100}\nbatch: {size: 100}\nepochs: 3\nthreads: 1\ndevice: cpu\n")
 	return w
 }
 
@@ -115,7 +115,7 @@ func TestTrainThenEvalAfterAMove(t *testing.T) {
 	must(t, os.Rename(runs[0], filepath.Join(w.dir, "moved")))
 
 	var scores rundir.Scores
-	must(t, json.Unmarshal([]byte(w.run("eval moved --json", exitDone, "")), &scores))
+	must(t, json.Unmarshal([]byte(w.run("eval moved --json --set device=cpu", exitDone, "")), &scores))
 	if summary := w.summary("moved"); scores != summary.Scores || !(scores.TestAccuracy > 0.6) || !strings.HasPrefix(summary.Device, "cpu") {
 		t.Errorf("eval gives %v after %+v", scores, summary)
 	}
@@ -132,19 +132,19 @@ func TestBadInputExitsWith2AndWritesNothing(t *testing.T) {
 	w := newWorkspace(t)
 	w.write("typo.yaml", "model: mlc\ndata: {name: mnist-sample}\nepocs: 3\n")
 	for line, message := range map[string]string{
-		"trian":                          "train",
-		"train":                          "needs a config file",
-		"train c.yaml --output x":        "nntrain train --help",
-		"train c.yaml --resume":          "needs --out",
-		"train missing.yaml":             "missing.yaml",
-		"train typo.yaml":                "typo.yaml: line 3",
-		"train c.yaml --set device=cuda": "cuda",
-		"train c.yaml --out .":           "new or empty folder",
-		"train c.yaml --out c.yaml":      "is a file",
-		"eval .":                         "not a run's folder",
-		"eval missing":                   "missing",
-		"init nothing":                   "quickstart",
-		"download nothing":               "mnist",
+		"trian":                             "train",
+		"train":                             "needs a config file",
+		"train c.yaml --output x":           "nntrain train --help",
+		"train c.yaml --resume":             "needs --out",
+		"train missing.yaml":                "missing.yaml",
+		"train typo.yaml":                   "typo.yaml: line 3",
+		"train c.yaml --set device=cuda:99": "cuda",
+		"train c.yaml --out .":              "new or empty folder",
+		"train c.yaml --out c.yaml":         "is a file",
+		"eval .":                            "not a run's folder",
+		"eval missing":                      "missing",
+		"init nothing":                      "quickstart",
+		"download nothing":                  "mnist",
 
 		"train c.yaml --set data.name=mnist --set data.dir=.": "train-images",
 	} {

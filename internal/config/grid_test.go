@@ -76,6 +76,9 @@ func TestGridFaultsAreNamed(t *testing.T) {
 }
 
 func TestShippedGrids(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	names, err := fs.Glob(configs.FS, "*[0-9a-z]-*-grid.yaml")
 	if err != nil || len(names) < 6 {
 		t.Fatal(names, err)

@@ -3,6 +3,7 @@ package program
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/graph"
 	"gorgonia.org/gorgonia"
@@ -53,8 +54,13 @@ type lowering struct {
 	open   *block         // the block that ends in it, if any
 }
 
+// gorgonia.Grad adds one and the same constant node to every graph, and writes to it.
+var differentiating sync.Mutex
+
 // lower differentiates the graph, and translates the nodes that the gradients depend on.
 func lower(g *nn.Graph) (*code, error) {
+	differentiating.Lock()
+	defer differentiating.Unlock()
 	gradients, err := gorgonia.Grad(g.Loss, g.Parameters...)
 	if err != nil {
 		return nil, err

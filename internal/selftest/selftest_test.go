@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -22,7 +23,7 @@ func (r renamed) Name() string { return r.name }
 func smallSuite(deviceName string) Suite {
 	return Suite{
 		Open:     func() (device.Device, error) { return renamed{cpu.New(1), deviceName}, nil },
-		Checks:   devicetest.Checks()[1:3],
+		Checks:   slices.DeleteFunc(devicetest.Checks(), func(c devicetest.Check) bool { return c.Name != "score" && c.Name != "pooling ties" }),
 		Networks: Networks()[:1],
 		Batch:    8,
 	}
