@@ -11,7 +11,7 @@ import (
 
 // measurePeak returns the most floating-point operations a second that so many threads reach in registers alone.
 func measurePeak(threads int, avx2 bool) (peak float64) {
-	const tries, rounds = 5, 1 << 23
+	const tries, rounds = 15, 1 << 23
 	sets := kernel.Available()
 	set := sets[len(sets)-1]
 	if avx2 && slices.Contains(sets, kernel.AVX2) {

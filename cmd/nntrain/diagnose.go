@@ -50,7 +50,7 @@ Sizes are those of the batch; y is measured on its overlap, as L-BFGS does. CONF
 			return oneArgument("a config file, or --run and a run's folder")(cmd, args)
 		},
 		PreRunE: func(cmd *cobra.Command, _ []string) error { return f.check(cmd) },
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.diagnose(cmd, args) },
+		RunE:    f.diagnose,
 	}
 	addSetFlag(cmd, &f.sets)
 	flags := cmd.Flags()

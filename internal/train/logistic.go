@@ -32,8 +32,8 @@ func newRegression(cfg *config.Config, d *SparseData, weightsPath string) (*regr
 		logistic.Options{L2: cfg.Penalty(d.Train.Len()), Intercept: cfg.Intercept, Threads: cfg.Threads})
 	objective.Remember()
 	r := &regression{objective: objective, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
-	if weightsPath == "" || space.Wait() != nil { // the caller reports a lack of memory, with the optimizer's share
-		return r, nil
+	if weightsPath == "" || space.Wait() != nil {
+		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
 	}
 	stored, err := rundir.ReadWeights(weightsPath)
 	if err != nil {
