@@ -133,6 +133,32 @@ func (b *block) biasBackward(c *call, group int, rest func(w *worker, lo, hi int
 	b.team.totals(b.out.Channels, func(oc int, sum, _ float64) { c.store(&c.dBias[oc], sum) })
 }
 
+// backwardInParts runs a backward pass in which each worker adds its samples' weight gradients to its own
+// partial. It returns their sum, in the first worker's.
+func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial []float32, lo, hi int)) []float32 {
+	size := b.Outputs * b.PatchSize()
+	b.biasBackward(c, group, func(w *worker, lo, hi int) {
+		if first, _ := w.share(c.Rows); lo == first {
+			w.partial.zeros(size)
+		}
+		step(w, w.partial[:size], lo, hi)
+	})
+	sum := b.team.workers[0].partial[:size]
+	b.team.sweep(size, func(w *worker, lo, hi int) {
+		for _, other := range b.team.workers[1:] {
+			if first, end := other.share(c.Rows); first < end {
+				w.put(sum[lo:hi], other.partial[lo:hi], kernel.Accumulate)
+			}
+		}
+	})
+	return sum
+}
+
+// storeWeightGradient writes the result of backwardInParts.
+func (b *block) storeWeightGradient(c *call, sum []float32) {
+	b.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
+}
+
 // store writes one element of a parameter's gradient.
 func (c *call) store(gradient *float32, value float64) {
 	if c.Accumulate {

@@ -13,6 +13,8 @@ const (
 	productCols  = 256
 	// Below so many multiply-adds, a product stays on one thread.
 	smallProduct = 1 << 17
+	// Up to so many weights, a linear layer shares out its samples and not its outputs.
+	fewWeights = 16 << 10
 
 	// Samples are grouped until a convolution has so many positions, or another layer so many values.
 	groupPositions = 96

@@ -59,6 +59,9 @@ func (l *layer) run(direction func(*call), pass device.Pass, t *device.Tensors) 
 
 // planConv picks the cheapest ways through a convolution.
 func planConv(b *block) (forward, backward func(*call)) {
+	if b.IsLinear() && b.Outputs*b.PatchSize() <= fewWeights {
+		return b.linearForward, b.smallLinearBackward
+	}
 	if b.IsLinear() {
 		return b.linearForward, b.linearBackward
 	}

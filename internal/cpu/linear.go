@@ -1,6 +1,9 @@
 package cpu
 
-import "github.com/nntrain/nntrain/internal/device"
+import (
+	"github.com/nntrain/nntrain/internal/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/device"
+)
 
 func (b *block) linearForward(c *call) {
 	in, out := b.In.Size(), b.Outputs
@@ -22,4 +25,18 @@ func (b *block) linearBackward(c *call) {
 	if b.InputGradient {
 		b.team.multiply(product{m: c.Rows, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(c.dx, in)})
 	}
+}
+
+// smallLinearBackward leaves each sample with the core that has it. Few weights cost less to pass between cores.
+func (b *block) smallLinearBackward(c *call) {
+	in, out := b.In.Size(), b.Outputs
+	b.storeWeightGradient(c, b.backwardInParts(c, productDepth, func(w *worker, partial []float32, lo, hi int) {
+		dy := rowsOf(b.outputs(c.dy, lo, hi), out)
+		w.multiply(product{
+			m: out, n: in, k: hi - lo, a: dy.transpose(), b: rowsOf(b.inputs(c.x, lo, hi), in), c: rowsOf(partial, in), mode: kernel.Accumulate,
+		})
+		if b.InputGradient {
+			w.multiply(product{m: hi - lo, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(b.inputs(c.dx, lo, hi), in)})
+		}
+	}))
 }

@@ -64,7 +64,7 @@ func (s *sparseConv) backward(c *call) {
 		}
 		s.frame.crop(w, dx, canvas)
 	})
-	s.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
+	s.storeWeightGradient(c, sum)
 }
 
 // listByOutput lists, for each output's row of weights, the patches that won.
