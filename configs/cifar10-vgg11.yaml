@@ -13,8 +13,8 @@ data:
   # augment: true       # random crops and flips
 
 optimizer:
-  name: lbfgs           # lbfgs, sgd, adam
-  schedule: constant    # constant, inverse, inverse-sqrt, cosine
+  name: lbfgs           # lbfgs, sgd, adam, muon, auto
+  schedule: constant    # constant, inverse, inverse-sqrt, cosine, linear
   # lr: 2^-2            # the step length; each optimizer has its own default
   # memory: 10          # curvature pairs kept
   # scaling: bb         # bb, alpha

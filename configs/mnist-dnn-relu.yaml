@@ -12,8 +12,8 @@ data:
   # limit: 10000        # only the first rows, for a quick look
 
 optimizer:
-  name: lbfgs           # lbfgs, sgd, adam
-  schedule: constant    # constant, inverse, inverse-sqrt, cosine
+  name: lbfgs           # lbfgs, sgd, adam, muon, auto
+  schedule: constant    # constant, inverse, inverse-sqrt, cosine, linear
   # lr: 2^-2            # the step length; each optimizer has its own default
   # memory: 10          # curvature pairs kept
   # scaling: bb         # bb, alpha

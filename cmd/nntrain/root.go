@@ -16,7 +16,7 @@ func newRoot() (root *cobra.Command, started *bool) {
 	root = &cobra.Command{
 		Use:   "nntrain",
 		Short: "Train neural networks with robust multi-batch L-BFGS",
-		Long: `Train neural networks with robust multi-batch L-BFGS, SGD or Adam.
+		Long: `Train neural networks and logistic regression with robust multi-batch L-BFGS, and compare it with other optimizers.
 
 Progress goes to standard error, and results to standard output.
 Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 interrupted.`,
