@@ -71,7 +71,8 @@ func runPage(w workspace, root, script string) {
 	self := w.command("")
 	cmd := exec.CommandContext(w.Context(), "sh", "-exc", script)
 	cmd.Dir = w.dir
-	cmd.Env = append(self.Env, "NNTRAIN_SELF="+self.Path, "PATH="+filepath.Join(w.dir, "bin")+":"+os.Getenv("PATH"),
+	cmd.Env = self.Env
+	cmd.Env = append(cmd.Env, "NNTRAIN_SELF="+self.Path, "PATH="+filepath.Join(w.dir, "bin")+":"+os.Getenv("PATH"),
 		"NNTRAIN_CACHE="+filepath.Join(w.dir, "cache"), "NNTRAIN_MIRROR=none")
 	if said, err := cmd.CombinedOutput(); err != nil {
 		w.Errorf("%v:\n%s", err, said[max(0, len(said)-1500):])
