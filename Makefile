@@ -2,7 +2,7 @@
 
 PYTHON ?= python3
 ALL_TAGS := nvidia,mpi,purego
-GENERATOR := internal/cpu/kernel/_generate
+GENERATOR := internal/device/cpu/kernel/_generate
 
 .PHONY: build test test-plain test-neon test-race lint generate check-generated bench
 
@@ -14,14 +14,14 @@ test:
 
 # With the assembly switched off.
 test-plain:
-	go test -short -tags purego ./internal/cpu/... ./internal/program ./internal/train
+	go test -short -tags purego ./internal/device/cpu/... ./internal/graph/program ./internal/run
 
 # The arm64 kernels, under qemu-user.
 test-neon:
-	GOARCH=arm64 go test -exec qemu-aarch64 ./internal/cpu/kernel
+	GOARCH=arm64 go test -exec qemu-aarch64 ./internal/device/cpu/kernel
 
 # The packages that start goroutines, or are used from several.
-THREADED := cluster/... cpu download grid logistic picture program scaling svmlight train vec
+THREADED := cluster/... device/cpu dataset/download grid model/linear dataset/picture graph/program study/scaling dataset/svmlight run vec
 
 test-race:
 	go test -short -race ./cmd/... ./data/mnist ./data/cifar ./optim ./train $(addprefix ./internal/,$(THREADED))
@@ -30,17 +30,17 @@ lint:
 	go vet ./...
 	golangci-lint run
 	eval "$$($(MAKE) -s cuda-env)" && go vet -tags $(ALL_TAGS) ./... && golangci-lint run --build-tags $(ALL_TAGS)
-	GOARCH=arm64 go vet ./internal/cpu/kernel
+	GOARCH=arm64 go vet ./internal/device/cpu/kernel
 	cd $(GENERATOR) && go vet . && golangci-lint run
 	ruff check .
 	ruff format --check .
 	mypy --strict $(shell git ls-files '*.py')
 
 generate:
-	go generate ./internal/cpu/kernel
+	go generate ./internal/device/cpu/kernel
 
 check-generated: generate
-	git diff --exit-code -- 'internal/cpu/kernel/gen_*'
+	git diff --exit-code -- 'internal/device/cpu/kernel/gen_*'
 
 # nntrain and PyTorch side by side; docs/speed.md has the method.
 bench:

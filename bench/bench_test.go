@@ -21,7 +21,7 @@ func TestMain(m *testing.M) {
 func requireRows(t *testing.T, want int, args ...string) {
 	t.Helper()
 	var out strings.Builder
-	if err := run(append([]string{"-batches=16", "-threads=2", "-rounds=1", "-round=1ms"}, args...), &out); err != nil {
+	if err := compare(append([]string{"-batches=16", "-threads=2", "-rounds=1", "-round=1ms"}, args...), &out); err != nil {
 		t.Fatal(err)
 	}
 	if rows := regexp.MustCompile(`(?m)^\| [\w-]+ \| 16 \| 2 \| [1-9]`).FindAllString(out.String(), -1); len(rows) != want {

@@ -48,7 +48,7 @@ func main() {
 	if len(os.Args) == 3 && os.Args[1] == workerArgument {
 		err = work(os.Args[2], os.Stdin, os.Stdout)
 	} else {
-		err = run(os.Args[1:], os.Stdout)
+		err = compare(os.Args[1:], os.Stdout)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -56,7 +56,7 @@ func main() {
 	}
 }
 
-func run(args []string, out io.Writer) error {
+func compare(args []string, out io.Writer) error {
 	o, err := parseFlags(args)
 	if err != nil {
 		return err

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/problem"
 )
 

@@ -14,10 +14,10 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/engine"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/program"
-	"github.com/nntrain/nntrain/internal/timing"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/study/timing"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -37,7 +37,7 @@ func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
 	if err := json.Unmarshal([]byte(encodedJob), &j); err != nil {
 		return err
 	}
-	dev, err := train.OpenDevice(j.Device, j.Threads)
+	dev, err := run.OpenDevice(j.Device, j.Threads)
 	if err != nil {
 		return err
 	}

@@ -9,9 +9,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
-	"github.com/nntrain/nntrain/internal/testdriver"
+	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/optim"
 )
 

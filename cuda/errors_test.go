@@ -12,7 +12,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/testdriver"
+	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/testdriver"
+	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )

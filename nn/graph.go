@@ -9,7 +9,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/op"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
 // Sizes beyond these are typing mistakes, and would overflow the 32-bit indices of kernels.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/noise"
-	"github.com/nntrain/nntrain/internal/op"
 )
 
 // Layer is one stage of a network. It holds no weights, so one value may stand in several places.

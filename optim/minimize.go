@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/loop"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/sealed"
 	"github.com/nntrain/nntrain/internal/vec"
 )

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/loop"
 	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io"
 
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/statedict"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/run/statedict"
 	"github.com/nntrain/nntrain/nn"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 )

@@ -6,7 +6,7 @@ import (
 	"log"
 	"os"
 
-	"github.com/nntrain/nntrain/internal/synthetic"
+	"github.com/nntrain/nntrain/internal/dataset/synthetic"
 )
 
 func main() {

@@ -16,7 +16,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 type options struct {
@@ -61,7 +61,7 @@ func (o options) run(interruption context.Context, log io.Writer) error {
 		ctx, cancel = context.WithTimeout(ctx, o.limit)
 		defer cancel()
 	}
-	runs := &store{dir: o.runs, dataDir: o.data, log: log, data: map[source]*train.Data{}}
+	runs := &store{dir: o.runs, dataDir: o.data, log: log, data: map[source]*run.Data{}}
 	s, err := conduct(ctx, runs.outcome, tasks)
 	switch {
 	case err != nil:

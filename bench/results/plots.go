@@ -3,7 +3,7 @@ package main
 import (
 	"path/filepath"
 
-	"github.com/nntrain/nntrain/internal/chart"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 func (s *study) writePlots(dir string) error {

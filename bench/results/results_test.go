@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 func must(t *testing.T, err error) {
@@ -105,15 +105,15 @@ func TestTrialsMatchTheCommandAndAreKept(t *testing.T) {
 	must(t, err)
 	cfg, _, err := document.Resolve()
 	must(t, err)
-	data, err := train.LoadData(t.Context(), cfg, nil)
+	data, err := run.LoadData(t.Context(), cfg, nil)
 	must(t, err)
-	want, err := train.Run(t.Context(), cfg, data, train.Options{Out: t.TempDir()})
+	want, err := run.Run(t.Context(), cfg, data, run.Options{Out: t.TempDir()})
 	must(t, err)
 
 	small := task{Model: "mlc", Data: "mnist-sample", budget: budget{Batch: 50, Gradients: 600, Memory: 10, Rows: 600, TestRows: 200, Validation: 100}}
 	tr := small.trial(compared()[0], choice{exponent: -2}, 2, 1)
 	var log bytes.Buffer
-	kept := &store{dir: t.TempDir(), log: &log, data: map[source]*train.Data{}}
+	kept := &store{dir: t.TempDir(), log: &log, data: map[source]*run.Data{}}
 	for range 2 {
 		got, err := kept.outcome(t.Context(), tr)
 		must(t, err)

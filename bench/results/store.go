@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 // recordVersion is part of a record's name, so records of another version are never read.
@@ -21,7 +21,7 @@ const recordVersion = 1
 type store struct {
 	dir, dataDir string
 	log          io.Writer
-	data         map[source]*train.Data
+	data         map[source]*run.Data
 }
 
 type record struct {
@@ -56,7 +56,7 @@ func (s *store) run(ctx context.Context, t trial, path string) (out outcome, err
 		return out, err
 	}
 	if s.data[t.source] == nil {
-		if s.data[t.source], err = train.LoadData(ctx, t.config(s.dataDir), s.log); err != nil {
+		if s.data[t.source], err = run.LoadData(ctx, t.config(s.dataDir), s.log); err != nil {
 			return out, err
 		}
 	}

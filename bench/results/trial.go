@@ -8,12 +8,12 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/cpu"
+	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/engine"
-	"github.com/nntrain/nntrain/internal/loop"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/program"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -54,9 +54,9 @@ func (t trial) config(dir string) *config.Config {
 	}}
 }
 
-// run takes the steps of train.Run, but saves no weights and never scores the training set, which would take
+// run takes the steps of run.Run, but saves no weights and never scores the training set, which would take
 // longer than a short run itself.
-func (t trial) run(ctx context.Context, d *train.Data) (out outcome, err error) {
+func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	runtime.GC() // of the trial before, so that it does not count here
 	net, err := t.config("").Network(d.Train.Shape, len(d.Train.Classes))
 	if err != nil {

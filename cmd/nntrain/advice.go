@@ -12,14 +12,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/optim"
 )
 
-func divergenceAdvice(cfg *config.Config, r train.Result) string {
+func divergenceAdvice(cfg *config.Config, r run.Result) string {
 	kept := "the initial weights"
 	if r.Epochs > 0 {
 		kept = fmt.Sprintf("the last good weights, from epoch %d", r.Epochs)
@@ -28,7 +28,7 @@ func divergenceAdvice(cfg *config.Config, r train.Result) string {
 		r.Divergence, rundir.WeightsFile, kept, steadierSettings(cfg))
 }
 
-func doubtAdvice(cfg *config.Config, r train.Result) string {
+func doubtAdvice(cfg *config.Config, r run.Result) string {
 	return fmt.Sprintf("warning: %s\nUnless the run was just too short, train again with\n%s", r.Doubt, steadierSettings(cfg))
 }
 

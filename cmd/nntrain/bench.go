@@ -12,13 +12,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/timing"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/report/chart"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/study/timing"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -162,11 +162,11 @@ func (f *benchFlags) bench(cmd *cobra.Command, args []string) error {
 	return writeNew(f.plot, plot)
 }
 
-func (f *benchFlags) loadData(cmd *cobra.Command, cfg *config.Config) (*train.Data, error) {
-	if shape, classes, known := dataset.Describe(cfg.Data.Name); known {
-		return train.StandIn(cfg, timing.RandomImages(f.maxBatch, shape, classes))
+func (f *benchFlags) loadData(cmd *cobra.Command, cfg *config.Config) (*run.Data, error) {
+	if shape, classes, known := load.Describe(cfg.Data.Name); known {
+		return run.StandIn(cfg, timing.RandomImages(f.maxBatch, shape, classes))
 	}
-	return train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+	return run.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
 }
 
 func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (curve timing.Curve, device string, err error) {
@@ -176,7 +176,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 	}
 	sweep := f.sweep
 	sweep.Batches = timing.Doublings(min(f.maxBatch, data.Samples()))
-	err = train.WithTask(cfg, data, 1, func(task train.Task, _ string) error {
+	err = run.WithTask(cfg, data, 1, func(task run.Task, _ string) error {
 		if problem.MinSegment(task.Objective()) > 1 && len(sweep.Batches) > 1 {
 			sweep.Batches = sweep.Batches[1:]
 		}
@@ -188,7 +188,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 	progress := newProgress(cmd.ErrOrStderr())
 	defer progress.clear()
 	if isTerminal(progress.out) {
-		progress.bar = newBar(progress.out, train.Plan{Steps: len(sweep.Batches)})
+		progress.bar = newBar(progress.out, run.Plan{Steps: len(sweep.Batches)})
 		sweep.Progress = func(batch int) {
 			progress.drawn = time.Now()
 			_ = progress.bar.Set(slices.Index(sweep.Batches, batch))
@@ -196,7 +196,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 		}
 	}
 	curve, err = sweep.Run(cmd.Context(), func(batch int, use func(problem.Objective, vec.Vector) error) error {
-		return train.WithTask(cfg, data, batch, func(task train.Task, deviceName string) error {
+		return run.WithTask(cfg, data, batch, func(task run.Task, deviceName string) error {
 			device = deviceName
 			return use(task.Objective(), task.Start())
 		})

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
@@ -25,7 +25,7 @@ func addCompletions(cmd *cobra.Command) {
 	}
 	switch _, arguments, _ := strings.Cut(cmd.Use, " "); {
 	case cmd.Name() == "download":
-		cmd.ValidArgsFunction = cobra.FixedCompletions(dataset.AllNames(), cobra.ShellCompDirectiveNoFileComp)
+		cmd.ValidArgsFunction = cobra.FixedCompletions(load.AllNames(), cobra.ShellCompDirectiveNoFileComp)
 	case arguments == "CONFIG":
 		cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt)
 	case strings.HasPrefix(arguments, "RUN"):

@@ -14,12 +14,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/diagnose"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/report/chart"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/study/diagnose"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -100,7 +100,7 @@ func (f *diagnoseFlags) loadConfig(args []string) (cfg *config.Config, warnings 
 		}
 		return config.Load(args[0], f.sets)
 	}
-	trained, warnings, err := train.OpenTrained(f.run, f.sets)
+	trained, warnings, err := run.OpenTrained(f.run, f.sets)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -141,7 +141,7 @@ func (f *diagnoseFlags) diagnose(cmd *cobra.Command, args []string) error {
 		cfg.TF32 = false
 		newProgress(cmd.ErrOrStderr()).Note("tf32 is off here, as its rounding would blur y")
 	}
-	folder, made, err := claimFolder(f.out, train.FolderName(cfg, "diagnose"))
+	folder, made, err := claimFolder(f.out, run.FolderName(cfg, "diagnose"))
 	if err != nil {
 		return err
 	}
@@ -165,7 +165,7 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 	if cfg.Init != "" {
 		findings.Origin = "the saved weights"
 	}
-	data, err := train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+	data, err := run.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
 	if err != nil {
 		return findings, err
 	}
@@ -179,9 +179,9 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 	progress := newProgress(cmd.ErrOrStderr())
 	defer progress.clear()
 	e.Progress = diagnoseProgress(progress)
-	err = train.WithTask(cfg, data, maxSegment, func(task train.Task, device string) (err error) {
+	err = run.WithTask(cfg, data, maxSegment, func(task run.Task, device string) (err error) {
 		progress.printf("%s on %s: %s, %s\ndevice: %s\n",
-			train.ModelName(cfg), cfg.Data.Name, count(task.Start().Len, "parameter"), count(samples, "sample"), device)
+			run.ModelName(cfg), cfg.Data.Name, count(task.Start().Len, "parameter"), count(samples, "sample"), device)
 		if slices.Max(f.sizes) >= samples {
 			progress.Note(fmt.Sprintf("sizes of %d or more are one full batch, which is its own overlap", samples))
 		}
@@ -201,7 +201,7 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 func diagnoseProgress(p *progress) func(done, planned int64, epochs int) {
 	const ticks = 1000
 	if isTerminal(p.out) {
-		p.bar = newBar(p.out, train.Plan{Steps: ticks})
+		p.bar = newBar(p.out, run.Plan{Steps: ticks})
 	}
 	latest := -1
 	return func(done, planned int64, epochs int) {
@@ -218,13 +218,13 @@ func diagnoseProgress(p *progress) func(done, planned int64, epochs int) {
 
 // claimFolder readies out, which must be new or empty. Without out, it makes a new folder in runs/.
 func claimFolder(out, name string) (folder string, made bool, err error) {
-	folder = filepath.Clean(cmp.Or(out, filepath.Join(train.RunsFolder, name)))
+	folder = filepath.Clean(cmp.Or(out, filepath.Join(run.RunsFolder, name)))
 	if err := os.MkdirAll(filepath.Dir(folder), 0o777); err != nil {
 		return "", false, input.Wrap(folder, err)
 	}
 	err = os.Mkdir(folder, 0o777)
 	for n := 2; out == "" && errors.Is(err, fs.ErrExist); n++ {
-		folder = filepath.Join(train.RunsFolder, fmt.Sprintf("%s-%d", name, n))
+		folder = filepath.Join(run.RunsFolder, fmt.Sprintf("%s-%d", name, n))
 		err = os.Mkdir(folder, 0o777)
 	}
 	if !errors.Is(err, fs.ErrExist) {

@@ -5,24 +5,24 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
 func newDownload() *cobra.Command {
-	var request dataset.Request
+	var request load.Request
 	cmd := &cobra.Command{
 		Use:   "download NAME",
 		Short: "Fetch and verify a data set",
 		Long: "Fetch and verify a data set, and print its folder. train does so by itself when it needs one.\n\n" +
-			"The names are " + strings.Join(dataset.AllNames(), ", ") + ".",
+			"The names are " + strings.Join(load.AllNames(), ", ") + ".",
 		Example: `  nntrain download mnist
   nntrain download cifar10 --dir data/cifar10`,
-		Args:      oneArgument("the name of a data set (" + strings.Join(dataset.AllNames(), ", ") + ")"),
-		ValidArgs: dataset.AllNames(),
+		Args:      oneArgument("the name of a data set (" + strings.Join(load.AllNames(), ", ") + ")"),
+		ValidArgs: load.AllNames(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request.Name, request.Dir, request.Progress = args[0], input.ExpandHome(request.Dir), cmd.ErrOrStderr()
-			folder, err := dataset.Download(cmd.Context(), request)
+			folder, err := load.Download(cmd.Context(), request)
 			if err != nil {
 				return err
 			}

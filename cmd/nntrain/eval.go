@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/nntrain/nntrain/internal/predict"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // evaluation is what --json prints.
@@ -49,8 +49,8 @@ Columns and classes are matched by name.`,
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			args = append(args, flags.takeTestSet()...)
-			return flags.withModel(cmd, args, func(run *train.Trained, model *predict.Model) error {
-				return flags.evaluate(cmd, run, model, args[1:])
+			return flags.withModel(cmd, args, func(trained *run.Trained, model *predict.Model) error {
+				return flags.evaluate(cmd, trained, model, args[1:])
 			})
 		},
 	}
@@ -74,14 +74,14 @@ func (f *evalFlags) takeTestSet() (files []string) {
 	return files
 }
 
-func (f *evalFlags) evaluate(cmd *cobra.Command, run *train.Trained, model *predict.Model, files []string) error {
+func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *predict.Model, files []string) error {
 	e, source := evaluation{ClassSet: "test"}, model.Files(files, f.options)
 	if len(files) == 0 {
-		data, err := f.ownData(cmd, run)
+		data, err := f.ownData(cmd, trained)
 		if err != nil {
 			return err
 		}
-		if e.Scores, err = run.Score(cmd.Context(), data); err != nil {
+		if e.Scores, err = trained.Score(cmd.Context(), data); err != nil {
 			return err
 		}
 		source, e.ClassSet = model.Loaded(data)
@@ -104,12 +104,12 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, run *train.Trained, model *pred
 	return printResult(cmd, string(text)+"\n")
 }
 
-func (f *evalFlags) ownData(cmd *cobra.Command, run *train.Trained) (*train.Data, error) {
-	data, err := run.LoadData(cmd.Context(), cmd.ErrOrStderr())
+func (f *evalFlags) ownData(cmd *cobra.Command, trained *run.Trained) (*run.Data, error) {
+	data, err := trained.LoadData(cmd.Context(), cmd.ErrOrStderr())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w\nName the files to measure on, as in 'nntrain eval RUN FILE', or say with --set where the run's data is now", err)
 	}
-	if err == nil && !run.Saw(data) {
+	if err == nil && !trained.Saw(data) {
 		f.options.Note("this is not the data that the run was trained and tested on")
 	}
 	return data, err

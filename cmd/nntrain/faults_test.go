@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // long is a run with more epochs than a test waits for. A constant schedule lets a later command set its length.

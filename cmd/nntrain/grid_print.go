@@ -11,8 +11,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 const gridBarSteps = 1000
@@ -27,7 +27,7 @@ type gridProgress struct {
 func (p *gridProgress) Started(dir string, jobs int) {
 	p.printf("%s; %d at a time\nfolder: %s\n", gridTitle(p.grid), jobs, dir)
 	if isTerminal(p.out) {
-		p.bar = newBar(p.out, train.Plan{Steps: gridBarSteps})
+		p.bar = newBar(p.out, run.Plan{Steps: gridBarSteps})
 		progressbar.OptionSetPredictTime(false)(p.bar) // its own estimate would be misled by resumed work
 		progressbar.OptionSetElapsedTime(false)(p.bar)
 	}

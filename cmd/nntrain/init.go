@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/nntrain/nntrain/configs"
+	"github.com/nntrain/nntrain/internal/config/starter"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/starter"
 )
 
 const configEnding = ".yaml"

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/config/starter"
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/starter"
-	"github.com/nntrain/nntrain/internal/table"
 )
 
 // isDataPath tells a user's data from the name of a shipped config. A config that init wrote earlier is neither.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 const asCommand = "NNTRAIN_TEST_AS_COMMAND"

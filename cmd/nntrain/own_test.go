@@ -13,7 +13,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // writeTables saves the same 100 rows as t.csv, with an index and a constant, and as t.svm.

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/predict"
-	"github.com/nntrain/nntrain/internal/table"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 func newPredict() *cobra.Command {
@@ -38,7 +38,7 @@ CSV columns are matched by name, and images are brought to the size and colours 
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return flags.withModel(cmd, args, func(_ *train.Trained, model *predict.Model) error {
+			return flags.withModel(cmd, args, func(_ *run.Trained, model *predict.Model) error {
 				return printPredictions(cmd, model, model.Files(args[1:], flags.options))
 			})
 		},
@@ -78,7 +78,7 @@ func (f *fileFlags) add(cmd *cobra.Command) {
 }
 
 // withModel opens the run that args starts with, and completes the options for the files that follow it.
-func (f *fileFlags) withModel(cmd *cobra.Command, args []string, use func(*train.Trained, *predict.Model) error) (err error) {
+func (f *fileFlags) withModel(cmd *cobra.Command, args []string, use func(*run.Trained, *predict.Model) error) (err error) {
 	o, progress, hasFiles := &f.options, newProgress(cmd.ErrOrStderr()), len(args) > 1
 	o.Format, o.Note = strings.ToLower(o.Format), progress.Note
 	if slices.Contains(args[1:], "-") {
@@ -96,18 +96,18 @@ func (f *fileFlags) withModel(cmd *cobra.Command, args []string, use func(*train
 	); err != nil {
 		return err
 	}
-	run, warnings, err := train.OpenTrained(input.ExpandHome(args[0]), f.sets)
+	trained, warnings, err := run.OpenTrained(input.ExpandHome(args[0]), f.sets)
 	if err != nil {
 		return err
 	}
 	progress.warn(warnings)
-	o.Table.Header, o.Table.Decimal = cmp.Or(o.Table.Header, run.Config.Data.Header), cmp.Or(o.Table.Decimal, run.Config.Data.Decimal)
-	model, err := predict.Open(run)
+	o.Table.Header, o.Table.Decimal = cmp.Or(o.Table.Header, trained.Config.Data.Header), cmp.Or(o.Table.Decimal, trained.Config.Data.Decimal)
+	model, err := predict.Open(trained)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, model.Close()) }()
-	return use(run, model)
+	return use(trained, model)
 }
 
 // takeTableKeys moves the keys of CSV from sets to options: they then describe the named files, whatever the run

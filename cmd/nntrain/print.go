@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // printResult writes to standard output. Unlike progress, a result that is lost is a failure.

@@ -10,9 +10,9 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
-	"github.com/nntrain/nntrain/internal/loop"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/loop"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 const (
@@ -20,12 +20,12 @@ const (
 	screenful   = 50 // epochs; on a terminal, a longer run lists at most one a second
 )
 
-// progress is the train.Sink of a command: a line an epoch, and below them a bar if there is a terminal.
+// progress is the run.Sink of a command: a line an epoch, and below them a bar if there is a terminal.
 // It ignores failed writes, so that a run outlives the reader of its progress.
 type progress struct {
 	out   io.Writer
 	title string
-	plan  train.Plan
+	plan  run.Plan
 
 	bar           *progressbar.ProgressBar // nil without a terminal
 	drawn, listed time.Time
@@ -46,7 +46,7 @@ func (p *progress) warn(warnings []string) {
 
 func (p *progress) Note(message string) { p.printf("note: %s\n", message) }
 
-func (p *progress) Started(plan train.Plan) {
+func (p *progress) Started(plan run.Plan) {
 	p.plan = plan
 	p.printf("%s: %s, %s, %s\n", p.title, count(plan.Parameters, "parameter"), count(plan.Samples, "sample"), count(plan.Steps, "step"))
 	p.printf("device: %s\nfolder: %s\n", plan.Device, plan.Dir)
@@ -61,7 +61,7 @@ func (p *progress) Started(plan train.Plan) {
 	}
 }
 
-func newBar(out io.Writer, plan train.Plan) *progressbar.ProgressBar {
+func newBar(out io.Writer, plan run.Plan) *progressbar.ProgressBar {
 	colour := os.Getenv("NO_COLOR") == ""
 	theme := progressbar.Theme{Saucer: "━", SaucerPadding: "·"}
 	if colour {

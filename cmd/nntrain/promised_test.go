@@ -16,8 +16,8 @@ import (
 
 	"github.com/nntrain/nntrain/configs"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // promisedList has a line for each name that scripts may rely on. Lines are added to it, and never changed.

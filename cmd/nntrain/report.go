@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/report"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 type reportFlags struct {

@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/scaling"
-	"github.com/nntrain/nntrain/internal/timing"
+	"github.com/nntrain/nntrain/internal/report/chart"
+	"github.com/nntrain/nntrain/internal/study/scaling"
+	"github.com/nntrain/nntrain/internal/study/timing"
 )
 
 type scalingFlags struct {

@@ -9,8 +9,8 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/selftest"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/study/selftest"
 )
 
 var deviceName = regexp.MustCompile(`^(auto|cpu|cuda(:\d+)?)$`)
@@ -32,7 +32,7 @@ A GPU is checked in full float32, without TF32. 'nntrain bench --set tf32=true' 
 				return input.Errorf("", "--device", "%q is not auto, cpu, cuda or cuda:N", name)
 			}
 			return selftest.Suite{
-				Open:     func() (device.Device, error) { return train.OpenDevice(name, 0) },
+				Open:     func() (device.Device, error) { return run.OpenDevice(name, 0) },
 				Checks:   devicetest.Checks(),
 				Networks: selftest.Networks(),
 				Batch:    500,

@@ -15,10 +15,10 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/report"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // storedDir has made-up data, and a folder of samples for each format version. A sample is never rewritten.
@@ -216,12 +216,12 @@ func writeRunSample(t *testing.T, text, dir string) {
 	must(t, err)
 	cfg, _, err := document.Resolve()
 	must(t, err)
-	data, err := train.LoadData(t.Context(), cfg, nil)
+	data, err := run.LoadData(t.Context(), cfg, nil)
 	must(t, err)
 	if cfg.Data.Train != "" {
 		cfg.Data.Train = "../../" + filepath.Base(cfg.Data.Train)
 	}
-	_, err = train.Run(t.Context(), cfg, data, train.Options{Out: dir, StopAfterEpoch: 2})
+	_, err = run.Run(t.Context(), cfg, data, run.Options{Out: dir, StopAfterEpoch: 2})
 	must(t, err)
 }
 

@@ -9,13 +9,13 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 func newTrain() *cobra.Command {
 	var sets []string
-	var options train.Options
+	var options run.Options
 	cmd := &cobra.Command{
 		Use:   "train CONFIG",
 		Short: "Train a model as a YAML config describes",
@@ -35,7 +35,7 @@ Ctrl-C saves the run. With --resume it goes on, even after a kill, and ends as a
 	return cmd
 }
 
-func runTrain(cmd *cobra.Command, path string, sets []string, options train.Options) error {
+func runTrain(cmd *cobra.Command, path string, sets []string, options run.Options) error {
 	if err := checkConfigPath(path); err != nil {
 		return abortOn(cmd, err)
 	}
@@ -53,7 +53,7 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options train.Opti
 		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1) // so that messages move while all of cfg.Threads compute
 	}
 	if isWorker(options.Transport) {
-		return train.Serve(cmd.Context(), cfg, options.Transport)
+		return run.Serve(cmd.Context(), cfg, options.Transport)
 	}
 	if len(cfg.SetAside) > 0 {
 		warnings = append(warnings, fmt.Sprintf("%s does not use the config's %s", cfg.Optimizer.Name, strings.Join(cfg.SetAside, ", ")))
@@ -63,9 +63,9 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options train.Opti
 	if err != nil {
 		return err
 	}
-	progress.title = fmt.Sprintf("%s on %s with %s", train.ModelName(cfg), cfg.Data.Name, cfg.Optimizer.Name)
+	progress.title = fmt.Sprintf("%s on %s with %s", run.ModelName(cfg), cfg.Data.Name, cfg.Optimizer.Name)
 	options.Sink = progress
-	result, err := train.Run(cmd.Context(), cfg, data, options)
+	result, err := run.Run(cmd.Context(), cfg, data, options)
 	if err != nil {
 		return err
 	}
@@ -89,14 +89,14 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options train.Opti
 	return nil
 }
 
-func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options train.Options) (*train.Data, error) {
+func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options run.Options) (*run.Data, error) {
 	if options.Transport == nil {
-		return train.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
+		return run.LoadData(cmd.Context(), cfg, cmd.ErrOrStderr())
 	}
-	return train.LoadShard(cmd.Context(), cfg, options.Transport, cmd.ErrOrStderr())
+	return run.LoadShard(cmd.Context(), cfg, options.Transport, cmd.ErrOrStderr())
 }
 
-func describe(r train.Result) string {
+func describe(r run.Result) string {
 	text := fmt.Sprintf("%s after %s and %s, %.1f s of training\n", r.Status, count(r.Epochs, "epoch"), count(r.Steps, "step"), r.TrainSeconds)
 	if r.Status == rundir.Completed || r.Status == rundir.Converged {
 		text += scoreTable(r.Scores)

@@ -8,7 +8,7 @@ import (
 	"errors"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/svmlight"
+	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 )
 
 // Load reads a training file and, unless its path is empty, a test file. They may be compressed, and are parsed

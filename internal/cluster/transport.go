@@ -4,11 +4,11 @@
 // Transport enters training like this:
 //
 //	if t.Rank() > 0 {
-//		return train.Serve(ctx, cfg, t) // prints nothing; returns nil when rank 0 says stop
+//		return run.Serve(ctx, cfg, t) // prints nothing; returns nil when rank 0 says stop
 //	}
-//	data, err := train.LoadShard(ctx, cfg, t, progress)
+//	data, err := run.LoadShard(ctx, cfg, t, progress)
 //	...
-//	result, err := train.Run(ctx, cfg, data, train.Options{Transport: t, ...})
+//	result, err := run.Run(ctx, cfg, data, run.Options{Transport: t, ...})
 //
 // All three abort the transport when they fail, so that rank 0 alone has to report an error. A caller that
 // fails before them calls Abort itself.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/load"
 )
 
 // key is one setting: a row of the table.
@@ -44,8 +44,8 @@ func (c *Config) keys() table {
 	d, o, b := &c.Data, &c.Optimizer, &c.Batch
 	lbfgs := when("optimizer.name", "lbfgs")
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon")
-	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, dataset.SparseNames()...)...)
-	own := when("data.name", dataset.OwnNames()...)
+	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, load.SparseNames()...)...)
+	own := when("data.name", load.OwnNames()...)
 	batched, tolerant := when("cluster.mode", Sync), when("cluster.mode", FaultTolerant)
 	return slices.Concat(table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
@@ -53,7 +53,7 @@ func (c *Config) keys() table {
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 
-		{name: "data.name", value: oneOf(&d.Name, slices.Concat(dataset.AllNames(), dataset.OwnNames())...),
+		{name: "data.name", value: oneOf(&d.Name, slices.Concat(load.AllNames(), load.OwnNames())...),
 			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm`, `csv` and `images` are [your own](own-data.md); the others are downloaded when missing."},
 		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file, or folder of images."},
 		{name: "data.test", value: filePath{&d.Test}, when: own, doc: "The test file or folder, if there is one."},

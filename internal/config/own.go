@@ -9,8 +9,8 @@ import (
 	"gopkg.in/yaml.v3"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/dataset"
-	csv "github.com/nntrain/nntrain/internal/table"
+	"github.com/nntrain/nntrain/internal/dataset/load"
+	csv "github.com/nntrain/nntrain/internal/dataset/table"
 )
 
 // Own holds the keys under "data" that say how a user's own files are read.
@@ -24,8 +24,8 @@ type Own struct {
 }
 
 func (c *Config) ownKeys() table {
-	o, tables := &c.Data.Own, when("data.name", dataset.CSV)
-	reshaped := when("data.name", slices.Concat(dataset.OwnNames(), dataset.SparseNames())...)
+	o, tables := &c.Data.Own, when("data.name", load.CSV)
+	reshaped := when("data.name", slices.Concat(load.OwnNames(), load.SparseNames())...)
 	return table{
 		{name: "data.label", value: column{&o.Label}, when: tables,
 			doc: "The column of classes. Without it, the one called `label`, `class` or `target`, or else the only one of text."},
@@ -44,7 +44,7 @@ func (c *Config) ownKeys() table {
 
 // defaultHoldout leaves the paper's problems whole, since their minima are those of all rows.
 func (c *Config) defaultHoldout() string {
-	if c.Data.Test != "" || c.Model == Logistic && dataset.IsSparse(c.Data.Name) {
+	if c.Data.Test != "" || c.Model == Logistic && load.IsSparse(c.Data.Name) {
 		return "0"
 	}
 	return "20%"
@@ -53,16 +53,16 @@ func (c *Config) defaultHoldout() string {
 // checkOwn checks the rules that join the keys of a user's own data.
 func (c *Config) checkOwn(given entries) error {
 	d := c.Data
-	own := slices.Contains(dataset.OwnNames(), d.Name)
-	hasImages := d.Name != dataset.CSV && !dataset.IsSparse(d.Name) || d.Shape.Height > 1
+	own := slices.Contains(load.OwnNames(), d.Name)
+	hasImages := d.Name != load.CSV && !load.IsSparse(d.Name) || d.Shape.Height > 1
 	switch {
 	case own && d.Train == "":
 		return given["data.name"].errorf("data.train is missing; it must be the path of %s", map[string]string{
-			dataset.LIBSVM: "a file in the LIBSVM format", dataset.CSV: "a CSV file", dataset.Images: "a folder with a folder for each class",
+			load.LIBSVM: "a file in the LIBSVM format", load.CSV: "a CSV file", load.Images: "a folder with a folder for each class",
 		}[d.Name])
 	case own && d.Test != "" && d.Holdout != Amount{}:
 		return given["data.holdout"].errorf("data.holdout and data.test are both given; keep one")
-	case d.Name == dataset.Images && !slices.Contains([]int{0, 1, 3}, d.Shape.Channels):
+	case d.Name == load.Images && !slices.Contains([]int{0, 1, 3}, d.Shape.Channels):
 		return given["data.shape"].errorf("data.shape starts with %d channels, and images have 1 or 3", d.Shape.Channels)
 	case d.Augment && c.Model == Logistic:
 		return given["data.augment"].errorf("data.augment crops and flips images for a network, and logistic is none")

@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // checkFolder accepts a missing or empty folder, and a grid's if resume is set.
@@ -40,7 +40,7 @@ func checkFolder(path string, resume bool) error {
 
 func (s *search) openFolder() (err error) {
 	if s.Out == "" {
-		s.dir, err = rundir.OpenNew(train.RunsFolder, train.FolderName(s.trials[0].cfg, "grid"))
+		s.dir, err = rundir.OpenNew(run.RunsFolder, run.FolderName(s.trials[0].cfg, "grid"))
 		return err
 	}
 	if s.dir, err = rundir.Lock(s.Out); err != nil {
@@ -113,7 +113,7 @@ func (s *search) adopt(t *trial, cause string) error {
 	if err != nil {
 		return err
 	}
-	if !(&train.Trained{Manifest: manifest}).Saw(t.data) {
+	if !(&run.Trained{Manifest: manifest}).Saw(t.data) {
 		return input.Errorf(s.folder(t), "", "cannot resume this grid: the data has changed; point to the same data, or name another --out")
 	}
 	switch summary, err := rundir.ReadSummary(s.folder(t)); {

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 func must(t *testing.T, err error) {
@@ -85,14 +85,14 @@ func wantSameRows(t *testing.T, got, want []gridfile.Trial) {
 
 func TestBadTrialsAreRows(t *testing.T) {
 	dir, lrs := t.TempDir(), "grid.optimizer.lr=[1e38, 0.5, 0.25, 0.1]"
-	rows := finish(t, dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+	rows := finish(t, dir, func(ctx context.Context, c *config.Config, d *run.Data, o run.Options) (run.Result, error) {
 		switch c.Optimizer.LR {
 		case 0.5:
 			panic("oops")
 		case 0.25:
-			return train.Result{}, errors.New("=1+1")
+			return run.Result{}, errors.New("=1+1")
 		}
-		return train.Run(ctx, c, d, o)
+		return run.Run(ctx, c, d, o)
 	}, lrs)
 	wantStatuses(t, rows, "diverged failed failed completed")
 	table, err := os.ReadFile(filepath.Join(dir, gridfile.ResultsFile))
@@ -102,25 +102,25 @@ func TestBadTrialsAreRows(t *testing.T) {
 	if _, err := os.Stat(filepath.Join(dir, rows[3].Run, rundir.CheckpointFile)); err == nil {
 		t.Error("a finished trial keeps its checkpoint")
 	}
-	wantStatuses(t, finish(t, dir, train.Run, lrs), "diverged completed completed completed")
+	wantStatuses(t, finish(t, dir, run.Run, lrs), "diverged completed completed completed")
 }
 
 func TestResumeTrainsOnlyWhatIsNew(t *testing.T) {
 	dir := t.TempDir()
-	before := finish(t, dir, train.Run)
+	before := finish(t, dir, run.Run)
 	var calls atomic.Int32
-	after := finish(t, dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+	after := finish(t, dir, func(ctx context.Context, c *config.Config, d *run.Data, o run.Options) (run.Result, error) {
 		calls.Add(1)
-		return train.Run(ctx, c, d, o)
+		return run.Run(ctx, c, d, o)
 	}, "grid.optimizer.lr=[0.01, 1e-3, 0.1]", "grid.seed=[1, 2]")
 	if calls.Load() != 4 || after[2].Run != before[0].Run {
 		t.Errorf("%d trials were trained, and %s became %s", calls.Load(), before[0].Run, after[2].Run)
 	}
-	err := runWith(t.Context(), plan(t, "batch.size=20"), dir, train.Run)
+	err := runWith(t.Context(), plan(t, "batch.size=20"), dir, run.Run)
 	if err == nil || !strings.Contains(err.Error(), "batch.size was 50 and is now 20") {
 		t.Errorf("got %v", err)
 	}
-	err = runWith(t.Context(), plan(t, "epochs=5"), dir, train.Run)
+	err = runWith(t.Context(), plan(t, "epochs=5"), dir, run.Run)
 	if err == nil || !strings.Contains(err.Error(), "trials keep their length") {
 		t.Errorf("got %v", err)
 	}
@@ -128,27 +128,27 @@ func TestResumeTrainsOnlyWhatIsNew(t *testing.T) {
 
 func TestHalvingResumesToTheSameRows(t *testing.T) {
 	sets := []string{"grid.halving=2", "grid.optimizer.lr=[1e-4, 0.05, 1e-3, 1e38]"}
-	want := finish(t, t.TempDir(), train.Run, sets...)
+	want := finish(t, t.TempDir(), run.Run, sets...)
 	wantStatuses(t, want, "stopped completed stopped diverged")
 	if want[0].Get(gridfile.Epochs) != 1 || want[2].Get(gridfile.Epochs) != 2 {
 		t.Errorf("the trials were stopped elsewhere: %+v", want)
 	}
-	wantSameRows(t, want[1:2], finish(t, t.TempDir(), train.Run, "optimizer.lr=0.05", "threads=1"))
+	wantSameRows(t, want[1:2], finish(t, t.TempDir(), run.Run, "optimizer.lr=0.05", "threads=1"))
 
 	for _, last := range []int32{2, 5, 7} {
 		dir := t.TempDir()
 		ctx, cancel := context.WithCancel(t.Context())
 		var calls atomic.Int32
-		must(t, runWith(ctx, plan(t, sets...), dir, func(ctx context.Context, c *config.Config, d *train.Data, o train.Options) (train.Result, error) {
+		must(t, runWith(ctx, plan(t, sets...), dir, func(ctx context.Context, c *config.Config, d *run.Data, o run.Options) (run.Result, error) {
 			if calls.Add(1) == last {
 				cancel()
 			}
-			return train.Run(ctx, c, d, o)
+			return run.Run(ctx, c, d, o)
 		}))
 		cancel()
-		wantSameRows(t, finish(t, dir, train.Run, sets...), want)
+		wantSameRows(t, finish(t, dir, run.Run, sets...), want)
 		if last == 7 { // without halving, the stopped trials start again
-			wantSameRows(t, finish(t, dir, train.Run, sets[1]), finish(t, t.TempDir(), train.Run, sets[1]))
+			wantSameRows(t, finish(t, dir, run.Run, sets[1]), finish(t, t.TempDir(), run.Run, sets[1]))
 		}
 	}
 }
@@ -157,7 +157,7 @@ func TestDataIsSharedAndProgressEnds(t *testing.T) {
 	p, w := plan(t, "grid.data.limit=[100, 200]", "grid.seed=[1, 2]", "data.validation=25%"), &watcher{}
 	_, err := p.Run(t.Context(), Options{Out: t.TempDir(), Watcher: w})
 	must(t, err)
-	sets := map[*train.Data]bool{}
+	sets := map[*run.Data]bool{}
 	for _, trial := range p.trials {
 		sets[trial.data] = true
 		if !(trial.Get(gridfile.ValidationLoss) > 0) || trial.Get(gridfile.Samples) != float64(3*trial.cfg.Data.Limit) {

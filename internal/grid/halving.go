@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // rungs are the epochs after which settings are cut. A cut in the second half of a run would save little.

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/dataset"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/dataset/load"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 // Plan is a grid whose trials have been listed and checked as far as that goes without data. It serves one Run.
@@ -27,7 +27,7 @@ type Plan struct {
 type trial struct {
 	*gridfile.Trial
 	cfg   *config.Config
-	data  *train.Data
+	data  *run.Data
 	bytes int64 // of the host's memory
 }
 
@@ -46,7 +46,7 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 		p.Trials[i] = newRow(cfg, g.Keys)
 		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
 		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
-		if shape, classes, known := dataset.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic && !fits[pair] {
+		if shape, classes, known := load.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic && !fits[pair] {
 			if _, err := cfg.Network(shape, classes); err != nil {
 				return nil, err
 			}

@@ -9,19 +9,19 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 // loadData reads each distinct data set once.
 func (p *Plan) loadData(ctx context.Context, downloads io.Writer) (err error) {
-	loaded := map[string]*train.Data{}
+	loaded := map[string]*run.Data{}
 	for _, t := range p.trials {
 		id := describe(t.cfg, func(key string) bool { return strings.HasPrefix(key, "data.") && key != "data.augment" })
 		if t.cfg.Model == config.Logistic {
 			id += config.Logistic // it takes the samples in another form
 		}
 		if loaded[id] == nil {
-			if loaded[id], err = train.LoadData(ctx, t.cfg, downloads); err != nil {
+			if loaded[id], err = run.LoadData(ctx, t.cfg, downloads); err != nil {
 				return err
 			}
 		}
@@ -39,7 +39,7 @@ func (p *Plan) check(ctx context.Context) error {
 			return !slices.Contains([]string{"optimizer.lr", "optimizer.h0", "seed"}, key)
 		})
 		if _, known := sizes[shape]; !known {
-			size, err := guard(func() (int64, error) { return train.Check(t.cfg, t.data) })
+			size, err := guard(func() (int64, error) { return run.Check(t.cfg, t.data) })
 			if _, isUsers := errors.AsType[*input.Error](err); isUsers {
 				return err
 			}

@@ -3,10 +3,10 @@ package grid
 import (
 	"time"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/loop"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/loop"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // Watcher is told how a grid is going, one call at a time.
@@ -66,7 +66,7 @@ type trialSink struct {
 func (k *trialSink) Note(string)             {}
 func (k *trialSink) Measured(rundir.Metrics) {}
 
-func (k *trialSink) Started(plan train.Plan) {
+func (k *trialSink) Started(plan run.Plan) {
 	k.first, k.last = plan.FirstStep, plan.Steps
 	if k.rung > 0 {
 		k.last = plan.Steps * k.rung / max(k.rung, plan.Epochs)

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // saveEvery paces the manifest and the results. Resuming relies on the trials' own folders.
@@ -32,7 +32,7 @@ type Options struct {
 	Downloads io.Writer // gets their progress; may be nil
 }
 
-type trainer func(context.Context, *config.Config, *train.Data, train.Options) (train.Result, error)
+type trainer func(context.Context, *config.Config, *run.Data, run.Options) (run.Result, error)
 
 // search is the state of one call of Run.
 type search struct {
@@ -51,7 +51,7 @@ type search struct {
 // manifest and the folder then tell how far each has come. A fault of the user's is an *input.Error, and is
 // found before anything is written.
 func (p *Plan) Run(ctx context.Context, options Options) (dir string, err error) {
-	return (&search{Plan: p, Options: options, train: train.Run}).run(ctx, thisMachine)
+	return (&search{Plan: p, Options: options, train: run.Run}).run(ctx, thisMachine)
 }
 
 func (s *search) run(ctx context.Context, available func() resources) (dir string, err error) {
@@ -140,8 +140,8 @@ func (s *search) runAll(ctx context.Context, due []*trial, rung int) error {
 func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
 	s.revive(t)
 	sink := &trialSink{search: s, rung: rung}
-	options := train.Options{Out: s.folder(t), Resume: true, StopAfterEpoch: rung, Sink: sink}
-	result, err := guard(func() (train.Result, error) { return s.train(ctx, s.share.place(t.cfg, job), t.data, options) })
+	options := run.Options{Out: s.folder(t), Resume: true, StopAfterEpoch: rung, Sink: sink}
+	result, err := guard(func() (run.Result, error) { return s.train(ctx, s.share.place(t.cfg, job), t.data, options) })
 	release(t.bytes)
 
 	s.mu.Lock()

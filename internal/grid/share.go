@@ -8,7 +8,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
 )
 
 // resources are what the trials have between them.
@@ -18,7 +18,7 @@ type resources struct {
 }
 
 func thisMachine() resources {
-	return resources{runtime.GOMAXPROCS(0), train.GPUs(), machine.FreeMemory()}
+	return resources{runtime.GOMAXPROCS(0), run.GPUs(), machine.FreeMemory()}
 }
 
 // share says how many trials run side by side, and what each gets.

@@ -11,9 +11,9 @@ import (
 	"path/filepath"
 	"regexp"
 
+	"github.com/nntrain/nntrain/internal/dataset/picture"
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/picture"
-	"github.com/nntrain/nntrain/internal/table"
 )
 
 // The formats of text, for Options.Format.

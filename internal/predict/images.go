@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/nntrain/nntrain/internal/dataset/picture"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/picture"
 )
 
 func (r *reader) image(path, label string, decode func() ([]uint8, error)) error {

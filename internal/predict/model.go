@@ -16,8 +16,8 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // Origin says where a sample is from.
@@ -72,17 +72,17 @@ type Model struct {
 }
 
 // Open loads a run's weights. It reads nothing outside the run's folder.
-func Open(run *train.Trained) (*Model, error) {
-	manifest := run.Manifest
+func Open(trained *run.Trained) (*Model, error) {
+	manifest := trained.Manifest
 	m := &Model{manifest: manifest, shape: data.Shape{Channels: manifest.Channels, Height: manifest.Height, Width: manifest.Width}}
 	if damage := m.damage(); damage != "" {
-		return nil, input.Errorf(run.File(rundir.ManifestFile), "", "the file is damaged: %s", damage)
+		return nil, input.Errorf(trained.File(rundir.ManifestFile), "", "the file is damaged: %s", damage)
 	}
 	var err error
-	if run.Config.Model == config.Logistic {
-		m.scorer, err = newRegression(run, m.shape)
+	if trained.Config.Model == config.Logistic {
+		m.scorer, err = newRegression(trained, m.shape)
 	} else {
-		m.scorer, err = newNetwork(run, m.shape)
+		m.scorer, err = newNetwork(trained, m.shape)
 	}
 	return m, err
 }
@@ -180,7 +180,7 @@ func (m *Model) answer(origins []Origin, use func(Prediction) error) error {
 }
 
 // Loaded is the source of a run's loaded data: its test set, or else its validation set, or else its training set.
-func (m *Model) Loaded(d *train.Data) (source Source, name string) {
+func (m *Model) Loaded(d *run.Data) (source Source, name string) {
 	names := []string{"test", "validation", "train"}
 	if s := d.Sparse; s != nil {
 		sets := []*data.Sparse{s.Test, s.Validation, s.Train}

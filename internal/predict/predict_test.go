@@ -7,7 +7,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 func tallyOf(t *testing.T, classes []string, labels []string, guesses []int) *Tally {

@@ -8,9 +8,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/dataset/svmlight"
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/svmlight"
-	"github.com/nntrain/nntrain/internal/table"
 )
 
 func (m *Model) schema() table.Schema {

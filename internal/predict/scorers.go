@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/logistic"
-	"github.com/nntrain/nntrain/internal/program"
-	"github.com/nntrain/nntrain/internal/rundir"
-	"github.com/nntrain/nntrain/internal/train"
+	"github.com/nntrain/nntrain/internal/model/linear"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // position is where a dense sample holds the feature that a sparse one calls index.
@@ -27,8 +27,8 @@ type network struct {
 	wide      []float64
 }
 
-func newNetwork(run *train.Trained, shape data.Shape) (*network, error) {
-	stream, device, err := run.Stream()
+func newNetwork(trained *run.Trained, shape data.Shape) (*network, error) {
+	stream, device, err := trained.Stream()
 	return &network{Closer: device, stream: stream, shape: shape}, err
 }
 
@@ -58,7 +58,7 @@ func (n *network) logits() ([]float64, error) {
 
 // regression gains nothing from batches, so its batch is one sample.
 type regression struct {
-	model           logistic.Model
+	model           linear.Model
 	shape           data.Shape
 	weights, scores []float64
 
@@ -66,9 +66,9 @@ type regression struct {
 	values  []float64
 }
 
-func newRegression(run *train.Trained, shape data.Shape) (*regression, error) {
-	model := logistic.Model{Width: shape.Size(), Classes: len(run.Manifest.Classes), Intercept: run.Config.Intercept}
-	path := run.File(rundir.WeightsFile)
+func newRegression(trained *run.Trained, shape data.Shape) (*regression, error) {
+	model := linear.Model{Width: shape.Size(), Classes: len(trained.Manifest.Classes), Intercept: trained.Config.Intercept}
+	path := trained.File(rundir.WeightsFile)
 	stored, err := rundir.ReadWeights(path)
 	if err != nil {
 		return nil, err

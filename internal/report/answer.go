@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 )
 
 const mostWarnings = 5

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 const hostile = `</svg></td><img src=x onerror="document.title='hit'">`

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // FuzzFolder changes one file of a grid, and wants a page, or an error that names the folder.

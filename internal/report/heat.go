@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/nntrain/nntrain/internal/chart"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 // heatViews maps step length against batch size for each method, or against the methods if there is one size.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/chart"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 // paperGrid has the paper's four methods at two steps, two batch sizes and two seeds. The gradient norm is the seed.

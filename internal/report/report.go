@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/chart"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 // File is the name of the report in a run's or a grid's folder.

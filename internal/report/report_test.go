@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/chart"
-	"github.com/nntrain/nntrain/internal/gridfile"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report/chart"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 func read(t *testing.T, dirs ...string) *Page {

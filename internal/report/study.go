@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 )
 
 // The config keys that have views of their own.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/chart"
-	"github.com/nntrain/nntrain/internal/gridfile"
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 // What one view holds at most, to stay readable.

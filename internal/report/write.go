@@ -16,8 +16,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/nntrain/nntrain/internal/chart"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 var (

@@ -25,7 +25,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/cluster/mpi"
 	"github.com/nntrain/nntrain/internal/cluster/transporttest"
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/rundir"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // The two machines are network namespaces, joined by one link and to nothing else.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/noise"
-	"github.com/nntrain/nntrain/internal/op"
 )
 
 // Weights and samples come from formulas, which testdata/pytorch.py repeats, so that no fixture stores them.

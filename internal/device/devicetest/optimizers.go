@@ -7,7 +7,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/engine"
-	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 )

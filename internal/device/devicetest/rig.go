@@ -9,9 +9,9 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/op"
+	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/program"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/nn"
 )

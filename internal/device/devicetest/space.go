@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/op"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 

@@ -8,8 +8,8 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/nntrain/nntrain/internal/op"
-	"github.com/nntrain/nntrain/internal/program"
+	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/nn"
 )
 

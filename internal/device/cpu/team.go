@@ -1,0 +1,147 @@
+package cpu
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync/atomic"
+
+	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+)
+
+// A thread polls so many times for its next job before it sleeps, and yields its core every so often meanwhile.
+const (
+	pollsBeforeSleep = 1 << 19
+	pollsBeforeYield = 1 << 14
+)
+
+// A crew runs independent tasks: the team in parallel, a worker one by one.
+type crew interface {
+	forEach(tasks int, task func(w *worker, i int))
+}
+
+// team is a standing pool of threads. A job has one part for each worker. A thread takes its own worker's part,
+// which keeps caches warm, and the caller takes any part that nobody has begun, so a busy machine stalls nothing.
+// A part's result depends only on its worker, never on the thread that ran it.
+type team struct {
+	workers  []*worker
+	job      func(w *worker)
+	closed   atomic.Bool
+	panicked atomic.Pointer[string] // a part's panic goes on in the caller, who may recover
+
+	round   paddedCounter // of jobs
+	pending paddedCounter // parts of this job
+	next    paddedCounter // forEach's task
+}
+
+// paddedCounter has its cache lines to itself.
+type paddedCounter struct {
+	_ [64]byte
+	atomic.Int64
+	_ [56]byte
+}
+
+func newTeam(isa kernel.Set, threads int) *team {
+	t := &team{}
+	for i := range threads {
+		t.workers = append(t.workers, newWorker(isa, i, threads))
+	}
+	for _, w := range t.workers[1:] {
+		go t.serve(w)
+	}
+	return t
+}
+
+// each runs job once for every worker.
+func (t *team) each(job func(w *worker)) {
+	t.job = job
+	t.pending.Store(int64(len(t.workers)))
+	round := t.round.Add(1)
+	for _, w := range t.workers[1:] {
+		w.wake()
+	}
+	for _, w := range t.workers {
+		t.attempt(w, round)
+	}
+	for polls := 1; t.pending.Load() > 0; polls++ {
+		if polls%pollsBeforeYield == 0 {
+			runtime.Gosched()
+		}
+	}
+	if t.panicked.Load() != nil {
+		panic(*t.panicked.Swap(nil))
+	}
+}
+
+// forEach hands tasks to whichever worker is free, so they must not add to a worker's sums.
+func (t *team) forEach(tasks int, task func(w *worker, i int)) {
+	if tasks == 1 {
+		task(t.workers[0], 0)
+		return
+	}
+	t.next.Store(0)
+	t.each(func(w *worker) {
+		for i := int(t.next.Add(1)); i <= tasks; i = int(t.next.Add(1)) {
+			task(w, i-1)
+		}
+	})
+}
+
+// spread gives each worker its fixed share of n items, in even pieces of at most limit.
+func (t *team) spread(n, limit int, piece func(w *worker, lo, hi int)) {
+	t.each(func(w *worker) { w.pieces(n, limit, func(lo, hi int) { piece(w, lo, hi) }) })
+}
+
+// sweep gives each worker its share of a vector's n elements, unless they are too few to be worth it.
+func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
+	if n <= shortSweep {
+		part(t.workers[0], 0, n)
+		return
+	}
+	t.each(func(w *worker) {
+		if lo, hi := w.share(ceilDiv(n, lineValues)); lo < hi {
+			part(w, lo*lineValues, min(hi*lineValues, n))
+		}
+	})
+}
+
+func (t *team) attempt(w *worker, round int64) {
+	if w.begun.Load() == round-1 && w.begun.CompareAndSwap(round-1, round) {
+		defer t.finishPart()
+		t.job(w)
+	}
+}
+
+func (t *team) finishPart() {
+	if cause := recover(); cause != nil {
+		report := fmt.Sprintf("%v\n%s", cause, debug.Stack())
+		t.panicked.Store(&report)
+	}
+	t.pending.Add(-1)
+}
+
+func (t *team) serve(w *worker) {
+	for seen, polls := int64(0), 1; !t.closed.Load(); polls++ {
+		switch round := t.round.Load(); {
+		case round != seen:
+			t.attempt(w, round)
+			seen, polls = round, 0
+		case polls == pollsBeforeSleep:
+			w.asleep.Store(true)
+			if t.round.Load() == seen && !t.closed.Load() {
+				<-w.alarm
+			}
+			w.asleep.Store(false)
+			polls = 0
+		case polls%pollsBeforeYield == 0:
+			runtime.Gosched()
+		}
+	}
+}
+
+func (t *team) close() {
+	t.closed.Store(true)
+	for _, w := range t.workers {
+		w.wake()
+	}
+}

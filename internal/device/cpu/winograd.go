@@ -1,0 +1,184 @@
+package cpu
+
+import (
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+)
+
+// winograd is convolution by Winograd's minimal filtering. Tiles of the input and the weights are transformed
+// into planes, each plane is one matrix product, and the products are transformed back. A 6×6 tile needs a
+// quarter of the multiplications for a 3×3 kernel, and 36% for a 5×5 one. The backward pass is the transpose.
+type winograd struct {
+	*block
+	input, weight, output tiling
+	inFrame, outFrame     frame
+	count, tiles          int    // of planes, and of tiles a sample
+	weights               planes // (oc, c)
+	transposed            planes // (c, oc); only if the weights are few enough for a core's own cache
+}
+
+// winogradPlanes is the room for a chunk of samples.
+type winogradPlanes struct{ inputs, outputs, dWeights scratch }
+
+func suitsWinograd(s device.Spec) bool {
+	return s.Stride == 1 && s.KernelH == s.KernelW && s.KernelH >= 3 && s.KernelH <= 5 &&
+		s.In.Channels >= 16 && s.Outputs >= 16 && positions(s.Mid()) >= 4
+}
+
+func newWinograd(b *block) *winograd {
+	side, taps := 6, b.KernelH
+	work := func(side int) int {
+		return side * side * ceilDiv(b.mid.Height, side-taps+1) * ceilDiv(b.mid.Width, side-taps+1)
+	}
+	if taps == 3 && work(4) <= work(6) {
+		side = 4
+	}
+	step := side - taps + 1
+	down, across := ceilDiv(b.mid.Height, step), ceilDiv(b.mid.Width, step)
+	input, weight, output := toomMatrices(side, taps)
+	g := &winograd{
+		block: b, count: side * side, tiles: down * across,
+		input:  newTiling(input, step, down, across, b.In.Channels),
+		weight: newTiling(weight, taps, 1, 1, b.In.Channels),
+		output: newTiling(output, step, down, across, b.Outputs),
+	}
+	g.inFrame, g.outFrame = frame{b.In, g.input.image, b.Padding}, frame{b.mid, g.output.image, 0}
+	g.weights.stride = planeStride(b.Outputs, b.In.Channels)
+	g.weights.values = allocate[float32](b.Device, g.count*g.weights.stride)
+	if size := g.count * g.weights.stride; size <= privateWeights {
+		g.transposed = planes{allocate[float32](b.Device, size), g.weights.stride}
+	}
+	return g
+}
+
+// saving is by how much the products are smaller than a direct convolution's, after the transforms' cost.
+func (g *winograd) saving() float64 {
+	const transforms = 16
+	c, oc := g.In.Channels, g.Outputs
+	return float64(positions(g.mid)*g.PatchSize()*oc) / float64(g.count*g.tiles*(c*oc+transforms*(c+oc)))
+}
+
+// chunk is how many samples have about so many transformed values.
+func (g *winograd) chunk(values int) int {
+	return max(values/(g.count*g.tiles*(g.In.Channels+g.Outputs)), 1)
+}
+
+// sharedChunk splits n samples evenly into chunks that all workers share.
+func (g *winograd) sharedChunk(n int) int {
+	tiles := min(g.In.Channels+g.Outputs, mostTiles)
+	return even(n, max(g.chunk(sharedValues), ceilDiv(tiles, g.tiles), len(g.team.workers)), 1)
+}
+
+func (g *winograd) planesIn(room *scratch, n, channels int) planes {
+	stride := planeStride(n*g.tiles, channels)
+	return planes{room.take(g.count * stride), stride}
+}
+
+// eachPlane runs a product for every plane, in as many parts as keep all workers busy.
+func (g *winograd) eachPlane(crew crew, plane func(i int) product) {
+	parts := 1
+	if crew == g.team {
+		parts = ceilDiv(4*len(g.team.workers), g.count)
+	}
+	crew.forEach(g.count*parts, func(w *worker, i int) { w.multiply(plane(i/parts).part(i%parts, parts, w.Panel())) })
+}
+
+// eachOutput runs over the rows of the weights, a few to a task.
+func (g *winograd) eachOutput(row func(w *worker, oc int)) {
+	const rows = 16
+	g.team.forEach(ceilDiv(g.Outputs, rows), func(w *worker, i int) {
+		for oc := i * rows; oc < min((i+1)*rows, g.Outputs); oc++ {
+			row(w, oc)
+		}
+	})
+}
+
+func (g *winograd) analyseInput(w *worker, dst planes, i int, x []float32) {
+	g.input.analyse(w, dst, i, g.inFrame.around(w, &w.padded, x))
+}
+
+func (g *winograd) isPrivate() bool { return g.transposed.values != nil }
+
+func (g *winograd) analyseWeights(c *call) {
+	g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
+	if g.isPrivate() {
+		ic, oc := g.In.Channels, g.Outputs
+		g.team.forEach(g.count, func(w *worker, i int) {
+			w.Transpose(&kernel.Block{
+				Out: g.transposed.plane(i, oc).values, OutStride: oc, In: g.weights.plane(i, ic).values, InStride: ic, Rows: oc, Cols: ic,
+			})
+		})
+	}
+}
+
+func (g *winograd) forward(c *call) {
+	if !c.SameWeights {
+		g.analyseWeights(c)
+	}
+	if g.isPrivate() {
+		g.team.spread(c.Rows, g.chunk(privateValues), func(w *worker, lo, hi int) { g.forwardChunk(w, &w.planes, c, lo, hi-lo) })
+		return
+	}
+	for first, n := 0, g.sharedChunk(c.Rows); first < c.Rows; first += n {
+		g.forwardChunk(g.team, &g.shared, c, first, min(n, c.Rows-first))
+	}
+}
+
+func (g *winograd) forwardChunk(crew crew, room *winogradPlanes, c *call, first, n int) {
+	ic, oc := g.In.Channels, g.Outputs
+	inputs, outputs := g.planesIn(&room.inputs, n, ic), g.planesIn(&room.outputs, n, oc)
+	crew.forEach(n, func(w *worker, i int) { g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1)) })
+	g.eachPlane(crew, func(i int) product {
+		weights := g.weights.plane(i, ic).transpose()
+		if g.isPrivate() {
+			weights = g.transposed.plane(i, oc)
+		}
+		return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: weights, c: outputs.plane(i, oc)}
+	})
+	crew.forEach(n, func(w *worker, i int) {
+		mid := g.room(w, c, first+i, first+i+1)
+		canvas := g.outFrame.canvas(&w.padded, mid)
+		g.output.synthesise(w, canvas, outputs, i, kernel.Overwrite)
+		g.outFrame.crop(w, mid, canvas)
+		g.finish(w, c, mid, c.bias, first+i, first+i+1)
+	})
+}
+
+func (g *winograd) backward(c *call) {
+	g.biasBackward(c, g.group, nil)
+	dWeights := planes{g.shared.dWeights.take(len(g.weights.values)), g.weights.stride}
+	for first, n := 0, g.sharedChunk(c.Rows); first < c.Rows; first += n {
+		g.backwardChunk(c, dWeights, first, min(n, c.Rows-first))
+	}
+	g.eachOutput(func(w *worker, oc int) {
+		g.weight.synthesise(w, c.dWeight[oc*g.PatchSize():], dWeights, oc, c.gradientMode())
+	})
+}
+
+func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
+	ic, oc, tiles := g.In.Channels, g.Outputs, n*g.tiles
+	inputs, dOutputs := g.planesIn(&g.shared.inputs, n, ic), g.planesIn(&g.shared.outputs, n, oc)
+	g.team.forEach(n, func(w *worker, i int) {
+		g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1))
+		g.output.analyse(w, dOutputs, i, g.outFrame.around(w, &w.padded, g.unpool(w, c, first+i, first+i+1)))
+	})
+	g.eachPlane(g.team, func(i int) product {
+		return product{
+			m: oc, n: ic, k: tiles, a: dOutputs.plane(i, oc).transpose(), b: inputs.plane(i, ic), c: dWeights.plane(i, ic),
+			mode: kernel.AccumulateIf(first > 0),
+		}
+	})
+	if !g.InputGradient {
+		return
+	}
+	dInputs := inputs
+	g.eachPlane(g.team, func(i int) product {
+		return product{m: tiles, n: ic, k: oc, a: dOutputs.plane(i, oc), b: g.weights.plane(i, ic), c: dInputs.plane(i, ic)}
+	})
+	g.team.forEach(n, func(w *worker, i int) {
+		dx := g.inputs(c.dx, first+i, first+i+1)
+		canvas := g.inFrame.canvas(&w.dPadded, dx)
+		g.input.synthesise(w, canvas, dInputs, i, kernel.Overwrite)
+		g.inFrame.crop(w, dx, canvas)
+	})
+}

@@ -1,0 +1,69 @@
+package linear
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/nlpodyssey/safetensors"
+
+	"github.com/nntrain/nntrain/internal/run/rundir"
+)
+
+// Tensors gives w as the entries of a weights file: "weight", with an element a feature for two classes and a
+// row a class for more, and "bias" if there are intercepts.
+func (m Model) Tensors(w []float64) []rundir.Tensor {
+	tensors := m.shapes()
+	tensors[0].Values = transpose(w[:m.slopes()], m.Width, m.Outputs())
+	if m.Intercept {
+		tensors[1].Values = slices.Clone(w[m.slopes():])
+	}
+	return tensors
+}
+
+// Import is the inverse of Tensors. For two classes it also takes the 1×features of PyTorch and scikit-learn.
+func (m Model) Import(w []float64, stored []rundir.Tensor) error {
+	wanted := m.shapes()
+	for _, t := range stored {
+		i := slices.IndexFunc(wanted, func(want rundir.Tensor) bool { return want.Name == t.Name })
+		switch {
+		case i < 0 && t.Name == "bias":
+			return fmt.Errorf("the file has a %s, and the config does not say intercept: true", t.Name)
+		case i < 0:
+			return fmt.Errorf("tensor %s is not one of logistic regression, which has weight and perhaps bias", t.Name)
+		case !slices.Equal(t.Shape, wanted[i].Shape) && (i > 0 || !slices.Equal(t.Shape, []int{m.Outputs(), m.Width})):
+			return fmt.Errorf("tensor %s has shape %v, and this data needs %v", t.Name, t.Shape, wanted[i].Shape)
+		}
+		wanted[i].Values = t.Values
+	}
+	for _, t := range wanted {
+		if t.Values == nil {
+			return fmt.Errorf("tensor %s is missing", t.Name)
+		}
+	}
+	copy(w, transpose(wanted[0].Values, m.Outputs(), m.Width))
+	if m.Intercept {
+		copy(w[m.slopes():], wanted[1].Values)
+	}
+	return nil
+}
+
+func (m Model) shapes() []rundir.Tensor {
+	tensors := []rundir.Tensor{{Name: "weight", Type: safetensors.F64, Shape: []int{m.Width}}}
+	if m.Outputs() > 1 {
+		tensors[0].Shape = []int{m.Outputs(), m.Width}
+	}
+	if m.Intercept {
+		tensors = append(tensors, rundir.Tensor{Name: "bias", Type: safetensors.F64, Shape: []int{m.Outputs()}})
+	}
+	return tensors
+}
+
+func transpose(matrix []float64, rows, columns int) []float64 {
+	out := make([]float64, len(matrix))
+	for i := range rows {
+		for j, x := range matrix[i*columns:][:columns] {
+			out[j*rows+i] = x
+		}
+	}
+	return out
+}

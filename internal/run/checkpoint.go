@@ -1,0 +1,85 @@
+package run
+
+import (
+	"encoding/json"
+
+	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// The parts of a checkpoint. None depends on the device that wrote it.
+const (
+	partRun       = "run"
+	partConfig    = "config"
+	partLog       = "log"
+	partWeights   = "weights"
+	partOptimizer = "optimizer"
+
+	optimizerPrefix = "optimizer/"
+	taskPrefix      = "task/"
+)
+
+func (r *run) save() error {
+	if err := r.encodeKept(); err != nil {
+		return err
+	}
+	optimizer, err := r.optimizer.State()
+	if err != nil {
+		return err
+	}
+	state, err := json.Marshal(r.state)
+	if err != nil {
+		return err
+	}
+	parts := []rundir.Part{
+		{Name: partRun, Bytes: state},
+		{Name: partConfig, Bytes: r.cfg.YAML()},
+		{Name: partLog, Bytes: r.log},
+		{Name: partWeights, Bytes: r.kept},
+		{Name: partOptimizer, Bytes: optimizer.Scalars},
+	}
+	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.task.State())...)
+	return r.dir.WriteCheckpoint(parts, r.task.Objective().Space(), vectors)
+}
+
+func prefixed(prefix string, vectors []problem.NamedVector) []problem.NamedVector {
+	renamed := make([]problem.NamedVector, len(vectors))
+	for i, v := range vectors {
+		renamed[i] = problem.NamedVector{Name: prefix + v.Name, Vector: v.Vector}
+	}
+	return renamed
+}
+
+// restore is the inverse of save.
+func (r *run) restore(saved *rundir.Checkpoint) error {
+	var state, scalars []byte
+	for _, part := range []struct {
+		name string
+		dst  *[]byte
+	}{{partRun, &state}, {partLog, &r.log}, {partWeights, &r.kept}, {partOptimizer, &scalars}} {
+		var err error
+		if *part.dst, err = saved.Bytes(part.name); err != nil {
+			return err
+		}
+	}
+	path := r.dir.File(rundir.CheckpointFile)
+	if err := json.Unmarshal(state, &r.state); err != nil {
+		return input.Wrap(path, err)
+	}
+	space := r.task.Objective().Space()
+	for _, v := range r.task.State() {
+		if err := saved.Load(taskPrefix+v.Name, space, v.Vector); err != nil {
+			return err
+		}
+	}
+	err := r.optimizer.Restore(scalars, func(name string, dst vec.Vector) error {
+		return saved.Load(optimizerPrefix+name, space, dst)
+	})
+	if deviceErr := space.Wait(); deviceErr != nil {
+		return deviceErr
+	}
+	r.savedSteps = r.optimizer.Progress().Steps
+	return input.Wrap(path, err)
+}

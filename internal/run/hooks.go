@@ -1,0 +1,129 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/loop"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// hooks lists what happens between steps. Evaluation comes before the checkpoint, so that an epoch that turns
+// out to have diverged is not saved.
+func (r *run) hooks() []loop.Hook {
+	r.pacer = loop.NewPacer(r.cfg.CheckpointEvery)
+	return []loop.Hook{
+		{Name: "progress", When: loop.EachStep, Do: r.advance},
+		{Name: "evaluation", When: r.endsNewEpoch, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
+		{Name: "checkpoint", When: r.pacer.Due, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
+		{Name: "stop", When: r.reachedStop, Do: func(context.Context, loop.Event) error { return loop.ErrStop }},
+	}
+}
+
+func (r *run) advance(_ context.Context, e loop.Event) error {
+	r.unsaved = r.unsaved || e.Steps > r.savedSteps
+	r.epoch, r.steps = e.Epoch, e.PlannedSteps
+	r.takeAttendance()
+	r.state.TrainSeconds += e.Took.Seconds()
+	if e.EndsEpoch {
+		r.countBorrowed()
+	}
+	r.sink.Stepped(e)
+	return nil
+}
+
+// endsNewEpoch leaves out the epoch at whose end a run resumes, if the log has it.
+func (r *run) endsNewEpoch(e loop.Event) bool {
+	return loop.EachEpoch(e) && e.Steps > r.state.Measured.Step
+}
+
+func (r *run) reachedStop(e loop.Event) bool {
+	return e.Steps >= r.steps || r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
+}
+
+// measure scores the newest weights. If they are sound, it logs them and keeps them as the run's result.
+func (r *run) measure(ctx context.Context) error {
+	w := r.optimizer.Weights()
+	scores, err := r.task.Score(ctx, w)
+	if err != nil {
+		return fmt.Errorf("epoch %d: %w", r.epoch, err)
+	}
+	if err := r.keep(w); err != nil {
+		return fmt.Errorf("epoch %d: %w", r.epoch, err)
+	}
+	metrics := rundir.Metrics{Epoch: r.epoch, Step: r.optimizer.Progress().Steps, Measures: r.measures(scores)}
+	line, err := metrics.Line()
+	if err != nil {
+		return err
+	}
+	if err := r.dir.AppendMetrics(line); err != nil {
+		return err
+	}
+	r.log, r.state.Measured = append(r.log, line...), metrics
+	r.unsaved, r.keptWritten = true, false
+	r.sink.Measured(metrics)
+	return nil
+}
+
+func (r *run) measures(scores rundir.Scores) rundir.Measures {
+	progress := r.optimizer.Progress()
+	return rundir.Measures{
+		Scores:       scores,
+		Samples:      progress.Samples,
+		TrainSeconds: r.state.TrainSeconds,
+		PairsSkipped: progress.PairsSkipped,
+		Attendance:   r.attendance(),
+	}
+}
+
+// weightsFile encodes w and the task's state. A value that is not finite counts as divergence.
+func (r *run) weightsFile(w vec.Vector) ([]byte, error) {
+	tensors, err := r.task.Tensors(w)
+	if err != nil {
+		return nil, err
+	}
+	content, err := rundir.EncodeWeights(tensors)
+	if errors.Is(err, rundir.ErrNotFinite) {
+		return nil, fmt.Errorf("%w: %w", problem.ErrDiverged, err)
+	}
+	return content, err
+}
+
+// checkpoint saves the run, unless it is saved already.
+func (r *run) checkpoint() error {
+	if !r.unsaved {
+		return nil
+	}
+	defer r.pacer.Done(time.Now())
+	if r.state.Measured.Step < r.optimizer.Progress().Steps {
+		// Broken weights are passed over here and reported by the next step or evaluation, so that where a
+		// run diverges does not depend on the clock.
+		switch _, err := r.weightsFile(r.optimizer.Weights()); {
+		case errors.Is(err, problem.ErrDiverged):
+			return nil
+		case err != nil:
+			return err
+		}
+	}
+	if err := r.save(); err != nil {
+		return err
+	}
+	r.unsaved, r.savedSteps = false, r.optimizer.Progress().Steps
+	return r.writeKept()
+}
+
+func (r *run) writeKept() error {
+	if r.keptWritten {
+		return nil
+	}
+	if err := r.encodeKept(); err != nil {
+		return err
+	}
+	err := r.dir.WriteFile(rundir.WeightsFile, r.kept)
+	r.keptWritten = err == nil
+	return err
+}

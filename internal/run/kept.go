@@ -1,0 +1,52 @@
+package run
+
+import (
+	"time"
+
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// snapshotter is a Task whose epochs can be quicker than encoding its weights. It has no State, and its Score
+// fails for weights that are not finite.
+type snapshotter interface {
+	// Snapshot returns a copy of w, which lasts until the next call.
+	Snapshot(w vec.Vector) vec.Vector
+}
+
+// borrower is a Task whose steps may use what Score has computed.
+type borrower interface {
+	// Borrowed is the time that steps have saved in that way since the last call.
+	Borrowed() time.Duration
+}
+
+// keep makes scored weights the run's result.
+func (r *run) keep(w vec.Vector) error {
+	if task, ok := r.task.(snapshotter); ok {
+		r.unencoded = task.Snapshot(w)
+		return nil
+	}
+	weights, err := r.weightsFile(w)
+	if err == nil {
+		r.kept = weights
+	}
+	return err
+}
+
+// encodeKept brings r.kept up to date.
+func (r *run) encodeKept() error {
+	if r.unencoded.IsNone() {
+		return nil
+	}
+	weights, err := r.weightsFile(r.unencoded)
+	if err == nil {
+		r.kept, r.unencoded = weights, vec.Vector{}
+	}
+	return err
+}
+
+// countBorrowed keeps train_seconds the cost of the steps, whoever did their work.
+func (r *run) countBorrowed() {
+	if task, ok := r.task.(borrower); ok {
+		r.state.TrainSeconds += task.Borrowed().Seconds()
+	}
+}

@@ -1,0 +1,221 @@
+// Package run makes a run out of a config: it binds the model to the data on a device, gives that task to an
+// optimizer, and hooks evaluation, the log, checkpoints and progress into the loop.
+package run
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/cluster"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/report"
+	"github.com/nntrain/nntrain/internal/run/loop"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// Options say where a run goes and who watches it. None but Transport changes its result.
+type Options struct {
+	// Out is the run's folder. If it is empty, a new one is made in "runs".
+	Out string
+
+	// Resume continues the run in Out, if there is one.
+	Resume bool
+
+	// StopAfterEpoch, if positive, ends the run as interrupted after that epoch, unless it is the last.
+	StopAfterEpoch int
+
+	// Sink may be nil.
+	Sink Sink
+
+	// Transport, if not nil, makes this rank 0 of a job whose other ranks call Serve. The data is then LoadShard's.
+	Transport cluster.Transport
+}
+
+// Result is how a run ended.
+type Result struct {
+	rundir.Summary
+	Dir string
+
+	// Divergence says where a run with that status diverged.
+	Divergence error
+
+	// Doubt says why the weights of a completed run seem to be of no use. It is empty if they look sound.
+	Doubt string
+}
+
+// Run trains cfg on data, until it is done or diverges or ctx ends; those are all results, not errors.
+// A fault of the user's is an *input.Error, and is found before anything is written.
+//
+// Runs may go side by side and share data.
+func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (result Result, err error) {
+	r := &run{cfg: cfg, options: options, sink: options.Sink, state: runState{Measured: unmeasured()}}
+	if r.sink == nil {
+		r.sink = silence{}
+	}
+	dev, err := r.assemble(data)
+	if err != nil {
+		return Result{}, err
+	}
+	defer func() { err = errors.Join(r.dismiss(err), dev.Close()) }()
+	if err := r.prepare(dev, data); err != nil {
+		return Result{}, err
+	}
+
+	if options.Out == "" {
+		r.dir, err = rundir.OpenNew(RunsFolder, FolderName(cfg, cfg.Optimizer.Name))
+	} else {
+		r.dir, err = rundir.Open(options.Out, options.Resume)
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	defer func() { err = errors.Join(err, r.dir.Close()) }()
+	if err := r.begin(); err != nil {
+		return Result{}, err
+	}
+	result, err = r.finish(ctx, loop.Run(ctx, r.optimizer, r.stepLimit(), r.hooks()...))
+	if result.Status == rundir.Completed {
+		result.Doubt = data.guess().doubt(r.log)
+	}
+	return result, err
+}
+
+// run is the state of one call of Run.
+type run struct {
+	cfg     *config.Config
+	options Options
+	sink    Sink
+
+	device    string
+	manifest  rundir.Manifest
+	task      Task
+	team      *team // nil without workers
+	optimizer problem.Optimizer
+	steps     int // planned
+	dir       *rundir.Dir
+
+	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
+	state runState
+	log   []byte
+	kept  []byte // the weights file that state.Measured describes
+
+	unencoded vec.Vector // if not none, the weights that kept is yet to hold
+
+	epoch       int // of the latest step
+	pacer       *loop.Pacer
+	savedSteps  int  // in the checkpoint
+	unsaved     bool // the checkpoint is behind
+	keptWritten bool
+}
+
+// runState is the run's own scalars.
+type runState struct {
+	Device       string         `json:"device"`
+	TrainSeconds float64        `json:"train_seconds"`
+	Measured     rundir.Metrics `json:"measured"` // the last line of the log
+
+	Attendance *rundir.Attendance `json:"attendance,omitempty"`
+}
+
+func unmeasured() rundir.Metrics {
+	return rundir.Metrics{Measures: rundir.Measures{Scores: rundir.NoScores()}}
+}
+
+// begin takes up what the folder holds, and only then writes to it.
+func (r *run) begin() error {
+	if r.dir.Has(rundir.ManifestFile) {
+		if err := r.resume(); err != nil {
+			return err
+		}
+	}
+	if err := r.dir.Begin(r.manifest, r.cfg.YAML(), r.log); err != nil {
+		return err
+	}
+	r.state.Device = r.device
+	r.sink.Started(Plan{
+		Dir:        r.dir.Path(),
+		Device:     r.device,
+		Parameters: r.task.Start().Len,
+		Samples:    r.task.Objective().Samples(),
+		Workers:    r.workers(),
+		FirstStep:  r.optimizer.Progress().Steps,
+		Steps:      r.steps,
+		Epochs:     r.plannedEpochs(),
+	})
+	return nil
+}
+
+func (r *run) plannedEpochs() int {
+	epochs := r.cfg.Epochs
+	for r.optimizer.EpochEnd(epochs) < r.steps {
+		epochs++
+	}
+	return epochs
+}
+
+// finish turns the way in which the loop ended into the run's last files.
+func (r *run) finish(ctx context.Context, ended error) (Result, error) {
+	progress := r.optimizer.Progress()
+	done := ended == nil && (progress.Steps == r.steps || progress.Converged)
+	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
+	if ended == nil || interrupted() {
+		if err := r.checkpoint(); err != nil {
+			return Result{}, err
+		}
+	}
+	// A run that ends within an epoch logs that part of it. The checkpoint does without the line, so that
+	// the run can be made longer and still have the log of an unbroken one.
+	if done && r.state.Measured.Step < progress.Steps {
+		ended = r.measure(ctx)
+	}
+
+	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{
+		Device:     r.device,
+		Parameters: r.task.Start().Len,
+		Steps:      r.optimizer.Progress().Steps,
+		Epochs:     r.state.Measured.Epoch,
+		Measures:   r.measures(r.state.Measured.Scores),
+	}}
+	switch {
+	case ended == nil && progress.Converged:
+		result.Status = rundir.Converged
+	case ended == nil && done:
+		result.Status = rundir.Completed
+	case ended == nil || interrupted():
+		result.Status = rundir.Interrupted
+	case errors.Is(ended, problem.ErrDiverged):
+		result.Status, result.Divergence = rundir.Diverged, ended
+	default:
+		return Result{}, ended
+	}
+	if err := r.writeKept(); err != nil {
+		return Result{}, err
+	}
+	if err := r.dir.WriteSummary(result.Summary); err != nil {
+		return result, err
+	}
+	// The run is safe by now, and its page can be made again.
+	if err := report.WriteRun(result.Dir); err != nil {
+		r.sink.Note("the run has no report: " + err.Error())
+	}
+	return result, nil
+}
+
+// ModelName is the name of the config's model, or "layers" for a list of them.
+func ModelName(cfg *config.Config) string {
+	if cfg.Model == "" {
+		return "layers"
+	}
+	return cfg.Model
+}
+
+// RunsFolder is where a command's folder goes if the user names none.
+const RunsFolder = "runs"
+
+// FolderName is the name of such a folder: the time, the model and what is done with it.
+func FolderName(cfg *config.Config, kind string) string {
+	return time.Now().Format("20060102-150405") + "-" + ModelName(cfg) + "-" + kind
+}

@@ -1,0 +1,44 @@
+package run
+
+import (
+	"errors"
+	"io"
+	"path/filepath"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+)
+
+// File is the path of one of the run's files.
+func (t *Trained) File(name string) string { return filepath.Join(t.dir, name) }
+
+// Stream puts the run's network and weights on a device, with no data. The caller closes the device.
+func (t *Trained) Stream() (stream *program.Stream, device io.Closer, err error) {
+	m := t.Manifest
+	net, err := t.Config.Network(data.Shape{Channels: m.Channels, Height: m.Height, Width: m.Width}, len(m.Classes))
+	if err != nil {
+		return nil, nil, err
+	}
+	dev, err := openForTrained(t.Config)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, dev.Close())
+		}
+	}()
+	n := &network{start: dev.New(net.Parameters())}
+	if n.program, err = program.Compile(net, dev, program.Options{}); err != nil {
+		return nil, nil, err
+	}
+	if err = dev.Wait(); err != nil {
+		return nil, nil, err
+	}
+	if err = n.load(t.File(rundir.WeightsFile)); err != nil {
+		return nil, nil, err
+	}
+	stream, err = n.program.Stream(n.start)
+	return stream, dev, err
+}

@@ -1,0 +1,177 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/nntrain/nntrain/internal/cluster"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// team is the Task of a run with workers, as rank 0 sees it.
+type team struct {
+	own        *worker
+	goroutines sync.WaitGroup // the other workers, if they are in this process
+
+	local    Task // on rank 0's first shard
+	leader   cluster.Leader
+	tolerant *cluster.Tolerant // nil in sync mode
+	start    vec.Vector
+	progress func() problem.Progress
+}
+
+// enlist finds the run's workers, if it has any: the ranks of its transport, or else goroutines.
+func (r *run) enlist(data *Data) error {
+	t, cfg := r.options.Transport, r.cfg
+	if t != nil && t.Size() > 1 {
+		if given := cfg.Cluster.Workers; given > 0 && given != t.Size() {
+			r.sink.Note(fmt.Sprintf("cluster.workers is not used: the %d ranks are the workers", t.Size()))
+		}
+		if data.share == nil {
+			return errors.New("a run on several ranks needs the data of LoadShard")
+		}
+		recorded := *cfg // so that the run's config repeats it in one process
+		recorded.Cluster.Workers, r.cfg = t.Size(), &recorded
+		r.team = &team{own: newWorker(r.cfg, t, data, true)}
+		return nil
+	}
+
+	workers := max(1, cfg.Cluster.Workers)
+	if workers == 1 && cfg.Cluster.Mode != config.FaultTolerant {
+		return nil
+	}
+	deal, err := firstDeal(cfg, data.Samples(), workers)
+	if err != nil {
+		return err
+	}
+	transports := cluster.NewGoroutines(workers)
+	r.team = &team{own: newWorker(cfg, transports[0], data.cut(deal, 0), false)}
+	for rank := 1; rank < workers; rank++ {
+		// A failure reaches rank 0 through the transport.
+		r.team.goroutines.Go(func() { _ = newWorker(cfg, transports[rank], data.cut(deal, rank), false).serve() })
+	}
+	return nil
+}
+
+// assemble enlists the run's workers, and opens the device of rank 0. If it succeeds, dismiss must follow.
+func (r *run) assemble(data *Data) (device.Device, error) {
+	if err := r.enlist(data); err != nil {
+		return nil, r.dismiss(err)
+	}
+	cfg := r.cfg
+	if r.team != nil {
+		cfg = &r.team.own.cfg
+	}
+	dev, err := openDevice(cfg, r.sink)
+	if err != nil {
+		return nil, r.dismiss(err)
+	}
+	return dev, nil
+}
+
+func (r *run) workers() int {
+	if r.team == nil {
+		return 0
+	}
+	return r.team.own.transport.Size()
+}
+
+// dismiss ends the workers of a run that ends with err.
+func (r *run) dismiss(err error) error {
+	t := r.team
+	if t == nil {
+		if err != nil && r.options.Transport != nil {
+			r.options.Transport.Abort(err)
+		}
+		return err
+	}
+	defer t.goroutines.Wait()
+	if err == nil {
+		err = t.leader.Stop()
+	}
+	if err != nil {
+		t.own.transport.Abort(err)
+	}
+	if t.tolerant != nil {
+		err = errors.Join(err, t.tolerant.Close())
+	}
+	return err
+}
+
+// newTask is the function of that name for a run that may have workers.
+func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
+	t, o := r.team, r.cfg.Optimizer
+	if t == nil {
+		return newTask(r.cfg, data, dev)
+	}
+	watches := r.cfg.Model != config.Logistic && (o.Name == "auto" || o.Scaling == "layerwise")
+	shard, err := t.own.bind(t.own.data, dev)
+	if err != nil {
+		return nil, err
+	}
+	if t.leader, err = cluster.Lead(t.own.transport, t.own.job(shard)); err != nil {
+		return nil, err
+	}
+	if t.tolerant, _ = t.leader.(*cluster.Tolerant); watches || o.Name == "muon" {
+		t.leader = cluster.Layered(t.leader)
+	}
+	t.local, t.progress = shard.task, func() problem.Progress { return r.optimizer.Progress() }
+	if t.start, err = t.leader.Spread(t.local.Start()); err != nil {
+		return nil, withMemoryAdvice(err, r.cfg)
+	}
+	if r.cfg.Model == config.Logistic {
+		return quickTeam{t, t.leader.Space().New(t.start.Len)}, nil
+	}
+	return t, nil
+}
+
+func (t *team) Objective() problem.Objective { return t.leader }
+
+func (t *team) Start() vec.Vector { return t.start }
+
+func (t *team) State() []problem.NamedVector { return t.local.State() }
+
+func (t *team) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
+	local, err := t.leader.Collect(w)
+	if err != nil {
+		return nil, err
+	}
+	return t.local.Tensors(local)
+}
+
+// Score takes the test and validation scores from rank 0, which holds those sets whole.
+func (t *team) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error) {
+	p := t.progress()
+	m, err := t.leader.Measure(ctx, w, p.Steps, p.Steps >= p.PlannedSteps || p.Converged)
+	if err != nil {
+		return rundir.NoScores(), err
+	}
+	scores := t.own.scores
+	if scores.TrainLoss, scores.TrainAccuracy = rundir.Number(m.Loss), rundir.Number(m.Accuracy); !scores.TrainLoss.Finite() {
+		return scores, problem.ErrDiverged
+	}
+	if scores.GradNorm.Present {
+		scores.GradNorm = rundir.Some(m.GradientNorm)
+	}
+	if t.tolerant != nil {
+		scores.TrainCoverage = rundir.Some(float64(m.Samples) / float64(t.leader.Samples()))
+	}
+	return scores, nil
+}
+
+// quickTeam is the team of a snapshotter.
+type quickTeam struct {
+	*team
+	snapshot vec.Vector
+}
+
+func (t quickTeam) Snapshot(w vec.Vector) vec.Vector {
+	t.leader.Space().Combine(t.snapshot, []float64{1}, []vec.Vector{w})
+	return t.snapshot
+}

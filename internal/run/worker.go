@@ -1,0 +1,138 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nntrain/nntrain/internal/cluster"
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/model/linear"
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/vec"
+)
+
+// Serve is the life of every rank of a job but rank 0, which calls LoadShard and Run. It writes and prints
+// nothing, and returns nil when the run is over. An error of its own aborts the job.
+//
+// ctx only bounds the loading. After that an interruption is rank 0's business, which has a run to save.
+func Serve(ctx context.Context, cfg *config.Config, t cluster.Transport) error {
+	shard, err := LoadShard(ctx, cfg, t, nil)
+	if err != nil {
+		return err
+	}
+	return newWorker(cfg, t, shard, true).serve()
+}
+
+// worker binds the config's model to one rank's shards.
+type worker struct {
+	whole     *config.Config
+	cfg       config.Config // as for a run on the shard alone
+	transport cluster.Transport
+	data      *Data // of the first deal
+	timeout   time.Duration
+
+	scores rundir.Scores // of its latest measure
+}
+
+// newWorker takes the config of the whole run. Workers that are not processes share its threads.
+func newWorker(cfg *config.Config, t cluster.Transport, shard *Data, processes bool) *worker {
+	w := &worker{whole: cfg, cfg: *cfg, transport: t, data: shard, timeout: timeout(cfg, processes)}
+	w.cfg.Device = deviceOfRank(cfg.Device, t.LocalRank())
+	if !processes {
+		w.cfg.Threads = max(1, cfg.Threads/t.Size())
+	}
+	if t.Rank() > 0 {
+		w.cfg.Init = "" // the weights come from rank 0
+	}
+	samples, rows := shard.wholeSamples(), shard.Samples()
+	w.cfg.L2, w.cfg.L2ByRows = cfg.Penalty(samples), false
+	if batch := cfg.Batch.Largest(samples); cfg.Cluster.Mode != config.FaultTolerant && batch < samples {
+		rows = min(batch, 2*rows) // a batch that spans two passes may have a row twice
+	}
+	w.cfg.Batch = config.Batch{Size: config.Amount{Count: max(2, rows)}}
+	return w
+}
+
+func (w *worker) serve() error {
+	shard, err := w.open(w.data)
+	if err != nil {
+		w.transport.Abort(err)
+		return err
+	}
+	return errors.Join(cluster.Serve(w.transport, w.job(shard)), shard.Close())
+}
+
+// boundShard is a shard with the Task that it was made from.
+type boundShard struct {
+	cluster.Shard
+	task Task
+}
+
+// open binds the model to data on a device of its own.
+func (w *worker) open(data *Data) (boundShard, error) {
+	dev, err := openDevice(&w.cfg, silence{})
+	if err != nil {
+		return boundShard{}, err
+	}
+	shard, err := w.bind(data, dev)
+	if err != nil {
+		return shard, errors.Join(err, dev.Close())
+	}
+	shard.Close = dev.Close
+	return shard, nil
+}
+
+func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
+	task, err := newTask(&w.cfg, data, dev)
+	if err != nil {
+		return boundShard{}, err
+	}
+	shard := cluster.Shard{Objective: task.Objective(), Measuring: task.Objective()}
+	switch task := task.(type) {
+	case *network:
+		shard.MinSegment, shard.Statistics = task.program.MinSegment(), task.program.Statistics()
+	case *regression:
+		// The task's own objective would answer a step from the measure before it, and so hide the step's time.
+		shard.Objective = linear.New(task.objective.Space(), data.Sparse.Train,
+			linear.Options{L2: w.cfg.L2, Intercept: w.cfg.Intercept, Threads: w.cfg.Threads})
+	}
+	shard.Measure = func(ctx context.Context, weights vec.Vector) (loss, accuracy float64, err error) {
+		if w.scores, err = task.Score(ctx, weights); errors.Is(err, problem.ErrDiverged) {
+			w.scores, err = rundir.NoScores(), nil
+		}
+		return float64(w.scores.TrainLoss), float64(w.scores.TrainAccuracy), err
+	}
+	return boundShard{shard, task}, nil
+}
+
+func (w *worker) job(first boundShard) cluster.Job {
+	c, tolerant := w.cfg.Cluster, w.cfg.Cluster.Mode == config.FaultTolerant
+	return cluster.Job{
+		Samples: w.data.wholeSamples(), Parameters: first.task.Start().Len, Shard: first.Shard,
+		Facts: w.facts(), Timeout: w.timeout,
+		GradientNorm:  w.cfg.Model == config.Logistic || tolerant && w.cfg.Optimizer.Tolerance > 0,
+		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
+		Open: func(deal cluster.Deal) (cluster.Shard, error) {
+			data, err := w.data.share.fetch(deal)
+			if err != nil {
+				return cluster.Shard{}, err
+			}
+			shard, err := w.open(data)
+			return shard.Shard, err
+		},
+	}
+}
+
+// facts leaves out the keys that may differ from one machine to the next.
+func (w *worker) facts() map[string]string {
+	facts := map[string]string{"the data": w.data.fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
+	for _, s := range w.whole.Values() {
+		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "cluster.workers" {
+			facts[s.Key] = s.Value
+		}
+	}
+	return facts
+}
