@@ -22,8 +22,16 @@ type Set struct {
 	Labels  []int32  // indices into Classes
 	Classes []string // names
 
+	// Targets, in place of Labels and Classes, has the numbers to predict: equally many for each sample.
+	Targets []float32
+
 	Mean, Std []float64 // by channel
 }
 
 // Len is the number of samples.
-func (s *Set) Len() int { return len(s.Labels) }
+func (s *Set) Len() int {
+	if s.Targets != nil && s.Shape.Size() > 0 {
+		return (len(s.Pixels) + len(s.Values)) / s.Shape.Size()
+	}
+	return len(s.Labels)
+}

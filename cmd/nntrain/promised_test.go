@@ -17,16 +17,16 @@ import (
 	"github.com/nntrain/nntrain/configs"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/input/inputtest"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
-// promisedList has a line for each name that scripts may rely on. Lines are added to it, and never changed.
-const promisedList = "testdata/promised.txt"
+// promisedList has a line for each name that scripts may rely on. promised.txt has the released ones, and never
+// loses a line. The other lists add to it, by topic.
+const promisedList = "testdata/promised*.txt"
 
 func TestPromisedNamesStay(t *testing.T) {
-	text, err := os.ReadFile(promisedList)
-	must(t, err)
-	promised := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
+	promised := inputtest.Lines(t, promisedList)
 
 	var s surface
 	root, _ := newRoot()

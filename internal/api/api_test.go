@@ -2,7 +2,6 @@
 package api
 
 import (
-	"flag"
 	"fmt"
 	"go/ast"
 	"go/parser"
@@ -14,36 +13,27 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/nntrain/nntrain/internal/input/inputtest"
 )
 
 const (
-	root     = "../.."
-	listPath = "testdata/promised.txt"
+	root = "../.."
+	// promised.txt has the released names, and never loses a line. The other lists add to it, by topic.
+	lists = "testdata/promised*.txt"
 )
 
-var update = flag.Bool("update", false, "add new names to "+listPath)
-
 func TestExportedNamesAreThePromisedOnes(t *testing.T) {
-	text, err := os.ReadFile(listPath)
-	if err != nil {
-		t.Fatal(err)
-	}
-	promised := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
+	promised := inputtest.Lines(t, lists)
 	exported := exportedNames(t)
 	for _, line := range promised {
 		if !slices.Contains(exported, line) {
 			t.Errorf("removed or changed, which breaks users: %s", line)
 		}
 	}
-	if *update && !t.Failed() {
-		if err := os.WriteFile(listPath, []byte(strings.Join(exported, "\n")+"\n"), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		return
-	}
 	for _, line := range exported {
 		if !slices.Contains(promised, line) {
-			t.Errorf("new; hide it, or promise it for good with -update: %s", line)
+			t.Errorf("new; hide it, or promise it for good in %s: %s", lists, line)
 		}
 	}
 }
