@@ -31,11 +31,6 @@ func (v optionalDuration) String() string {
 	return v.duration.String()
 }
 
-// goesUnsaid keeps the section out of the config of a run that has no workers.
-func (c *Config) goesUnsaid(k key) bool {
-	return k.name == "cluster.mode" && c.Cluster == Cluster{Mode: Sync}
-}
-
 func (c *Config) checkCluster() error {
 	if search := c.Optimizer.LineSearch; c.Cluster.Mode == FaultTolerant && search != "" && search != "none" {
 		return c.Errorf("optimizer.line_search",

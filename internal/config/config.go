@@ -12,6 +12,8 @@ import (
 type Config struct {
 	Model  string  // empty when Layers defines the network
 	Layers []Layer // nil when Model names it
+	Task   string  // Classification or Regression
+	Loss   string  // CrossEntropy, MSE or Huber
 
 	Data      Data
 	Optimizer Optimizer
@@ -28,6 +30,7 @@ type Config struct {
 	L2ByRows        bool // σ is 1/n, and L2 is zero; see Penalty
 	Intercept       bool
 	Init            string        // a file of weights, or empty
+	Freeze          []string      // prefixes of the names of tensors that do not train, or "backbone" alone
 	CheckpointEvery time.Duration // positive
 
 	// SetAside lists the file's keys that the optimizer which --set chose does not use. One warning serves them all.

@@ -53,7 +53,7 @@ func requireSame(t *testing.T, got, want *Config) {
 
 func TestDefaults(t *testing.T) {
 	requireSame(t, mustLoad(t, minimal), &Config{
-		Model: "mlc", Data: Data{Name: "mnist"},
+		Model: "mlc", Task: Classification, Loss: CrossEntropy, Data: Data{Name: "mnist"},
 		Optimizer: Optimizer{
 			Name: "lbfgs", LR: 0.25, Schedule: "constant", Memory: 10, Scaling: "bb", Cautious: 0.01, Pairs: "overlap", LineSearch: "none",
 		},

@@ -18,6 +18,7 @@ type key struct {
 	required bool
 	def      string        // the default as a user would write it; empty leaves the field zero
 	derive   func() string // a default that follows from other keys; def then describes it
+	quiet    bool          // left out of the written config while it has its default
 	rival    string        // a key that says the same thing another way: a config holds one of the two
 	when     []condition   // the key applies if all of these hold
 }
@@ -52,6 +53,10 @@ func (c *Config) keys() table {
 			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic regression](logistic.md), which has defaults of its own."},
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
+		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: Classification, quiet: true,
+			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},
+		{name: "loss", value: oneOf(&c.Loss, CrossEntropy, MSE, Huber), def: "cross-entropy; mse for regression", derive: c.defaultLoss,
+			doc: "What training minimises. `mse` and `huber` (δ = 1) are means over the standardised labels."},
 
 		{name: "data.name", value: oneOf(&d.Name, slices.Concat(load.AllNames(), load.OwnNames())...),
 			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm`, `csv` and `images` are [your own](own-data.md); the others are downloaded when missing."},
@@ -141,6 +146,8 @@ func (c *Config) keys() table {
 		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", Logistic),
 			doc: "Add a constant to each score. It is not regularised."},
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
+		{name: "freeze", value: names{&c.Freeze, "backbone, or a list of prefixes of tensors' names"},
+			doc: "Parameters that keep their initial values. `backbone` is all but the last layer."},
 		{name: "checkpoint_every", value: duration{&c.CheckpointEvery}, def: "1m",
 			doc: "The time between checkpoints within an epoch. One is also written after each epoch."},
 	})

@@ -66,6 +66,9 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 			"optimizer.weight_decay is no part of the loss, so a line search cannot test it; use l2")
 	}
 	warnings = append(warnings, c.suitAuto(given)...)
+	if err := c.checkTask(); err != nil {
+		return nil, nil, err
+	}
 	if err := c.checkOptions(); err != nil {
 		return nil, nil, err
 	}
@@ -130,11 +133,22 @@ func (c *Config) Values() []Setting {
 	var settings []Setting
 	known := c.keys()
 	for _, k := range known {
-		if text := k.value.String(); text != "" && known.unmet(k) == nil && !c.goesUnsaid(k) {
+		if text := k.value.String(); text != "" && known.unmet(k) == nil && !c.omits(k) {
 			settings = append(settings, Setting{k.name, text})
 		}
 	}
 	return settings
+}
+
+// omits keeps the keys of features that a run does not use out of its config, which older versions can then read.
+func (c *Config) omits(k key) bool {
+	switch k.name {
+	case "cluster.mode":
+		return c.Cluster == Cluster{Mode: Sync}
+	case "loss":
+		return c.Loss == CrossEntropy
+	}
+	return k.quiet && k.value.String() == k.def
 }
 
 // YAML is the config with every default filled in. Loading it, from any folder, gives the same run and no warning.

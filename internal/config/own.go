@@ -15,25 +15,29 @@ import (
 
 // Own holds the keys under "data" that say how a user's own files are read.
 type Own struct {
-	Label   string
+	Labels  []string // several only for regression
 	Ignore  []string
 	Header  string     // true, false, or empty to detect it
 	Decimal string     // point, comma, or empty to detect it
 	Shape   data.Shape // zero if not given; Channels alone may be zero
 	Holdout Amount     // of the rows, if there is no test set
+
+	SkipDamaged bool
 }
 
 func (c *Config) ownKeys() table {
 	o, tables := &c.Data.Own, when("data.name", load.CSV)
 	reshaped := when("data.name", slices.Concat(load.OwnNames(), load.SparseNames())...)
 	return table{
-		{name: "data.label", value: column{&o.Label}, when: tables,
-			doc: "The column of classes. Without it, the one called `label`, `class` or `target`, or else the only one of text."},
-		{name: "data.ignore", value: columns{&o.Ignore}, when: tables, doc: "Columns that are not features."},
+		{name: "data.label", value: labels{names{&o.Labels, "a column's name, or its number from 1; for regression, also a list"}}, when: tables,
+			doc: "The column to predict. Without it, the one called `label`, `class` or `target`, or else the only one of text."},
+		{name: "data.ignore", value: names{&o.Ignore, "a list of columns' names or numbers"}, when: tables, doc: "Columns that are not features."},
 		{name: "data.header", value: optionalBoolean{&o.Header}, when: tables,
 			doc: "Whether the table starts with names. Without it, the file shows it."},
 		{name: "data.decimal", value: oneOf(&o.Decimal, csv.Point, csv.Comma), when: tables,
 			doc: "The decimal mark. Without it, the file shows it."},
+		{name: "data.skip_damaged", value: boolean{&o.SkipDamaged}, def: "false", quiet: true, when: when("data.name", load.Images),
+			doc: "Leave out images that cannot be read, with a note, instead of stopping."},
 		{name: "data.shape", value: sampleShape{&o.Shape}, when: reshaped,
 			doc: "The size that images are brought to, or that a row of features is folded into."},
 		{name: "data.holdout", value: holdout{portion{amount{&o.Holdout}}, c}, def: "20%; 0 for logistic on LIBSVM files",
@@ -85,24 +89,25 @@ func (v holdout) String() string {
 	return v.portion.String()
 }
 
-type column struct{ field *string }
+// labels are names, of which a single one is written without brackets.
+type labels struct{ names }
 
-func (v column) read(e entry) error { return store(v.field, e.text(), e.text() != "", v, e) }
-func (v column) clear()             { *v.field = "" }
-func (v column) accepts() string    { return "a column's name, or its number from 1" }
-
-func (v column) String() string {
-	if *v.field == "" {
-		return ""
+func (v labels) String() string {
+	if len(*v.field) == 1 {
+		return strconv.Quote((*v.field)[0])
 	}
-	return strconv.Quote(*v.field)
+	return v.names.String()
 }
 
-type columns struct{ field *[]string }
+// names is a list of texts, each kept as it is written.
+type names struct {
+	field *[]string
+	what  string
+}
 
-func (v columns) read(e entry) error {
-	names := items(e)
-	return store(v.field, names, !slices.Contains(names, ""), v, e)
+func (v names) read(e entry) error {
+	texts := items(e)
+	return store(v.field, texts, !slices.Contains(texts, ""), v, e)
 }
 
 // items gives the text of each value in a list, or of a single one.
@@ -116,10 +121,10 @@ func items(e entry) (texts []string) {
 	return texts
 }
 
-func (v columns) clear()          { *v.field = nil }
-func (v columns) accepts() string { return "a list of columns' names or numbers" }
+func (v names) clear()          { *v.field = nil }
+func (v names) accepts() string { return v.what }
 
-func (v columns) String() string {
+func (v names) String() string {
 	if len(*v.field) == 0 {
 		return ""
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"strings"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
@@ -19,8 +20,8 @@ func ownRequest(cfg *config.Config, progress io.Writer) load.OwnRequest {
 	d := cfg.Data
 	return load.OwnRequest{
 		Request: load.Request{Name: d.Name, Limit: d.Limit, TestLimit: d.TestLimit, Progress: progress},
-		Train:   d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: cfg.Threads,
-		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Label: d.Label},
+		Train:   d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: cfg.Threads, SkipDamaged: d.SkipDamaged,
+		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Label: strings.Join(d.Labels, "")},
 	}
 }
 

@@ -32,8 +32,9 @@ type OwnRequest struct {
 	Table  table.Options
 	Ignore []string
 
-	Shape   data.Shape // of images; a zero field is taken from them
-	Threads int
+	Shape       data.Shape // of images; a zero field is taken from them
+	SkipDamaged bool       // leave out images that cannot be read
+	Threads     int
 }
 
 // classList numbers classes as they come.
