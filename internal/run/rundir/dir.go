@@ -132,8 +132,7 @@ func (d *Dir) Has(name string) bool {
 
 // Begin readies the folder for training that goes on from log, the part of the metrics that is kept.
 func (d *Dir) Begin(manifest Manifest, config, log []byte) error {
-	manifest.Version = manifestVersion
-	if err := d.writeJSON(ManifestFile, manifest); err != nil {
+	if err := d.writeManifest(manifest); err != nil {
 		return err
 	}
 	if err := d.removeStale(); err != nil {
