@@ -9,6 +9,9 @@ type Sparse struct {
 	Labels  []int32  // indices into Classes, one a row
 	Classes []string // names
 
+	// Targets, in place of Labels and Classes, has the numbers to predict: equally many for each row.
+	Targets []float64
+
 	// Rows stay in the blocks that they came in, so that a growing set is never copied.
 	blocks   []block
 	rows     []span
@@ -57,12 +60,17 @@ func (s *Sparse) Row(i int) (indices []int32, values []float64) {
 // Select returns a set of the given rows, in that order. It shares their values with s.
 func (s *Sparse) Select(rows []int32) *Sparse {
 	picked := &Sparse{
-		Width: s.Width, Classes: s.Classes, Labels: make([]int32, len(rows)),
+		Width: s.Width, Classes: s.Classes, Labels: make([]int32, 0, min(len(rows), len(s.Labels))),
 		blocks: slices.Clip(s.blocks), rows: make([]span, len(rows)), ones: slices.Clip(s.ones),
 	}
 	for i, row := range rows {
 		r := s.rows[row]
-		picked.rows[i], picked.Labels[i] = r, s.Labels[row]
+		picked.rows[i] = r
+		if n := len(s.Targets) / s.Len(); n > 0 {
+			picked.Targets = append(picked.Targets, s.Targets[int(row)*n:][:n]...)
+		} else if s.Labels != nil {
+			picked.Labels = append(picked.Labels, s.Labels[row])
+		}
 		picked.nonZeros += int64(r.to - r.from)
 	}
 	return picked
@@ -75,6 +83,9 @@ func (s *Sparse) Dense() *Set {
 		Values: make([]float32, s.Len()*s.Width),
 		Labels: s.Labels, Classes: s.Classes,
 		Mean: make([]float64, s.Width), Std: slices.Repeat([]float64{1}, s.Width),
+	}
+	for _, target := range s.Targets {
+		dense.Targets = append(dense.Targets, float32(target))
 	}
 	for i := range s.Len() {
 		indices, values := s.Row(i)

@@ -21,8 +21,8 @@ var namedModels = map[string]func(input data.Shape, classes int) (*nn.Network, e
 // Network builds the network for samples of the given shape. A misfit is an *input.Error that gives the layer's
 // number and line.
 func (c *Config) Network(shape data.Shape, classes int) (*nn.Network, error) {
-	if c.Model == Logistic {
-		return nil, c.Errorf("model", "logistic regression is not a network")
+	if !c.Kind().OnDevice {
+		return nil, c.Errorf("model", "%s is not a network", c.Kind().Title)
 	}
 	if c.Model != "" {
 		net, err := namedModels[c.Model](shape, classes)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/dataset/load"
+	"github.com/nntrain/nntrain/internal/model"
 )
 
 // key is one setting: a row of the table.
@@ -50,10 +51,10 @@ func (c *Config) keys() table {
 	batched, tolerant := when("cluster.mode", Sync), when("cluster.mode", FaultTolerant)
 	return slices.Concat(table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
-			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic regression](logistic.md), which has defaults of its own."},
+			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic or linear regression](logistic.md), which have defaults of their own."},
 		{name: "layers", value: layerList{&c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
-		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: Classification, quiet: true,
+		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: "classification; regression for linear", derive: c.defaultTask,
 			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},
 		{name: "loss", value: oneOf(&c.Loss, CrossEntropy, MSE, Huber), def: "cross-entropy; mse for regression", derive: c.defaultLoss,
 			doc: "What training minimises. `mse` and `huber` (δ = 1) are means over the standardised labels."},
@@ -75,14 +76,14 @@ func (c *Config) keys() table {
 			doc: "Crop and flip training images at random, as is usual for CIFAR."},
 
 		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "auto"), def: "lbfgs",
-			doc: "The optimizer. `auto` has no step length, memory or overlap to choose."},
+			doc: "The optimizer. `auto` has no learning rate, memory or overlap to choose."},
 		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR, when: tuned,
-			doc: "The step length α."},
+			doc: "The learning rate α."},
 		{name: "optimizer.schedule", value: oneOf(&o.Schedule, "constant", "inverse", "inverse-sqrt", "cosine", "linear"),
 			def: "constant", when: tuned,
-			doc: "The length of step k: α, α/(k+1), α/√(k+1), or half a cosine or a straight line from α down to 0."},
+			doc: "The learning rate of step k: α, α/(k+1), α/√(k+1), or half a cosine or a straight line from α down to 0."},
 		{name: "optimizer.warmup", value: portion{amount{&o.Warmup}}, when: tuned,
-			doc: "Raise the step length evenly over so many of the first steps."},
+			doc: "Raise the learning rate evenly over so many of the first steps."},
 		{name: "optimizer.weight_decay", value: number{&o.WeightDecay, notNegative}, def: "0", when: tuned,
 			doc: "λ: each step also takes α·λ·w from the weights, which makes `adam` into AdamW."},
 		{name: "optimizer.momentum", value: number{&o.Momentum, belowOne}, def: "0", when: when("optimizer.name", "sgd"),
@@ -90,14 +91,14 @@ func (c *Config) keys() table {
 		{name: "optimizer.memory", value: memory{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize}, def: "10", when: lbfgs,
 			doc: "How many curvature pairs are kept. Each takes twice the memory of the weights. `auto` is 10, and up to 100 for a tiny model."},
 		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha", "layerwise"), def: "bb", when: lbfgs,
-			doc: "The starting matrix: sᵀy/yᵀy of the newest pair, or `h0`, times the identity; or that of `auto`, for a network."},
-		{name: "optimizer.h0", value: number{&o.H0, positive}, def: "the step length",
+			doc: "The initial inverse Hessian: sᵀy/yᵀy of the newest pair, or `h0`, times the identity; or that of `auto`, for a network."},
+		{name: "optimizer.h0", value: number{&o.H0, positive}, def: "the learning rate",
 			derive: func() string { return formatNumber(o.LR) },
-			when:   slices.Concat(lbfgs, when("optimizer.scaling", "alpha")), doc: "The scale of the starting matrix."},
+			when:   slices.Concat(lbfgs, when("optimizer.scaling", "alpha")), doc: "The scale of the initial inverse Hessian."},
 		{name: "optimizer.cautious", value: number{&o.Cautious, notNegative}, def: "1e-2", when: lbfgs,
 			doc: "ε: a pair is stored only if yᵀs ≥ ε·sᵀs."},
 		{name: "optimizer.damping", value: number{&o.Damping, belowOne}, def: "0", when: lbfgs,
-			doc: "δ: [raise a pair's curvature](options.md) to at least this share of the starting matrix's. 0.2 is usual."},
+			doc: "δ: [raise a pair's curvature](options.md) to at least this fraction of the initial Hessian's. 0.2 is usual."},
 		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: "overlap", when: lbfgs,
 			doc: "Take y on the overlap of two batches, or between the whole batches, which is unstable."},
 		{name: "optimizer.line_search", value: oneOf(&o.LineSearch, "none", "armijo", "wolfe"), def: "none", when: lbfgs,
@@ -108,7 +109,7 @@ func (c *Config) keys() table {
 			doc: "Stop, as `converged`, when the whole training set's gradient has at most this norm. 0 never stops."},
 
 		{name: "cluster.workers", value: count{&c.Cluster.Workers, 1, maxWorkers},
-			doc: "Deal the training set to so many [workers](cluster.md) in this process. Under `mpirun` the ranks are the workers."},
+			doc: "Shard the training set over so many [workers](cluster.md) in this process. Under `mpirun` the ranks are the workers."},
 		{name: "cluster.mode", value: oneOf(&c.Cluster.Mode, Sync, FaultTolerant), def: Sync,
 			doc: "Every step waits for all workers, or its batch is the shards of those that answer in time."},
 		{name: "cluster.deadline", value: duration{&c.Cluster.Deadline}, def: "10s", when: tolerant,
@@ -116,7 +117,7 @@ func (c *Config) keys() table {
 		{name: "cluster.drop", value: number{&c.Cluster.Drop, belowOne}, def: "0", when: tolerant,
 			doc: "p: the chance that a worker's answer is lost. It follows `seed`."},
 		{name: "cluster.reshuffle_every", value: count{&c.Cluster.ReshuffleEvery, 0, maxCount}, def: "0", when: tolerant,
-			doc: "Deal the shards anew after so many steps. 0 never does."},
+			doc: "Draw the shards anew after so many steps. 0 never does."},
 		{name: "cluster.timeout", value: optionalDuration{duration{&c.Cluster.Timeout}},
 			doc: "The longest that a worker waits for another. Without it, a minute under `mpirun` and a day in one process."},
 
@@ -124,7 +125,7 @@ func (c *Config) keys() table {
 		{name: "batch.grow_to", value: optionalAmount{amount{&b.GrowTo}}, when: slices.Concat(lbfgs, batched),
 			doc: "[Double the batch](options.md), up to this size, whenever its gradient is mostly noise."},
 		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: slices.Concat(lbfgs, batched),
-			doc: "The share of a batch on which y is taken. At most 0.5 with forced sampling."},
+			doc: "The fraction of a batch on which y is taken. At most 0.5 with forced sampling."},
 		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: slices.Concat(lbfgs, batched),
 			doc: "Neighbouring batches share their ends, or the overlap costs an extra evaluation."},
 		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true", when: batched,
@@ -143,7 +144,7 @@ func (c *Config) keys() table {
 			doc: "Threads that compute. A run repeats bit for bit with the same number."},
 		{name: "l2", value: penalty{number{&c.L2, notNegative}, &c.L2ByRows}, def: "0",
 			doc: "σ: adds σ/2·‖w‖² to the loss. It may also be `1/n`, one over the training rows."},
-		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", Logistic),
+		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", model.Names()...),
 			doc: "Add a constant to each score. It is not regularised."},
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
 		{name: "freeze", value: names{&c.Freeze, "backbone, or a list of prefixes of tensors' names"},

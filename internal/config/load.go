@@ -39,7 +39,7 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 	if err := known.fill(given, place{file: d.path}, ""); err != nil {
 		return nil, nil, err
 	}
-	if err := c.suitModel(known, given); err != nil {
+	if err := c.applyModelDefaults(known, given); err != nil {
 		return nil, nil, err
 	}
 	for _, k := range known {
@@ -65,7 +65,7 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 		return nil, nil, c.Errorf("optimizer.weight_decay",
 			"optimizer.weight_decay is no part of the loss, so a line search cannot test it; use l2")
 	}
-	warnings = append(warnings, c.suitAuto(given)...)
+	warnings = append(warnings, c.forceFullBatch(given)...)
 	if err := c.checkTask(); err != nil {
 		return nil, nil, err
 	}
@@ -145,6 +145,8 @@ func (c *Config) omits(k key) bool {
 	switch k.name {
 	case "cluster.mode":
 		return c.Cluster == Cluster{Mode: Sync}
+	case "task":
+		return c.Task == Classification
 	case "loss":
 		return c.Loss == CrossEntropy
 	}

@@ -5,14 +5,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim"
 )
 
-// Logistic is the one model that is not a network.
+// Logistic names logistic regression.
 const Logistic = "logistic"
 
-func modelNames() []string { return append(slices.Sorted(maps.Keys(namedModels)), Logistic) }
+func modelNames() []string { return append(slices.Sorted(maps.Keys(namedModels)), model.Names()...) }
 
 // Penalty is σ for a training set of n samples.
 func (c *Config) Penalty(n int) float64 {
@@ -47,32 +48,39 @@ func (v penalty) String() string {
 	return v.number.String()
 }
 
-// suitModel checks that the model and the data go together, and gives logistic regression its own defaults.
-func (c *Config) suitModel(known table, given entries) error {
-	if err := c.checkOwn(given); err != nil || c.Model != Logistic {
+// applyModelDefaults checks that the model and the data go together, and gives the model's kind its own defaults.
+func (c *Config) applyModelDefaults(known table, given entries) error {
+	kind := c.Kind()
+	if err := c.checkOwn(given); err != nil || kind.Defaults == nil {
 		return err
 	}
-	whole, suited := place{file: c.path}, maps.Clone(given)
-	for name, text := range c.logisticDefaults(given) {
+	defaults := maps.Clone(kind.Defaults)
+	if kind.Convex {
+		c.addSolverDefaults(defaults, given)
+	}
+	if c.Data.Standardize == "true" { // centred features cannot stand in for a constant
+		defaults["intercept"] = "true"
+	}
+	whole, all := place{file: c.path}, maps.Clone(given)
+	for name, text := range defaults {
 		_, isGiven := given[name]
 		if _, rivalGiven := given[known.find(name).rival]; !isGiven && !rivalGiven {
-			suited[name] = entry{name, scalar(text), whole}
+			all[name] = entry{name, scalar(text), whole}
 		}
 	}
-	return known.fill(suited, whole, "")
+	return known.fill(all, whole, "")
 }
 
-// logisticDefaults solve the problem, unless the config asks for an experiment: a step length, a smaller batch
-// or workers that may fail. Then nothing is added to the paper's method.
-func (c *Config) logisticDefaults(given entries) map[string]string {
+// addSolverDefaults adds those that solve a convex problem, unless the config asks for an experiment: a learning
+// rate, a smaller batch or workers that may fail. Then nothing is added to the paper's method.
+func (c *Config) addSolverDefaults(defaults map[string]string, given entries) {
 	const all = 100 // percent
-	defaults := map[string]string{"l2": oneByRows, "optimizer.cautious": "1e-8"}
 	if c.addOptionDefaults(defaults) {
-		return defaults
+		return
 	}
 	_, hasSize := given["batch.size"]
 	if c.Optimizer.Name != "lbfgs" || hasSize && c.Batch.Size.Percent != all || c.Cluster.Mode == FaultTolerant {
-		return defaults
+		return
 	}
 	defaults["batch.size"] = "100%"
 	_, hasRate := given["optimizer.lr"]
@@ -84,7 +92,6 @@ func (c *Config) logisticDefaults(given entries) map[string]string {
 	if !hasRate && !hasSearch || c.Optimizer.Tolerance > 0 {
 		defaults["epochs"] = "2000"
 	}
-	return defaults
 }
 
 // memory is a count of pairs, or auto.

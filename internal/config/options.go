@@ -5,13 +5,13 @@ import "github.com/nntrain/nntrain/optim"
 // Largest is the most samples that a batch may have, in a training set of n.
 func (b Batch) Largest(n int) int { return min(max(b.Size.Of(n), b.GrowTo.Of(n)), n) }
 
-// SolvesExactly reports whether the optimizer is auto as it is for logistic regression, unless workers may fail:
+// SolvesExactly reports whether the optimizer is auto as it is for a convex model, unless workers may fail:
 // L-BFGS with a full batch and a line search.
 func (c *Config) SolvesExactly() bool {
-	return c.Model == Logistic && c.Optimizer.Name == "auto" && c.Cluster.Mode != FaultTolerant
+	return c.Kind().Convex && c.Optimizer.Name == "auto" && c.Cluster.Mode != FaultTolerant
 }
 
-// addOptionDefaults adds those of logistic regression with auto, or with an option that needs a small batch.
+// addOptionDefaults adds those of a convex model with auto, or with an option that needs a small batch.
 // It reports whether the run is one of these.
 func (c *Config) addOptionDefaults(defaults map[string]string) bool {
 	switch o := c.Optimizer; {
@@ -27,14 +27,14 @@ func (c *Config) addOptionDefaults(defaults map[string]string) bool {
 	return true
 }
 
-// suitAuto gives auto its full batch, with a warning if the config names another.
-func (c *Config) suitAuto(given entries) (warnings []string) {
+// forceFullBatch gives auto its full batch, with a warning if the config names another.
+func (c *Config) forceFullBatch(given entries) (warnings []string) {
 	full := Amount{Percent: 100}
 	if !c.SolvesExactly() || c.Batch.Size == full {
 		return nil
 	}
 	c.Batch.Size = full
-	return []string{given["batch.size"].errorf("batch.size is not used: on logistic regression, auto takes a full batch").Error()}
+	return []string{given["batch.size"].errorf("batch.size is not used: on %s, auto takes a full batch", c.Kind().Title).Error()}
 }
 
 // tolerance is that of the optimizer's settings, where a zero would select auto's default.
@@ -50,11 +50,11 @@ func (c *Config) checkOptions() error {
 	const anySize = 1000
 	o, s := c.Optimizer, c.Settings(anySize)
 	switch {
-	case c.Model != Logistic:
+	case c.Kind().OnDevice:
 	case o.Name == "muon":
-		return c.Errorf(optimizerKey, "muon works on the layers of a network, and logistic regression has none; use adam")
+		return c.Errorf(optimizerKey, "muon works on the layers of a network, and %s has none; use adam", c.Kind().Title)
 	case o.Scaling == "layerwise":
-		return c.Errorf("optimizer.scaling", "layerwise scaling needs a network, and logistic regression is none; use bb")
+		return c.Errorf("optimizer.scaling", "layerwise scaling needs a network, and %s is none; use bb", c.Kind().Title)
 	}
 	damped := optim.Settings{Damping: s.Damping, Scaling: s.Scaling, Memory: s.Memory}
 	if _, err := damped.Resolve(); err != nil {

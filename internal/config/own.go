@@ -22,6 +22,7 @@ type Own struct {
 	Shape   data.Shape // zero if not given; Channels alone may be zero
 	Holdout Amount     // of the rows, if there is no test set
 
+	Standardize string // true, false, or empty to leave it to the model; see Config.Standardizes
 	SkipDamaged bool
 }
 
@@ -36,19 +37,30 @@ func (c *Config) ownKeys() table {
 			doc: "Whether the table starts with names. Without it, the file shows it."},
 		{name: "data.decimal", value: oneOf(&o.Decimal, csv.Point, csv.Comma), when: tables,
 			doc: "The decimal mark. Without it, the file shows it."},
+		{name: "data.standardize", value: optionalBoolean{&o.Standardize}, when: when("data.name", load.CSV, load.LIBSVM),
+			doc: "Give each feature mean 0 and deviation 1. Without it, networks do, and `linear` on CSV. `true` also turns `intercept` on."},
 		{name: "data.skip_damaged", value: boolean{&o.SkipDamaged}, def: "false", quiet: true, when: when("data.name", load.Images),
 			doc: "Leave out images that cannot be read, with a note, instead of stopping."},
 		{name: "data.shape", value: sampleShape{&o.Shape}, when: reshaped,
 			doc: "The size that images are brought to, or that a row of features is folded into."},
-		{name: "data.holdout", value: holdout{portion{amount{&o.Holdout}}, c}, def: "20%; 0 for logistic on LIBSVM files",
+		{name: "data.holdout", value: holdout{portion{amount{&o.Holdout}}, c}, def: "20%; 0 for logistic and linear on LIBSVM files",
 			derive: c.defaultHoldout, when: reshaped,
 			doc: "The rows to test on, if there is no test set. They are stratified, and the same for every `seed`."},
 	}
 }
 
+// Standardizes reports whether the run gives its features mean 0 and deviation 1. That would fill sparse rows, and
+// move the minimum of the paper's logistic problems.
+func (c *Config) Standardizes() bool {
+	if given := c.Data.Standardize; given != "" {
+		return given == "true"
+	}
+	return !c.Kind().Sparse || !load.IsSparse(c.Data.Name) && (c.Data.Name != load.CSV || c.Task == Regression)
+}
+
 // defaultHoldout leaves the paper's problems whole, since their minima are those of all rows.
 func (c *Config) defaultHoldout() string {
-	if c.Data.Test != "" || c.Model == Logistic && load.IsSparse(c.Data.Name) {
+	if c.Data.Test != "" || c.Kind().Sparse && load.IsSparse(c.Data.Name) {
 		return "0"
 	}
 	return "20%"
@@ -68,8 +80,8 @@ func (c *Config) checkOwn(given entries) error {
 		return given["data.holdout"].errorf("data.holdout and data.test are both given; keep one")
 	case d.Name == load.Images && !slices.Contains([]int{0, 1, 3}, d.Shape.Channels):
 		return given["data.shape"].errorf("data.shape starts with %d channels, and images have 1 or 3", d.Shape.Channels)
-	case d.Augment && c.Model == Logistic:
-		return given["data.augment"].errorf("data.augment crops and flips images for a network, and logistic is none")
+	case d.Augment && !c.Kind().OnDevice:
+		return given["data.augment"].errorf("data.augment crops and flips images for a network, and %s is none", c.Model)
 	case d.Augment && !hasImages:
 		return given["data.augment"].errorf("data.augment crops and flips images, and this data has none")
 	}

@@ -71,7 +71,7 @@ func (v seed) read(e entry) error {
 	if n, err := strconv.ParseUint(e.text(), 10, 64); err == nil {
 		return store(v.field, n, true, v, e)
 	}
-	n, ok := parseWhole(e.text(), 0, 1<<53)
+	n, ok := parseWhole(e.text(), 0, 1<<53-1) // a larger one may have been rounded
 	return store(v.field, uint64(n), ok, v, e)
 }
 
