@@ -10,3 +10,15 @@ release:
 
 test-install:
 	scripts/test-install.sh
+
+.PHONY: test-compat test-compat-cuda
+
+# The present code against the release. Go's test cache does not see the programs that it builds, hence -count=1.
+# Without a package argument, go test shows the note that says when the history is absent.
+test-compat:
+	cd internal/compat && NNTRAIN_TEST_RELEASE=1 go test -count=1 -parallel 4 $(ARGS)
+	$(if $(ARGS),,go test ./cmd/nntrain -run '^TestStored')
+
+# The same, with package cuda on the test driver.
+test-compat-cuda: testdriver
+	$(cuda_env) NNTRAIN_TEST_CUDA_DRIVER='$(abspath $(testdriver))' $(MAKE) test-compat
