@@ -90,7 +90,7 @@ func TestAutoConvergesWithoutLayers(t *testing.T) {
 		if p, _, norm := r.minimize(t, Settings{Method: methodAuto}); !p.Converged || !(norm <= convexTolerance) {
 			t.Errorf("%s: the gradient is %g after %+v", name, norm, p)
 		}
-		if p, loss, _ := r.minimize(t, Settings{Method: methodAuto, Steps: 3, Tolerance: None}); p.Steps != 3 || !(loss <= math.Ln2+1e-15) {
+		if p, loss, _ := r.minimize(t, Settings{Method: methodAuto, Steps: 3, Tolerance: None}); p.Converged || !(loss <= math.Ln2+1e-15) {
 			t.Errorf("%s: the loss is %g after %+v", name, loss, p)
 		}
 	}

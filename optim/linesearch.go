@@ -36,6 +36,8 @@ type searchOutcome struct {
 	Failed bool    `json:"failed"` // the weights stayed, so there is no pair
 	Loss   float64 `json:"loss"`   // of the accepted trial
 	Known  bool    `json:"known"`  // Loss and gradients[0] are those of the next step
+
+	Failures int `json:"failures,omitzero"` // in a row, with no pair to blame
 }
 
 // newLineSearch adds a search to l. With a full batch it also lets from recall the accepted trial.
@@ -70,7 +72,7 @@ func (r *lineSearch) update(at iterate, m measurement, rate float64) error {
 		return err
 	}
 	slope, norm := r.dots[0], math.Sqrt(r.dots[1])
-	r.last, r.samples = searchOutcome{}, 0
+	r.last, r.samples = searchOutcome{Failures: r.last.Failures}, 0
 	if !finite(norm) {
 		r.moveBy(at, rate) // as without a search: the next loss reports the divergence
 		return nil
@@ -94,7 +96,11 @@ func (r *lineSearch) search(at iterate, m measurement, slope, first float64) (er
 	if err != nil {
 		return err
 	}
-	if accepted.step == 0 || !accepted.isFinite() {
+	stayed := accepted.loss == m.loss && accepted.slope == slope // the step was lost in rounding the weights
+	if accepted.step == 0 || !accepted.isFinite() || stayed && r.size == r.objective.Samples() {
+		if r.history.stored == 0 {
+			r.last.Failures++
+		}
 		r.sum.add(1, at.current).into(at.previous)
 		r.history.stored, r.last.Failed = 0, true
 		return nil

@@ -36,6 +36,18 @@ type Progress struct {
 	Samples             int64   // sample gradients computed
 	Loss                float64 // the mean over the latest step's batch, before the step
 	Converged           bool    // Settings.Tolerance is met, which ends the run
+
+	// Stopped says why the run is over, and is empty while it goes on or if it failed:
+	//   - "length": its steps are done. That says nothing of the result, so compare FinalLoss with FirstLoss.
+	//   - "tolerance": Settings.Tolerance is met.
+	//   - "line-search": no step along the gradient lowers the loss. With a GradientNorm near 0 the weights are
+	//     as near a minimum as rounding allows. Otherwise the gradient is wrong, or the problem is badly scaled.
+	Stopped string
+
+	FirstLoss    float64 // of the first batch, at the starting weights
+	FinalLoss    float64 // of the last batch, at the final weights; 0 until the run is over
+	GradientNorm float64 // ‖g‖ of the latest step's batch, before the step
+	StepLength   float64 // ‖Δw‖, the distance that the latest step moved the weights
 }
 
 // Minimize moves w, in place, towards a minimum of f. It is [New] and one [Optimizer.Run].
@@ -125,20 +137,21 @@ func (o *Optimizer) Run(ctx context.Context, watch func(Progress) error) (Progre
 		return Progress{}, o.failure
 	}
 	steps := guarded{sealed.Get(o), &o.failure}
-	last, err := loop.Watch(ctx, steps, func(p Progress) error {
-		if watch == nil {
-			return nil
+	var see func(Progress) error
+	if watch != nil {
+		see = func(p Progress) error {
+			copy(o.w, vec.Floats(steps.Weights()))
+			return watch(p)
 		}
-		copy(o.w, vec.Floats(steps.Weights()))
-		return watch(p)
-	})
+	}
+	last, err := loop.Watch(ctx, steps, see)
 	copy(o.w, vec.Floats(steps.Weights()))
 	if slices.ContainsFunc(o.w, notFinite) {
 		if errors.Is(err, ErrDiverged) {
 			err = nil // the fault came a step earlier
 		}
 		err = errors.Join(err, fmt.Errorf("%w: the gradient of step %d was not finite, or that step too long", ErrDiverged, last.Steps))
-		o.failure = err
+		o.failure, last.Stopped = err, ""
 	}
 	if errors.Is(err, ErrDiverged) {
 		copy(o.w, vec.Floats(steps.LastGood()))
@@ -155,6 +168,11 @@ type guarded struct {
 func (g guarded) Step() error {
 	*g.failure = g.Optimizer.Step()
 	return *g.failure
+}
+
+func (g guarded) FinalLoss() (loss float64, _ error) {
+	loss, *g.failure = g.Optimizer.FinalLoss()
+	return loss, *g.failure
 }
 
 func notFinite(x float64) bool { return !finite(x) }

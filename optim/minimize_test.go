@@ -27,6 +27,8 @@ func TestMinimizeStepsAlongTheMeanGradient(t *testing.T) {
 	w := []float64{0}
 	end, err := optim.Minimize(t.Context(), distances(), w, optim.Settings{Method: "sgd", Rate: 0.5, BatchSize: 4, InOrder: true, Steps: 1}, nil)
 	want := optim.Progress{Steps: 1, PlannedSteps: 1, Epoch: 1, Samples: 4, Loss: (0 + 1 + 4 + 9) / 8.0}
+	want.Stopped, want.FirstLoss, want.FinalLoss = "length", want.Loss, (0.75*0.75+0.25*0.25+1.25*1.25+2.25*2.25)/8
+	want.GradientNorm, want.StepLength = 1.5, 0.75
 	if err != nil || end != want || w[0] != 0.75 {
 		t.Errorf("got %v, %+v, %v; want 0.75, %+v", w, end, err, want)
 	}

@@ -57,6 +57,11 @@ type optimizer struct {
 	at      iterate
 	samples int64
 	loss    float64
+
+	objective problem.Objective
+	firstLoss float64
+	latest    measurement // its gradient is none once the norms are taken
+	norms     norms
 }
 
 // newOptimizer returns an optimizer that starts from a copy of start, a vector of the objective's space.
@@ -75,16 +80,16 @@ func newOptimizer(objective problem.Objective, start vec.Vector, s Settings) (pr
 	if n := objective.Samples(); n < 1 || n > math.MaxInt32 {
 		return nil, fmt.Errorf("the training set has %d samples: it must have from 1 to %d", n, math.MaxInt32)
 	}
-	plan, err := newPlan(s, objective.Samples())
+	plan, err := newPlan(s, objective.Samples(), problem.MinSegment(objective))
 	if err == nil {
-		err = plan.checkSegments(s, problem.MinSegment(objective))
+		err = plan.checkSegments(s)
 	}
 	if err != nil {
 		return nil, err
 	}
 
 	space := objective.Space()
-	o := &optimizer{settings: s, space: space, plan: plan, schedule: newSchedule(s, plan.steps)}
+	o := &optimizer{objective: objective, settings: s, space: space, plan: plan, schedule: newSchedule(s, plan.steps)}
 	o.at = iterate{current: space.New(start.Len), previous: space.New(start.Len)}
 	watched, err := o.setRule(objective, start.Len)
 	if err != nil {
@@ -162,6 +167,7 @@ func (o *optimizer) setRule(objective problem.Objective, dim int) (problem.Objec
 }
 
 func (o *optimizer) Step() error {
+	o.latest = measurement{}
 	m, err := o.source.measure(o.at.k, o.at.current, o.rule.nextY())
 	if err == nil {
 		err = o.move(m)
@@ -171,7 +177,10 @@ func (o *optimizer) Step() error {
 	}
 	o.at = iterate{k: o.at.k + 1, current: o.at.previous, previous: o.at.current}
 	o.samples += int64(m.samples)
-	o.loss = m.loss
+	o.loss, o.latest, o.norms = m.loss, m, norms{}
+	if o.at.k == 1 {
+		o.firstLoss = m.loss
+	}
 	o.grow(m)
 	return o.afterWorkers()
 }
@@ -185,15 +194,4 @@ func (o *optimizer) EpochEnd(epochs int) int {
 		return o.workers.epochEnd(epochs, o.at.k)
 	}
 	return o.plan.epochEnd(epochs)
-}
-
-func (o *optimizer) Progress() problem.Progress {
-	return problem.Progress{
-		Steps:        o.at.k,
-		PlannedSteps: o.plan.steps,
-		Samples:      o.samples,
-		PairsSkipped: o.history.skipped,
-		Loss:         o.loss,
-		Converged:    o.converged,
-	}
 }

@@ -52,16 +52,21 @@ func TestOptionsMatchNumPy(t *testing.T) {
 		must(t, err)
 		var losses []float64
 		epochs := 0
-		last, err := loop.Watch(context.Background(), o, func(p Progress) error {
-			if losses = append(losses, p.Loss); p.EndsEpoch {
+		var last loop.Event
+		err = loop.Run(t.Context(), o, len(c.Losses), loop.Hook{When: loop.EachStep, Do: func(_ context.Context, e loop.Event) error {
+			if last = e; e.Steps > 0 {
+				losses = append(losses, e.Loss)
+			}
+			if e.EndsEpoch {
 				epochs++
 			}
 			return nil
-		})
+		}})
 		must(t, err)
 		requireClose(t, "losses", losses, c.Losses, 1e-10)
 		requireClose(t, "weights", vec.Floats(o.Weights()), c.Weights, 1e-10)
-		if last.Samples != c.Samples || counted.rows != c.Samples || epochs != c.Settings.Epochs || last.Epoch != epochs {
+		if last.Samples != c.Samples || counted.rows != c.Samples || epochs != c.Settings.Epochs || last.Epoch != epochs ||
+			last.Stopped != problem.StopLength {
 			t.Errorf("got %+v after %d sample gradients and %d ends of epochs; want %d and %d",
 				last, counted.rows, epochs, c.Samples, c.Settings.Epochs)
 		}

@@ -13,14 +13,15 @@ type plan struct {
 	overlap int // v; 0 if batches are not split
 	stride  int // b−v with forced overlap, otherwise b
 	steps   int
+	least   int // the fewest samples that the objective takes as a segment
 
 	largest int // the size that a batch may grow to
 	grown   growth
 }
 
-func newPlan(s Settings, samples int) (plan, error) {
+func newPlan(s Settings, samples, least int) (plan, error) {
 	size := min(s.BatchSize, samples)
-	p := plan{samples: samples, size: size, stride: size, largest: size, steps: s.Steps}
+	p := plan{samples: samples, size: size, stride: size, largest: size, steps: s.Steps, least: least}
 	if s.Method == methodLBFGS && !p.isFull() {
 		if s.Sampling == samplingForced && size < 2 {
 			return plan{}, errors.New("forced overlap needs a batch of at least 2 samples: " +
@@ -43,16 +44,16 @@ func newPlan(s Settings, samples int) (plan, error) {
 
 // split sets the overlap and the stride of L-BFGS from the size.
 func (p *plan) split(s Settings) {
-	p.overlap, p.stride = max(1, int(math.Round(s.Overlap*float64(p.size)))), p.size
+	p.overlap, p.stride = min(max(p.least, int(math.Round(s.Overlap*float64(p.size)))), p.size), p.size
 	if s.Sampling == samplingForced {
 		p.overlap = min(p.overlap, p.size/2) // half of an odd batch rounds down, or head and tail would meet
 		p.stride = p.size - p.overlap
 	}
 }
 
-// checkSegments refuses a plan that, at any size that its batches may grow to, has a segment of under least samples.
-func (p plan) checkSegments(s Settings, least int) error {
-	for p.smallestSegment() >= least {
+// checkSegments refuses a plan that, at any size that its batches may grow to, has a segment that is too small.
+func (p plan) checkSegments(s Settings) error {
+	for p.smallestSegment() >= p.least {
 		if p.size == p.largest {
 			return nil
 		}

@@ -11,6 +11,9 @@ type source interface {
 	// of the gradient since step k−1, if it has one. After an error its state is as before.
 	measure(k int, w, y vec.Vector) (measurement, error)
 
+	// spare is a vector that is free between steps. It may be the latest gradient.
+	spare() vec.Vector
+
 	// state lists the vectors that outlive a step.
 	state() []problem.NamedVector
 }
@@ -70,6 +73,8 @@ func (s *batchSource) measure(k int, w, y vec.Vector) (measurement, error) {
 	return m, nil
 }
 
+func (s *batchSource) spare() vec.Vector { return s.gradient }
+
 func (s *batchSource) state() []problem.NamedVector {
 	if s.last.IsNone() {
 		return nil
@@ -97,6 +102,8 @@ func (s *overlapSource) measure(k int, w, y vec.Vector) (measurement, error) {
 	s.split.tail, s.lastTail = s.lastTail, s.split.tail
 	return m, nil
 }
+
+func (s *overlapSource) spare() vec.Vector { return s.gradient }
 
 func (s *overlapSource) state() []problem.NamedVector {
 	return []problem.NamedVector{{Name: "overlap_gradient", Vector: s.lastTail}}

@@ -49,6 +49,9 @@ func (o *sparseSGD) Step() (err error) {
 		return fmt.Errorf("step %d: %w", k+1, problem.ErrDiverged)
 	}
 	o.at.k, o.samples, o.loss = k+1, o.samples+int64(len(rows)), loss
+	if o.latest = (measurement{gradient: o.source.spare(), segments: o.batches.segment[:]}); k == 0 {
+		o.firstLoss = loss
+	}
 	if o.tolerance != nil && o.plan.endsEpoch(k) {
 		o.samples += int64(o.plan.samples)
 		o.converged, err = o.tolerance.metAt(o.Weights())
@@ -66,6 +69,23 @@ func (o *sparseSGD) LastGood() vec.Vector {
 	return o.at.previous
 }
 
+// Inspect recovers the gradient, which a sparse step never forms, from the move.
+func (o *sparseSGD) Inspect() (problem.Progress, error) {
+	if g := o.latest.gradient; !g.IsNone() {
+		scale := 1 / o.schedule.rate(o.at.k-1)
+		o.descent.Flush()
+		o.space.Combine(g, []float64{scale, -scale}, []vec.Vector{o.at.previous, o.at.current})
+	}
+	return o.optimizer.Inspect()
+}
+
+func (o *sparseSGD) FinalLoss() (float64, error) {
+	if _, err := o.Inspect(); err != nil {
+		return 0, err
+	}
+	return o.optimizer.FinalLoss()
+}
+
 // savedDescent is the optimizer's state with the objective's beside it.
 type savedDescent struct {
 	savedState
@@ -73,6 +93,9 @@ type savedDescent struct {
 }
 
 func (o *sparseSGD) State() (problem.State, error) {
+	if _, err := o.Inspect(); err != nil {
+		return problem.State{}, err
+	}
 	o.descent.Flush()
 	state, err := o.optimizer.State()
 	if err != nil {

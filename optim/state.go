@@ -25,6 +25,9 @@ type savedState struct {
 	Search    searchOutcome `json:"search,omitzero"`
 	Converged bool          `json:"converged,omitzero"`
 
+	FirstLoss float64 `json:"first_loss,omitzero"`
+	Norms     norms   `json:"norms,omitzero"`
+
 	Layers *layeredState `json:"layers,omitempty"`
 
 	Workers *workerRecord `json:"workers,omitempty"`
@@ -40,11 +43,18 @@ type savedPair struct {
 }
 
 func (o *optimizer) State() (problem.State, error) {
+	if _, err := o.Inspect(); err != nil {
+		return problem.State{}, err
+	}
 	saved := savedState{
-		Version: stateVersion, Method: o.settings.Method,
+		FirstLoss: o.firstLoss,
+		Version:   stateVersion, Method: o.settings.Method,
 		Steps: o.at.k, Samples: o.samples, Loss: o.loss, PairsSkipped: o.history.skipped,
 	}
 	saved.Converged, saved.Growth = o.converged, o.plan.grown
+	if finite(o.norms.Gradient + o.norms.Step) {
+		saved.Norms = o.norms
+	}
 	if o.anchored != nil {
 		saved.Anchor = &o.anchored.anchorScalars
 	}
@@ -84,7 +94,7 @@ func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst 
 		return fmt.Errorf("optimizer state: %w", err)
 	}
 	o.at.k, o.samples, o.loss = saved.Steps, saved.Samples, saved.Loss
-	o.converged = saved.Converged
+	o.converged, o.firstLoss, o.norms, o.latest = saved.Converged, saved.FirstLoss, saved.Norms, measurement{}
 	if err := o.restoreGrowth(saved.Growth); err != nil {
 		return err
 	}

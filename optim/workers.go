@@ -137,6 +137,8 @@ func (s *workerSource) remember(k int, round problem.Round, samples int) {
 	}
 }
 
+func (s *workerSource) spare() vec.Vector { return s.gradient }
+
 func (s *workerSource) state() []problem.NamedVector {
 	var vectors []problem.NamedVector
 	for worker, rows := range s.record.Rows {

@@ -187,6 +187,7 @@ func TestDivergedWorkersChangeNothing(t *testing.T) {
 	workers, twin := newScripted(5, 4, 3), newScripted(5, 4, 3).optimizer(t, Settings{})
 	o := workers.optimizer(t, Settings{})
 	runSteps(t, o, 8)
+	takeSnapshot(t, o) // takes the norms, which a failed step would lose
 	runSteps(t, twin, 8)
 	if workers.poisoned = true; !errors.Is(o.Step(), problem.ErrDiverged) {
 		t.Error("a loss of NaN went unnoticed")

@@ -24,7 +24,16 @@ type Optimizer interface {
 	// LastGood is the newest point whose batch loss was finite, or the start before any step.
 	LastGood() vec.Vector
 
+	// Progress is free, and leaves GradientNorm and StepLength at 0.
 	Progress() Progress
+
+	// Inspect is Progress with those norms. The first call after a step costs three passes over the weights and
+	// a wait. It has no effect on later steps. A step that fails loses the norms, unless they were taken before it.
+	Inspect() (Progress, error)
+
+	// FinalLoss is the loss of the latest step's batch at Weights, or ErrDiverged. It costs an evaluation unless
+	// the step found it. With Workers, or just after Restore, that batch is gone, and it is Progress().Loss.
+	FinalLoss() (float64, error)
 
 	// EpochEnd is the number of steps that complete the given number of epochs. With Workers it is exact only for
 	// the latest complete epoch, and like PlannedSteps it changes as the run goes on.
@@ -46,7 +55,19 @@ type Progress struct {
 	PairsSkipped int     // curvature pairs that the cautious rule refused
 	Loss         float64 // of the last step's batch, at LastGood; 0 before any step
 	Converged    bool    // the full gradient at Weights meets the tolerance, so the run is over
+
+	Stopped      string  // why the run is over; empty while it goes on
+	FirstLoss    float64 // Loss after the first step
+	GradientNorm float64 // ‖g‖ of the last step's batch, at LastGood; set by Inspect
+	StepLength   float64 // ‖Weights − LastGood‖; set by Inspect
 }
+
+// The values of Progress.Stopped.
+const (
+	StopLength     = "length"      // the planned steps are done
+	StopTolerance  = "tolerance"   // the gradient is small enough
+	StopLineSearch = "line-search" // no step along the gradient lowers the loss
+)
 
 // State is an Optimizer's part of a checkpoint.
 type State struct {

@@ -31,8 +31,8 @@ type Hook struct {
 	Do   func(context.Context, Event) error
 }
 
-// Run advances o until it has done the given number of steps in all, or converges, or ctx ends, or a step or
-// a hook fails.
+// Run advances o until it has done the given number of steps in all, or stops early by itself, or ctx ends, or
+// a step or a hook fails.
 //
 // It offers the hooks, in order, the point where it starts and the point after each step. A run that was saved
 // between a step and its hooks thus gets them when it resumes.
@@ -50,7 +50,7 @@ func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) err
 		switch {
 		case errors.Is(err, ErrStop):
 			return nil
-		case err != nil || event.Steps >= steps || event.Converged:
+		case err != nil || event.Steps >= steps || event.Stopped != "" && event.Stopped != problem.StopLength:
 			return err
 		case ctx.Err() != nil:
 			return ctx.Err()
