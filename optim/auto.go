@@ -50,7 +50,7 @@ func autoOverlapOf(size int) int {
 type auto struct {
 	autoScalars
 	moments *moments
-	output  int   // the layer that does not decay
+	linear  bool  // the model is
 	plan    *plan // whose length follows the workers that answer
 
 	mean      vec.Vector // m
@@ -76,7 +76,7 @@ type autoScalars struct {
 func newAuto(network problem.Layered, dim int, p *plan) *auto {
 	space, layers := network.Space(), network.Layers()
 	r := &auto{
-		moments: newMoments(network), output: lastMatrix(layers), plan: p,
+		moments: newMoments(network), linear: isLinearModel(layers), plan: p,
 		mean: space.New(dim), direction: space.New(dim), y: space.New(dim),
 		pq: make([]float64, len(layers)), py: make([]float64, len(layers)),
 		sum: newSum(space, 2), dotter: dotter{space: space},
@@ -139,8 +139,7 @@ func (r *auto) stepLength() float64 {
 // reach multiplies a layer's step. It is longer before batch normalisation, which undoes the layer's growth, and in
 // a linear model, whose heavy damping shortens it.
 func (r *auto) reach(layer int) float64 {
-	layers := r.moments.layers
-	if len(layers) == 1 || layer < r.output && layers[layer].IsMatrix() && !layers[layer+1].IsMatrix() {
+	if r.linear || r.moments.layers[layer].Role == problem.Normalised {
 		return longReach
 	}
 	return 1
@@ -152,13 +151,14 @@ func (r *auto) move(at iterate) {
 		l := &r.moments.layers[i]
 		next, p, w := l.Parameters(at.previous), l.Parameters(r.direction), l.Parameters(at.current)
 		step, decayed := -r.Rate*r.reach(i)/r.Lengths[i], 0
-		if l.IsMatrix() && i != r.output {
+		if l.IsHidden() {
 			keep := 1 - decay*r.Rate
 			decayed = l.Outputs * l.Inputs
 			r.sum.add(keep*step, p.Slice(0, decayed)).add(keep, w.Slice(0, decayed)).into(next.Slice(0, decayed))
 		}
-		rest := next.Len - decayed
-		r.sum.add(step, p.Slice(decayed, rest)).add(1, w.Slice(decayed, rest)).into(next.Slice(decayed, rest))
+		if rest := next.Len - decayed; rest > 0 {
+			r.sum.add(step, p.Slice(decayed, rest)).add(1, w.Slice(decayed, rest)).into(next.Slice(decayed, rest))
+		}
 	}
 }
 

@@ -20,14 +20,8 @@ type layeredRule interface {
 	restore(step int, saved layeredState) error
 }
 
-// lastMatrix is the index of the output layer: the last that is a convolution or a linear one.
-func lastMatrix(layers []problem.Layer) int {
-	last := len(layers) - 1
-	for last >= 0 && !layers[last].IsMatrix() {
-		last--
-	}
-	return last
-}
+// isLinearModel reports whether one layer, and not a hidden one, is all that is trained.
+func isLinearModel(layers []problem.Layer) bool { return len(layers) == 1 && !layers[0].IsHidden() }
 
 // leastLength keeps a layer with no gradient, or with only a trace of one, from being scaled up to a full step.
 const leastLength = 1e-12

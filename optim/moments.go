@@ -76,7 +76,7 @@ func newMoments(network problem.Layered) *moments {
 		p.layers = append(p.layers, layerMoments{Layer: l, blocks: blocks})
 		samples = append(samples, max(watchedSamples, watchedRows/max(1, l.Positions)))
 	}
-	if len(p.layers) == 1 {
+	if isLinearModel(network.Layers()) {
 		p.damping = linearDamping
 	}
 	p.room = algebra.New(widest * widest)
@@ -89,7 +89,7 @@ func newBlocks(space vec.Space, l problem.Layer) []momentBlock {
 	if !l.IsMatrix() {
 		return nil
 	}
-	columns, width := l.Inputs+1, min(max(blockWeights/l.Outputs, narrowestBlock), widestBlock)
+	columns, width := l.Columns(), min(max(blockWeights/l.Outputs, narrowestBlock), widestBlock)
 	blocks := make([]momentBlock, (columns+width-1)/width)
 	for i := range blocks {
 		from := i * columns / len(blocks)
@@ -164,10 +164,13 @@ func (p *moments) refresh(k int) (changed bool) {
 	return changed
 }
 
-// shift is λ. The appended 1 makes it positive, once there has been a measurement.
+// shift is λ. The appended 1 keeps it away from 0, and a layer without a bias gets the same floor.
 func (p *moments) shift(l *layerMoments) float64 {
 	if l.Updates == 0 {
 		return 1
+	}
+	if !l.Biased {
+		return p.damping * max(l.Diagonal, 1/float64(l.Inputs+1))
 	}
 	return p.damping * l.Diagonal
 }
@@ -187,7 +190,7 @@ func (p *moments) absorb(l *layerMoments) {
 	}
 	l.Updates++
 	share := max(leastRefresh, 1/float64(l.Updates))
-	l.Diagonal += share * (square/rows/float64(l.Inputs+1) - l.Diagonal)
+	l.Diagonal += share * (square/rows/float64(l.Columns()) - l.Diagonal)
 	for _, b := range l.blocks {
 		p.sum.add(1-share, b.mean.Vector).add(share/rows, b.inverse.Vector).into(b.mean.Vector)
 	}
@@ -234,7 +237,7 @@ func (p *moments) scalars() []momentScalars {
 var errDamagedLayers = errors.New("its numbers for the layers are damaged, or are those of another network")
 
 func (p *moments) restore(step int, scalars []momentScalars) error {
-	damaged := func(s momentScalars) bool { return s.Updates < 0 || s.Updates > 0 && s.Diagonal <= 0 }
+	damaged := func(s momentScalars) bool { return s.Updates < 0 || s.Diagonal < 0 }
 	if len(scalars) != len(p.layers) || slices.ContainsFunc(scalars, damaged) {
 		return errDamagedLayers
 	}

@@ -38,8 +38,8 @@ func newMuon(network problem.Layered, dim int, decay float64) *muon {
 	space, layers := network.Algebra(), network.Layers()
 	r := &muon{adam: newAdam(space, dim, decay), algebra: space, sum: newSum(space, 2), dotter: dotter{space: space}}
 	size, side := 1, 1
-	for _, l := range layers[:max(0, lastMatrix(layers))] {
-		if l.IsMatrix() {
+	for _, l := range layers {
+		if l.IsHidden() {
 			r.hidden = append(r.hidden, l)
 			size, side = max(size, l.Outputs*l.Inputs), max(side, min(l.Outputs, l.Inputs))
 		}

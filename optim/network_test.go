@@ -169,7 +169,10 @@ func (h *hollow) Whiten(_, _ vec.Matrix, _ float64)         {}
 func (h *hollow) Watch(_ []int, see func(int, vec.Matrix))  { h.see = see }
 
 func (h *hollow) Layers() []problem.Layer {
-	return []problem.Layer{{Outputs: 2, Inputs: 2, Positions: 1}, {Offset: 6, Outputs: 2, Inputs: 2, Positions: 1}}
+	return []problem.Layer{
+		{Outputs: 2, Inputs: 2, Biased: true, Positions: 1},
+		{Role: problem.Output, Offset: 6, Outputs: 2, Inputs: 2, Biased: true, Positions: 1},
+	}
 }
 
 func (h *hollow) New(n int) vec.Vector {

@@ -1,6 +1,8 @@
 package program
 
 import (
+	"slices"
+
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -28,13 +30,23 @@ func (o *Objective) Layers() []problem.Layer {
 			layers = append(layers, b.describe())
 		}
 	}
+	last := true
+	for i, l := range slices.Backward(layers) {
+		switch {
+		case !l.IsMatrix():
+		case last:
+			layers[i].Role, last = problem.Output, false
+		case !layers[i+1].IsMatrix(): // whatever lies between them
+			layers[i].Role = problem.Normalised
+		}
+	}
 	return layers
 }
 
 func (b *block) describe() problem.Layer {
-	l := problem.Layer{Offset: b.weight.offset, Outputs: b.bias.size, Inputs: b.weight.size / b.bias.size}
+	l := problem.Layer{Role: problem.Elementwise, Offset: b.weight.offset, Outputs: b.bias.size, Inputs: b.weight.size / b.bias.size, Biased: true}
 	if b.spec.Op == device.Conv {
-		l.Positions = b.spec.Mid().Height * b.spec.Mid().Width
+		l.Role, l.Positions = problem.Hidden, b.spec.Mid().Height*b.spec.Mid().Width
 	}
 	return l
 }
