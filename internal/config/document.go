@@ -17,6 +17,7 @@ type Document struct {
 	path    string
 	entries entries
 	grid    gridSpec
+	pinned  map[string]bool // the keys whose --set came after any for their list in the grid
 }
 
 // entry is the value given to one key.
@@ -101,16 +102,23 @@ func (d *Document) With(set string) (*Document, error) {
 	if isGridKey(e.name) {
 		out := *d
 		out.grid, err = d.grid.with(known, e)
+		out.pinned = maps.Clone(d.pinned)
+		maps.DeleteFunc(out.pinned, func(name string, _ bool) bool {
+			return slices.ContainsFunc(out.grid.axes, func(a axis) bool { return a.set == set && a.varies(name) })
+		})
 		return &out, err
 	}
 	changes := entries{}
 	if err := changes.add(known, e); err != nil {
 		return nil, err
 	}
-	out := &Document{path: d.path, entries: maps.Clone(d.entries), grid: d.grid}
+	out := &Document{path: d.path, entries: maps.Clone(d.entries), grid: d.grid, pinned: map[string]bool{}}
+	maps.Copy(out.pinned, d.pinned)
 	for name, change := range changes {
-		if k := known.find(name); !change.isNull(k.value) {
+		out.pinned[name] = true
+		if k := known.find(name); !change.isNull(k.value) && k.rival != "" {
 			delete(out.entries, k.rival)
+			out.pinned[k.rival] = true
 		}
 	}
 	maps.Copy(out.entries, changes)
@@ -162,7 +170,7 @@ func (es entries) add(known table, e entry) error {
 		e.name = "layers"
 	}
 	if known.find(e.name) == nil {
-		return e.errorf("unknown key %q; the nearest known key is %q", shorten(e.name), append(known, key{name: gridKey}).nearestKey(e.name))
+		return e.errorf("unknown key %q; %s", shorten(e.name), append(known, key{name: gridKey}).hint(e.name))
 	}
 	if earlier, ok := es[e.name]; ok {
 		return repeated(e.name, e.place, earlier.place)

@@ -19,7 +19,7 @@ type Grid struct {
 	Halving Halving
 }
 
-// LoadGrid is Load for a config with a grid. A set pins its key: the grid's values for it are passed over.
+// LoadGrid is Load for a config with a grid. A set pins its key, unless a later one gives it a list.
 // There is a warning for each given key that no trial uses.
 func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error) {
 	d, err := readWith(path, sets)
@@ -30,7 +30,7 @@ func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error
 		return nil, nil, place{file: d.path}.errorf(`the config has no grid; train it with "nntrain train", or add lines such as` +
 			"\n  grid:\n    optimizer.name: [lbfgs, adam]\n    optimizer.lr: [2^-2, 2^-6]")
 	}
-	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, given: entries{}, used: map[string]bool{}}
+	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, given: entries{}, uses: map[string]int{}}
 	if err := x.Halving.keys().fill(maps.Clone(d.grid.options), d.grid.place, "grid."); err != nil {
 		return nil, nil, err
 	}
@@ -46,7 +46,7 @@ func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error
 		return nil, nil, err
 	}
 	for _, k := range x.known {
-		if e, ok := x.given[k.name]; ok && !x.used[k.name] {
+		if e, ok := x.given[k.name]; ok && x.uses[k.name] == 0 {
 			warnings = append(warnings, e.errorf("%s is not used by any trial", k.name).Error())
 		}
 	}
@@ -62,7 +62,7 @@ type expansion struct {
 	combinations int
 	seen         map[string]bool // the trials, as YAML
 	given        entries
-	used         map[string]bool
+	uses         map[string]int // by key, the combinations that it applies to
 }
 
 func (x *expansion) findKeys() error {
@@ -91,26 +91,54 @@ func (x *expansion) walk(chosen entries, axes []axis) error {
 	if !axes[0].varies(optimizerKey) && combinationsOf(axes, optimizer) > maxCombinations {
 		return x.errTooLarge()
 	}
-	for _, choice := range axes[0].choicesFor(optimizer) {
-		next := maps.Clone(chosen)
-		for name, e := range choice {
-			k := x.known.find(name)
-			if x.pinned(name) || x.pinned(k.rival) {
-				continue
-			}
-			if !e.isNull(k.value) {
-				delete(next, k.rival)
-			}
-			next[name] = e
+	varied := slices.DeleteFunc(slices.Clone(x.Keys), func(key string) bool { return x.source.pinned[key] || !axes[0].varies(key) })
+	before := x.usesOf(varied)
+	for i, choice := range axes[0].choicesFor(optimizer) {
+		if i > 0 && x.usesOf(varied) == before { // no run has used these keys, so other values give the same runs
+			err = x.checkUnused(choice)
+		} else {
+			err = x.walk(x.with(chosen, choice), axes[1:])
 		}
-		if err := x.walk(next, axes[1:]); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (x *expansion) pinned(key string) bool { return x.source.entries[key].set != "" }
+func (x *expansion) with(chosen, choice entries) entries {
+	next := maps.Clone(chosen)
+	for name, e := range choice {
+		if x.source.pinned[name] {
+			continue
+		}
+		if k := x.known.find(name); !e.isNull(k.value) {
+			delete(next, k.rival)
+		}
+		next[name] = e
+	}
+	return next
+}
+
+func (x *expansion) usesOf(keys []string) (uses int) {
+	for _, key := range keys {
+		uses += x.uses[key]
+	}
+	return uses
+}
+
+// checkUnused refuses a bad value even though no run takes it.
+func (x *expansion) checkUnused(choice entries) error {
+	for name, e := range choice {
+		if k := x.known.find(name); !x.source.pinned[name] && !e.isNull(k.value) {
+			x.given[name] = e
+			if err := k.value.read(e); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
 
 func (x *expansion) optimizerOf(chosen entries) (string, error) {
 	k := x.known.find(optimizerKey)
@@ -132,12 +160,14 @@ func (x *expansion) addTrial(chosen entries) error {
 	if text := string(c.YAML()); !x.seen[text] {
 		x.seen[text] = true
 		x.Trials = append(x.Trials, c)
-		known := c.keys()
-		for _, k := range known {
-			if e, ok := chosen[k.name]; ok && !e.isNull(k.value) {
-				x.given[k.name] = e
-			}
-			x.used[k.name] = x.used[k.name] || known.unmet(k) == nil
+	}
+	known := c.keys()
+	for _, k := range known {
+		if e, ok := chosen[k.name]; ok && !e.isNull(k.value) {
+			x.given[k.name] = e
+		}
+		if known.unmet(k) == nil {
+			x.uses[k.name]++
 		}
 	}
 	if x.combinations++; len(x.Trials) > maxTrials || x.combinations > maxCombinations {

@@ -106,8 +106,7 @@ func (g *gridSpec) add(known table, e entry) (err error) {
 	case isSection && e.node.Kind == yaml.MappingNode:
 		return g.addEach(known, e.name+".", e)
 	case !isSection && known.find(e.name) == nil:
-		return e.errorf("unknown key %q in the grid; the nearest known key is %q",
-			shorten(e.name), slices.Concat(known, options).nearestKey(e.name))
+		return e.errorf("unknown key %q in the grid; %s", shorten(e.name), slices.Concat(known, options).hint(e.name))
 	}
 	at := slices.IndexFunc(g.axes, func(a axis) bool { return a.name == e.name })
 	if at >= 0 && e.set == "" {
@@ -160,12 +159,20 @@ func readChoices(known table, e entry) ([]entries, error) {
 	if len(items) == 0 || isBlank(e.node) {
 		return nil, e.errorf("%s has no values in the grid; list some, or remove it", e.name)
 	}
-	choices := make([]entries, len(items))
-	for i, item := range items {
-		choices[i] = entries{}
-		if err := choices[i].add(known, entry{e.name, item, e.at(item)}); err != nil {
+	var choices []entries
+	seen := map[[2]string]bool{}
+	for _, item := range items {
+		if text := [2]string{item.Tag, item.Value}; item.Kind == yaml.ScalarNode {
+			if seen[text] {
+				continue
+			}
+			seen[text] = true
+		}
+		choice := entries{}
+		if err := choice.add(known, entry{e.name, item, e.at(item)}); err != nil {
 			return nil, err
 		}
+		choices = append(choices, choice)
 	}
 	return choices, nil
 }

@@ -1,7 +1,9 @@
 package config
 
 import (
+	"fmt"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -47,8 +49,30 @@ func KeyCalled(name string) string {
 	return ""
 }
 
-// nearestKey is the key or section that the user most likely meant: the name may be misspelt, or in the wrong
-// section, or both.
+// hint follows the news that a key is unknown. If no key is like it, it lists those that could stand in its place.
+func (t table) hint(name string) string {
+	if near := t.nearestKey(name); near != "" {
+		return fmt.Sprintf("the nearest known key is %q", near)
+	}
+	section := name[:strings.Index(name, ".")+1]
+	if t.firstOf(strings.TrimSuffix(section, ".")) == nil {
+		section = ""
+	}
+	var names []string
+	for _, k := range t {
+		rest, within := strings.CutPrefix(k.name, section)
+		if rest, _, _ = strings.Cut(rest, "."); within && !slices.Contains(names, rest) {
+			names = append(names, rest)
+		}
+	}
+	if names == nil {
+		return "there are no keys here"
+	}
+	return "it must be " + joinOr(names)
+}
+
+// nearestKey is the key or section that the user most likely meant, or empty if none is like the name. That may be
+// misspelt, or in the wrong section, or both.
 func (t table) nearestKey(name string) string {
 	if known, ok := foreignKeys[squash(leaf(name))]; ok && t.find(known) != nil {
 		return known
@@ -58,12 +82,19 @@ func (t table) nearestKey(name string) string {
 		section, _, _ := strings.Cut(k.name, ".")
 		for _, known := range []string{k.name, section} {
 			// A match of the whole name wins a tie with a match of its last part.
-			if d := min(2*distance(name, known), 2*distance(leaf(name), leaf(known))+1); d < least {
+			d := min(2*distance(name, known), 2*distance(leaf(name), leaf(known))+1)
+			if d < least && (d == 0 || alike(leaf(name), leaf(known)) || alike(name, known) && !strings.Contains(name, ".")) {
 				best, least = known, d
 			}
 		}
 	}
 	return best
+}
+
+// alike allows a slip for every three letters, or a word that is cut short or goes on.
+func alike(typed, known string) bool {
+	a, b := squash(typed), squash(known)
+	return 3*distance(a, b) <= max(len(a), len(b)) || min(len(a), len(b)) > 3 && (strings.HasPrefix(a, b) || strings.HasPrefix(b, a))
 }
 
 func leaf(name string) string { return name[strings.LastIndex(name, ".")+1:] }
@@ -83,6 +114,11 @@ func nearest(word string, options []string) (best string, least int) {
 func distance(typed, known string) int {
 	const longest = 64 // far beyond any name, so the rest cannot matter
 	a, b := squash(typed[:min(len(typed), longest)]), squash(known)
+	for i := 1; i < len(a) && len(a) == len(b); i++ {
+		if a != b && a[:i-1]+a[i:i+1]+a[i-1:i]+a[i+1:] == b { // two letters have changed places
+			return 1
+		}
+	}
 	row := make([]int, len(b)+1)
 	for j := range row {
 		row[j] = j
