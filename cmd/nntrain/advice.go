@@ -14,6 +14,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/optim"
@@ -25,11 +26,20 @@ func divergenceAdvice(cfg *config.Config, r run.Result) string {
 		kept = fmt.Sprintf("the last good weights, from epoch %d", r.Epochs)
 	}
 	return fmt.Sprintf("nntrain: the run diverged: %v\n%s holds %s. Train into another folder with\n%s",
-		r.Divergence, rundir.WeightsFile, kept, steadierSettings(cfg))
+		r.Error, rundir.WeightsFile, kept, steadierSettings(cfg))
 }
 
-func doubtAdvice(cfg *config.Config, r run.Result) string {
-	return fmt.Sprintf("warning: %s\nUnless the run was just too short, train again with\n%s", r.Doubt, steadierSettings(cfg))
+func warningAdvice(cfg *config.Config, r run.Result) string {
+	advice := "Unless the run was just too short, train again with\n" + steadierSettings(cfg)
+	switch {
+	case r.Status == rundir.Converged:
+		advice = "This is the model's best fit, so the features tell it little about the label. Check the data, or try a network.\n"
+	case r.StopReason == problem.StopLineSearch:
+		advice = "The features may differ greatly in size; scale them.\n"
+	case r.Unsolved:
+		advice = "Train for more epochs, or let the model's own defaults solve it: --set optimizer=null --set batch=null --set epochs=null\n"
+	}
+	return fmt.Sprintf("warning: %s\n%s", r.Warning, advice)
 }
 
 // steadierSettings lists, a line each, the changes that apply to the config's optimizer.
@@ -45,12 +55,12 @@ func steadierSettings(cfg *config.Config) string {
 	if usual, err := (optim.Settings{Method: o.Name}).Resolve(); err == nil {
 		rate = min(rate, usual.Rate)
 	}
-	suggest(o.LR > 0, fmt.Sprintf("a shorter step: --set optimizer.lr=%g", rate))
+	suggest(o.LR > 0, fmt.Sprintf("a lower learning rate: --set optimizer.lr=%g", rate))
 	suggest(batched, "a larger batch.size")
 	suggest(o.Pairs == "naive", "stable pairs: --set optimizer.pairs=overlap")
 	suggest(o.Scaling == "alpha", "a scale that adapts: --set optimizer.scaling=bb")
 	suggest(o.Memory > 0 && batched, "safer curvature pairs: a larger batch.overlap or optimizer.cautious")
-	suggest(o.Name != "auto", "an optimizer that sets its own step: --set optimizer.name=auto")
+	suggest(o.Name != "auto", "an optimizer that sets its own learning rate: --set optimizer.name=auto")
 	suggest(o.Name == "auto", "another optimizer: --set optimizer.name=adam")
 	return "  " + strings.Join(ideas, "\n  or ") + "\n"
 }

@@ -5,6 +5,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -17,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -158,4 +160,93 @@ func TestReadOnlyFolder(t *testing.T) {
 	w.run("eval run", exitDone, "")
 	must(t, os.Chmod(run, 0o755))
 	w.finishAndCompare()
+}
+
+func TestAFullDiskLeavesAFinishedRunWhole(t *testing.T) {
+	w := newWorkspace(t)
+	w.run(long+" --set epochs=1", exitDone, "")
+	kept := func() string { return w.read("run/summary.json") + w.read("run/weights.safetensors") }
+	before := kept()
+	for epochs, want := range []int{exitDone, exitFailed} {
+		cmd := w.command(fmt.Sprint(long, " --set epochs=", epochs+1))
+		cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -f 20 && exec "$@"`, "sh"}, cmd.Args...)
+		if status := w.status(cmd.Run()); status != want || kept() != before {
+			t.Errorf("%d epochs: exit %d; the run is whole: %t", epochs+1, status, kept() == before)
+		}
+	}
+}
+
+func TestASignalEndsAWaitForInput(t *testing.T) {
+	w := newWorkspace(t)
+	pipe := filepath.Join(w.dir, "pipe")
+	must(t, syscall.Mkfifo(pipe, 0o666))
+	cmd := w.command("train c.yaml --set data.name=libsvm --set data.train=pipe")
+	must(t, cmd.Start())
+	writer, err := os.OpenFile(pipe, os.O_WRONLY, 0) // returns once the command is reading
+	must(t, err)
+	must(t, cmd.Process.Signal(syscall.SIGTERM))
+	if status := w.status(cmd.Wait()); status != exitInterrupted {
+		t.Errorf("exit %d", status)
+	}
+	must(t, writer.Close())
+}
+
+// stalled is a pipe that is full from the second epoch on, which is when the signal comes.
+type stalled struct {
+	interrupt func()
+	drained   <-chan struct{}
+}
+
+func (s stalled) Write(text []byte) (int, error) {
+	if bytes.Contains(text, []byte("epoch 2")) {
+		s.interrupt()
+		<-s.drained
+	}
+	return len(text), nil
+}
+
+func TestASignalSavesARunWhoseOutputIsNotRead(t *testing.T) {
+	w := newWorkspace(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	args := []string{"train", filepath.Join(w.dir, "c.yaml"), "--out", filepath.Join(w.dir, "run")}
+	if status := execute(ctx, args, io.Discard, stalled{cancel, t.Context().Done()}); status != exitInterrupted || w.summary("run").Epochs != 2 {
+		t.Errorf("exit %d, with %+v", status, w.summary("run"))
+	}
+}
+
+func TestControlCharactersAreSpeltOut(t *testing.T) {
+	w := newWorkspace(t)
+	const name, spelt = "a\x1b[2J\u009bb\a", `a\u001b[2J\u009bb\u0007`
+	wantText(t, w.run("train c.yaml --out "+name, exitDone, spelt), spelt)
+	w.run("report "+name+"-gone", exitBadInput, spelt)
+}
+
+func TestALogisticRunThatIsOfNoUseSaysSo(t *testing.T) {
+	w := newWorkspace(t)
+	w.write("l.yaml", "model: logistic\ndata: {name: libsvm, train: rows.svm}\n")
+	w.write("rows.svm", "1 1:900 2:0.01\n-1 1:800 2:1\n1 1:10 2:0.2\n-1 1:20 2:0.9\n")
+	w.run("train l.yaml --out short --set steps=2 --set optimizer.lr=1e-7", exitDone, "warning: the run has not converged")
+	w.run("train l.yaml --out solved", exitDone, "")
+	w.write("rows.svm", "1 1:1\n-1 1:1\n1 2:1\n-1 2:1.01\n")
+	w.run("train l.yaml --out chance", exitDone, "warning: the model does no better")
+	for run, want := range map[string]string{"short": "length true", "solved": "tolerance false", "chance": "tolerance true"} {
+		if s := w.summary(run); fmt.Sprint(s.StopReason, " ", s.Warning != "") != want {
+			t.Errorf("%s: got %+v", run, s)
+		}
+	}
+}
+
+func TestAFailedLineSearchEndsTheRun(t *testing.T) {
+	w := newWorkspace(t)
+	w.write("l.yaml", "model: logistic\ndata: {name: libsvm, train: rows.svm}\n")
+	w.write("rows.svm", "1 1:1e30 2:1\n-1 1:2e30 2:-1\n1 1:-3e30 2:1\n-1 1:1e30 2:-2\n")
+	wantText(t, w.run("train l.yaml --out run", exitDone, "scale them"), "the line search found no step")
+	if s := w.summary("run"); s.StopReason != problem.StopLineSearch || s.Status != rundir.Completed || s.Steps > 100 {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestBatchNormalisationTakesNoOverlap(t *testing.T) {
+	newWorkspace(t).run("train c.yaml --out run --set layers=[flatten,batchnorm,linear] --set batch.overlap=0 --set steps=3", exitDone, "")
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -12,7 +11,6 @@ import (
 	"github.com/nntrain/nntrain/internal/grid"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/report"
 )
 
 func newGrid() *cobra.Command {
@@ -72,6 +70,7 @@ func planGrid(cmd *cobra.Command, path string, sets []string, options grid.Optio
 func runGrid(cmd *cobra.Command, plan *grid.Plan, options grid.Options) error {
 	m, stderr := &plan.Manifest, cmd.ErrOrStderr()
 	progress := &gridProgress{progress: newProgress(stderr), grid: m}
+	progress.onStart = holdExit(cmd)
 	options.Out, options.Watcher, options.Downloads = input.ExpandHome(options.Out), progress, stderr
 	dir, err := plan.Run(cmd.Context(), options)
 	progress.clear()
@@ -82,9 +81,12 @@ func runGrid(cmd *cobra.Command, plan *grid.Plan, options grid.Options) error {
 	if len(m.Best()) > 0 {
 		text += fmt.Sprintf("To train the best setting: nntrain train %s\n", quote(filepath.Join(dir, gridfile.BestFile)))
 	}
-	err = errors.Join(printResult(cmd, text), report.WriteGrid(dir))
+	err = printResult(cmd, text)
 	has := func(status gridfile.Status) bool {
 		return slices.ContainsFunc(m.Trials, func(t gridfile.Trial) bool { return t.Status == status })
+	}
+	if has(gridfile.Failed) && len(m.Best()) > 0 {
+		progress.Warn(fmt.Sprintf("the ranking lacks the trials that failed; %s has the causes, and --resume tries them again", gridfile.ResultsFile))
 	}
 	switch {
 	case has(gridfile.Pending) || has(gridfile.Interrupted):
@@ -95,6 +97,6 @@ func runGrid(cmd *cobra.Command, plan *grid.Plan, options grid.Options) error {
 	case has(gridfile.Failed):
 		return fmt.Errorf("no trial finished; %s has the causes", gridfile.ResultsFile)
 	}
-	fmt.Fprintln(stderr, "nntrain: no trial finished, as they diverged; list shorter steps under optimizer.lr")
+	fmt.Fprintln(stderr, "nntrain: no trial finished, as they diverged; list lower learning rates under optimizer.lr")
 	return exitError(exitDiverged)
 }

@@ -25,6 +25,7 @@ type gridProgress struct {
 }
 
 func (p *gridProgress) Started(dir string, jobs int) {
+	p.onStart()
 	p.printf("%s; %d at a time\nfolder: %s\n", gridTitle(p.grid), jobs, dir)
 	if isTerminal(p.out) {
 		p.bar = newBar(p.out, run.Plan{Steps: gridBarSteps})

@@ -10,8 +10,11 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/spf13/cobra"
 
 	"github.com/nntrain/nntrain/internal/input"
 )
@@ -57,8 +60,43 @@ func interruptible() context.Context {
 	return ctx
 }
 
+// grace is how long an interrupted command may stay blocked on a pipe, which no context can end.
+const grace = 2 * time.Second
+
+// afterGrace returns a channel that is closed once ctx has been over for so long.
+func afterGrace(ctx context.Context) <-chan struct{} {
+	late := make(chan struct{})
+	context.AfterFunc(ctx, func() { time.AfterFunc(grace, func() { close(late) }) })
+	return late
+}
+
+type holdKey struct{}
+
+// holdExit returns the function that a command calls once it has work to save. From then on it is waited for.
+func holdExit(cmd *cobra.Command) func() {
+	held, _ := cmd.Context().Value(holdKey{}).(*atomic.Bool)
+	return func() { held.Store(true) }
+}
+
 // execute runs a command line and returns its exit status.
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	late, held, status := afterGrace(ctx), new(atomic.Bool), make(chan int, 1)
+	held.Store(ctx.Value(transportKey{}) != nil) // the other ranks must be told
+	stdout, stderr = &console{out: stdout, late: late}, &console{out: stderr, late: late}
+	go func() { status <- runCommand(context.WithValue(ctx, holdKey{}, held), args, stdout, stderr) }()
+	select {
+	case <-late:
+		if !held.Load() {
+			fmt.Fprintln(stderr, "nntrain: interrupted")
+			return exitInterrupted
+		}
+		return <-status
+	case s := <-status:
+		return s
+	}
+}
+
+func runCommand(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root, started := newRoot()
 	root.SetArgs(args)
 	root.SetOut(stdout)

@@ -27,26 +27,31 @@ type progress struct {
 	title string
 	plan  run.Plan
 
+	onStart func()
+
 	bar           *progressbar.ProgressBar // nil without a terminal
 	drawn, listed time.Time
 }
 
-func newProgress(out io.Writer) *progress { return &progress{out: out} }
+func newProgress(out io.Writer) *progress { return &progress{out: out, onStart: func() {}} }
 
 func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
+	file, ok := w.(interface{ Fd() uintptr })
 	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
 }
 
 func (p *progress) warn(warnings []string) {
 	for _, warning := range warnings {
-		p.printf("warning: %s\n", warning)
+		p.Warn(warning)
 	}
 }
+
+func (p *progress) Warn(message string) { p.printf("warning: %s\n", message) }
 
 func (p *progress) Note(message string) { p.printf("note: %s\n", message) }
 
 func (p *progress) Started(plan run.Plan) {
+	p.onStart()
 	p.plan = plan
 	p.printf("%s: %s, %s, %s\n", p.title, count(plan.Parameters, "parameter"), count(plan.Samples, "sample"), count(plan.Steps, "step"))
 	p.printf("device: %s\nfolder: %s\n", plan.Device, plan.Dir)
@@ -70,7 +75,7 @@ func newBar(out io.Writer, plan run.Plan) *progressbar.ProgressBar {
 	// The bar spans the steps that are left, so that it estimates their time well.
 	// One more stands for the last evaluation, and keeps the bar up during it.
 	return progressbar.NewOptions(plan.Steps-plan.FirstStep+1,
-		progressbar.OptionSetWriter(out),
+		progressbar.OptionSetWriter(verbatim(out)),
 		progressbar.OptionSetTheme(theme),
 		progressbar.OptionEnableColorCodes(colour),
 		progressbar.OptionSetWidth(20),

@@ -229,6 +229,7 @@ func writeRunSample(t *testing.T, text, dir string) {
 type atFirstCut func()
 
 func (f atFirstCut) Note(string)                   { f() }
+func (atFirstCut) Warn(string)                     {}
 func (atFirstCut) Started(string, int)             {}
 func (atFirstCut) Ended(gridfile.Trial)            {}
 func (atFirstCut) Advanced(float64, time.Duration) {}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -64,7 +65,7 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options run.Option
 		return err
 	}
 	progress.title = fmt.Sprintf("%s on %s with %s", run.ModelName(cfg), cfg.Data.Name, cfg.Optimizer.Name)
-	options.Sink = progress
+	options.Sink, progress.onStart = progress, holdExit(cmd)
 	result, err := run.Run(cmd.Context(), cfg, data, options)
 	if err != nil {
 		return err
@@ -72,8 +73,8 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options run.Option
 	progress.clear()
 
 	printErr := printResult(cmd, describe(result))
-	if result.Doubt != "" {
-		fmt.Fprint(cmd.ErrOrStderr(), doubtAdvice(cfg, result))
+	if result.Warning != "" {
+		fmt.Fprint(cmd.ErrOrStderr(), warningAdvice(cfg, result))
 	}
 	switch result.Status {
 	case rundir.Diverged:
@@ -98,6 +99,9 @@ func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options run.Option
 
 func describe(r run.Result) string {
 	text := fmt.Sprintf("%s after %s and %s, %.1f s of training\n", r.Status, count(r.Epochs, "epoch"), count(r.Steps, "step"), r.TrainSeconds)
+	if r.StopReason == problem.StopLineSearch {
+		text += "It stopped early, since the line search found no step that lowers the loss\n"
+	}
 	if r.Status == rundir.Completed || r.Status == rundir.Converged {
 		text += scoreTable(r.Scores)
 	}

@@ -1,16 +1,19 @@
 package grid
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -57,65 +60,95 @@ func (s *search) openFolder() (err error) {
 
 func (s *search) folder(t *trial) string { return s.dir.File(t.Run) }
 
-// adoptRuns gives each trial the folder that holds its run already. It goes by the folders' configs and not by
-// their names, so a run is found even when the grid has come to vary more keys. It writes nothing.
+// storedRun is a folder of the grid's that holds a run.
+type storedRun struct {
+	name     string
+	cfg      *config.Config
+	manifest rundir.Manifest
+}
+
+// adoptRuns gives each trial the folder that holds its run already. It goes by the folders' settings and fingerprints,
+// and not by names or paths, so a run is found when the grid varies more keys or has moved. It writes nothing.
 func (s *search) adoptRuns() error {
 	before, err := gridfile.Read(s.Out)
 	if err != nil {
 		return err
 	}
-	causes := map[string]string{}
+	causes := map[string]string{} // older summaries lack them
 	for _, row := range before.Trials {
 		causes[row.Run] = row.Error
 	}
-	configs, folders, err := s.storedRuns()
+	byName, unclaimed, err := s.storedRuns()
 	if err != nil {
 		return err
 	}
+	left := len(byName)
 	for _, t := range s.trials {
 		id := s.identity(t.cfg)
-		if folder, ok := folders[id]; ok {
-			delete(folders, id)
-			t.Run = folder
-			if err := s.adopt(t, causes[folder]); err != nil {
-				return err
+		alike := unclaimed[id]
+		at := slices.IndexFunc(alike, func(r storedRun) bool { return s.paths(r.cfg) == s.paths(t.cfg) })
+		if at < 0 {
+			at = slices.IndexFunc(alike, func(r storedRun) bool { return t.changeSince(r) == "" })
+		}
+		if at < 0 {
+			if other, taken := byName[t.Run]; taken {
+				return s.refuseChange(t, other.cfg)
 			}
-		} else if other, taken := configs[t.Run]; taken {
-			return s.refuseChange(t, other)
+			continue
+		}
+		if change := t.changeSince(alike[at]); change != "" {
+			return input.Errorf(s.dir.File(alike[at].name), "", "cannot resume this grid: %s, or name another --out", change)
+		}
+		t.Run, left = alike[at].name, left-1
+		unclaimed[id] = slices.Delete(alike, at, at+1)
+		if err := s.adopt(t, causes[t.Run]); err != nil {
+			return err
 		}
 	}
-	if len(folders) > 0 {
+	if left > 0 {
 		s.Watcher.Note("the folder has runs that are no longer in the grid; they are kept, and left out of the results")
 	}
 	return nil
 }
 
-// storedRuns gives the config in each folder, and the folder of each identity.
-func (s *search) storedRuns() (configs map[string]*config.Config, folders map[string]string, err error) {
+// storedRuns lists the folder's runs by name, and by identity.
+func (s *search) storedRuns() (byName map[string]storedRun, byIdentity map[string][]storedRun, err error) {
 	entries, err := os.ReadDir(s.Out)
-	configs, folders = map[string]*config.Config{}, map[string]string{}
+	if err != nil {
+		return nil, nil, input.Wrap(s.Out, err)
+	}
+	byName, byIdentity = map[string]storedRun{}, map[string][]storedRun{}
 	for _, entry := range entries {
-		path := filepath.Join(s.Out, entry.Name(), rundir.ConfigFile)
+		r := storedRun{name: entry.Name()}
+		path := filepath.Join(s.Out, r.name, rundir.ConfigFile)
 		if _, err := os.Stat(path); err != nil {
 			continue
 		}
-		cfg, _, err := config.Load(path, nil)
-		if err != nil {
+		if r.cfg, _, err = config.Load(path, nil); err != nil {
 			return nil, nil, err
 		}
-		configs[entry.Name()], folders[s.identity(cfg)] = cfg, entry.Name()
+		if r.manifest, err = rundir.ReadManifest(filepath.Dir(path)); err != nil {
+			return nil, nil, err
+		}
+		id := s.identity(r.cfg)
+		byName[r.name], byIdentity[id] = r, append(byIdentity[id], r)
 	}
-	return configs, folders, input.Wrap(s.Out, err)
+	return byName, byIdentity, nil
+}
+
+// changeSince says how the content of the trial's files differs from what a stored run began with, or is empty.
+func (t *trial) changeSince(r storedRun) string {
+	unchecked := t.cfg.Init != "" && t.InitFingerprint == "" // the trial fails in its turn
+	switch {
+	case !(&run.Trained{Manifest: r.manifest}).Saw(t.data):
+		return "the data has changed; point to the same data"
+	case t.InitFingerprint != r.manifest.InitFingerprint && !unchecked:
+		return "init names other weights than the grid began with; undo that"
+	}
+	return ""
 }
 
 func (s *search) adopt(t *trial, cause string) error {
-	manifest, err := rundir.ReadManifest(s.folder(t))
-	if err != nil {
-		return err
-	}
-	if !(&run.Trained{Manifest: manifest}).Saw(t.data) {
-		return input.Errorf(s.folder(t), "", "cannot resume this grid: the data has changed; point to the same data, or name another --out")
-	}
 	switch summary, err := rundir.ReadSummary(s.folder(t)); {
 	case errors.Is(err, fs.ErrNotExist): // the run was killed
 		t.Status = gridfile.Interrupted
@@ -125,7 +158,7 @@ func (s *search) adopt(t *trial, cause string) error {
 		t.record(summary)
 	}
 	if t.Status == gridfile.Diverged {
-		t.Error = cause
+		t.Error = cmp.Or(t.Error, cause, problem.ErrDiverged.Error())
 	}
 	return nil
 }
@@ -151,13 +184,6 @@ func (s *search) refuseChange(t *trial, before *config.Config) error {
 // retire frees the checkpoint of a trial that takes no more steps. Its weights and log stay.
 func (s *search) retire(t *trial) {
 	if !s.KeepCheckpoints {
-		_ = os.Remove(filepath.Join(s.folder(t), rundir.CheckpointFile)) // at worst it takes up space
-	}
-}
-
-// revive lets a retired trial start again from its beginning, which a run with a summary would refuse.
-func (s *search) revive(t *trial) {
-	if _, err := os.Stat(filepath.Join(s.folder(t), rundir.CheckpointFile)); errors.Is(err, fs.ErrNotExist) {
-		_ = os.Remove(filepath.Join(s.folder(t), rundir.SummaryFile)) // if it stays, the run says so
+		_ = s.dir.Remove(filepath.Join(t.Run, rundir.CheckpointFile)) // at worst it takes up space
 	}
 }

@@ -28,6 +28,7 @@ func must(t *testing.T, err error) {
 type watcher struct{ done float64 }
 
 func (*watcher) Note(string)                              {}
+func (*watcher) Warn(string)                              {}
 func (*watcher) Started(string, int)                      {}
 func (*watcher) Ended(gridfile.Trial)                     {}
 func (w *watcher) Advanced(done float64, _ time.Duration) { w.done = done }
@@ -193,7 +194,7 @@ func TestSharing(t *testing.T) {
 		{"device=cuda:1", resources{8, 3, 1000}, 0, share{1, 8, 0, ""}},
 	} {
 		p := plan(t, c.set, "grid.seed=[1, 2, 3, 4]")
-		p.trials[5].bytes = 10
+		p.trials[5].HostBytes = 10
 		if got := c.has.divide(p.trials, c.asked); got != c.want {
 			t.Errorf("%+v: got %+v", c, got)
 		}

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -36,6 +38,10 @@ func rungs(g *config.Grid) (epochs []int, err error) {
 func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
 	then := gridfile.Manifest{Keys: s.Keys, RankedBy: s.RankedBy}
 	for _, t := range alive {
+		if t.Status == gridfile.Failed { // which says nothing about its setting
+			return nil, fmt.Errorf("the cut after epoch %d waits for %s, which failed: %s\n"+
+				"Mend that, or take its setting out of the grid, and go on with --out %s --resume", rung, t.Run, t.Error, s.dir.Path())
+		}
 		row := *t.Trial
 		if row.Measures, err = s.measuresAt(t, rung); err != nil {
 			return nil, err
@@ -72,13 +78,17 @@ func (s *search) measuresAt(t *trial, epoch int) (map[gridfile.Measure]rundir.Nu
 		}
 		return nil, nil
 	}
-	log, err := os.ReadFile(filepath.Join(s.folder(t), rundir.MetricsFile))
+	path := filepath.Join(s.folder(t), rundir.MetricsFile)
+	log, err := os.ReadFile(path)
+	if err != nil {
+		return nil, input.Wrap(path, err)
+	}
 	for line := range bytes.Lines(log) {
 		if measures := numbersOf(line); measures["epoch"] == rundir.Number(epoch) {
 			return measures, nil
 		}
 	}
-	return nil, err
+	return nil, input.Errorf(path, "", "the file is damaged: it has no line for epoch %d; delete the trial's folder to train it again", epoch)
 }
 
 // numbersOf picks the numbers out of a JSON object, so that the grid need not know every measure.

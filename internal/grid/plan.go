@@ -12,6 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/run"
 )
 
@@ -26,9 +27,10 @@ type Plan struct {
 // trial is a row of the manifest, with what it takes to train it.
 type trial struct {
 	*gridfile.Trial
-	cfg   *config.Config
-	data  *run.Data
-	bytes int64 // of the host's memory
+	cfg  *config.Config
+	data *run.Data
+	run.Checked
+	warning string // of its summary
 }
 
 // NewPlan reads and writes no file. Every error is an *input.Error.
@@ -46,7 +48,7 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 		p.Trials[i] = newRow(cfg, g.Keys)
 		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
 		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
-		if shape, classes, known := load.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic && !fits[pair] {
+		if shape, classes, known := load.Describe(cfg.Data.Name); known && model.Of(cfg.Model).OnDevice && !fits[pair] {
 			if _, err := cfg.Network(shape, classes); err != nil {
 				return nil, err
 			}
@@ -64,7 +66,7 @@ func selection(trials []*config.Config) (gridfile.Measure, error) {
 		return "", first.Errorf("data.validation", "only some trials have a validation split, so they cannot be ranked together")
 	case validates(first):
 		return gridfile.ValidationAccuracy, nil
-	case slices.ContainsFunc(trials, func(c *config.Config) bool { return c.Model != config.Logistic }):
+	case slices.ContainsFunc(trials, func(c *config.Config) bool { return !model.Of(c.Model).Convex }):
 		return gridfile.TrainAccuracy, nil
 	}
 	return gridfile.TrainLoss, nil
@@ -114,7 +116,15 @@ func describe(cfg *config.Config, counts func(key string) bool) string {
 	return text.String()
 }
 
-// identity is the same for two configs of one run, wherever it is trained.
+// isPath reports whether a key names a file whose content a fingerprint vouches for.
+func isPath(key string) bool { return key == "data.train" || key == "data.test" || key == "init" }
+
+// identity is the same for two configs of one run, wherever it is trained and wherever its files lie.
 func (p *Plan) identity(cfg *config.Config) string {
-	return describe(cfg, func(key string) bool { return slices.Contains(p.Keys, key) || !config.IsLocal(key) })
+	return describe(cfg, func(key string) bool { return !isPath(key) && (slices.Contains(p.Keys, key) || !config.IsLocal(key)) })
+}
+
+// paths lists those that the grid varies.
+func (p *Plan) paths(cfg *config.Config) string {
+	return describe(cfg, func(key string) bool { return isPath(key) && slices.Contains(p.Keys, key) })
 }

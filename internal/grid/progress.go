@@ -12,6 +12,7 @@ import (
 // Watcher is told how a grid is going, one call at a time.
 type Watcher interface {
 	Note(message string)
+	Warn(message string)
 	Started(dir string, jobs int)
 
 	// Advanced gives the share of the grid's work that is done, and an estimate of the time left.
@@ -65,6 +66,16 @@ type trialSink struct {
 
 func (k *trialSink) Note(string)             {}
 func (k *trialSink) Measured(rundir.Metrics) {}
+
+// Warn passes each warning on once, however many trials have it.
+func (k *trialSink) Warn(message string) {
+	k.search.mu.Lock()
+	defer k.search.mu.Unlock()
+	if !k.search.told[message] {
+		k.search.told[message] = true
+		k.search.Watcher.Warn(message)
+	}
+}
 
 func (k *trialSink) Started(plan run.Plan) {
 	k.first, k.last = plan.FirstStep, plan.Steps

@@ -98,7 +98,7 @@ func textCell(text string) string {
 func (s *search) writeBest() error {
 	best := s.Best()
 	if len(best) == 0 {
-		return nil
+		return s.dir.Remove(gridfile.BestFile) // it would name a trial that has left the grid
 	}
 	at := slices.IndexFunc(s.trials, func(t *trial) bool { return t.Status.Finished() && slices.Contains(best[0].Trials, t.Trial) })
 	if at < 0 {
@@ -109,6 +109,9 @@ func (s *search) writeBest() error {
 	if err != nil {
 		return err
 	}
-	cfg.Device, cfg.Data = t.cfg.Device, t.cfg.Data // the files may have moved since
+	if t.warning != "" {
+		s.Watcher.Warn(fmt.Sprintf("even in the best trial, %s, %s", t.Run, t.warning))
+	}
+	cfg.Device, cfg.Data, cfg.Init = t.cfg.Device, t.cfg.Data, t.cfg.Init // the files may have moved since
 	return s.dir.WriteFile(gridfile.BestFile, fmt.Appendf(nil, "# The best setting by %s. It was trained in %s.\n%s", s.RankedBy, t.Run, cfg.YAML()))
 }

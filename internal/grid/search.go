@@ -13,6 +13,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -45,6 +46,7 @@ type search struct {
 	mu    sync.Mutex // guards what follows, the rows and the Watcher
 	meter meter
 	saved time.Time
+	told  map[string]bool // what the trials have said
 }
 
 // Run trains the trials until all are done or ctx ends, and returns the grid's folder. Either way the plan's
@@ -71,13 +73,20 @@ func (s *search) run(ctx context.Context, available func() resources) (dir strin
 	if err := s.save(); err != nil {
 		return "", err
 	}
+	s.told = map[string]bool{}
 	s.share = available().divide(s.trials, s.Jobs)
 	s.Watcher.Started(s.dir.Path(), s.share.jobs)
 	if s.share.limit != "" && s.Jobs > 0 {
 		s.Watcher.Note(fmt.Sprintf("--jobs is lowered to %d, to stay within this machine's %s", s.share.jobs, s.share.limit))
 	}
 	err = s.runStages(ctx)
-	return s.dir.Path(), errors.Join(err, s.save(), s.writeBest())
+	if moved := s.dir.Check(); moved != nil {
+		return "", moved
+	}
+	if err = errors.Join(err, s.save(), s.writeBest()); err == nil {
+		err = report.WriteInto(s.dir)
+	}
+	return s.dir.Path(), err
 }
 
 // runStages takes the surviving trials to each rung in turn, and then to their end.
@@ -138,21 +147,20 @@ func (s *search) runAll(ctx context.Context, due []*trial, rung int) error {
 }
 
 func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
-	s.revive(t)
 	sink := &trialSink{search: s, rung: rung}
-	options := run.Options{Out: s.folder(t), Resume: true, StopAfterEpoch: rung, Sink: sink}
+	options := run.Options{Out: t.Run, Within: s.dir, Resume: true, InitFingerprint: t.InitFingerprint, StopAfterEpoch: rung, Sink: sink}
 	result, err := guard(func() (run.Result, error) { return s.train(ctx, s.share.place(t.cfg, job), t.data, options) })
-	release(t.bytes)
+	release(t.HostBytes)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if moved := s.dir.Check(); moved != nil {
+		return moved
+	}
 	if err != nil {
 		t.Status, t.Error, t.Measures = gridfile.Failed, err.Error(), nil
 	} else {
 		t.record(result.Summary)
-	}
-	if result.Divergence != nil {
-		t.Error = result.Divergence.Error()
 	}
 	if t.ended() && err == nil {
 		s.retire(t)
@@ -169,7 +177,7 @@ func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
 
 func (t *trial) record(summary rundir.Summary) {
 	object, _ := json.Marshal(summary) // its numbers encode even when they are not finite
-	t.Status, t.Measures = gridfile.Status(summary.Status), numbersOf(object)
+	t.Status, t.Error, t.warning, t.Measures = gridfile.Status(summary.Status), summary.Error, summary.Warning, numbersOf(object)
 }
 
 // guard turns a panic into an error, so that one trial's bug does not cost the others.

@@ -35,7 +35,7 @@ func (r resources) divide(trials []*trial, asked int) share {
 	s := share{}
 	threads, bytes, usual := 1, int64(1), r.cores
 	for _, t := range trials {
-		bytes = max(bytes, t.bytes)
+		bytes = max(bytes, t.HostBytes)
 		if t.cfg.Gave("threads") {
 			threads = max(threads, t.cfg.Threads)
 		}

@@ -95,7 +95,7 @@ func (b *browser) evaluate(script string) string {
 
 func TestPageInChromium(t *testing.T) {
 	b, dir := startBrowser(t), sampleGrid(t, false)
-	must(t, WriteGrid(dir))
+	must(t, writeInto(dir))
 	address := (&url.URL{Scheme: "file", Path: filepath.Join(dir, File)}).String()
 	b.call("Page.navigate", fmt.Sprintf(`{"url":%q}`, address))
 	for b.evaluate("location.protocol + document.readyState") != "file:complete" {

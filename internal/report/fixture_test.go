@@ -82,3 +82,11 @@ func wantAll(t testing.TB, text string, pieces ...string) {
 		}
 	}
 }
+
+func writeInto(dir string) error {
+	page, err := Read([]string{dir})
+	if err != nil {
+		return err
+	}
+	return page.Write(filepath.Join(dir, File))
+}

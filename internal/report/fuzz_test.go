@@ -23,7 +23,7 @@ func FuzzFolder(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file uint8, text string) {
 		dir := sampleGrid(t, false)
 		put(t, dir, files[int(file)%len(files)], text)
-		for _, err := range []error{WriteGrid(dir), WriteRun(filepath.Join(dir, trial))} {
+		for _, err := range []error{writeInto(dir), writeInto(filepath.Join(dir, trial))} {
 			if err != nil && !strings.Contains(err.Error(), dir) {
 				t.Errorf("the error names no file: %v", err)
 			}

@@ -46,13 +46,14 @@ func parseRecord(text []byte) (record, error) {
 
 // run is what a run's folder holds.
 type run struct {
-	dir    string
-	keys   []string // of config, in the file's order
-	config map[string]string
-	log    []record
-	status gridfile.Status
-	device string
-	final  record
+	dir     string
+	keys    []string // of config, in the file's order
+	config  map[string]string
+	log     []record
+	status  gridfile.Status
+	device  string
+	warning string
+	final   record
 }
 
 func readRun(dir string) (*run, error) {
@@ -154,7 +155,7 @@ func (r *run) readSummary() error {
 	if err != nil {
 		return err
 	}
-	r.status, r.device = gridfile.Status(summary.Status), summary.Device
+	r.status, r.device, r.warning = gridfile.Status(summary.Status), summary.Device, summary.Warning
 	r.final, err = parseRecord(text)
 	return input.Wrap(path, err)
 }

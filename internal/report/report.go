@@ -9,6 +9,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/report/chart"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // File is the name of the report in a run's or a grid's folder.
@@ -50,19 +51,20 @@ func (p *part) add(s section) {
 	}
 }
 
-// WriteRun writes report.html into the folder of a run.
-func WriteRun(dir string) error { return writeInto(dir) }
-
-// WriteGrid writes report.html into the folder of a grid.
-func WriteGrid(dir string) error { return writeInto(dir) }
-
-func writeInto(dir string) error {
-	out := filepath.Join(dir, File)
-	page, err := Read([]string{dir})
+// WriteInto writes report.html into the folder of a run or a grid that this process has locked.
+func WriteInto(dir *rundir.Dir) error {
+	page, err := Read([]string{dir.Path()})
+	if moved := dir.Check(); moved != nil { // then what was read is another's
+		return moved
+	}
 	if err != nil {
 		return err
 	}
-	return page.Write(out)
+	content, err := page.render(dir.File(File))
+	if err != nil {
+		return err
+	}
+	return dir.WriteFile(File, content)
 }
 
 // Read makes the page for folders of runs and grids. Of several, it compares the runs and the grids' best

@@ -22,7 +22,7 @@ func read(t *testing.T, dirs ...string) *Page {
 
 func TestLongRunHasASmallPage(t *testing.T) {
 	dir := sampleRun(t, t.TempDir(), "sgd", `"train_accuracy":0.5,"test_accuracy":null,"new_measure":3`, gridfile.Diverged, 5000)
-	must(t, WriteRun(dir))
+	must(t, writeInto(dir))
 	page := contents(t, dir, File)
 	wantAll(t, page, "Diverged after 5000 epochs: training accuracy 50.00%, new measure 3.", "<svg")
 	if len(page) > 40_000 || strings.Contains(page, "<img") {
@@ -39,14 +39,14 @@ func TestKilledAndDamagedRuns(t *testing.T) {
 	put(t, dir, rundir.MetricsFile, "")
 	wantAll(t, read(t, dir).Parts[0].Answer, "before the end of the first epoch")
 	put(t, dir, rundir.MetricsFile, cutOff+"\n")
-	wantAll(t, fmt.Sprint(WriteRun(dir)), rundir.MetricsFile, "line 3")
+	wantAll(t, fmt.Sprint(writeInto(dir)), rundir.MetricsFile, "line 3")
 }
 
 func TestGridAnswersFirstAndMarksDivergence(t *testing.T) {
 	dir := sampleGrid(t, false)
 	must(t, os.RemoveAll(filepath.Join(dir, "trial #2")))
-	must(t, WriteRun(filepath.Join(dir, "trial #7")))
-	must(t, WriteGrid(dir))
+	must(t, writeInto(filepath.Join(dir, "trial #7")))
+	must(t, writeInto(dir))
 	wantAll(t, contents(t, dir, File), "Best is L-BFGS, lr 0.5, batch 1000", "Next is Adam, with training accuracy 93.00%",
 		"Left out of the curves", `href="./trial%20%237/report.html"`)
 	cells := read(t, dir).plots()["heat-map-of-training-accuracy-l-bfgs"].(chart.HeatMap).Cells
@@ -57,7 +57,7 @@ func TestGridAnswersFirstAndMarksDivergence(t *testing.T) {
 
 func TestLogisticGridLeadsWithTheGradientNorm(t *testing.T) {
 	dir := sampleGrid(t, true)
-	must(t, WriteGrid(dir))
+	must(t, writeInto(dir))
 	figures := read(t, dir).Parts[0].Sections[1].Figures
 	if lines := figures[0].Chart.(chart.Lines); len(figures) != 4 || len(lines.Series) != 2 || !lines.Y.Log || lines.Y.Label != "gradient norm" {
 		t.Errorf("%d panels, the first of them %+v", len(figures), lines)

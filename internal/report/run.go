@@ -22,6 +22,9 @@ func (r *run) part() part {
 		costs = append(costs, "on "+r.device)
 	}
 	p.Notes = []string{strings.Join(costs, " · ")}
+	if r.warning != "" {
+		p.Notes = append(p.Notes, "Warning: "+r.warning+".")
+	}
 	if r.status == gridfile.Diverged {
 		p.Notes = append(p.Notes, "The scores and curves end at the last sound epoch. Try a smaller optimizer.lr, or larger batches.")
 	}

@@ -56,8 +56,17 @@ func checkOut(path string) error {
 
 // Write writes the page to a new file, or in place of a report.
 func (p *Page) Write(path string) error {
-	if err := checkOut(path); err != nil {
+	content, err := p.render(path)
+	if err != nil {
 		return err
+	}
+	return replace(path, content)
+}
+
+// render gives the content of the page at path, unless that holds something else.
+func (p *Page) render(path string) ([]byte, error) {
+	if err := checkOut(path); err != nil {
+		return nil, err
 	}
 	// The policy lets this script run and nothing else. A browser hashes it with its line ends made plain.
 	script := strings.ReplaceAll(sortScript, "\r\n", "\n")
@@ -72,13 +81,11 @@ func (p *Page) Write(path string) error {
 		},
 	}).Parse(pageTemplate)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var content bytes.Buffer
-	if err := layout.Execute(&content, p); err != nil {
-		return err
-	}
-	return replace(path, content.Bytes())
+	err = layout.Execute(&content, p)
+	return content.Bytes(), err
 }
 
 // link is the relative address of the report in folder, or empty if there is none.
@@ -138,7 +145,11 @@ func (p *Page) SavePlots(dir string, formats []string) (int, error) {
 		return 0, err
 	}
 	for file, plot := range files {
-		if err := chart.Save(plot, filepath.Join(dir, file)); err != nil {
+		content, err := chart.Encode(plot, strings.TrimPrefix(filepath.Ext(file), "."))
+		if err == nil {
+			err = replace(filepath.Join(dir, file), content)
+		}
+		if err != nil {
 			return 0, err
 		}
 	}

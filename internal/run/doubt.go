@@ -2,9 +2,11 @@ package run
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -55,4 +57,35 @@ func (g guess) doubt(log []byte) string {
 		return fmt.Sprintf("the model does no better than always naming the commonest class, which is right for %.2f%%", 100*g.accuracy)
 	}
 	return ""
+}
+
+// warn says in a finished run's result why its weights seem to be of no use, if they do.
+func (r *run) warn(result *Result, data *Data) {
+	const (
+		farTolerances = 1000
+		farNorm       = 0.1 // without a tolerance; a stochastic run settles well below it
+	)
+	result.Warning = data.guess().doubt(r.log)
+	far := cmp.Or(farTolerances*r.cfg.Optimizer.Tolerance, farNorm)
+	if norm := float64(result.GradNorm.Number); norm > min(far, farNorm) && result.Status != rundir.Converged {
+		text := fmt.Sprintf("the run has not converged: its gradient norm is still %.3g", norm)
+		result.Warning, result.Unsolved = strings.TrimSuffix(text+", and "+result.Warning, ", and "), true
+	}
+}
+
+// warnOfSmallShards is for batch normalisation, which each worker does on its own rows of a segment.
+func (r *run) warnOfSmallShards(samples int) {
+	const fewestRows, fewestShared = 8, 2
+	if r.workers() < 2 || len(r.task.State()) == 0 {
+		return
+	}
+	batch, advice := samples, "take fewer workers"
+	if r.tolerant() == nil {
+		batch, advice = min(r.cfg.Batch.Size.Of(samples), samples), "raise batch.size, or take fewer workers"
+	}
+	rows := float64(batch) / float64(r.workers())
+	if overlap := r.cfg.Batch.Overlap; rows < fewestRows || batch < samples && overlap > 0 && overlap*rows < fewestShared {
+		r.sink.Warn(fmt.Sprintf("each of the %d workers does batch normalisation on its own %.3g samples of a batch, "+
+			"or on fewer in an overlap, which is too few to train well; %s", r.workers(), rows, advice))
+	}
 }

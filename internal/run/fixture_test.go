@@ -89,7 +89,7 @@ func train(t *testing.T, cfg *config.Config, options Options, want rundir.Status
 	result, err := Run(t.Context(), cfg, tinyData(), options)
 	must(t, err)
 	if result.Status != want {
-		t.Fatalf("the run is %s (%v), want %s", result.Status, result.Divergence, want)
+		t.Fatalf("the run is %s (%v), want %s", result.Status, result.Error, want)
 	}
 	return result
 }
@@ -149,6 +149,7 @@ func wantSameRun(t *testing.T, gotDir, wantDir string) {
 type watcher func()
 
 func (w watcher) Note(string)             {}
+func (w watcher) Warn(string)             {}
 func (w watcher) Started(Plan)            { w() }
 func (w watcher) Stepped(loop.Event)      { w() }
 func (w watcher) Measured(rundir.Metrics) { w() }

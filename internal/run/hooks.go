@@ -113,7 +113,13 @@ func (r *run) checkpoint() error {
 		return err
 	}
 	r.unsaved, r.savedSteps = false, r.optimizer.Progress().Steps
-	return r.writeKept()
+	if err := r.dir.Remove(rundir.SummaryFile); err != nil { // only now is there something to succeed it
+		return err
+	}
+	if err := r.writeKept(); err != nil {
+		return err
+	}
+	return r.dir.Check() // after saving, so that a folder that has moved loses nothing
 }
 
 func (r *run) writeKept() error {

@@ -38,7 +38,7 @@ func trainSparse(t *testing.T, path string, options Options, want rundir.Status,
 	result, err := Run(t.Context(), cfg, d, options)
 	must(t, err)
 	if result.Status != want || len(warnings) > 0 {
-		t.Fatalf("%v: the run is %s (%v) with warnings %q, want %s", sets, result.Status, result.Divergence, warnings, want)
+		t.Fatalf("%v: the run is %s (%v) with warnings %q, want %s", sets, result.Status, result.Error, warnings, want)
 	}
 	return result
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -31,11 +32,15 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 	}
 	r.steps = r.optimizer.Progress().PlannedSteps
 	r.noteIdleOptions(objective.Samples())
+	r.warnOfSmallShards(objective.Samples())
 	if r.kept, err = r.weightsFile(r.task.Start()); err != nil {
 		return err
 	}
 	if r.cfg.Init != "" {
 		r.manifest.InitFingerprint = fmt.Sprintf("%x", sha256.Sum256(r.kept))
+	}
+	if want := r.options.InitFingerprint; want != "" && want != r.manifest.InitFingerprint {
+		return input.Errorf(r.cfg.Init, "", "the file has changed since the grid began")
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package run
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -54,7 +55,11 @@ func (r *run) resume() (err error) {
 
 // checkUnsavedRun lets a run that ended before its first checkpoint start again, but no other replace it.
 func (r *run) checkUnsavedRun(manifest rundir.Manifest, summary rundir.Summary) error {
-	if summary.Epochs > 0 {
+	// The first epoch's line is followed by a checkpoint, and that by its weights.
+	log, _ := os.ReadFile(r.dir.File(rundir.MetricsFile)) // the run may have been killed before it had one
+	epochs := bytes.Count(log, []byte("\n"))
+	trained := epochs > 1 || epochs == 1 && r.dir.Has(rundir.WeightsFile) && !r.dir.Holds(rundir.WeightsFile, r.kept)
+	if (trained || summary.Epochs > 0) && r.options.Within == nil {
 		return r.refusal("its %s is gone; to go on from its weights, start a new run with init", rundir.CheckpointFile)
 	}
 	if !r.dir.Has(rundir.ConfigFile) {

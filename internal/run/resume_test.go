@@ -54,9 +54,10 @@ func TestResumeWhileTheFolderIsBeingMade(t *testing.T) {
 	cfg := tiny(t)
 	want := train(t, cfg, Options{}, rundir.Completed).Dir
 	done, killed := files(t, want), map[string]string{".lock": ""}
+	done[rundir.MetricsFile] = ""
 	for _, name := range []string{rundir.ManifestFile, rundir.ConfigFile, rundir.MetricsFile} {
 		partial := "." + name + ".partial"
-		killed[partial] = done[name][:9]
+		killed[partial] = "half"
 		wantSameRun(t, train(t, cfg, Options{Out: folder(t, killed)}, rundir.Completed).Dir, want)
 		delete(killed, partial)
 		killed[name] = done[name]
@@ -91,7 +92,8 @@ func TestRefusedResumeChangesNothing(t *testing.T) {
 		f[rundir.CheckpointFile] = string(content)
 	}
 	lose := func(f map[string]string) { delete(f, rundir.CheckpointFile) }
-	unsaved := func(f map[string]string) { lose(f); delete(f, rundir.SummaryFile) }
+	killed := func(f map[string]string) { lose(f); delete(f, rundir.SummaryFile) }
+	unsaved := func(f map[string]string) { killed(f); f[rundir.MetricsFile] = "" }
 
 	for want, c := range map[string]struct {
 		first, then string
@@ -106,6 +108,8 @@ func TestRefusedResumeChangesNothing(t *testing.T) {
 		"the data has changed":                {newData: true},
 		"checksum does not match":             {edit: flip},
 		"checkpoint.bin is gone":              {edit: lose},
+		"its checkpoint.bin is gone":          {edit: killed},
+		"is gone; to go on":                   {first: "epochs=1", edit: killed},
 	} {
 		sets := strings.Fields(c.first)
 		before := files(t, train(t, tiny(t, sets...), Options{}, rundir.Completed).Dir)
@@ -133,6 +137,7 @@ func TestAKeyThatIsNewerThanTheRunIsNoChange(t *testing.T) {
 	older := files(t, train(t, tiny(t), Options{}, rundir.Completed).Dir)
 	delete(older, rundir.CheckpointFile)
 	delete(older, rundir.SummaryFile)
+	delete(older, rundir.MetricsFile)
 	before, after, found := strings.Cut(older[rundir.ConfigFile], "  pairs: overlap\n")
 	if older[rundir.ConfigFile] = before + after; !found {
 		t.Fatal("the config lacks the key already")

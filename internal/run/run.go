@@ -21,8 +21,15 @@ type Options struct {
 	// Out is the run's folder. If it is empty, a new one is made in "runs".
 	Out string
 
+	// Within, if not nil, is a grid's folder, and Out is the name of a folder in it. Such a run starts again if
+	// its checkpoint is gone, since a grid removes those.
+	Within *rundir.Dir
+
 	// Resume continues the run in Out, if there is one.
 	Resume bool
+
+	// InitFingerprint, if not empty, is what Check found for the config's init. Other weights are refused.
+	InitFingerprint string
 
 	// StopAfterEpoch, if positive, ends the run as interrupted after that epoch, unless it is the last.
 	StopAfterEpoch int
@@ -39,11 +46,8 @@ type Result struct {
 	rundir.Summary
 	Dir string
 
-	// Divergence says where a run with that status diverged.
-	Divergence error
-
-	// Doubt says why the weights of a completed run seem to be of no use. It is empty if they look sound.
-	Doubt string
+	// Unsolved says that the Warning is about a convex model that is still far from its minimum.
+	Unsolved bool
 }
 
 // Run trains cfg on data, until it is done or diverges or ctx ends; those are all results, not errors.
@@ -64,9 +68,12 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 		return Result{}, err
 	}
 
-	if options.Out == "" {
+	switch {
+	case options.Within != nil:
+		r.dir, err = options.Within.Open(options.Out, options.Resume)
+	case options.Out == "":
 		r.dir, err = rundir.OpenNew(RunsFolder, FolderName(cfg, cfg.Optimizer.Name))
-	} else {
+	default:
 		r.dir, err = rundir.Open(options.Out, options.Resume)
 	}
 	if err != nil {
@@ -76,11 +83,7 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if err := r.begin(); err != nil {
 		return Result{}, err
 	}
-	result, err = r.finish(ctx, loop.Run(ctx, r.optimizer, r.stepLimit(), r.hooks()...))
-	if result.Status == rundir.Completed {
-		result.Doubt = data.guess().doubt(r.log)
-	}
-	return result, err
+	return r.finish(ctx, loop.Run(ctx, r.optimizer, r.stepLimit(), r.hooks()...), data)
 }
 
 // run is the state of one call of Run.
@@ -131,6 +134,12 @@ func (r *run) begin() error {
 			return err
 		}
 	}
+	if r.savedSteps == 0 { // the log starts anew, so no summary describes it
+		if err := r.dir.Remove(rundir.SummaryFile); err != nil {
+			return err
+		}
+	}
+	r.keptWritten = r.dir.Holds(rundir.WeightsFile, r.kept)
 	if err := r.dir.Begin(r.manifest, r.cfg.YAML(), r.log); err != nil {
 		return err
 	}
@@ -157,9 +166,9 @@ func (r *run) plannedEpochs() int {
 }
 
 // finish turns the way in which the loop ended into the run's last files.
-func (r *run) finish(ctx context.Context, ended error) (Result, error) {
+func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, error) {
 	progress := r.optimizer.Progress()
-	done := ended == nil && (progress.Steps == r.steps || progress.Converged)
+	done := ended == nil && progress.Stopped != ""
 	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
 	if ended == nil || interrupted() {
 		if err := r.checkpoint(); err != nil {
@@ -187,9 +196,13 @@ func (r *run) finish(ctx context.Context, ended error) (Result, error) {
 	case ended == nil || interrupted():
 		result.Status = rundir.Interrupted
 	case errors.Is(ended, problem.ErrDiverged):
-		result.Status, result.Divergence = rundir.Diverged, ended
+		result.Status, result.Error = rundir.Diverged, ended.Error()
 	default:
 		return Result{}, ended
+	}
+	if ended == nil && done {
+		result.StopReason = progress.Stopped
+		r.warn(&result, data)
 	}
 	if err := r.writeKept(); err != nil {
 		return Result{}, err
@@ -197,8 +210,11 @@ func (r *run) finish(ctx context.Context, ended error) (Result, error) {
 	if err := r.dir.WriteSummary(result.Summary); err != nil {
 		return result, err
 	}
+	if err := r.dir.Check(); err != nil {
+		return result, err
+	}
 	// The run is safe by now, and its page can be made again.
-	if err := report.WriteRun(result.Dir); err != nil {
+	if err := report.WriteInto(r.dir); err != nil {
 		r.sink.Note("the run has no report: " + err.Error())
 	}
 	return result, nil

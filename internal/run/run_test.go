@@ -82,8 +82,8 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 	} {
 		cfg := tiny(t, strings.Fields("optimizer.name=sgd l2=1 epochs=50 checkpoint_every=1ms "+sets)...)
 		result := train(t, cfg, Options{}, rundir.Diverged)
-		if !errors.Is(result.Divergence, problem.ErrDiverged) || !strings.Contains(result.Divergence.Error(), c.where) {
-			t.Errorf("%s: diverged with %v, want it at %s", sets, result.Divergence, c.where)
+		if !strings.Contains(result.Error, problem.ErrDiverged.Error()) || !strings.Contains(result.Error, c.where) {
+			t.Errorf("%s: diverged with %v, want it at %s", sets, result.Error, c.where)
 		}
 		got := score(t, result.Dir) // fails unless the weights and their loss are finite
 		if c.measured && got != result.Scores || !c.measured && result.TrainLoss.Finite() {
@@ -99,8 +99,8 @@ func TestFaultsAreFoundBeforeTheFolderIsMade(t *testing.T) {
 		"model=lenet":              "layer",
 		"init=missing.safetensors": "missing.safetensors",
 		"batch.size=1":             "at least 2 samples",
-		"layers=[flatten, batchnorm, linear];batch.overlap=0.01": "batch normalisation",
-		"init=" + filepath.Join(otherModel, rundir.WeightsFile):  `"1.weight" has shape`,
+		"layers=[flatten, batchnorm, linear];batch.size=5;batch.overlap=0.4": "batch normalisation",
+		"init=" + filepath.Join(otherModel, rundir.WeightsFile):              `"1.weight" has shape`,
 	} {
 		out := filepath.Join(t.TempDir(), "run")
 		_, err := Run(t.Context(), tiny(t, strings.Split(set, ";")...), tinyData(), Options{Out: out})

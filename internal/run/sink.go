@@ -10,6 +10,9 @@ type Sink interface {
 	// Note passes on something that the user should know.
 	Note(message string)
 
+	// Warn passes on something that is likely to spoil the result.
+	Warn(message string)
+
 	// Started comes once, before the calls below.
 	Started(Plan)
 
@@ -33,6 +36,7 @@ type Plan struct {
 type silence struct{}
 
 func (silence) Note(string)             {}
+func (silence) Warn(string)             {}
 func (silence) Started(Plan)            {}
 func (silence) Stepped(loop.Event)      {}
 func (silence) Measured(rundir.Metrics) {}

@@ -148,7 +148,7 @@ func (t *team) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 // Score takes the test and validation scores from rank 0, which holds those sets whole.
 func (t *team) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error) {
 	p := t.progress()
-	m, err := t.leader.Measure(ctx, w, p.Steps, p.Steps >= p.PlannedSteps || p.Converged)
+	m, err := t.leader.Measure(ctx, w, p.Steps, p.Stopped != "")
 	if err != nil {
 		return rundir.NoScores(), err
 	}

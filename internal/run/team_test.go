@@ -73,10 +73,10 @@ func TestWorkersShareRunningStatistics(t *testing.T) {
 }
 
 func TestAutoLearnsOnWorkers(t *testing.T) {
-	sets := []string{plainLayers, "data.augment=false", "optimizer.name=auto", "epochs=10"}
+	sets := []string{plainLayers, "data.augment=false", "optimizer.name=auto", "epochs=20", "l2=0.1"} // so that there is a minimum to reach
 	one := train(t, tiny(t, sets...), Options{}, rundir.Completed)
 	two := train(t, tiny(t, append(sets, "cluster.workers=2")...), Options{}, rundir.Completed)
-	if !(two.TrainLoss < 1.5*one.TrainLoss && two.TrainAccuracy > 0.9) {
+	if !(two.TrainLoss < 1.02*one.TrainLoss && two.TrainAccuracy > 0.9) {
 		t.Errorf("two workers reach %+v, and one process %+v", two.Scores, one.Scores)
 	}
 	faulty := train(t, tiny(t, tolerantly(append(sets, "epochs=30")...)...), Options{}, rundir.Completed)

@@ -7,9 +7,6 @@ import (
 	"fmt"
 	"image/color"
 	"io"
-	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -123,19 +120,6 @@ func SVG(chart Chart) (string, error) {
 	}
 	_, element, _ := strings.Cut(string(content), "<svg")
 	return "<svg" + element, nil
-}
-
-// Save writes chart in the format that the ending of path names. It replaces a file that is there.
-func Save(chart Chart, path string) error {
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
-	if !slices.Contains(Formats(), format) {
-		return fmt.Errorf("%s: a plot's name must end in .svg, .png or .pdf", path)
-	}
-	content, err := Encode(chart, format)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return os.WriteFile(path, content, 0o666)
 }
 
 func sans(size vg.Length) font.Font {

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"encoding/xml"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -40,18 +38,14 @@ func TestAnyValuesAndTextGiveSoundSVG(t *testing.T) {
 	}
 }
 
-func TestSaveFollowsTheEnding(t *testing.T) {
+func TestEncodeFollowsTheFormat(t *testing.T) {
 	plot := everyKind("é 日本", []float64{1, 2}, Axis{})
-	for name, magic := range map[string]string{"a.svg": "<?xml", "a.PNG": "\x89PNG", "a.pdf": "%PDF"} {
-		path := filepath.Join(t.TempDir(), name)
-		if err := Save(plot, path); err != nil {
-			t.Fatal(err)
-		}
-		if content, _ := os.ReadFile(path); !bytes.HasPrefix(content, []byte(magic)) {
-			t.Errorf("%s does not start with %q", name, magic)
+	for format, magic := range map[string]string{"svg": "<?xml", "png": "\x89PNG", "pdf": "%PDF"} {
+		if content, err := Encode(plot, format); err != nil || !bytes.HasPrefix(content, []byte(magic)) {
+			t.Errorf("%s does not start with %q: %v", format, magic, err)
 		}
 	}
-	if Save(plot, filepath.Join(t.TempDir(), "a.gif")) == nil {
+	if _, err := Encode(plot, "gif"); err == nil {
 		t.Error("a GIF was accepted")
 	}
 }

@@ -18,9 +18,9 @@ import (
 // Writer appends to an event file.
 type Writer struct{ file *os.File }
 
-// Open makes the file at path hold exactly the lines of log, each a JSON object with an epoch. The records that it
+// Open makes the named file hold exactly the lines of log, each a JSON object with an epoch. The records that it
 // has already keep their times. TensorBoard finds the file if its name contains "tfevents".
-func Open(path string, log []byte) (*Writer, error) {
+func Open(dir *os.Root, name string, log []byte) (*Writer, error) {
 	events := []event{versionEvent()}
 	for line := range bytes.Lines(log) {
 		e, err := epochEvent(line)
@@ -29,7 +29,7 @@ func Open(path string, log []byte) (*Writer, error) {
 		}
 		events = append(events, e)
 	}
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o666)
+	file, err := dir.OpenFile(name, os.O_RDWR|os.O_CREATE, 0o666)
 	if err != nil {
 		return nil, err
 	}

@@ -30,7 +30,7 @@ func train(t testing.TB, path string, saved, last int) []byte {
 	for epoch := 1; epoch <= saved; epoch++ {
 		log = append(log, line(epoch)...)
 	}
-	w, err := Open(path, log)
+	w, err := Open(rootOf(t, filepath.Dir(path)), filepath.Base(path), log)
 	must(t, err)
 	for epoch := saved + 1; epoch <= last; epoch++ {
 		must(t, w.Append(line(epoch)))
@@ -59,7 +59,7 @@ func TestResumeAfterACutAtAnyByte(t *testing.T) {
 
 func TestALineNeedsAnEpoch(t *testing.T) {
 	for _, log := range []string{`{"loss":1}`, `{"epoch":`} {
-		if _, err := Open(filepath.Join(t.TempDir(), "tfevents"), []byte(log)); err == nil {
+		if _, err := Open(rootOf(t, t.TempDir()), "tfevents", []byte(log)); err == nil {
 			t.Errorf("%s was accepted", log)
 		}
 	}
@@ -123,4 +123,13 @@ func FuzzResume(f *testing.F) {
 			t.Errorf("got %x, which differs from %x in more than its times", repaired, clean)
 		}
 	})
+}
+
+func rootOf(t testing.TB, dir string) *os.Root {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = root.Close() })
+	return root
 }

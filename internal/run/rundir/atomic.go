@@ -7,13 +7,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"syscall"
 )
 
-const partialSuffix = ".partial"
-
-func partialName(name string) string { return "." + name + partialSuffix }
+func partialName(name string) string { return "." + name + ".partial" }
 
 // WriteFile replaces the named file atomically.
 func (d *Dir) WriteFile(name string, content []byte) error {
@@ -34,25 +31,31 @@ func (d *Dir) writeJSON(name string, value any) error {
 // replace gives the named file the content that write produces. After a failure or a power cut the file is
 // either as it was or complete.
 func (d *Dir) replace(name string, write func(io.Writer) error) error {
-	partial := d.File(partialName(name))
-	err := writeSynced(partial, write)
+	if err := d.held(); err != nil {
+		return err
+	}
+	partial := partialName(name)
+	err := d.writeSynced(partial, write)
 	if err == nil {
-		err = os.Rename(partial, d.File(name))
+		err = d.root.Rename(partial, name)
 	}
 	if err != nil {
-		_ = os.Remove(partial) // frees the space; a leftover goes when the run resumes
+		_ = d.root.Remove(partial) // frees the space; a leftover goes when the run resumes
+		if gone := d.held(); gone != nil {
+			return gone
+		}
 		return writeError(d.File(name), err)
 	}
 	// Windows and some network file systems cannot sync a folder. The rename is atomic there too.
-	if folder, err := os.Open(d.path); err == nil {
+	if folder, err := d.root.Open("."); err == nil {
 		_ = folder.Sync()
 		_ = folder.Close()
 	}
 	return nil
 }
 
-func writeSynced(path string, write func(io.Writer) error) (err error) {
-	file, err := os.Create(path)
+func (d *Dir) writeSynced(name string, write func(io.Writer) error) (err error) {
+	file, err := d.root.Create(name)
 	if err != nil {
 		return err
 	}

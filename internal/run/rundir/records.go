@@ -122,6 +122,10 @@ type Summary struct {
 	Steps      int    `json:"steps"`
 	Epochs     int    `json:"epochs"`
 	Measures
+
+	StopReason string `json:"stop_reason,omitempty"` // of a run that is completed or converged
+	Warning    string `json:"warning,omitempty"`     // why such a run's weights seem to be of no use
+	Error      string `json:"error,omitempty"`       // where a run diverged
 }
 
 // WriteSummary marks the run as ended, once the log is on the disk.
