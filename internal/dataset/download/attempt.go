@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -23,7 +24,14 @@ var (
 	errArchive  = errors.New("what the server sent is not a whole bzip2 or xz archive")
 	errTooLong  = hopeless{errors.New("the server sends more than this file can hold")}
 	errRange    = errors.New("the server cannot resume where the download stopped")
+	errCutOff   = errors.New("the connection was cut off")
 )
+
+// answer is where a response's body lies in the file.
+type answer struct {
+	start int64
+	total int64 // the length of the whole file, or -1 if the server does not say
+}
 
 func newClient() *http.Client {
 	return &http.Client{Transport: &http.Transport{
@@ -41,16 +49,22 @@ func (t *transfer) attempt(ctx context.Context, address string) error {
 	watchdog := time.AfterFunc(t.Stall, func() { cancel(fmt.Errorf("the server sent nothing for %v", t.Stall)) })
 	defer watchdog.Stop()
 
-	whole, err := t.receive(ctx, address, func() { watchdog.Reset(t.Stall) })
+	alive := func() { watchdog.Reset(t.Stall) }
+	got, err := t.receive(ctx, address, alive)
+	// A server may send less of a range than was asked for (RFC 9110, 15.3.7).
+	for reached := int64(0); err == nil && max(got.start, reached) < t.partSize() && t.partSize() < got.total; {
+		reached = t.partSize()
+		got, err = t.receive(ctx, address, alive)
+	}
 	switch {
 	case err == nil:
-		return t.verify(whole)
+		return t.verify(got)
 	case errors.Is(err, errRange), errors.Is(err, errTooLong):
 		return t.discard(err)
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
-		return errors.New("the connection was cut off")
+		return errCutOff
 	}
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		return urlErr.Err // the caller names the address
@@ -58,11 +72,11 @@ func (t *transfer) attempt(ctx context.Context, address string) error {
 	return err
 }
 
-// receive writes an answer into the part file, and reports whether it was surely the server's whole file.
-func (t *transfer) receive(ctx context.Context, address string, alive func()) (whole bool, err error) {
+// receive writes an answer into the part file.
+func (t *transfer) receive(ctx context.Context, address string, alive func()) (got answer, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return false, hopeless{err}
+		return got, hopeless{err}
 	}
 	request.Header.Set("User-Agent", "nntrain")
 	request.Header.Set("Accept-Encoding", "identity")
@@ -72,46 +86,51 @@ func (t *transfer) receive(ctx context.Context, address string, alive func()) (w
 	}
 	response, err := t.client.Do(request)
 	if err != nil {
-		return false, err
+		return got, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	start, err := startOf(response, have)
-	if err != nil {
-		return false, err
+	if got, err = t.locate(response, have); err != nil {
+		return got, err
 	}
 
 	body := bufio.NewReader(watchedReader{response.Body, alive})
-	if start == 0 {
+	if got.start == 0 {
 		// An error page must not cost us the part that we have.
 		head, err := body.Peek(64)
 		if err != nil && err != io.EOF {
-			return false, err
+			return got, err
 		}
 		if err := input.Impostor(head); err != nil {
-			return false, fmt.Errorf("the answer is not the file: %w", err)
+			return got, fmt.Errorf("the answer is not the file: %w", err)
 		}
 	}
 	t.reached = true
-	bar := t.newBar(address, start, response.ContentLength)
+	bar := t.newBar(address, got.start, got.total)
 	defer func() { _ = bar.Close() }()
-	// An answer with no stated length may have been cut off unnoticed.
-	return start == 0 && response.ContentLength >= 0, t.store(io.TeeReader(body, bar), start)
+	return got, t.store(io.TeeReader(body, bar), got.start)
 }
 
-// startOf gives the offset in the file at which a response's body begins.
-func startOf(response *http.Response, have int64) (int64, error) {
+// locate reads the header of a response to a request for all that follows have bytes.
+func (t *transfer) locate(response *http.Response, have int64) (answer, error) {
 	refusal := fmt.Errorf("the server answered %s", response.Status)
+	span, length, _ := strings.Cut(response.Header.Get("Content-Range"), "/")
+	total, err := strconv.ParseInt(length, 10, 64)
+	if err != nil {
+		total = -1
+	}
 	switch code := response.StatusCode; {
 	case code == http.StatusOK:
-		return 0, nil
-	case code == http.StatusPartialContent && strings.HasPrefix(response.Header.Get("Content-Range"), fmt.Sprintf("bytes %d-", have)):
-		return have, nil
+		return answer{0, response.ContentLength}, nil
+	case code == http.StatusPartialContent && strings.HasPrefix(span, fmt.Sprintf("bytes %d-", have)):
+		return answer{have, total}, nil
+	case code == http.StatusRequestedRangeNotSatisfiable && total == have: // the part is whole, and was found wrong
+		return answer{}, t.discard(t.file.mismatch())
 	case code == http.StatusPartialContent, code == http.StatusRequestedRangeNotSatisfiable:
-		return 0, errRange
+		return answer{}, errRange
 	case code == http.StatusRequestTimeout, code == http.StatusTooManyRequests, code >= http.StatusInternalServerError:
-		return 0, refusal
+		return answer{}, withRetryAfter(refusal, response.Header)
 	}
-	return 0, hopeless{refusal}
+	return answer{}, hopeless{refusal}
 }
 
 func (t *transfer) store(body io.Reader, start int64) error {
@@ -137,19 +156,19 @@ func (t *transfer) store(body io.Reader, start int64) error {
 	return err
 }
 
-// verify blames the mirror for a wrong checksum only if it sent the whole file.
-func (t *transfer) verify(whole bool) error {
-	cause := errChecksum
-	if t.file.SHA256 == "" {
-		cause = errArchive
-	}
+// verify keeps a part that may only be short, and blames the mirror for a wrong one only if it sent all of it.
+func (t *transfer) verify(got answer) error {
 	switch sound, err := t.file.isAt(t.part); {
 	case err != nil || sound:
 		return err
-	case whole:
-		return t.discard(hopeless{cause})
+	case t.partSize() < got.total:
+		return errCutOff
+	case got.total < 0:
+		return fmt.Errorf("%w, or %w", errCutOff, t.file.mismatch())
+	case got.start == 0:
+		return t.discard(hopeless{t.file.mismatch()})
 	}
-	return t.discard(cause)
+	return t.discard(t.file.mismatch())
 }
 
 // discard removes the part file, and returns the reason for doing so.

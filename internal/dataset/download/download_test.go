@@ -59,6 +59,34 @@ func cutOff(n int) http.HandlerFunc {
 	}
 }
 
+// capped serves at most n bytes of a range, and says so. total is what it gives as the file's length.
+func capped(n int, total string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var start int
+		_, _ = fmt.Sscanf(r.Header.Get("Range"), "bytes=%d-", &start)
+		end := min(start+n, len(content()))
+		w.Header().Set("Content-Range", fmt.Sprintf("bytes %d-%d/%s", start, end-1, total))
+		w.WriteHeader(http.StatusPartialContent)
+		_, _ = w.Write(content()[start:end])
+	}
+}
+
+// unmeasured sends a body with no length, which ends when the connection does.
+func unmeasured(body []byte) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Transfer-Encoding", "identity")
+		_, _ = w.Write(body)
+	}
+}
+
+func retryAfter(value string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Date", "Mon, 01 Jan 2001 00:00:00 GMT")
+		w.Header().Set("Retry-After", value)
+		w.WriteHeader(http.StatusTooManyRequests)
+	}
+}
+
 func stall(w http.ResponseWriter, r *http.Request) {
 	cutOff(1000)(w, r)
 	<-r.Context().Done()
@@ -146,6 +174,11 @@ func TestSurvivesBadServers(t *testing.T) {
 		"labelled as gzip": {nil, handlers{labelled}, []string{""}},
 		"damaged part":     {[]byte("wrong"), handlers{serve}, []string{"5-", ""}},
 		"overlong part":    {make([]byte, 4500), handlers{serve}, []string{"4500-", ""}},
+		"short ranges":     {content()[:100], handlers{capped(1500, "4000")}, []string{"100-", "1600-", "3100-"}},
+		"short, no total":  {content()[:100], handlers{capped(1500, "*")}, []string{"100-", "1600-", "3100-"}},
+		"cut, no length":   {nil, handlers{unmeasured(content()[:900]), serve}, []string{"", "900-"}},
+		"wrong, no length": {nil, handlers{unmeasured(make([]byte, 4000)), serve}, []string{"", "4000-", ""}},
+		"odd Retry-After":  {nil, handlers{retryAfter("soon"), retryAfter("-5"), serve}, []string{"", "", ""}},
 		"complete part":    {content(), handlers{serve}, nil},
 	} {
 		t.Run(title, func(t *testing.T) {
@@ -161,6 +194,28 @@ func TestSurvivesStalls(t *testing.T) {
 	job := newJob(t, nil, newServer(t, mute, stall, serve))
 	job.Stall = 300 * time.Millisecond
 	mustRun(t, job)
+}
+
+func TestWaitsAsLongAsTheServerAsks(t *testing.T) {
+	for _, value := range []string{"1", "Mon, 01 Jan 2001 00:00:01 GMT"} {
+		t.Run(value, func(t *testing.T) {
+			t.Parallel()
+			began := time.Now()
+			mustRun(t, newJob(t, nil, newServer(t, retryAfter(value), serve)))
+			if waited := time.Since(began); waited < time.Second {
+				t.Errorf("asked again after %v", waited)
+			}
+		})
+	}
+}
+
+func TestAnswersThatAddNothingEnd(t *testing.T) {
+	for _, handler := range []http.HandlerFunc{capped(0, "4000"), unmeasured([]byte("other"))} {
+		err := newJob(t, inputtest.Tree{name + ".part": content()[:100]}, newServer(t, handler)).Run(t.Context())
+		if _, ok := errors.AsType[*Unavailable](err); !ok || !strings.Contains(err.Error(), "cut off") {
+			t.Errorf("got %v", err)
+		}
+	}
 }
 
 func TestMovesOnToTheNextMirror(t *testing.T) {
@@ -182,6 +237,8 @@ func TestGivesUpWithTheCause(t *testing.T) {
 		"404 Not Found":       {status(404), 1},
 		"checksum":            {send([]byte("other")), 1},
 		"more than this file": {send(make([]byte, 6000)), 1},
+		"asks to wait 1h0m0s": {retryAfter("3600"), 1},
+		"asks to wait 24h":    {retryAfter("Tue, 02 Jan 2001 00:00:00 GMT"), 1},
 		"500":                 {status(500), maxIdleRounds},
 		"HTML":                {send([]byte("<!doctype html>")), maxIdleRounds},
 	} {

@@ -12,8 +12,8 @@ import (
 // bar shows the bytes written to it. Without a terminal it shows nothing. It never fails a download.
 type bar struct{ shown *progressbar.ProgressBar }
 
-// newBar announces an answer of the given length (-1 if unknown) that begins at the offset start.
-func (t *transfer) newBar(address string, start, length int64) bar {
+// newBar announces an answer that begins at the offset start, in a file of total bytes (-1 if unknown).
+func (t *transfer) newBar(address string, start, total int64) bar {
 	if start > 0 {
 		fmt.Fprintf(t.Progress, "Resuming %s at %.1f MB\n", redact(address), float64(start)/1e6)
 	} else {
@@ -22,9 +22,8 @@ func (t *transfer) newBar(address string, start, length int64) bar {
 	if !isTerminal(t.Progress) {
 		return bar{}
 	}
-	total := int64(-1)
-	if length > 0 {
-		total = start + length
+	if total <= start {
+		total = -1
 	}
 	shown := progressbar.NewOptions64(total,
 		progressbar.OptionSetWriter(t.Progress),

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -33,6 +34,37 @@ func (u *Unavailable) Error() string {
 
 // hopeless marks a failure that asking the same mirror again will not cure.
 type hopeless struct{ error }
+
+// maxRetryAfter is the longest wait that a server is granted. Its user would rather hear of a longer one.
+const maxRetryAfter = 10 * time.Minute
+
+// busy is a refusal that says when to ask again.
+type busy struct {
+	error
+	until time.Time
+}
+
+// withRetryAfter adds to a refusal what its Retry-After header asks for: some seconds, or a date.
+func withRetryAfter(refusal error, header http.Header) error {
+	var wait time.Duration
+	value := header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		wait = time.Duration(seconds) * time.Second
+	} else if date, err := http.ParseTime(value); err == nil {
+		wait = time.Until(date)
+		if now, err := http.ParseTime(header.Get("Date")); err == nil { // the two clocks may differ
+			wait = date.Sub(now)
+		}
+	}
+	if wait <= 0 {
+		return refusal
+	}
+	refusal = fmt.Errorf("%w, and asks to wait %v", refusal, wait.Round(time.Second))
+	if wait > maxRetryAfter {
+		return hopeless{refusal}
+	}
+	return busy{refusal, time.Now().Add(wait)}
+}
 
 // transfer is the fetching of one file into its part file.
 type transfer struct {
@@ -76,9 +108,15 @@ func (t *transfer) run(ctx context.Context) error {
 		if idle == maxIdleRounds || !slices.Contains(dropped, false) {
 			return &Unavailable{File: t.file.Name, Causes: causes}
 		}
-		fmt.Fprintf(t.Progress, "Trying again: %v\n", causes[slices.Index(dropped, false)])
+		pause, reason := t.Backoff<<max(idle-1, 0), causes[slices.Index(dropped, false)]
+		for _, cause := range causes {
+			if server, ok := errors.AsType[busy](cause); ok && time.Until(server.until) > pause {
+				pause, reason = time.Until(server.until), cause
+			}
+		}
+		fmt.Fprintf(t.Progress, "Trying again: %v\n", reason)
 		select {
-		case <-time.After(t.Backoff << max(idle-1, 0)):
+		case <-time.After(pause):
 		case <-ctx.Done():
 			return ctx.Err()
 		}

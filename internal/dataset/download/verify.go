@@ -17,6 +17,14 @@ func (f File) isAt(path string) (bool, error) {
 	return sum == f.SHA256, err
 }
 
+// mismatch is the reason why other content is not the file.
+func (f File) mismatch() error {
+	if f.SHA256 == "" {
+		return errArchive
+	}
+	return errChecksum
+}
+
 // isWholeArchive unpacks a bzip2 or xz file to its end, which tests the checksums that it carries.
 func isWholeArchive(path string) (bool, error) {
 	file, err := os.Open(path)
