@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"runtime"
+	"syscall"
 
 	"github.com/nntrain/nntrain/internal/cluster/mpi"
 )
@@ -18,6 +20,9 @@ func launch(ctx context.Context, args []string) int {
 	if !mpi.Launched() {
 		return execute(ctx, args, os.Stdout, os.Stderr)
 	}
+	// mpirun kills the ranks soon after SIGTERM, but only passes SIGUSR1 on. That leaves time to save a large run.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGUSR1)
+	defer stop()
 	t, err := mpi.Open()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "nntrain:", err)
@@ -57,9 +62,10 @@ func follow(t *mpi.Transport) int {
 	if err := t.Close(exitDone); !errors.Is(err, mpi.ErrAlone) {
 		return exitDone
 	}
-	if t.Rank() == 1 || t.LocalRank() == 0 {
-		fmt.Fprintf(os.Stderr, "nntrain: rank %d gives up, since rank 0 does not answer. "+
-			"If the run has ended too, continue it with --resume, on any number of ranks\n", t.Rank())
+	if t.Rank() != 1 && t.LocalRank() != 0 {
+		return exitDone // at a failure, Open MPI 5 would kill the rank that is about to speak
 	}
+	fmt.Fprintf(os.Stderr, "nntrain: rank %d gives up, since rank 0 does not answer. "+
+		"If the run has ended too, continue it with --resume, on any number of ranks\n", t.Rank())
 	return exitFailed
 }

@@ -4,8 +4,30 @@
 package mpi
 
 /*
-#cgo pkg-config: mpi-c
+// With the tag mpicc, the flags come from the environment, as mpi.mk sets it. Debian's packages need no such help.
+#cgo !mpicc pkg-config: mpi-c
 #include <mpi.h>
+#ifdef OPEN_MPI
+#include <mpi-ext.h>
+#endif
+
+// Under ULFM, the fault tolerance of Open MPI 5, a call fails if a rank that it involves is dead. A probe involves
+// all ranks, until their deaths are acknowledged.
+#ifdef OMPI_HAVE_MPI_EXT_FTMPI
+static int is_dead_rank(int code) {
+	int class = MPI_ERR_UNKNOWN;
+	MPI_Error_class(code, &class);
+	return class == MPIX_ERR_PROC_FAILED || class == MPIX_ERR_PROC_FAILED_PENDING;
+}
+static int acknowledge_dead_ranks(void) {
+	int size, acknowledged;
+	MPI_Comm_size(MPI_COMM_WORLD, &size);
+	return MPIX_Comm_ack_failed(MPI_COMM_WORLD, size, &acknowledged);
+}
+#else
+static int is_dead_rank(int code) { return 0; }
+static int acknowledge_dead_ranks(void) { return MPI_SUCCESS; }
+#endif
 
 // Some of MPI's constants are casts that cgo cannot read.
 static MPI_Comm world(void) { return MPI_COMM_WORLD; }
@@ -40,7 +62,9 @@ static envelope probe(void) {
 	MPI_Status status;
 	int found = 0;
 	e.code = MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, MPI_COMM_WORLD, &found, &status);
-	if (e.code == MPI_SUCCESS && found) {
+	if (e.code != MPI_SUCCESS && is_dead_rank(e.code)) {
+		e.code = acknowledge_dead_ranks();
+	} else if (e.code == MPI_SUCCESS && found) {
 		e = (envelope){.source = status.MPI_SOURCE, .tag = status.MPI_TAG};
 		e.code = MPI_Get_count(&status, MPI_BYTE, &e.size);
 	}
@@ -61,9 +85,14 @@ import (
 // maxBytes is the longest buffer that MPI's counts can describe.
 const maxBytes = math.MaxInt32
 
+var errDeadRank = errors.New("a rank has died")
+
 func check(code C.int) error {
 	if code == C.MPI_SUCCESS {
 		return nil
+	}
+	if C.is_dead_rank(code) != 0 {
+		return errDeadRank
 	}
 	var text [C.MPI_MAX_ERROR_STRING]C.char
 	var length C.int
@@ -108,7 +137,16 @@ func initialize(firstCore int) (place, error) {
 	return place{int(rank), int(size), int(localRank), int(neighbours)}, err
 }
 
-func finalize() error { return check(C.MPI_Finalize()) }
+func finalize() error {
+	var isMain C.int
+	if err := check(C.MPI_Is_thread_main(&isMain)); err != nil {
+		return err
+	}
+	if isMain == 0 { // the standard forbids it, though libraries seldom check
+		return errors.New("MPI_Finalize is not on the thread that started MPI")
+	}
+	return check(C.MPI_Finalize())
+}
 
 // abortJob has the launcher kill all ranks. It does not return.
 func abortJob(status int) { C.MPI_Abort(C.world(), C.int(status)) }

@@ -54,7 +54,7 @@ func (t *Transport) Close(status int) (err error) {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
 	if t.closed = true; t.complete {
-		return within(finalizeLimit, finalize)
+		return t.main.call(finalizeLimit, finalize)
 	}
 	if t.rank == 0 {
 		abortJob(status)

@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -52,13 +53,25 @@ func withProgram(m *testing.M) error {
 		return err
 	}
 	program := filepath.Join(dir, "nntrain-mpi")
-	out, err := exec.Command("go", "build", "-tags", "mpi", "-o", program, "../../../cmd/nntrain").CombinedOutput()
+	out, err := exec.Command("go", "build", "-tags", buildTags(), "-o", program, "../../../cmd/nntrain").CombinedOutput()
 	if err != nil {
 		err = fmt.Errorf("%w\n%s", err, out)
 	} else if err = os.Setenv(programVariable, program); err == nil && m.Run() != 0 {
 		err = errors.New("some tests failed")
 	}
 	return errors.Join(err, os.RemoveAll(dir))
+}
+
+// buildTags are those of this test, so that the program gets the same MPI.
+func buildTags() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "-tags" {
+				return setting.Value
+			}
+		}
+	}
+	return "mpi"
 }
 
 func checkTransport() error {
@@ -135,12 +148,24 @@ func (w workspace) alone(command []string) {
 	}
 }
 
+var isOpenMPI4 = sync.OnceValue(func() bool {
+	version, _ := exec.Command("mpirun", "--version").Output() // a missing mpirun fails each test
+	return bytes.Contains(version, []byte(") 4."))
+})
+
+// byVersion chooses between what holds for Open MPI 4 and for 5.
+func byVersion[T string | int](four, five T) T {
+	if isOpenMPI4() {
+		return four
+	}
+	return five
+}
+
 // The starts of command lines for launch.
-const (
-	sharedMemory = "mpirun --mca btl self,vader"
-	loopback     = "mpirun --mca btl self,tcp --mca btl_tcp_if_include lo"
-	recovery     = " --enable-recovery"
-)
+const loopback = "mpirun --mca btl self,tcp --mca btl_tcp_if_include lo"
+
+func sharedMemory() string { return "mpirun --mca btl self," + byVersion("vader", "sm") }
+func recovery() string     { return byVersion(" --enable-recovery", " --with-ft ulfm") }
 
 // rankScript runs each rank. It leaves the process's id in the folder $1, and sends rank 0's progress to a pipe there.
 const rankScript = `echo $$ > "$1/pid$OMPI_COMM_WORLD_RANK"
@@ -171,9 +196,10 @@ func (w workspace) launch(launcher string, size int, command []string) *job {
 
 	args := slices.Concat(strings.Fields(launcher),
 		[]string{"--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "--mca", "pml", "ob1"},
-		[]string{"--mca", "btl_vader_backing_directory", j.state, "--mca", "orte_tmpdir_base", j.state},
+		[]string{"--mca", byVersion("btl_vader_backing_directory", "btl_sm_backing_directory"), j.state},
 		[]string{"-np", strconv.Itoa(size), "sh", w.path("rank.sh"), j.state}, command)
 	j.cmd = exec.Command(args[0], args[1:]...)
+	j.cmd.Env = append(os.Environ(), "TMPDIR="+j.state)
 	j.cmd.Dir, j.cmd.Stdout, j.cmd.Stderr, j.cmd.WaitDelay = w.dir, &j.printed, &j.printed, time.Second
 	must(w.T, j.cmd.Start())
 	go func() {
@@ -283,5 +309,7 @@ func (j *job) end(wantStatus int, text string) {
 	j.Helper()
 	if status, output := j.wait(); status != wantStatus || text != "" && strings.Count(output, text) != 1 {
 		j.Fatalf("got status %d and %q %d times, want %d and once", status, text, strings.Count(output, text), wantStatus)
+	} else if strings.Contains(output, "did not shut down cleanly") {
+		j.Fatal("MPI_Finalize failed")
 	}
 }

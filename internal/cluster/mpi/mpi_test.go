@@ -5,6 +5,7 @@ package mpi_test
 import (
 	"math"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -17,8 +18,8 @@ func TestTransportKeepsTheContract(t *testing.T) {
 	w := newWorkspace(t)
 	self, err := os.Executable()
 	must(t, err)
-	w.launch(sharedMemory, 1, []string{self}).end(0, "")
-	w.launch(sharedMemory, 4, []string{self}).end(0, "")
+	w.launch(sharedMemory(), 1, []string{self}).end(0, "")
+	w.launch(sharedMemory(), 4, []string{self}).end(0, "")
 	w.launch(loopback, 3, []string{self}).end(0, "")
 }
 
@@ -43,7 +44,7 @@ func TestRanksMatchOneProcess(t *testing.T) {
 	w := newWorkspace(t)
 	sets := []string{"batch.size=100%", "steps=20"}
 	w.alone(training("one", sets...))
-	w.launch(sharedMemory, 3, training("sync", sets...)).end(0, "completed after")
+	w.launch(sharedMemory(), 3, training("sync", sets...)).end(0, "completed after")
 	w.wantWeightsOfOne("sync", 1e-9)
 	w.launch(loopback, 2, training("tolerant", "steps=20", "cluster.mode=fault-tolerant", "cluster.deadline=1m")).end(0, "completed after")
 	w.wantWeightsOfOne("tolerant", 1e-9)
@@ -53,7 +54,7 @@ func TestRanksTrainANetwork(t *testing.T) {
 	w := newWorkspace(t)
 	w.write("run.yaml", "model: mlc\ndata: {name: mnist-sample, limit: 600, test_limit: 100}\nbatch: {size: 200}\nsteps: 6\n")
 	w.alone(training("one"))
-	w.launch(sharedMemory, 2, training("ranks")).end(0, "completed after")
+	w.launch(sharedMemory(), 2, training("ranks")).end(0, "completed after")
 	w.wantWeightsOfOne("ranks", 1e-4) // float32
 }
 
@@ -81,9 +82,9 @@ func TestRunOutlivesAWorker(t *testing.T) {
 		launcher string
 		signal   syscall.Signal
 	}{
-		"killed":          {sharedMemory + recovery, syscall.SIGKILL},
-		"killed over TCP": {loopback + recovery, syscall.SIGKILL},
-		"stopped":         {sharedMemory, syscall.SIGSTOP},
+		"killed over shared memory": {sharedMemory() + recovery(), syscall.SIGKILL},
+		"killed over TCP":           {loopback + recovery(), syscall.SIGKILL},
+		"stopped":                   {sharedMemory(), syscall.SIGSTOP},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorkspace(t)
@@ -98,7 +99,7 @@ func TestRunOutlivesAWorker(t *testing.T) {
 
 func TestContinuedWorkerRejoins(t *testing.T) {
 	w := newWorkspace(t)
-	j := w.launch(sharedMemory, 3, tolerant("1000000"))
+	j := w.launch(sharedMemory(), 3, tolerant("1000000"))
 	j.until("all answer", answeredBy(0, 1, 2))
 	j.signal(2, syscall.SIGSTOP)
 	without := j.until("rank 2 is left out", answeredBy(0, 1))
@@ -115,6 +116,26 @@ func TestContinuedWorkerRejoins(t *testing.T) {
 	j.end(130, "The run is saved")
 }
 
+// A batch script that ends in `exec mpirun` passes the batch system's warning on in this way.
+func TestSignalToTheLauncherSavesTheRun(t *testing.T) {
+	w := newWorkspace(t)
+	j := w.launch(sharedMemory()+recovery(), 2, tolerant("1000000"))
+	j.until("all answer", answeredBy(0, 1))
+	must(t, j.cmd.Process.Signal(syscall.SIGUSR1))
+	j.end(byVersion(0, 130), "The run is saved")
+	if s := w.summary("run"); s.Status != rundir.Interrupted {
+		t.Errorf("the summary is %+v", s)
+	}
+}
+
+func TestSyncModeEndsAtAKilledWorker(t *testing.T) {
+	w := newWorkspace(t)
+	j := w.launch(sharedMemory()+recovery(), 3, training("run", "batch.size=100%", "steps=1000000", "cluster.timeout=8s"))
+	j.until("it has begun", func(rundir.Metrics) bool { return true })
+	j.signal(1, syscall.SIGKILL)
+	j.end(byVersion(0, 1), "nntrain: ")
+}
+
 // killWriter kills rank 0 once it has a checkpoint.
 func (j *job) killWriter() {
 	j.until("a checkpoint is there", func(m rundir.Metrics) bool {
@@ -128,19 +149,19 @@ func TestKilledWriterResumesOnOtherRanks(t *testing.T) {
 	w := newWorkspace(t)
 	sets := []string{"batch.size=100%", "steps=250", "optimizer.lr=0.01"}
 	w.alone(training("one", sets...))
-	j := w.launch(sharedMemory, 3, training("run", sets...))
+	j := w.launch(sharedMemory(), 3, training("run", sets...))
 	j.killWriter()
 	j.end(128+int(syscall.SIGKILL), "")
-	w.launch(sharedMemory, 2, training("run", sets...)).end(0, "resuming after step")
+	w.launch(sharedMemory(), 2, training("run", sets...)).end(0, "resuming after step")
 	w.wantWeightsOfOne("run", 1e-9)
 }
 
 func TestWorkersGiveUpOnAKilledWriter(t *testing.T) {
 	w := newWorkspace(t)
-	j := w.launch(sharedMemory+recovery, 3, append(tolerant("250"), "--set", "cluster.timeout=10s"))
+	j := w.launch(sharedMemory()+recovery(), 3, append(tolerant("250"), "--set", "cluster.timeout=10s"))
 	j.killWriter()
-	j.end(0, "nntrain: ")
-	w.launch(sharedMemory, 2, tolerant("250")).end(0, "resuming after step")
+	j.end(byVersion(0, 1), "nntrain: ")
+	w.launch(sharedMemory(), 2, tolerant("250")).end(0, "resuming after step")
 	if s := w.summary("run"); s.Status != rundir.Completed || s.Steps != 250 {
 		t.Errorf("the summary is %+v", s)
 	}
@@ -148,11 +169,14 @@ func TestWorkersGiveUpOnAKilledWriter(t *testing.T) {
 
 func TestSyncModeGivesUpOnAStoppedWorker(t *testing.T) {
 	w := newWorkspace(t)
-	j := w.launch(sharedMemory, 3, training("run", "batch.size=100%", "steps=1000000", "cluster.timeout=8s"))
+	j := w.launch(sharedMemory(), 3, training("run", "batch.size=100%", "steps=1000000", "cluster.timeout=8s"))
 	j.until("it has begun", func(rundir.Metrics) bool { return true })
 	j.signal(1, syscall.SIGSTOP)
 	j.end(1, "has been silent")
 }
+
+// banner matches a notice of Open MPI's own.
+var banner = regexp.MustCompile(`(?s)-{70,}\n.*?-{70,}\n\x00?`)
 
 func TestAnErrorOnOneRankGivesOneMessage(t *testing.T) {
 	w := newWorkspace(t)
@@ -165,7 +189,8 @@ func TestAnErrorOnOneRankGivesOneMessage(t *testing.T) {
 		{"2", "bad-data", "line 3"}, {"1", "no-config", "run.yaml"}, {"0", "no-config", "run.yaml"},
 	} {
 		elsewhere := []string{"sh", "-c", `[ "$OMPI_COMM_WORLD_RANK" != ` + c.rank + " ] || cd " + c.dir + `; exec "$@"`, "sh"}
-		status, output := w.launch(sharedMemory+" --quiet", 3, append(elsewhere, training("run")...)).wait()
+		status, output := w.launch(sharedMemory(), 3, append(elsewhere, training("run")...)).wait()
+		output = banner.ReplaceAllString(output, "")
 		named := c.rank == "0" || strings.Contains(output, "rank "+c.rank)
 		if status != 2 || strings.Count(output, "\n") != 1 || !strings.Contains(output, c.want) || !named {
 			t.Errorf("with rank %s in %s, the status is %d after:\n%s", c.rank, c.dir, status, output)
@@ -176,7 +201,7 @@ func TestAnErrorOnOneRankGivesOneMessage(t *testing.T) {
 func TestOnlyOneRankPrints(t *testing.T) {
 	w := newWorkspace(t)
 	program := os.Getenv(programVariable)
-	w.launch(sharedMemory, 2, []string{program, "init"}).end(0, "")
-	w.launch(sharedMemory, 2, []string{program, "train", "--nonsense"}).end(2, "unknown flag")
-	w.launch(sharedMemory, 2, []string{program, "bench", "scaling", "--rows=100", "--dimension=10", "--steps=1"}).end(0, "Weak scaling")
+	w.launch(sharedMemory(), 2, []string{program, "init"}).end(0, "")
+	w.launch(sharedMemory(), 2, []string{program, "train", "--nonsense"}).end(2, "unknown flag")
+	w.launch(sharedMemory(), 2, []string{program, "bench", "scaling", "--rows=100", "--dimension=10", "--steps=1"}).end(0, "Weak scaling")
 }

@@ -47,6 +47,9 @@ func TestCutLinkBetweenNamespaces(t *testing.T) {
 	if os.Getenv("NNTRAIN_TEST_NETNS") == "" {
 		t.Skip("set NNTRAIN_TEST_NETNS, as root, to make network namespaces")
 	}
+	if !isOpenMPI4() {
+		t.Skip("the command line is that of Open MPI 4")
+	}
 	w := newWorkspace(t)
 	near, far := newMachines(t)
 	// It stands in for ssh. Open MPI tells machines apart by their names.

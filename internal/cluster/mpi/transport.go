@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -31,6 +32,7 @@ const (
 // Transport is this process's cluster.Transport. A process can open one, once.
 type Transport struct {
 	place
+	main mainThread
 
 	mutex sync.Mutex // guards MPI itself, and all below
 	mailbox
@@ -53,8 +55,8 @@ func Open() (*Transport, error) {
 	if err := os.Setenv(tick, cmp.Or(os.Getenv(tick), microseconds)); err != nil {
 		return nil, err
 	}
-	t := &Transport{}
-	err := within(startLimit, func() (err error) {
+	t := &Transport{main: startMainThread()}
+	err := t.main.call(startLimit, func() (err error) {
 		t.place, err = initialize(firstCore())
 		return err
 	})
@@ -66,10 +68,24 @@ func Open() (*Transport, error) {
 	return t, nil
 }
 
-// within gives up on a call that MPI offers only in a blocking form. The process must then exit.
-func within(limit time.Duration, call func() error) error {
+// mainThread is one thread of the operating system. MPI must be ended by the thread that started it.
+type mainThread chan<- func()
+
+func startMainThread() mainThread {
+	calls := make(chan func())
+	go func() {
+		runtime.LockOSThread()
+		for call := range calls {
+			call()
+		}
+	}()
+	return calls
+}
+
+// call runs f, which blocks inside MPI, and gives up on it after limit. The process must then exit.
+func (m mainThread) call(limit time.Duration, f func() error) error {
 	result := make(chan error, 1)
-	go func() { result <- call() }()
+	m <- func() { result <- f() }
 	select {
 	case err := <-result:
 		return err
