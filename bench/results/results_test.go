@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 )
 
@@ -117,8 +118,8 @@ func TestTrialsMatchTheCommandAndAreKept(t *testing.T) {
 	for range 2 {
 		got, err := kept.outcome(t.Context(), tr)
 		must(t, err)
-		if got.Test.Loss != float64(want.TestLoss) || got.Validation.Loss != float64(want.ValidationLoss.Number) || got.Gradients != 600 {
-			t.Errorf("got %+v, want %+v", got, want.Measures)
+		if got.Test.Loss != want.Metrics.Get(metrics.TestLoss) || got.Validation.Loss != want.Metrics.Get(metrics.ValidationLoss) || got.Gradients != 600 {
+			t.Errorf("got %+v, want %+v", got, want.Metrics)
 		}
 	}
 	if strings.Count(log.String(), "\n") != 1 {

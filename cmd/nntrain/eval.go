@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,14 +9,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/predict"
 	"github.com/nntrain/nntrain/internal/run"
-	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
 // evaluation is what --json prints.
 type evaluation struct {
-	rundir.Scores
+	Metrics   metrics.Values       `json:"-"`
 	ClassSet  string               `json:"by_class_set"` // the samples behind the next two: test, validation or train
 	ByClass   []predict.ClassScore `json:"by_class"`
 	Confusion [][]int              `json:"confusion"`
@@ -81,7 +80,7 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *pr
 		if err != nil {
 			return err
 		}
-		if e.Scores, err = trained.Score(cmd.Context(), data); err != nil {
+		if e.Metrics, err = trained.Score(cmd.Context(), data); err != nil {
 			return err
 		}
 		source, e.ClassSet = model.Loaded(data)
@@ -91,13 +90,13 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *pr
 		return err
 	}
 	if len(files) > 0 {
-		e.Scores = tally.Scores()
+		e.Metrics = tally.Scores()
 	}
 	if !f.asJSON {
-		return printResult(cmd, fmt.Sprintf("%s\nthe %s set, by class\n%s", scoreTable(e.Scores), e.ClassSet, tally.Text()))
+		return printResult(cmd, fmt.Sprintf("%s\nthe %s set, by class\n%s", scoreTable(e.Metrics), e.ClassSet, tally.Text()))
 	}
 	e.ByClass, e.Confusion = tally.ByClass(), tally.Matrix()
-	text, err := json.Marshal(e)
+	text, err := metrics.Join(e.Metrics, e)
 	if err != nil {
 		return err
 	}

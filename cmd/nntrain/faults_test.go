@@ -8,6 +8,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -129,7 +130,7 @@ func TestClosedPipesLoseNothing(t *testing.T) {
 		t.Errorf("exit %d with no reader of the result", status)
 	}
 	wantText(t, stderr.String(), "broken pipe; the run is complete, in b")
-	if a, b := w.summary("a"), w.summary("b"); a.Status != rundir.Completed || a.Scores != b.Scores {
+	if a, b := w.summary("a"), w.summary("b"); a.Status != rundir.Completed || !maps.Equal(a.Metrics, b.Metrics) {
 		t.Errorf("got %+v and %+v", a, b)
 	}
 }

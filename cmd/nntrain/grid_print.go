@@ -12,6 +12,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 )
 
@@ -47,7 +48,7 @@ func (p *gridProgress) Advanced(done float64, left time.Duration) {
 func (p *gridProgress) Ended(t gridfile.Trial) {
 	outcome := fmt.Sprintf("%s: %s", t.Status, t.Error)
 	if t.Error == "" {
-		outcome = fmt.Sprintf("epoch %g, %s %s", t.Get(gridfile.Epochs), inWords(p.grid.RankedBy),
+		outcome = fmt.Sprintf("epoch %g, %s %s", t.Get(metrics.Epochs), p.grid.RankedBy.Label(),
 			meanAndSpread(p.grid.RankedBy, gridfile.Spread{N: 1, Mean: t.Get(p.grid.RankedBy)}))
 	}
 	if p.bar == nil || t.Status == gridfile.Failed {
@@ -55,10 +56,8 @@ func (p *gridProgress) Ended(t gridfile.Trial) {
 	}
 }
 
-func inWords(m gridfile.Measure) string { return strings.ReplaceAll(string(m), "_", " ") }
-
 func gridTitle(m *gridfile.Manifest) string {
-	title := fmt.Sprintf("%s, ranked by %s", count(len(m.Trials), "trial"), inWords(m.RankedBy))
+	title := fmt.Sprintf("%s, ranked by %s", count(len(m.Trials), "trial"), m.RankedBy.Label())
 	if m.Cuts != nil {
 		title += fmt.Sprintf(", with cuts after epochs %v", m.Cuts)
 	}
@@ -97,7 +96,7 @@ func rankingTable(m *gridfile.Manifest) string {
 		return statusCounts(m)
 	}
 	keys := slices.DeleteFunc(slices.Clone(m.Keys), func(key string) bool { return key == "optimizer.name" || key == gridfile.SeedKey })
-	measures := slices.DeleteFunc([]gridfile.Measure{m.RankedBy, gridfile.GradNorm, gridfile.TestAccuracy}, func(measure gridfile.Measure) bool {
+	measures := slices.DeleteFunc([]metrics.Key{m.RankedBy, metrics.GradNorm, m.OnTest()}, func(measure metrics.Key) bool {
 		return !slices.ContainsFunc(best, func(s gridfile.Setting) bool { return s.Spread(measure).N > 0 })
 	})
 	header := []string{"optimizer"}
@@ -105,9 +104,9 @@ func rankingTable(m *gridfile.Manifest) string {
 		header = append(header, strings.TrimPrefix(key, "optimizer."))
 	}
 	for _, measure := range measures {
-		header = append(header, inWords(measure))
+		header = append(header, measure.Label())
 	}
-	measures = append(measures, gridfile.TrainSeconds)
+	measures = append(measures, metrics.TrainSeconds)
 	rows := [][]string{append(header, "seconds", "seeds")}
 	for _, s := range best {
 		row := append([]string{s.Optimizer}, valueCells(keys, s.Values)...)
@@ -119,17 +118,17 @@ func rankingTable(m *gridfile.Manifest) string {
 	return alignColumns(rows) + "\n" + statusCounts(m)
 }
 
-func meanAndSpread(m gridfile.Measure, s gridfile.Spread) string {
+func meanAndSpread(m metrics.Key, s gridfile.Spread) string {
 	switch {
 	case math.IsNaN(s.Mean):
 		return "-"
-	case m == gridfile.TrainSeconds:
+	case m == metrics.TrainSeconds:
 		return fmt.Sprintf("%.2f", s.Mean)
-	case m.IsAccuracy() && s.N > 1:
+	case m.Metric().Percent && s.N > 1:
 		return fmt.Sprintf("%.2f%% ± %.2f", 100*s.Mean, 100*s.Std)
-	case m.IsAccuracy():
+	case m.Metric().Percent:
 		return fmt.Sprintf("%.2f%%", 100*s.Mean)
-	case m == gridfile.GradNorm && s.N > 1:
+	case m == metrics.GradNorm && s.N > 1:
 		return fmt.Sprintf("%.1e ± %.0e", s.Mean, s.Std)
 	case s.N > 1:
 		return fmt.Sprintf("%.6g ± %.2g", s.Mean, s.Std)

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -114,9 +116,9 @@ func TestTrainThenEvalAfterAMove(t *testing.T) {
 	wantText(t, output, "completed after 3 epochs and 15 steps", filepath.Base(runs[0]))
 	must(t, os.Rename(runs[0], filepath.Join(w.dir, "moved")))
 
-	var scores rundir.Scores
+	var scores metrics.Values
 	must(t, json.Unmarshal([]byte(w.run("eval moved --json --set device=cpu", exitDone, "")), &scores))
-	if summary := w.summary("moved"); scores != summary.Scores || !(scores.TestAccuracy > 0.6) || !strings.HasPrefix(summary.Device, "cpu") {
+	if summary := w.summary("moved"); !maps.Equal(scores, summary.Metrics) || !(scores.Get(metrics.TestAccuracy) > 0.6) || !strings.HasPrefix(summary.Device, "cpu") {
 		t.Errorf("eval gives %v after %+v", scores, summary)
 	}
 	table, _, _ := strings.Cut(w.run("eval moved", exitDone, ""), "\n\n")

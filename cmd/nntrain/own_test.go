@@ -6,6 +6,7 @@ import (
 	"image"
 	"image/color"
 	"image/png"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -59,7 +61,7 @@ func TestCSVEqualsLIBSVM(t *testing.T) {
 		w.run(fmt.Sprintf("train o.yaml --out csv%d --set %s", i, sets), exitDone, "20 of the 100 samples are held out")
 		w.run(fmt.Sprintf("train o.yaml --out svm%d --set %s --set data.name=libsvm --set data.train=t.svm", i, sets), exitDone, "")
 		csv, svm := fmt.Sprint("csv", i), fmt.Sprint("svm", i)
-		if w.read(csv+"/weights.safetensors") != w.read(svm+"/weights.safetensors") || w.summary(csv).Scores != w.summary(svm).Scores {
+		if w.read(csv+"/weights.safetensors") != w.read(svm+"/weights.safetensors") || !maps.Equal(w.summary(csv).Metrics, w.summary(svm).Metrics) {
 			t.Errorf("%s: the runs differ: %v and %v", sets, w.summary(csv), w.summary(svm))
 		}
 		w.run("eval "+csv, exitDone, "")
@@ -87,7 +89,7 @@ func TestHoldoutIsStratifiedAndLeavesNormalisationAlone(t *testing.T) {
 	}
 	w.run("train o.yaml --out all --set data.holdout=0", exitDone, "")
 	w.run("train all/config.yaml --out again", exitDone, "")
-	if w.summary("again").TestLoss.Finite() {
+	if w.summary("again").Metrics.Has(metrics.TestLoss) {
 		t.Error("the stored config forgot holdout: 0")
 	}
 }
@@ -101,7 +103,7 @@ func TestInitFitsOwnData(t *testing.T) {
 		wantText(t, w.run("init "+args, exitDone, ""), "Wrote "+name+".yaml")
 		w.run("init "+args, exitBadInput, "exists already")
 		w.run(fmt.Sprintf("train %s.yaml --out run-%[1]s --set threads=1", name), exitDone, "held out")
-		if accuracy := w.summary("run-" + name).TestAccuracy; !(accuracy >= 0.85) {
+		if accuracy := w.summary("run-" + name).Metrics.Get(metrics.TestAccuracy); !(accuracy >= 0.85) {
 			t.Errorf("%s: accuracy %v", name, accuracy)
 		}
 	}
@@ -148,7 +150,7 @@ func TestLogisticTakesImages(t *testing.T) {
 	w.writePictures("photos/test")
 	w.write("o.yaml", "model: logistic\ndata: {name: images, train: photos, shape: 3x2x2}\nthreads: 1\n")
 	w.run("train o.yaml --out run", exitDone, "testing on")
-	if s := w.summary("run"); s.Parameters != 12 || s.TestAccuracy != 1 {
+	if s := w.summary("run"); s.Parameters != 12 || s.Metrics.Get(metrics.TestAccuracy) != 1 {
 		t.Errorf("%+v", s)
 	}
 	w.run("eval run", exitDone, "")

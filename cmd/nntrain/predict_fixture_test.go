@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"image"
 	"image/png"
@@ -131,7 +132,8 @@ func (w workspace) answers(output string) (all []answer) {
 
 func (w workspace) evaluation(arguments string) (e evaluation) {
 	w.Helper()
-	must(w.T, json.Unmarshal([]byte(w.run("eval --json "+arguments, exitDone, "")), &e))
+	text := []byte(w.run("eval --json "+arguments, exitDone, ""))
+	must(w.T, errors.Join(json.Unmarshal(text, &e), json.Unmarshal(text, &e.Metrics)))
 	return e
 }
 

@@ -18,6 +18,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/data/mnist"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 func TestPredictAndEvalAgreeWithTrainingAndPyTorch(t *testing.T) {
@@ -55,9 +56,9 @@ func TestPredictAndEvalAgreeWithTrainingAndPyTorch(t *testing.T) {
 				}
 				raw = append(raw, b.values)
 			}
-			if e.TestAccuracy != want.TestAccuracy || hits/samples != float64(e.TestAccuracy) || !(hits > 0.4*samples && hits < samples) ||
-				!(math.Abs(float64(e.TestLoss-want.TestLoss)) < 1e-5) || !slices.EqualFunc(e.Confusion, confusion, slices.Equal) {
-				t.Errorf("predict gives %v and eval %+v, after %+v", confusion, e, want.Scores)
+			if e.Metrics.Get(metrics.TestAccuracy) != want.Metrics.Get(metrics.TestAccuracy) || hits/samples != e.Metrics.Get(metrics.TestAccuracy) || !(hits > 0.4*samples && hits < samples) ||
+				!(math.Abs(e.Metrics.Get(metrics.TestLoss)-want.Metrics.Get(metrics.TestLoss)) < 1e-5) || !slices.EqualFunc(e.Confusion, confusion, slices.Equal) {
+				t.Errorf("predict gives %v and eval %+v, after %+v", confusion, e, want.Metrics)
 			}
 			w.run("eval run", exitBadInput, "nntrain eval RUN FILE")
 			if w.stamps("run") != before {
@@ -118,7 +119,7 @@ func TestPredictReadsEveryFormOfATable(t *testing.T) {
 
 	w.write("some", blobText("truth,c,b,a\n", " COW ,%[3]g,%[2]g,%[1]g", samples))
 	e := w.evaluation("run --set data.test=some --set data.label=truth")
-	if cow := e.ByClass[2]; cow.Samples != len(samples) || cow.Accuracy != e.TestAccuracy || e.ByClass[0].Accuracy.Finite() || e.TrainLoss.Finite() {
+	if cow := e.ByClass[2]; cow.Samples != len(samples) || float64(cow.Accuracy) != e.Metrics.Get(metrics.TestAccuracy) || e.ByClass[0].Accuracy.Finite() || e.Metrics.Has(metrics.TrainLoss) {
 		t.Errorf("a set of one class gives %+v", e)
 	}
 }
@@ -205,7 +206,7 @@ func TestPredictBringsImagesToAnMNISTRun(t *testing.T) {
 	w.write("paper/.DS_Store", "litter")
 	want := w.evaluation("run")
 	for _, arguments := range []string{"run paper --invert", "run pixels.csv --set data.label=1"} {
-		if e := w.evaluation(arguments); e.TestAccuracy != want.TestAccuracy || !(math.Abs(float64(e.TestLoss-want.TestLoss)) < 1e-5) ||
+		if e := w.evaluation(arguments); e.Metrics.Get(metrics.TestAccuracy) != want.Metrics.Get(metrics.TestAccuracy) || !(math.Abs(e.Metrics.Get(metrics.TestLoss)-want.Metrics.Get(metrics.TestLoss)) < 1e-5) ||
 			!slices.EqualFunc(e.Confusion, want.Confusion, slices.Equal) {
 			t.Errorf("eval %s gives %+v, want %+v", arguments, e, want)
 		}

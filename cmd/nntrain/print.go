@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 // printResult writes to standard output. Unlike progress, a result that is lost is a failure.
@@ -18,23 +18,25 @@ func printResult(cmd *cobra.Command, text string) error {
 	return nil
 }
 
-func scoreTable(s rundir.Scores) string {
-	const row = "%-5s  loss %-9.4g accuracy %.2f%%\n"
+// scoreTable has a line for each split.
+func scoreTable(v metrics.Values) string {
 	table := ""
-	if s.TrainLoss.Finite() {
-		table += fmt.Sprintf(row, "train", s.TrainLoss, 100*s.TrainAccuracy)
+	for _, split := range metrics.Splits {
+		line := ""
+		for _, m := range metrics.All {
+			if key := m.On(split); v.Has(key) {
+				line += fmt.Sprintf(" %s %-9s", m.Label, m.Format(v[key], 4))
+			}
+		}
+		if line != "" {
+			table += fmt.Sprintf("%-5.5s %s\n", split, strings.TrimRight(line, " "))
+		}
 	}
-	if s.ValidationLoss.Present {
-		table += fmt.Sprintf(row, "valid", s.ValidationLoss.Number, 100*s.ValidationAccuracy.Number)
+	if v.Has(metrics.GradNorm) {
+		table += fmt.Sprintf("gradient norm %.3g\n", v[metrics.GradNorm])
 	}
-	if s.TestLoss.Finite() {
-		table += fmt.Sprintf(row, "test", s.TestLoss, 100*s.TestAccuracy)
-	}
-	if s.GradNorm.Present {
-		table += fmt.Sprintf("gradient norm %.3g\n", s.GradNorm.Number)
-	}
-	if share := s.TrainCoverage; share.Present && share.Number < 1 {
-		table += fmt.Sprintf("The training scores cover %.3g%% of the set: the rest was lost with its workers\n", 100*share.Number)
+	if covered := v.Get(metrics.TrainCoverage); covered < 1 {
+		table += fmt.Sprintf("The training metrics cover %.3g%% of the set: the rest was lost with its workers\n", 100*covered)
 	}
 	return table
 }

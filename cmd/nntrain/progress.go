@@ -10,6 +10,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -95,26 +96,34 @@ func (p *progress) Stepped(e loop.Event) {
 	p.bar.Describe(fmt.Sprintf("%s  batch loss %-7.3g", p.epoch(e.Epoch), e.Loss))
 }
 
-func (p *progress) Measured(m rundir.Metrics) {
+func (p *progress) Measured(m rundir.LogLine) {
 	if p.bar != nil && p.plan.Epochs > screenful && m.Step < p.plan.Steps && time.Since(p.listed) < time.Second {
 		return
 	}
 	p.listed = time.Now()
-	line := fmt.Sprintf("%s  train loss %-9.4g %6.2f%%", p.epoch(m.Epoch), m.TrainLoss, 100*m.TrainAccuracy)
-	if m.GradNorm.Present {
-		line += fmt.Sprintf("  gradient %.2e", m.GradNorm.Number)
+	v := m.Metrics
+	headline := func(split metrics.Split) string {
+		key := v.Headline(split)
+		if metric := key.Metric(); !metric.Percent {
+			return fmt.Sprintf("%s %-9s", metric.Label, metric.Format(v.Get(key), 4))
+		}
+		return fmt.Sprintf("%6.2f%%", 100*v[key])
 	}
-	if m.ValidationLoss.Present {
-		line += fmt.Sprintf("  validation %6.2f%%", 100*m.ValidationAccuracy.Number)
+	line := fmt.Sprintf("%s  train loss %-9.4g %s", p.epoch(m.Epoch), v[metrics.TrainLoss], headline(metrics.Train))
+	if v.Has(metrics.GradNorm) {
+		line += fmt.Sprintf("  gradient %.2e", v[metrics.GradNorm])
 	}
-	if m.TestLoss.Finite() {
-		line += fmt.Sprintf("  test loss %-9.4g %6.2f%%", m.TestLoss, 100*m.TestAccuracy)
+	if v.Has(metrics.ValidationLoss) {
+		line += "  validation " + headline(metrics.Validation)
+	}
+	if v.Has(metrics.TestLoss) {
+		line += fmt.Sprintf("  test loss %-9.4g %s", v[metrics.TestLoss], headline(metrics.Test))
 	}
 	if m.Attendance != nil {
 		line += fmt.Sprintf("  %d/%d answered", len(m.Answered), m.Workers)
 	}
-	if share := m.TrainCoverage; share.Present && share.Number < 1 {
-		line += fmt.Sprintf("  measured on %.3g%%", 100*share.Number)
+	if covered := v.Get(metrics.TrainCoverage); covered < 1 {
+		line += fmt.Sprintf("  measured on %.3g%%", 100*covered)
 	}
 	p.printf("%s  %.1f s\n", line, m.TrainSeconds)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input/inputtest"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -113,12 +114,17 @@ func (n *schemaNode) eachProperty(visit func(name string, value *schemaNode)) {
 func (s *surface) addRecords() {
 	for file, record := range map[string]reflect.Type{
 		rundir.ManifestFile:   reflect.TypeFor[rundir.Manifest](),
-		rundir.MetricsFile:    reflect.TypeFor[rundir.Metrics](),
+		rundir.MetricsFile:    reflect.TypeFor[rundir.LogLine](),
 		rundir.SummaryFile:    reflect.TypeFor[rundir.Summary](),
 		gridfile.ManifestFile: reflect.TypeFor[gridfile.Manifest](),
 		"eval --json":         reflect.TypeFor[evaluation](),
 	} {
 		s.addFields("field "+file, record)
+	}
+	for _, key := range metrics.Keys() {
+		for _, file := range []string{rundir.MetricsFile, rundir.SummaryFile, "eval --json"} {
+			s.add("field "+file, string(key))
+		}
 	}
 	for _, status := range []gridfile.Status{
 		gridfile.Completed, gridfile.Converged, gridfile.Diverged, gridfile.Interrupted, gridfile.Pending, gridfile.Stopped, gridfile.Failed,
@@ -135,7 +141,7 @@ func (s *surface) addRecords() {
 func (s *surface) addFields(prefix string, record reflect.Type) {
 	for _, field := range reflect.VisibleFields(record) {
 		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		if name == "" {
+		if name == "" || name == "-" {
 			continue
 		}
 		s.add(prefix, name)

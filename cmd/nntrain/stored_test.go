@@ -16,6 +16,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -78,26 +79,20 @@ func storedFolders(t *testing.T, manifest string) (folders []string) {
 }
 
 // wantScores compares closely and not exactly, since a sample's bits are those of one processor.
-func (w workspace) wantScores(what string, got, want rundir.Scores) {
+func (w workspace) wantScores(what string, got, want metrics.Values) {
 	w.Helper()
-	losses := func(s rundir.Scores) []rundir.Number {
-		all := []rundir.Number{s.TrainLoss, s.ValidationLoss.Number, s.GradNorm.Number}
-		if want.TestLoss.Finite() {
-			all = append(all, s.TestLoss)
+	for _, key := range []metrics.Key{metrics.TrainLoss, metrics.ValidationLoss, metrics.TestLoss, metrics.GradNorm, metrics.RMSE.On(metrics.Train)} {
+		if (want.Has(key) || key == metrics.TrainLoss) && !(math.Abs(got.Get(key)-want.Get(key)) <= 1e-4*math.Abs(want[key])) {
+			w.Errorf("%s: %s is %v, want %v", what, key, got.Get(key), want.Get(key))
 		}
-		return all
-	}
-	near := func(a, b rundir.Number) bool { return math.Abs(float64(a-b)) <= 1e-4*math.Abs(float64(b)) }
-	if !slices.EqualFunc(losses(got), losses(want), near) {
-		w.Errorf("%s: got %v, want %v", what, losses(got), losses(want))
 	}
 }
 
 func (w workspace) wantRunToOpen(run string) {
 	w.Helper()
-	var scores rundir.Scores
+	var scores metrics.Values
 	must(w.T, json.Unmarshal([]byte(w.run("eval --json --set device=cpu "+run, exitDone, "")), &scores))
-	w.wantScores(run+" as stored", scores, w.summary(run).Scores)
+	w.wantScores(run+" as stored", scores, w.summary(run).Metrics)
 	w.run("report "+run, exitDone, "")
 }
 
@@ -124,7 +119,7 @@ func TestStoredRunsOpenAndResume(t *testing.T) {
 			if !strings.HasPrefix(w.read(run+"/metrics.jsonl"), log) {
 				t.Error("the stored epochs were trained again")
 			}
-			w.wantScores("resumed", w.summary(run).Scores, w.summary("unbroken").Scores)
+			w.wantScores("resumed", w.summary(run).Metrics, w.summary("unbroken").Metrics)
 		})
 	}
 }
@@ -148,7 +143,7 @@ func TestStoredGridsOpenAndResume(t *testing.T) {
 			if !strings.HasPrefix(w.read(best+"/metrics.jsonl"), log) {
 				t.Error("the stored epochs were trained again")
 			}
-			w.wantScores("resumed", w.summary(best).Scores, w.summary("unbroken/sgd_lr-0.1").Scores)
+			w.wantScores("resumed", w.summary(best).Metrics, w.summary("unbroken/sgd_lr-0.1").Metrics)
 			w.run("train "+dir+"/best.yaml", exitDone, "")
 		})
 	}

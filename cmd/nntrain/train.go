@@ -103,7 +103,7 @@ func describe(r run.Result) string {
 		text += "It stopped early, since the line search found no step that lowers the loss\n"
 	}
 	if r.Status == rundir.Completed || r.Status == rundir.Converged {
-		text += scoreTable(r.Scores)
+		text += scoreTable(r.Metrics)
 	}
 	return text + fmt.Sprintf("The run's files are in %s\n", r.Dir)
 }

@@ -114,7 +114,7 @@ func (e *executor) evaluateBatch(m *reader) (err error) {
 	return err
 }
 
-// measureAll adds the loss and the accuracy to the sums. If ctx ends they mean nothing, but the ranks stay in step.
+// measureAll adds the loss and the shard's own sums to those of the command. If ctx ends they mean nothing, but the ranks stay in step.
 func (e *executor) measureAll(ctx context.Context, m *reader) error {
 	if err := e.takePoint(m); err != nil {
 		return err
@@ -123,16 +123,17 @@ func (e *executor) measureAll(ctx context.Context, m *reader) error {
 	if e.GradientNorm {
 		gradient = e.weightsView(m)
 	}
-	sums := e.takeSums(m, 2)
+	sums := e.takeSums(m, 1+e.Sums)
 	if m.err != nil {
 		return m.err
 	}
-	loss, accuracy, err := e.measure(ctx)
+	loss, own, err := e.measure(ctx)
 	if err != nil && !errors.Is(err, ctx.Err()) {
 		return err
 	}
 	share := float64(len(e.rows)) / float64(e.Samples)
-	sums[0], sums[1] = share*loss, share*accuracy
+	sums[0] = share * loss
+	copy(sums[1:], own)
 	if !e.GradientNorm {
 		return nil
 	}

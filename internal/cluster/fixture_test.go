@@ -93,9 +93,9 @@ func (f *fit) Evaluate(w vec.Vector, segments []problem.Segment) error {
 func (f *fit) shard() Shard {
 	return Shard{
 		Objective: f, Measuring: f, Statistics: f.statistic,
-		Measure: func(_ context.Context, w vec.Vector) (float64, float64, error) {
+		Measure: func(_ context.Context, w vec.Vector) (float64, []float64, error) {
 			loss, _ := meanOver(f.rows, vec.Floats(w))
-			return loss, vec.Floats(f.statistic)[0], nil // in place of an accuracy
+			return loss, []float64{float64(len(f.rows)) * vec.Floats(f.statistic)[0]}, nil
 		},
 	}
 }
@@ -110,6 +110,7 @@ type rig struct {
 }
 
 func newRig(workers int, job Job) *rig {
+	job.Sums = 1
 	r := &rig{transports: NewGoroutines(workers), errs: make([]error, workers)}
 	job.Samples, job.Parameters, job.Timeout, job.GradientNorm = testSamples, testDim, time.Minute, true
 	for rank := range workers {

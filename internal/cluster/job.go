@@ -15,7 +15,7 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-const protocolVersion = 1
+const protocolVersion = 2
 
 // Job is what a rank brings to a cluster. All but Shard and Open is the same on every rank.
 type Job struct {
@@ -28,7 +28,10 @@ type Job struct {
 	// Facts are whatever else the ranks must agree on, by name.
 	Facts map[string]string
 
-	// GradientNorm adds the norm of the gradient to the Measures.
+	// Sums is the number of sums that the shards' Measure gives.
+	Sums int
+
+	// GradientNorm adds the norm of the gradient to a Measurement.
 	GradientNorm bool
 
 	// Timeout is the longest that a rank waits for another. It must be positive.
@@ -58,8 +61,9 @@ type Shard struct {
 	// and after a step it holds the mean of all, weighted by their rows.
 	Statistics vec.Vector
 
-	// Measure scores w on the shard. A loss that is not finite is a result.
-	Measure func(ctx context.Context, w vec.Vector) (loss, accuracy float64, err error)
+	// Measure gives the mean loss of w on the shard, and sums over its rows. A loss that is not finite is a result,
+	// and needs no sums.
+	Measure func(ctx context.Context, w vec.Vector) (loss float64, sums []float64, err error)
 
 	// Measuring gives the gradient that goes with a Measure. It may be Objective.
 	Measuring problem.Objective
@@ -68,11 +72,12 @@ type Shard struct {
 	Close func() error
 }
 
-// Measures describe weights on the shards of the workers that answered.
-type Measures struct {
-	Loss, Accuracy float64
-	GradientNorm   float64 // if the Job asks for it
-	Samples        int     // that they cover
+// Measurement describes weights on the shards of the workers that answered.
+type Measurement struct {
+	Loss         float64
+	Sums         []float64 // the shards', added up
+	GradientNorm float64   // if the Job asks for it
+	Samples      int       // that they cover
 }
 
 // Serve is the life of every rank but 0. It returns nil when that rank says stop.

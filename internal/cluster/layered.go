@@ -75,9 +75,9 @@ func (c *central) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	return nil
 }
 
-func (c *central) Measure(ctx context.Context, w vec.Vector, steps int, last bool) (Measures, error) {
+func (c *central) Measure(ctx context.Context, w vec.Vector, steps int, last bool) (Measurement, error) {
 	if err := c.copy(c.w, w); err != nil {
-		return Measures{}, err
+		return Measurement{}, err
 	}
 	return c.synchronous.Measure(ctx, c.w, steps, last)
 }

@@ -98,11 +98,13 @@ func (n *node) evaluateAll(objective problem.Objective, draw uint64, extra bool)
 }
 
 // measure scores n.w on the shard. If the job wants the norm, it leaves the gradient in buffer 0.
-func (n *node) measure(ctx context.Context) (loss, accuracy float64, err error) {
-	if loss, accuracy, err = n.shard.Measure(ctx, n.w); err == nil && n.GradientNorm {
+func (n *node) measure(ctx context.Context) (loss float64, sums []float64, err error) {
+	loss, own, err := n.shard.Measure(ctx, n.w)
+	if sums = make([]float64, n.Sums); err == nil && n.GradientNorm {
 		_, err = n.evaluateAll(n.shard.Measuring, 0, true)
 	}
-	return loss, accuracy, err
+	copy(sums, own)
+	return loss, sums, err
 }
 
 func (s Shard) setStatistics(raw []byte) {

@@ -71,7 +71,8 @@ func (r *roster) receive(deadline time.Time) error {
 func (r *roster) accept(p *peer, m message) (err error) {
 	p.memory = m
 	p.reply, err = takeReply(m)
-	if statistics, gradient := r.replySizes(r.latest); len(p.reply.statistics) != statistics || len(p.reply.gradient) != gradient {
+	sums, statistics, gradient := r.replySizes(r.latest)
+	if len(p.reply.sums) != sums || len(p.reply.statistics) != statistics || len(p.reply.gradient) != gradient {
 		err = errDamaged
 	}
 	p.answered = err == nil

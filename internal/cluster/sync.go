@@ -24,7 +24,7 @@ type Leader interface {
 
 	// Measure scores w, the weights after the given number of steps. The last measure of a run waits for slow
 	// workers too.
-	Measure(ctx context.Context, w vec.Vector, steps int, last bool) (Measures, error)
+	Measure(ctx context.Context, w vec.Vector, steps int, last bool) (Measurement, error)
 
 	// Stop ends Serve on the other ranks.
 	Stop() error
@@ -130,18 +130,18 @@ func (s *synchronous) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	return nil
 }
 
-func (s *synchronous) Measure(ctx context.Context, w vec.Vector, _ int, _ bool) (Measures, error) {
-	var sums [3]float64
+func (s *synchronous) Measure(ctx context.Context, w vec.Vector, _ int, _ bool) (Measurement, error) {
+	sums, squares := make([]float64, 1+s.own.Sums), make([]float64, 1)
 	s.begin(opMeasure, w)
-	s.space.expect(sums[:2])
+	s.space.expect(sums)
 	if s.own.GradientNorm {
 		s.space.put(w, s.gradient)
-		s.space.Dots(sums[2:], []vec.Vector{s.gradient}, []vec.Vector{s.gradient})
+		s.space.Dots(squares, []vec.Vector{s.gradient}, []vec.Vector{s.gradient})
 	}
 	if s.space.run(ctx); s.space.err != nil {
-		return Measures{}, s.space.err
+		return Measurement{}, s.space.err
 	}
-	return Measures{Loss: sums[0], Accuracy: sums[1], GradientNorm: math.Sqrt(sums[2]), Samples: s.Samples()}, ctx.Err()
+	return Measurement{Loss: sums[0], Sums: sums[1:], GradientNorm: math.Sqrt(squares[0]), Samples: s.Samples()}, ctx.Err()
 }
 
 func (s *synchronous) Stop() error {

@@ -71,7 +71,7 @@ func TestSyncTakesTheStepsOfOneProcess(t *testing.T) {
 			must(t, err)
 			what := fmt.Sprint(name, " on ", workers)
 			wantClose(t, what, elementsOf(t, leader.Space(), w), want, 1e-11)
-			wantClose(t, what+": loss, statistic and norm", []float64{m.Loss, m.Accuracy, m.GradientNorm},
+			wantClose(t, what+": loss, statistic and norm", []float64{m.Loss, m.Sums[0] / testSamples, m.GradientNorm},
 				[]float64{loss, vec.Floats(one.statistic)[0], floats.Norm(gradient, 2)}, 1e-11)
 		}
 	}

@@ -115,7 +115,7 @@ func (t *Tolerant) Ask(step int, w vec.Vector, sameDraws bool) (problem.Round, e
 	if err != nil {
 		return problem.Round{}, err
 	}
-	if loss, _, _ := t.meanScores(); finite(loss) {
+	if loss, _ := t.meanLoss(); finite(loss) {
 		for i, mean := range t.mean(func(r reply) []byte { return r.statistics }) {
 			setElement(t.statistics, i, t.Space().ElementSize(), mean)
 		}
@@ -147,11 +147,11 @@ func (t *Tolerant) replies(yield func(reply, int) bool) {
 	}
 }
 
-func (t *Tolerant) meanScores() (loss, accuracy float64, samples int) {
+func (t *Tolerant) meanLoss() (loss float64, samples int) {
 	for r, rows := range t.replies {
-		loss, accuracy, samples = loss+float64(rows)*r.loss, accuracy+float64(rows)*r.accuracy, samples+rows
+		loss, samples = loss+float64(rows)*r.loss, samples+rows
 	}
-	return loss / float64(samples), accuracy / float64(samples), samples
+	return loss / float64(samples), samples
 }
 
 // mean averages a vector of the replies, by their rows.
@@ -175,7 +175,7 @@ func (t *Tolerant) mean(field func(reply) []byte) []float64 {
 }
 
 // Measure implements Leader. It drops no answer on purpose.
-func (t *Tolerant) Measure(ctx context.Context, w vec.Vector, steps int, last bool) (m Measures, err error) {
+func (t *Tolerant) Measure(ctx context.Context, w vec.Vector, steps int, last bool) (m Measurement, err error) {
 	r, wait := t.roster, t.roster.Deadline
 	if last {
 		if err := r.settle(ctx); err != nil {
@@ -193,7 +193,14 @@ func (t *Tolerant) Measure(ctx context.Context, w vec.Vector, steps int, last bo
 	if err != nil {
 		return m, err
 	}
-	m.Loss, m.Accuracy, m.Samples = t.meanScores()
+	m.Loss, m.Samples = t.meanLoss()
+	m.Sums = make([]float64, r.Sums)
+	for answer := range t.replies {
+		sums := reader{rest: answer.sums}
+		for i := range m.Sums {
+			m.Sums[i] += sums.float()
+		}
+	}
 	for _, g := range t.mean(func(r reply) []byte { return r.gradient }) {
 		m.GradientNorm += g * g
 	}

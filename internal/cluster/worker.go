@@ -39,28 +39,31 @@ func takeRequest(data []byte) (request, error) {
 	return r, m.err
 }
 
-// reply is the answer to the request with the same id. Its fields are means over the worker's shard.
+// reply is the answer to the request with the same id. All but its sums are means over the worker's shard.
 type reply struct {
 	id                   int
-	loss, accuracy       float64
+	loss                 float64
+	sums                 []byte // of float64
 	statistics, gradient []byte
 }
 
 func takeReply(data []byte) (reply, error) {
 	m := reader{rest: data}
-	r := reply{id: m.int(), loss: m.float(), accuracy: m.float(), statistics: m.bytes(), gradient: m.bytes()}
+	r := reply{id: m.int(), loss: m.float(), sums: m.bytes(), statistics: m.bytes(), gradient: m.bytes()}
 	return r, m.err
 }
 
-// replySizes gives the bytes of the two vectors in the reply to r.
-func (n *node) replySizes(r request) (statistics, gradient int) {
+// replySizes gives the bytes of the vectors in the reply to r.
+func (n *node) replySizes(r request) (sums, statistics, gradient int) {
 	switch {
 	case r.kind == askGradient:
-		return len(r.statistics), len(r.weights)
+		return 0, len(r.statistics), len(r.weights)
 	case r.kind == askMeasures && n.GradientNorm:
-		return 0, len(r.weights)
+		return 8 * n.Sums, 0, len(r.weights)
+	case r.kind == askMeasures:
+		return 8 * n.Sums, 0, 0
 	}
-	return 0, 0
+	return 0, 0, 0
 }
 
 func (n *node) serveRequests() error {
@@ -105,7 +108,8 @@ func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
 	if err := n.redeal(r.deal); err != nil {
 		return err
 	}
-	var loss, accuracy float64
+	var loss float64
+	var sums []float64
 	space := n.space()
 	if n.statistics = n.statistics[:0]; r.kind != askDeal {
 		space.Write(n.w, r.weights)
@@ -117,7 +121,7 @@ func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
 			n.statistics, err = n.shard.readStatistics(n.statistics)
 		}
 	case askMeasures:
-		loss, accuracy, err = n.measure(ctx)
+		loss, sums, err = n.measure(ctx)
 	}
 	if err != nil {
 		return err
@@ -125,9 +129,11 @@ func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
 
 	*m = (*m)[:0]
 	m.putInt(r.id)
-	m.putFloat(loss, accuracy)
+	m.putFloat(loss)
+	m.putInt(8 * len(sums))
+	m.putFloat(sums...)
 	m.putBytes(n.statistics)
-	_, gradientSize := n.replySizes(r)
+	_, _, gradientSize := n.replySizes(r)
 	if gradient := m.reserve(gradientSize); gradientSize > 0 {
 		space.Read(gradient, n.gradient(0))
 	}

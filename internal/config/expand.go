@@ -3,6 +3,7 @@ package config
 import (
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -201,4 +202,12 @@ func (s Setting) OneLine() string {
 		return "[" + strings.ReplaceAll(items, "\n  - ", ", ") + "]"
 	}
 	return s.Value
+}
+
+// Text is the value for people: on one line, and without quotes.
+func (s Setting) Text() string {
+	if text, err := strconv.Unquote(s.Value); err == nil {
+		return text
+	}
+	return s.OneLine()
 }

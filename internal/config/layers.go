@@ -109,8 +109,7 @@ func (l *Layer) read(e entry) error {
 		for pair := range slices.Chunk(settings.Content, 2) {
 			name := pair[0].Value
 			if known.find(name) == nil {
-				return e.at(pair[0]).errorf("%sunknown key %q; the nearest known key is %q",
-					prefix, shorten(name), known.nearestKey(name))
+				return e.at(pair[0]).errorf("%sunknown key %q; %s", prefix, shorten(name), known.hint(name))
 			}
 			given[name] = entry{name, pair[1], e.at(pair[0])}
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -58,7 +59,7 @@ func finish(t *testing.T, dir string, run trainer, sets ...string) []gridfile.Tr
 	m, err := gridfile.Read(dir)
 	must(t, err)
 	for _, row := range m.Trials {
-		delete(row.Measures, gridfile.TrainSeconds)
+		delete(row.Metrics, metrics.TrainSeconds)
 	}
 	return m.Trials
 }
@@ -76,9 +77,8 @@ func wantStatuses(t *testing.T, rows []gridfile.Trial, want string) {
 
 func wantSameRows(t *testing.T, got, want []gridfile.Trial) {
 	t.Helper()
-	same := func(a, b rundir.Number) bool { return a == b || !a.Finite() && !b.Finite() } // a diverged trial has no scores
 	if !slices.EqualFunc(got, want, func(a, b gridfile.Trial) bool {
-		return a.Status == b.Status && maps.EqualFunc(a.Measures, b.Measures, same)
+		return a.Status == b.Status && maps.Equal(a.Metrics, b.Metrics)
 	}) {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
@@ -131,7 +131,7 @@ func TestHalvingResumesToTheSameRows(t *testing.T) {
 	sets := []string{"grid.halving=2", "grid.optimizer.lr=[1e-4, 0.05, 1e-3, 1e38]"}
 	want := finish(t, t.TempDir(), run.Run, sets...)
 	wantStatuses(t, want, "stopped completed stopped diverged")
-	if want[0].Get(gridfile.Epochs) != 1 || want[2].Get(gridfile.Epochs) != 2 {
+	if want[0].Get(metrics.Epochs) != 1 || want[2].Get(metrics.Epochs) != 2 {
 		t.Errorf("the trials were stopped elsewhere: %+v", want)
 	}
 	wantSameRows(t, want[1:2], finish(t, t.TempDir(), run.Run, "optimizer.lr=0.05", "threads=1"))
@@ -161,17 +161,17 @@ func TestDataIsSharedAndProgressEnds(t *testing.T) {
 	sets := map[*run.Data]bool{}
 	for _, trial := range p.trials {
 		sets[trial.data] = true
-		if !(trial.Get(gridfile.ValidationLoss) > 0) || trial.Get(gridfile.Samples) != float64(3*trial.cfg.Data.Limit) {
+		if !(trial.Get(metrics.ValidationLoss) > 0) || trial.Get(metrics.Samples) != float64(3*trial.cfg.Data.Limit) {
 			t.Errorf("got %+v", trial.Trial)
 		}
 	}
-	if len(sets) != 2 || p.RankedBy != gridfile.ValidationAccuracy || !(w.done > 0.999) {
+	if len(sets) != 2 || p.RankedBy != metrics.ValidationAccuracy || !(w.done > 0.999) {
 		t.Errorf("%d data sets, selection by %s, progress %v", len(sets), p.RankedBy, w.done)
 	}
 }
 
 func TestLogisticIsRankedByItsObjective(t *testing.T) {
-	if got, err := selection([]*config.Config{{Model: "logistic"}}); err != nil || got != gridfile.TrainLoss {
+	if got, err := selection([]*config.Config{{Model: "logistic", Task: "classification"}}); err != nil || got != metrics.TrainLoss {
 		t.Errorf("got %s, %v", got, err)
 	}
 }

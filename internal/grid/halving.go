@@ -12,6 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -43,12 +44,12 @@ func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
 				"Mend that, or take its setting out of the grid, and go on with --out %s --resume", rung, t.Run, t.Error, s.dir.Path())
 		}
 		row := *t.Trial
-		if row.Measures, err = s.measuresAt(t, rung); err != nil {
+		if row.Metrics, err = s.metricsAt(t, rung); err != nil {
 			return nil, err
 		}
 		then.Trials = append(then.Trials, row)
 	}
-	ranked := then.RankAmong(func(t *gridfile.Trial) bool { return t.Measures != nil })
+	ranked := then.RankAmong(func(t *gridfile.Trial) bool { return t.Metrics != nil })
 	entrants, places, goesOn := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, setting := range ranked {
 		entrants[setting.Optimizer]++
@@ -70,11 +71,11 @@ func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
 	return kept, nil
 }
 
-// measuresAt is nil for a trial that broke down before the end of the epoch.
-func (s *search) measuresAt(t *trial, epoch int) (map[gridfile.Measure]rundir.Number, error) {
-	if !(t.Get(gridfile.Epochs) >= float64(epoch)) {
+// metricsAt is nil for a trial that broke down before the end of the epoch.
+func (s *search) metricsAt(t *trial, epoch int) (metrics.Values, error) {
+	if !(t.Get(metrics.Epochs) >= float64(epoch)) {
 		if t.Status.Finished() { // it converged early
-			return t.Measures, nil
+			return t.Metrics, nil
 		}
 		return nil, nil
 	}
@@ -84,23 +85,10 @@ func (s *search) measuresAt(t *trial, epoch int) (map[gridfile.Measure]rundir.Nu
 		return nil, input.Wrap(path, err)
 	}
 	for line := range bytes.Lines(log) {
-		if measures := numbersOf(line); measures["epoch"] == rundir.Number(epoch) {
-			return measures, nil
+		var values metrics.Values
+		if json.Unmarshal(line, &values) == nil && values[metrics.Epoch] == float64(epoch) {
+			return values, nil
 		}
 	}
 	return nil, input.Errorf(path, "", "the file is damaged: it has no line for epoch %d; delete the trial's folder to train it again", epoch)
-}
-
-// numbersOf picks the numbers out of a JSON object, so that the grid need not know every measure.
-func numbersOf(object []byte) map[gridfile.Measure]rundir.Number {
-	var fields map[gridfile.Measure]json.RawMessage
-	_ = json.Unmarshal(object, &fields) // a damaged line has no numbers
-	numbers := map[gridfile.Measure]rundir.Number{}
-	for name, text := range fields {
-		var n rundir.Number
-		if name != "version" && json.Unmarshal(text, &n) == nil {
-			numbers[name] = n
-		}
-	}
-	return numbers
 }

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/run"
 )
@@ -48,7 +48,7 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 		p.Trials[i] = newRow(cfg, g.Keys)
 		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
 		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
-		if shape, classes, known := load.Describe(cfg.Data.Name); known && model.Of(cfg.Model).OnDevice && !fits[pair] {
+		if shape, classes, known := load.Describe(cfg.Data.Name); known && cfg.Kind().OnDevice && !fits[pair] {
 			if _, err := cfg.Network(shape, classes); err != nil {
 				return nil, err
 			}
@@ -58,18 +58,21 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 	return p, nil
 }
 
-// selection is the measure that ranks the trials. It is never one of the test set.
-func selection(trials []*config.Config) (gridfile.Measure, error) {
+// selection is the metric that ranks the trials. It is never one of the test set.
+func selection(trials []*config.Config) (metrics.Key, error) {
+	first := trials[0]
 	validates := func(c *config.Config) bool { return c.Data.Validation != config.Amount{} }
-	switch first := trials[0]; {
+	switch headline := metrics.Headline(model.Task(first.Task)); {
+	case slices.ContainsFunc(trials, func(c *config.Config) bool { return c.Task != first.Task }):
+		return "", first.Errorf("task", "the trials have different tasks, so they cannot be ranked together")
 	case slices.ContainsFunc(trials, func(c *config.Config) bool { return validates(c) != validates(first) }):
 		return "", first.Errorf("data.validation", "only some trials have a validation split, so they cannot be ranked together")
 	case validates(first):
-		return gridfile.ValidationAccuracy, nil
-	case slices.ContainsFunc(trials, func(c *config.Config) bool { return !model.Of(c.Model).Convex }):
-		return gridfile.TrainAccuracy, nil
+		return headline.On(metrics.Validation), nil
+	case slices.ContainsFunc(trials, func(c *config.Config) bool { return !c.Kind().Convex || c.Loss != first.Loss }):
+		return headline.On(metrics.Train), nil
 	}
-	return gridfile.TrainLoss, nil
+	return metrics.TrainLoss, nil
 }
 
 func newRow(cfg *config.Config, keys []string) gridfile.Trial {
@@ -79,10 +82,7 @@ func newRow(cfg *config.Config, keys []string) gridfile.Trial {
 		if !slices.Contains(keys, s.Key) {
 			continue
 		}
-		value := s.OneLine()
-		if path, err := strconv.Unquote(value); err == nil {
-			value = path
-		}
+		value := s.Text()
 		row.Values[s.Key] = value
 		if s.Key != "optimizer.name" {
 			words = append(words, strings.TrimPrefix(s.Key, "optimizer.")+"-"+value)

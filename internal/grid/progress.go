@@ -65,7 +65,7 @@ type trialSink struct {
 }
 
 func (k *trialSink) Note(string)             {}
-func (k *trialSink) Measured(rundir.Metrics) {}
+func (k *trialSink) Measured(rundir.LogLine) {}
 
 // Warn passes each warning on once, however many trials have it.
 func (k *trialSink) Warn(message string) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -58,14 +59,14 @@ func results(m *gridfile.Manifest) []byte {
 }
 
 // measureColumns lists the measures that every run has, then any others that a trial has.
-func measureColumns(m *gridfile.Manifest) []gridfile.Measure {
-	usual := []gridfile.Measure{
-		gridfile.TrainLoss, gridfile.TrainAccuracy, gridfile.TestLoss, gridfile.TestAccuracy,
-		gridfile.Samples, gridfile.TrainSeconds, "pairs_skipped", gridfile.Epochs, "steps",
+func measureColumns(m *gridfile.Manifest) []metrics.Key {
+	usual := []metrics.Key{
+		metrics.TrainLoss, metrics.TrainAccuracy, metrics.TestLoss, metrics.TestAccuracy,
+		metrics.Samples, metrics.TrainSeconds, metrics.PairsSkipped, metrics.Epochs, metrics.Steps,
 	}
-	others := map[gridfile.Measure]rundir.Number{}
+	others := metrics.Values{}
 	for _, t := range m.Trials {
-		maps.Copy(others, t.Measures)
+		maps.Copy(others, t.Metrics)
 	}
 	for _, measure := range usual {
 		delete(others, measure)
@@ -75,7 +76,7 @@ func measureColumns(m *gridfile.Manifest) []gridfile.Measure {
 
 func numberCell(x float64) string {
 	switch {
-	case !rundir.Number(x).Finite():
+	case !metrics.Number(x).Finite():
 		return ""
 	case x == float64(int64(x)):
 		return strconv.FormatInt(int64(x), 10)
@@ -85,7 +86,7 @@ func numberCell(x float64) string {
 
 // textCell keeps a spreadsheet from running text as a formula. A signed number stays a number.
 func textCell(text string) string {
-	if x, err := strconv.ParseFloat(text, 64); err == nil && rundir.Number(x).Finite() {
+	if x, err := strconv.ParseFloat(text, 64); err == nil && metrics.Number(x).Finite() {
 		return text
 	}
 	if strings.IndexAny(strings.TrimLeft(text, " "), "=+-@\t\r\n") == 0 {

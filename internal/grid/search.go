@@ -2,7 +2,6 @@ package grid
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -112,7 +112,7 @@ func (t *trial) lot() int64 { return int64(crc32.ChecksumIEEE([]byte(t.Run))) }
 
 // reached reports whether the trial needs no step to be judged at a rung. Rung 0 is its end.
 func (t *trial) reached(rung int) bool {
-	return t.ended() || rung > 0 && t.Get(gridfile.Epochs) >= float64(rung)
+	return t.ended() || rung > 0 && t.Get(metrics.Epochs) >= float64(rung)
 }
 
 func (t *trial) ended() bool {
@@ -158,7 +158,7 @@ func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
 		return moved
 	}
 	if err != nil {
-		t.Status, t.Error, t.Measures = gridfile.Failed, err.Error(), nil
+		t.Status, t.Error, t.Metrics = gridfile.Failed, err.Error(), nil
 	} else {
 		t.record(result.Summary)
 	}
@@ -176,8 +176,7 @@ func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
 }
 
 func (t *trial) record(summary rundir.Summary) {
-	object, _ := json.Marshal(summary) // its numbers encode even when they are not finite
-	t.Status, t.Error, t.warning, t.Measures = gridfile.Status(summary.Status), summary.Error, summary.Warning, numbersOf(object)
+	t.Status, t.Error, t.warning, t.Metrics = gridfile.Status(summary.Status), summary.Error, summary.Warning, summary.Numbers()
 }
 
 // guard turns a panic into an error, so that one trial's bug does not cost the others.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/nntrain/nntrain/internal/model"
 )
 
 // Metric is a row of the table.
@@ -18,8 +20,8 @@ type Metric struct {
 	HigherIsBetter bool
 	Percent        bool // a fraction, shown times 100
 
-	// A split's headline metric ranks trials, and stands for the split where there is room for one number.
-	Headline bool
+	// HeadlineOf is the task, if any, whose trials the metric ranks. It stands for a split where one number must do.
+	HeadlineOf model.Task
 
 	// compute is nil for the loss, which the model knows. It is false if the metric does not apply.
 	compute func(*Accumulator) (float64, bool)
@@ -28,13 +30,18 @@ type Metric struct {
 // The metrics that other code names.
 var (
 	Loss     = Metric{Name: "loss", Label: "loss"}
-	Accuracy = Metric{Name: "accuracy", Label: "accuracy", HigherIsBetter: true, Percent: true, Headline: true, compute: accuracy}
-	RMSE     = Metric{Name: "rmse", Label: "RMSE", Headline: true, compute: overLabels(rmse)}
+	Accuracy = Metric{Name: "accuracy", Label: "accuracy", HigherIsBetter: true, Percent: true, HeadlineOf: model.Classification, compute: accuracy}
+	RMSE     = Metric{Name: "rmse", Label: "RMSE", HeadlineOf: model.Regression, compute: overLabels(rmse)}
 	R2       = Metric{Name: "r2", Label: "R²", HigherIsBetter: true, compute: overLabels(r2)}
 )
 
 // All is the table: every metric that a split can have, in the order in which they are shown.
 var All = []Metric{Loss, Accuracy, RMSE, {Name: "mae", Label: "MAE", compute: overLabels(mae)}, R2}
+
+// Headline is the metric that ranks models of a task.
+func Headline(task model.Task) Metric {
+	return All[slices.IndexFunc(All, func(m Metric) bool { return m.HeadlineOf == task })]
+}
 
 // Split is a part of the data.
 type Split string
@@ -81,6 +88,11 @@ const (
 	Workers      Key = "workers"
 	LostShare    Key = "lost_share"
 )
+
+// IsCount reports whether k tells of a run's size or cost, and not of how good its weights are.
+func (k Key) IsCount() bool {
+	return slices.Contains([]Key{"version", Epoch, Step, Epochs, Steps, Parameters, Samples, TrainSeconds, PairsSkipped, Workers}, k)
+}
 
 // Parse is the inverse of On. A key that is not in the table has no split, and a metric with only a label.
 func (k Key) Parse() (Split, Metric) {

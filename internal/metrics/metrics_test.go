@@ -43,6 +43,7 @@ func TestJSONKeepsItsOrderAndNulls(t *testing.T) {
 	text, err := Join(struct{ A int }{1}, v, struct{}{})
 	const want = `{"A":1,"train_loss":1,"train_accuracy":null,"test_loss":null,"test_accuracy":null,"grad_norm":0.5,"validation_loss":2,"train_rmse":3}`
 	var back Values
+	v["A"] = 1
 	if err != nil || string(text) != want || json.Unmarshal(text, &back) != nil || !maps.Equal(back, v) {
 		t.Errorf("got %s and %v, %v", text, back, err)
 	}

@@ -3,6 +3,7 @@ package metrics
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 )
@@ -27,7 +28,7 @@ func (n *Number) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, (*float64)(n)) // null changes nothing
 }
 
-// Values are the metrics of one set of weights. One that does not apply is absent.
+// Values are the metrics of one set of weights, perhaps with counts beside them. One that does not apply is absent.
 type Values map[Key]float64
 
 // Get is NaN for a key that is absent.
@@ -44,7 +45,7 @@ func (v Values) Has(k Key) bool { return Number(v.Get(k)).Finite() }
 // Headline is the key that stands for a split, or empty if the split has none.
 func (v Values) Headline(split Split) Key {
 	for _, m := range All {
-		if m.Headline && v.Has(m.On(split)) {
+		if m.HeadlineOf != "" && v.Has(m.On(split)) {
 			return m.On(split)
 		}
 	}
@@ -54,7 +55,7 @@ func (v Values) Headline(split Split) Key {
 // alwaysWritten are the keys that JSON holds even when they are null.
 var alwaysWritten = []Key{TrainLoss, TrainAccuracy, TestLoss, TestAccuracy}
 
-// Keys lists every key that Values can have, in the order of the JSON.
+// Keys lists the keys of all metrics, in the order of the JSON.
 func Keys() []Key { return slices.Clone(keys) }
 
 var keys = func() []Key {
@@ -72,30 +73,27 @@ var keys = func() []Key {
 // MarshalJSON implements json.Marshaler. See Join for an object that has other fields too.
 func (v Values) MarshalJSON() ([]byte, error) {
 	var fields []byte
-	for _, k := range keys {
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(v)), func(k Key) bool { return slices.Contains(keys, k) })
+	for _, k := range slices.Concat(keys, others) {
 		if _, ok := v[k]; ok || slices.Contains(alwaysWritten, k) {
-			number, _ := Number(v.Get(k)).MarshalJSON() // it cannot fail
-			fields = fmt.Appendf(fields, ",%q:%s", k, number)
+			number, _ := Number(v.Get(k)).MarshalJSON() // neither can fail
+			name, _ := json.Marshal(k)
+			fields = fmt.Appendf(fields, ",%s:%s", name, number)
 		}
 	}
 	return fmt.Appendf(nil, "{%s}", fields[1:]), nil
 }
 
-// UnmarshalJSON takes the metrics of any object, and passes over its other fields and its nulls.
+// UnmarshalJSON takes the numbers of any object, and passes over its other fields and its nulls.
 func (v *Values) UnmarshalJSON(text []byte) error {
 	var fields map[Key]json.RawMessage
 	if err := json.Unmarshal(text, &fields); err != nil {
 		return err
 	}
 	*v = Values{}
-	for _, k := range keys {
-		if field, ok := fields[k]; ok {
-			var n Number
-			if err := n.UnmarshalJSON(field); err != nil {
-				return fmt.Errorf("%s: %w", k, err)
-			} else if n.Finite() {
-				(*v)[k] = float64(n)
-			}
+	for k, field := range fields {
+		if n := Number(0); n.UnmarshalJSON(field) == nil && n.Finite() {
+			(*v)[k] = float64(n)
 		}
 	}
 	return nil

@@ -16,6 +16,7 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -166,7 +167,7 @@ func (m *Model) answer(origins []Origin, use func(Prediction) error) error {
 	classes := len(m.Classes())
 	for i, origin := range origins {
 		logits := all[i*classes:][:classes]
-		if slices.ContainsFunc(logits, func(x float64) bool { return !rundir.Number(x).Finite() }) {
+		if slices.ContainsFunc(logits, func(x float64) bool { return !metrics.Number(x).Finite() }) {
 			return origin.errorf("the model's output overflows; the sample has a value far beyond those that it was trained on")
 		}
 		best := floats.MaxIdx(logits)

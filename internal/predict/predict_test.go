@@ -7,6 +7,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -60,7 +61,7 @@ func TestManyClassesFitTheScreen(t *testing.T) {
 
 func TestClassesThatDifferInCaseStayApart(t *testing.T) {
 	tally := tallyOf(t, []string{"Ab", "aB"}, []string{"aB"}, []int{1})
-	if tally.Scores().TestAccuracy != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}}) == nil {
+	if tally.Scores().Get(metrics.TestAccuracy) != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}}) == nil {
 		t.Error("a label was matched to the wrong class")
 	}
 }

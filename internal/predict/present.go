@@ -8,7 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 const (
@@ -106,7 +106,7 @@ func (t *Tally) name(class int) string {
 	return string(name)
 }
 
-func percent(share rundir.Number) string {
+func percent(share metrics.Number) string {
 	if !share.Finite() {
 		return "-"
 	}

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 // Tally compares predictions with their samples' labels.
@@ -76,25 +76,26 @@ func brief(names []string) string {
 }
 
 // Scores has the loss and accuracy as those of a test set.
-func (t *Tally) Scores() rundir.Scores {
+func (t *Tally) Scores() metrics.Values {
 	correct := 0
 	for class, row := range t.confusion {
 		correct += row[class]
 	}
-	scores := rundir.NoScores()
-	scores.TestLoss, scores.TestAccuracy = rundir.Number(t.loss/float64(t.samples)), share(correct, t.samples)
-	return scores
+	values, accumulated := metrics.Values{}, metrics.New(nil)
+	accumulated.AddClasses(t.samples, correct)
+	accumulated.Record(values, metrics.Test, t.loss/float64(t.samples))
+	return values
 }
 
 // share is NaN for a share of nothing.
-func share(part, whole int) rundir.Number { return rundir.Number(float64(part) / float64(whole)) }
+func share(part, whole int) metrics.Number { return metrics.Number(float64(part) / float64(whole)) }
 
 // ClassScore is how the model does on one class. A share of no samples is NaN.
 type ClassScore struct {
-	Class     string        `json:"class"`
-	Samples   int           `json:"samples"`
-	Accuracy  rundir.Number `json:"accuracy"`  // of the class's samples, the share that was recognised
-	Precision rundir.Number `json:"precision"` // of the samples taken for the class, the share that were
+	Class     string         `json:"class"`
+	Samples   int            `json:"samples"`
+	Accuracy  metrics.Number `json:"accuracy"`  // of the class's samples, the share that was recognised
+	Precision metrics.Number `json:"precision"` // of the samples taken for the class, the share that were
 }
 
 // ByClass has an entry for each of the run's classes, in their order.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 const mostWarnings = 5
@@ -51,10 +52,10 @@ func (s *study) answer() string {
 	}
 	score := func(setting gridfile.Setting) string { return format(s.RankedBy, setting.Spread(s.RankedBy).Mean, 4) }
 	first := leaders[0]
-	text := fmt.Sprintf("Best is %s, with %s %s", s.name(first), label(s.RankedBy), score(first))
-	for _, m := range []gridfile.Measure{gradNorm, gridfile.TestAccuracy} {
+	text := fmt.Sprintf("Best is %s, with %s %s", s.name(first), s.RankedBy.Label(), score(first))
+	for _, m := range []metrics.Key{metrics.GradNorm, s.OnTest()} {
 		if spread := first.Spread(m); spread.N > 0 {
-			text += " and " + label(m) + " " + format(m, spread.Mean, 4)
+			text += " and " + m.Label() + " " + format(m, spread.Mean, 4)
 		}
 	}
 	if len(leaders) == 1 || leaders[1].Finished() == 0 {
@@ -65,7 +66,7 @@ func (s *study) answer() string {
 	if rival == s.method(first) {
 		rival = s.name(second)
 	}
-	text += fmt.Sprintf(". Next is %s, with %s %s.", rival, label(s.RankedBy), score(second))
+	text += fmt.Sprintf(". Next is %s, with %s %s.", rival, s.RankedBy.Label(), score(second))
 	switch a, b := first.Spread(s.RankedBy), second.Spread(s.RankedBy); {
 	case a.N < 2 || b.N < 2:
 		text += " One seed cannot tell whether the gap is more than chance."
@@ -88,5 +89,5 @@ func (s *study) census() string {
 		words = append(words, fmt.Sprintf("%d %s", counts[status], status))
 	}
 	return fmt.Sprintf("%s of %s: %s. Settings rank by the share of their seeds that finished, then by %s; the test set has no say.",
-		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), label(s.RankedBy))
+		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), s.RankedBy.Label())
 }

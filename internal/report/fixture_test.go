@@ -1,6 +1,7 @@
 package report
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -40,7 +42,7 @@ func sampleRun(t testing.TB, dir, optimizer, scores string, status gridfile.Stat
 		fmt.Fprintf(&log, `{"epoch":%d,"samples":%d,"train_seconds":%d,"pairs_skipped":0,%s}`+"\n", e, 100*e, e, scores)
 	}
 	put(t, dir, rundir.ManifestFile, `{"version":1}`)
-	put(t, dir, rundir.ConfigFile, fmt.Sprintf("model: mlc\ndata:\n  name: %q\noptimizer:\n  name: %s\n", hostile, optimizer))
+	put(t, dir, rundir.ConfigFile, fmt.Sprintf("model: mlc\ndata:\n  name: libsvm\n  train: %q\noptimizer:\n  name: %s\n  lr: 1\n", "/"+strings.ReplaceAll(hostile, "/", ""), optimizer))
 	put(t, dir, rundir.MetricsFile, log.String())
 	put(t, dir, rundir.SummaryFile, fmt.Sprintf(`{"version":1,"status":%q,"epochs":%d,%s}`, status, epochs, scores))
 	return dir
@@ -49,17 +51,17 @@ func sampleRun(t testing.TB, dir, optimizer, scores string, status gridfile.Stat
 // sampleGrid is best for L-BFGS at step 0.5 and batch 1000. Adam has the best test accuracy. Step 2 diverges.
 func sampleGrid(t testing.TB, logistic bool) string {
 	dir := t.TempDir()
-	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, batchKey, "init"}, RankedBy: gridfile.TrainAccuracy}
+	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, batchKey, "init"}, RankedBy: metrics.TrainAccuracy}
 	for i := range 8 {
 		optimizer, step, batch := []string{"adam", "lbfgs"}[i/4], []string{"2", "0.5"}[i/2%2], []string{"200", "1000"}[i%2]
 		scores := fmt.Sprintf(`"train_accuracy":0.9%d,"test_accuracy":0.8%d,"train_loss":1`, i, 8-i)
 		if logistic {
-			m.RankedBy, scores = gridfile.TrainLoss, fmt.Sprintf(`"train_loss":%d,"grad_norm":1e-%d,"test_loss":null`, 9-i, i)
+			m.RankedBy, scores = metrics.TrainLoss, fmt.Sprintf(`"train_loss":%d,"grad_norm":1e-%d,"test_loss":null`, 9-i, i)
 		}
-		final, err := parseRecord([]byte("{" + scores + "}"))
-		must(t, err)
+		var final metrics.Values
+		must(t, json.Unmarshal([]byte("{"+scores+"}"), &final))
 		trial := gridfile.Trial{
-			Run: fmt.Sprint("trial #", i), Optimizer: optimizer, Status: gridfile.Completed, Measures: final,
+			Run: fmt.Sprint("trial #", i), Optimizer: optimizer, Status: gridfile.Completed, Metrics: final,
 			Values: map[string]string{optimizerKey: optimizer, stepKey: step, batchKey: batch, "init": hostile},
 		}
 		if step == "2" {

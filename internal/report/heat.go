@@ -14,7 +14,7 @@ func (s *study) heatViews() []section {
 	if len(s.values(stepKey)) < 2 || s.dir == "" {
 		return nil
 	}
-	title := capital(label(s.RankedBy))
+	title := capital(s.RankedBy.Label())
 	var heatMaps []chart.HeatMap
 	if sizes := s.values(batchKey); len(sizes) > 1 {
 		for _, method := range s.methods() {
@@ -47,7 +47,7 @@ func (s *study) heatViews() []section {
 }
 
 func (s *study) heatMap(ranked []gridfile.Setting, columns []string, column func(gridfile.Setting) string) chart.HeatMap {
-	m := chart.HeatMap{YLabel: "step length", Columns: columns, LowIsGood: !s.RankedBy.IsAccuracy()}
+	m := chart.HeatMap{YLabel: "step length", Columns: columns, LowIsGood: !s.RankedBy.Metric().HigherIsBetter}
 	for _, step := range s.values(stepKey) {
 		within := make([][]gridfile.Setting, len(columns))
 		used := false
@@ -82,10 +82,10 @@ func (s *study) heatCell(ranked []gridfile.Setting) chart.Cell {
 	if len(ranked) > 0 && ranked[0].Finished() > 0 {
 		cell.Value = ranked[0].Spread(s.RankedBy).Mean
 		cell.Text = strconv.FormatFloat(cell.Value, 'g', 4, 64)
-		if s.RankedBy.IsAccuracy() {
+		if s.RankedBy.Metric().Percent {
 			cell.Text = strconv.FormatFloat(100*cell.Value, 'f', 1, 64) + "%"
 		} else if cell.Value >= 1e4 {
-			cell.Text = strconv.FormatFloat(cell.Value, 'e', 0, 64)
+			cell.Text = strconv.FormatFloat(cell.Value, 'e', 2, 64)
 		}
 	}
 	return cell

@@ -10,54 +10,33 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
-	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
-const (
-	epoch        gridfile.Measure = "epoch"
-	steps        gridfile.Measure = "steps"
-	gradNorm                      = gridfile.GradNorm
-	pairsSkipped gridfile.Measure = "pairs_skipped"
-)
-
-// present lists the scores that some record has, the ones to look at first in front. Those of names that are
+// present lists the metrics that some record has, the ones to look at first in front. Those of names that are
 // not known here come last.
-func present(records ...record) []gridfile.Measure {
-	order := []gridfile.Measure{
-		gridfile.TrainAccuracy, gridfile.ValidationAccuracy, gridfile.TestAccuracy,
-		gridfile.TrainLoss, gridfile.ValidationLoss, gridfile.TestLoss,
+func present(records ...metrics.Values) []metrics.Key {
+	var order, found []metrics.Key
+	for _, m := range slices.Concat(metrics.All[1:], metrics.All[:1]) { // the loss says least
+		for _, split := range metrics.Splits {
+			order = append(order, m.On(split))
+		}
 	}
-	counts := []gridfile.Measure{
-		"version", "parameters", "step", epoch, steps, pairsSkipped, gridfile.Epochs, gridfile.Samples, gridfile.TrainSeconds, "workers",
-	}
-	var found []gridfile.Measure
 	for _, r := range records {
 		for m, value := range r {
-			allAnswered := m == "train_coverage" && value == 1 || m == "lost_share" && value == 0
-			if value.Finite() && !allAnswered && !slices.Contains(counts, m) && !slices.Contains(found, m) {
+			allAnswered := m == metrics.TrainCoverage && value == 1 || m == metrics.LostShare && value == 0
+			if r.Has(m) && !allAnswered && !m.IsCount() && !slices.Contains(found, m) {
 				found = append(found, m)
 			}
 		}
 	}
-	if slices.Contains(found, gradNorm) {
-		order = slices.Insert(order, 0, gradNorm, gridfile.TrainLoss)
+	if slices.Contains(found, metrics.GradNorm) {
+		order = slices.Insert(order, 0, metrics.GradNorm, metrics.TrainLoss)
 	}
-	place := func(m gridfile.Measure) uint { return uint(slices.Index(order, m)) } // -1 wraps round to last
-	slices.SortFunc(found, func(a, b gridfile.Measure) int { return cmp.Or(cmp.Compare(place(a), place(b)), cmp.Compare(a, b)) })
+	place := func(m metrics.Key) uint { return uint(slices.Index(order, m)) } // -1 wraps round to last
+	slices.SortFunc(found, func(a, b metrics.Key) int { return cmp.Or(cmp.Compare(place(a), place(b)), cmp.Compare(a, b)) })
 	return found
-}
-
-func label(m gridfile.Measure) string {
-	switch m {
-	case gradNorm:
-		return "gradient norm"
-	case gridfile.Samples:
-		return "sample gradients"
-	case gridfile.TrainSeconds:
-		return "seconds"
-	}
-	return strings.NewReplacer("train_", "training ", "_", " ").Replace(string(m))
 }
 
 func capital(text string) string {
@@ -67,10 +46,11 @@ func capital(text string) string {
 	return strings.ToUpper(text[:1]) + text[1:]
 }
 
-// axis is logarithmic for the gradient norm, and for a loss that spans more than a factor of 20.
-func axis(m gridfile.Measure, series []chart.Series) chart.Axis {
-	a := chart.Axis{Label: label(m), Percent: m.IsAccuracy(), Log: m == gradNorm, Whole: m == epoch || m == pairsSkipped}
-	if strings.HasSuffix(string(m), "_loss") {
+// axis is logarithmic for the gradient norm, and for an error that spans more than a factor of 20.
+func axis(m metrics.Key, series []chart.Series) chart.Axis {
+	split, metric := m.Parse()
+	a := chart.Axis{Label: m.Label(), Percent: metric.Percent, Log: m == metrics.GradNorm, Whole: m == metrics.Epoch || m == metrics.PairsSkipped}
+	if split != "" && !metric.HigherIsBetter {
 		low, high := extent(series)
 		a.Log = low > 0 && high > 20*low
 	}
@@ -89,18 +69,11 @@ func extent(series []chart.Series) (low, high float64) {
 	return low, high
 }
 
-func format(m gridfile.Measure, value float64, digits int) string {
-	switch {
-	case math.IsNaN(value):
-		return ""
-	case m.IsAccuracy():
-		return strconv.FormatFloat(100*value, 'f', 2, 64) + "%"
-	case value == math.Trunc(value) && math.Abs(value) < 1e15, value >= 1000 && value < 1e7:
+func format(m metrics.Key, value float64, digits int) string {
+	if !m.Metric().Percent && (value == math.Trunc(value) && math.Abs(value) < 1e15 || value >= 1000 && value < 1e7) {
 		return message.NewPrinter(language.English).Sprintf("%.0f", value)
-	case m == gradNorm:
-		return strconv.FormatFloat(value, 'e', min(digits-1, 2), 64)
 	}
-	return strconv.FormatFloat(value, 'g', digits, 64)
+	return m.Metric().Format(value, digits)
 }
 
 // number reads a config value such as 500 or 5%. Anything else is NaN.

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"encoding/json"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -8,13 +9,14 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 // paperGrid has the paper's four methods at two steps, two batch sizes and two seeds. The gradient norm is the seed.
 func paperGrid(t *testing.T) string {
 	dir := t.TempDir()
-	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, memoryKey, pairsKey, batchKey, "seed"}, RankedBy: gridfile.TrainLoss}
+	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, memoryKey, pairsKey, batchKey, "seed"}, RankedBy: metrics.TrainLoss}
 	for _, method := range []map[string]string{
 		{optimizerKey: "lbfgs", memoryKey: "10", pairsKey: "overlap"},
 		{optimizerKey: "lbfgs", memoryKey: "10", pairsKey: "naive"},
@@ -28,9 +30,9 @@ func paperGrid(t *testing.T) string {
 			values := map[string]string{stepKey: []string{"1", "0.1"}[i/4], batchKey: []string{"1%", "5%"}[i%2], "seed": fmt.Sprint(1 + i/2%2)}
 			maps.Copy(values, method)
 			scores := `"train_loss":1,"workers":16,"train_coverage":1,"lost_share":0,"grad_norm":` + values["seed"]
-			final, err := parseRecord([]byte("{" + scores + "}"))
-			must(t, err)
-			trial := gridfile.Trial{Run: fmt.Sprint(len(m.Trials)), Optimizer: values[optimizerKey], Values: values, Status: gridfile.Completed, Measures: final}
+			var final metrics.Values
+			must(t, json.Unmarshal([]byte("{"+scores+"}"), &final))
+			trial := gridfile.Trial{Run: fmt.Sprint(len(m.Trials)), Optimizer: values[optimizerKey], Values: values, Status: gridfile.Completed, Metrics: final}
 			sampleRun(t, filepath.Join(dir, trial.Run), trial.Optimizer, scores, trial.Status, 2)
 			m.Trials = append(m.Trials, trial)
 		}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -77,14 +78,14 @@ func TestRunsAreComparedWithAGridsBest(t *testing.T) {
 }
 
 func TestCurveOverSeeds(t *testing.T) {
-	seed := func(status gridfile.Status, values ...rundir.Number) *run {
+	seed := func(status gridfile.Status, values ...float64) *run {
 		r := &run{status: status}
 		for i, value := range values {
-			r.log = append(r.log, record{epoch: rundir.Number(i + 1), gradNorm: value})
+			r.log = append(r.log, metrics.Values{metrics.Epoch: float64(i + 1), metrics.GradNorm: value})
 		}
 		return r
 	}
-	got := curve([]*run{seed(gridfile.Converged, 1), seed(gridfile.Completed, 8, 5, 1), seed(gridfile.Diverged, 3, 3)}, epoch, gradNorm)
+	got := curve([]*run{seed(gridfile.Converged, 1), seed(gridfile.Completed, 8, 5, 1), seed(gridfile.Diverged, 3, 3)}, metrics.Epoch, metrics.GradNorm)
 	want := chart.Series{X: []float64{1, 2}, Y: []float64{4, 3}, Low: []float64{1, 1}, High: []float64{8, 5}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)

@@ -7,15 +7,16 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
 func (r *run) part() part {
 	p := part{Title: r.task() + ", with " + optimizerName(r.config[optimizerKey]), Answer: r.answer()}
 	var costs []string
-	for _, m := range []gridfile.Measure{"parameters", steps, gridfile.Samples, gridfile.TrainSeconds} {
-		if value := format(m, r.final.get(m), 3); value != "" {
-			costs = append(costs, value+" "+label(m))
+	for _, m := range []metrics.Key{metrics.Parameters, metrics.Steps, metrics.Samples, metrics.TrainSeconds} {
+		if value := format(m, r.final.Get(m), 3); value != "" {
+			costs = append(costs, value+" "+m.Label())
 		}
 	}
 	if r.device != "" {
@@ -39,14 +40,14 @@ func (r *run) part() part {
 }
 
 func (r *run) answer() string {
-	epochs := r.final.get(gridfile.Epochs)
+	epochs := r.final.Get(metrics.Epochs)
 	if !(epochs > 0) {
 		return capital(string(r.status)) + " before the end of the first epoch."
 	}
 	var scores []string
 	for _, m := range present(r.final) {
-		if m != gridfile.TestLoss && m != gridfile.ValidationLoss {
-			scores = append(scores, label(m)+" "+format(m, r.final.get(m), 4))
+		if split, metric := m.Parse(); split == "" || metric.HeadlineOf != "" || m == metrics.TrainLoss || m == metrics.R2.On(metrics.Test) {
+			scores = append(scores, m.Label()+" "+format(m, r.final.Get(m), 4))
 		}
 	}
 	return fmt.Sprintf("%s after %s: %s.", capital(string(r.status)), count(int(epochs), "epoch"), strings.Join(scores, ", "))
@@ -55,16 +56,17 @@ func (r *run) answer() string {
 // figures draws a measure of the training, validation and test sets in one plot.
 func (r *run) figures() []figure {
 	measures := present(r.log...)
-	if slices.ContainsFunc(r.log, func(line record) bool { return line.get(pairsSkipped) > 0 }) {
-		measures = append(measures, pairsSkipped)
+	if slices.ContainsFunc(r.log, func(line metrics.Values) bool { return line.Get(metrics.PairsSkipped) > 0 }) {
+		measures = append(measures, metrics.PairsSkipped)
 	}
-	sets := []string{"train", "test", "validation"}
-	var kinds []gridfile.Measure
-	series, first := map[gridfile.Measure][]chart.Series{}, map[gridfile.Measure]gridfile.Measure{}
+	styles := []metrics.Split{metrics.Train, metrics.Test, metrics.Validation}
+	var kinds []string
+	series, first := map[string][]chart.Series{}, map[string]metrics.Key{}
 	for _, m := range measures {
-		s, kind := curve([]*run{r}, epoch, m), m
-		if set, rest, _ := strings.Cut(string(m), "_"); slices.Contains(sets, set) {
-			kind, s.Name, s.Style = gridfile.Measure(rest), label(m), slices.Index(sets, set)+1
+		split, metric := m.Parse()
+		s, kind := curve([]*run{r}, metrics.Epoch, m), metric.Label
+		if split != "" {
+			s.Name, s.Style = m.Label(), slices.Index(styles, split)+1
 		}
 		if series[kind] == nil {
 			kinds, first[kind] = append(kinds, kind), m
@@ -74,8 +76,8 @@ func (r *run) figures() []figure {
 	var figures []figure
 	for _, kind := range kinds {
 		y := axis(first[kind], series[kind])
-		y.Label = label(kind)
-		lines := chart.Lines{Title: capital(y.Label), X: axis(epoch, nil), Y: y, Series: series[kind]}
+		y.Label = kind
+		lines := chart.Lines{Title: capital(y.Label), X: axis(metrics.Epoch, nil), Y: y, Series: series[kind]}
 		figures = append(figures, figure{y.Label + " by epoch", lines})
 	}
 	return figures
@@ -83,7 +85,7 @@ func (r *run) figures() []figure {
 
 // curve is the mean of runs, in a band from the lowest to the highest. It ends where the first of them was cut
 // short, since a mean over the survivors would flatter. A run that converged keeps its last value.
-func curve(runs []*run, x, y gridfile.Measure) chart.Series {
+func curve(runs []*run, x, y metrics.Key) chart.Series {
 	runs = slices.DeleteFunc(slices.Clone(runs), func(r *run) bool { return len(r.log) == 0 })
 	var s chart.Series
 	for i := 0; ; i++ {
@@ -91,11 +93,11 @@ func curve(runs []*run, x, y gridfile.Measure) chart.Series {
 		low, high := math.Inf(1), math.Inf(-1)
 		for _, r := range runs {
 			if i < len(r.log) {
-				sumX, going = sumX+r.log[i].get(x), going+1
+				sumX, going = sumX+r.log[i].Get(x), going+1
 			} else if r.status != gridfile.Converged {
 				return s
 			}
-			value := r.log[min(i, len(r.log)-1)].get(y)
+			value := r.log[min(i, len(r.log)-1)].Get(y)
 			sumY, low, high = sumY+value, min(low, value), max(high, value)
 		}
 		if going == 0 {

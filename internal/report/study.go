@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 // The config keys that have views of their own.
@@ -26,15 +27,15 @@ type study struct {
 	*gridfile.Manifest
 	dir      string // empty unless it is a grid
 	ranked   []gridfile.Setting
-	measures []gridfile.Measure
+	measures []metrics.Key
 	runs     map[string]*run // by Trial.Run; only those that are drawn are read
 	warnings []string
 }
 
 func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
-	var finals []record
+	var finals []metrics.Values
 	for _, t := range m.Trials {
-		finals = append(finals, t.Measures)
+		finals = append(finals, t.Metrics)
 	}
 	return &study{Manifest: m, dir: dir, ranked: m.Rank(), measures: present(finals...), runs: runs}
 }
@@ -49,15 +50,16 @@ func readGrid(dir string) (*study, error) {
 
 // compare treats the keys in which runs differ as varied, and selects by the same rule as a grid.
 func compare(runs []*run) *study {
-	m := &gridfile.Manifest{Keys: differingKeys(runs), RankedBy: gridfile.TrainAccuracy}
-	lacks := func(measure gridfile.Measure) bool {
+	headline := metrics.Headline(runs[0].predicts)
+	m := &gridfile.Manifest{Keys: differingKeys(runs), RankedBy: headline.On(metrics.Train)}
+	lacks := func(measure metrics.Key) bool {
 		return slices.ContainsFunc(runs, func(r *run) bool { return r.status.Finished() && !slices.Contains(present(r.final), measure) })
 	}
 	switch {
-	case !lacks(gridfile.ValidationAccuracy):
-		m.RankedBy = gridfile.ValidationAccuracy
-	case !lacks(gradNorm):
-		m.RankedBy = gridfile.TrainLoss
+	case !lacks(headline.On(metrics.Validation)):
+		m.RankedBy = headline.On(metrics.Validation)
+	case !lacks(metrics.GradNorm) && !slices.Contains(m.Keys, "loss"):
+		m.RankedBy = metrics.TrainLoss
 	}
 	byDir := map[string]*run{}
 	for _, r := range runs {
@@ -77,12 +79,12 @@ func compare(runs []*run) *study {
 			values[folderKey] = r.dir
 		}
 		byDir[r.dir] = r
-		m.Trials = append(m.Trials, gridfile.Trial{Run: r.dir, Optimizer: r.config[optimizerKey], Values: values, Status: r.status, Measures: r.final})
+		m.Trials = append(m.Trials, gridfile.Trial{Run: r.dir, Optimizer: r.config[optimizerKey], Values: values, Status: r.status, Metrics: r.final})
 	}
 	m.Keys = append(m.Keys, folderKey)
 	s := newStudy(m, "", byDir)
 	if slices.ContainsFunc(m.Keys, func(key string) bool {
-		return slices.Contains([]string{"data.name", "data.train", "data.limit", "data.validation"}, key)
+		return slices.Contains([]string{"data.name", "data.train", "data.limit", "data.validation", "data.label", "task"}, key)
 	}) {
 		s.warnings = append(s.warnings, "These runs saw different data, so their scores do not measure the same thing.")
 	}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 type table struct {
@@ -29,10 +30,10 @@ func numberCell(text string, value float64) cell {
 }
 
 func (s *study) leaderTable() *table {
-	measures := append(slices.Clone(s.measures), gridfile.TrainSeconds)
+	measures := append(slices.Clone(s.measures), metrics.TrainSeconds)
 	t := &table{Columns: []string{"optimizer", "setting", "finished"}}
 	for _, m := range measures {
-		t.Columns = append(t.Columns, label(m))
+		t.Columns = append(t.Columns, m.Label())
 	}
 	for _, setting := range s.leaders() {
 		row := s.settingCells(setting)
@@ -53,9 +54,9 @@ func (s *study) leaderTable() *table {
 func (s *study) normTable() *table {
 	t := &table{Columns: []string{"optimizer", "setting", "finished", "mean", "best", "worst"}}
 	for _, setting := range s.Settings() {
-		row, spread := s.settingCells(setting), setting.Spread(gradNorm)
+		row, spread := s.settingCells(setting), setting.Spread(metrics.GradNorm)
 		for _, value := range []float64{spread.Mean, spread.Min, spread.Max} {
-			row = append(row, numberCell(format(gradNorm, value, 2), value))
+			row = append(row, numberCell(format(metrics.GradNorm, value, 2), value))
 		}
 		t.Rows = append(t.Rows, row)
 	}
@@ -69,14 +70,14 @@ func (s *study) settingCells(setting gridfile.Setting) []cell {
 
 func (s *study) trialTable() *table {
 	keys := slices.DeleteFunc(slices.Clone(s.Keys), func(key string) bool { return key == optimizerKey || key == folderKey })
-	measures := append(slices.Clone(s.measures), gridfile.Epochs, gridfile.TrainSeconds, pairsSkipped)
+	measures := append(slices.Clone(s.measures), metrics.Epochs, metrics.TrainSeconds, metrics.PairsSkipped)
 	t := &table{Columns: []string{"rank", "optimizer"}}
 	for _, key := range keys {
 		t.Columns = append(t.Columns, shortKey(key))
 	}
 	t.Columns = append(t.Columns, "status")
 	for _, m := range measures {
-		t.Columns = append(t.Columns, label(m))
+		t.Columns = append(t.Columns, m.Label())
 	}
 	t.Columns = append(t.Columns, "run")
 	explained := slices.ContainsFunc(s.Trials, func(t gridfile.Trial) bool { return t.Error != "" })

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
@@ -23,7 +24,7 @@ type panel struct {
 	fixed    map[string]string // the values that the title gives
 }
 
-func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
+func (s *study) lines(p panel, x, y metrics.Key) chart.Lines {
 	settings, methods := p.settings[:min(len(p.settings), mostLines)], s.methods()
 	var series []chart.Series
 	styles := map[int]bool{}
@@ -45,11 +46,11 @@ func (s *study) lines(p panel, x, y gridfile.Measure) chart.Lines {
 }
 
 // panels draws y against epochs on axes that are the same in each, so that they can be compared by eye.
-func (s *study) panels(panels []panel, y gridfile.Measure) []figure {
+func (s *study) panels(panels []panel, y metrics.Key) []figure {
 	var charts []chart.Lines
 	var all []chart.Series
 	for _, p := range panels {
-		lines := s.lines(p, epoch, y)
+		lines := s.lines(p, metrics.Epoch, y)
 		charts, all = append(charts, lines), append(all, lines.Series...)
 	}
 	shared := axis(y, all)
@@ -57,7 +58,7 @@ func (s *study) panels(panels []panel, y gridfile.Measure) []figure {
 	var figures []figure
 	for _, lines := range charts {
 		lines.Y = shared
-		figures = append(figures, figure{label(y) + " by epoch, " + lines.Title, lines})
+		figures = append(figures, figure{y.Label() + " by epoch, " + lines.Title, lines})
 	}
 	return figures
 }
@@ -69,14 +70,14 @@ func (s *study) bandNote() string {
 	return " A line is the mean over seeds, and its band reaches from the worst to the best."
 }
 
-func (s *study) logistic() bool { return slices.Contains(s.measures, gradNorm) }
+func (s *study) convex() bool { return slices.Contains(s.measures, metrics.GradNorm) }
 
 // leading lists the measures that the main views show.
-func (s *study) leading() []gridfile.Measure {
-	if s.logistic() {
-		return []gridfile.Measure{gradNorm, gridfile.TrainLoss}
+func (s *study) leading() []metrics.Key {
+	if s.convex() {
+		return []metrics.Key{metrics.GradNorm, metrics.TrainLoss}
 	}
-	return slices.DeleteFunc(slices.Clone(s.measures), func(m gridfile.Measure) bool { return !m.IsAccuracy() })
+	return slices.DeleteFunc(slices.Clone(s.measures), func(m metrics.Key) bool { return m.Metric().HeadlineOf == "" })
 }
 
 // panelsBy has, for each value of a key, the best setting of each method, even if it diverged.
@@ -129,9 +130,9 @@ func within(part, whole map[string]string) bool {
 	return true
 }
 
-// settingViews lead for logistic regression, where the question is how the methods fare at each setting.
+// settingViews lead for a convex model, where the question is how the methods fare at each setting.
 func (s *study) settingViews() []section {
-	if !s.logistic() || s.dir == "" {
+	if !s.convex() || s.dir == "" {
 		return nil
 	}
 	var views []section
@@ -141,7 +142,7 @@ func (s *study) settingViews() []section {
 	}
 	for _, y := range s.leading() {
 		name := "Gradient norm"
-		if y != gradNorm {
+		if y != metrics.GradNorm {
 			name = "Objective (training loss)"
 		}
 		if len(every) > 1 && len(every) <= mostPanels {
@@ -163,10 +164,10 @@ func (s *study) settingViews() []section {
 
 func (s *study) curveViews() []section {
 	leaders := s.leaders()
-	figures := func(measures []gridfile.Measure, costs ...gridfile.Measure) (all []figure) {
+	figures := func(measures []metrics.Key, costs ...metrics.Key) (all []figure) {
 		for _, x := range costs {
 			for _, y := range measures {
-				all = append(all, figure{label(y) + " by " + label(x), s.lines(panel{title: capital(label(y)), settings: leaders}, x, y)})
+				all = append(all, figure{y.Label() + " by " + x.Label(), s.lines(panel{title: capital(y.Label()), settings: leaders}, x, y)})
 			}
 		}
 		return all
@@ -176,17 +177,17 @@ func (s *study) curveViews() []section {
 		note = fmt.Sprintf("The first %d settings of the table above.", mostLines)
 	}
 	return []section{
-		{Title: "Against epochs", Note: note + s.bandNote(), Figures: figures(s.measures, epoch)},
+		{Title: "Against epochs", Note: note + s.bandNote(), Figures: figures(s.measures, metrics.Epoch)},
 		{
 			Title: "Against cost", Note: "Seconds are those of training steps. Runs that shared a machine slowed each other.",
-			Figures: figures(s.leading(), gridfile.Samples, gridfile.TrainSeconds),
+			Figures: figures(s.leading(), metrics.Samples, metrics.TrainSeconds),
 		},
 	}
 }
 
 func (s *study) batchViews() []section {
 	sizes := s.values(batchKey)
-	if s.logistic() { // serial SGD has one size, which is no share of the rows
+	if s.convex() { // serial SGD has one size, which is no share of the rows
 		sizes = slices.DeleteFunc(sizes, func(size string) bool { return size == "1" })
 	}
 	if len(sizes) < 2 || s.dir == "" {
@@ -195,16 +196,16 @@ func (s *study) batchViews() []section {
 	note := "Each optimizer has its best setting at each batch size." + s.bandNote()
 	views := []section{{Title: "Against batch size", Note: note}}
 	for _, y := range s.leading() {
-		views[0].Figures = append(views[0].Figures, figure{label(y) + " by batch size", s.byBatch(sizes, y)})
-		if !s.logistic() && y != gridfile.ValidationAccuracy {
-			views = append(views, section{Title: capital(label(y)) + " at each batch size", Note: note, Figures: s.panels(s.panelsBy(batchKey), y)})
+		views[0].Figures = append(views[0].Figures, figure{y.Label() + " by batch size", s.byBatch(sizes, y)})
+		if split, _ := y.Parse(); !s.convex() && split != metrics.Validation {
+			views = append(views, section{Title: capital(y.Label()) + " at each batch size", Note: note, Figures: s.panels(s.panelsBy(batchKey), y)})
 		}
 	}
 	return views
 }
 
-func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
-	lines := chart.Lines{Title: "Final " + label(y), X: chart.Axis{Label: "batch size", Log: true}}
+func (s *study) byBatch(sizes []string, y metrics.Key) chart.Lines {
+	lines := chart.Lines{Title: "Final " + y.Label(), X: chart.Axis{Label: "batch size", Log: true}}
 	percentages := 0
 	for _, size := range sizes {
 		lines.X.Ticks = append(lines.X.Ticks, number(size))
@@ -240,9 +241,9 @@ func (s *study) byBatch(sizes []string, y gridfile.Measure) chart.Lines {
 
 func (s *study) pairViews() []section {
 	quasiNewton := slices.DeleteFunc(slices.Clone(s.leaders()), func(setting gridfile.Setting) bool {
-		return setting.Method() == gridfile.Descent || setting.Optimizer != "lbfgs" && !(setting.Spread(pairsSkipped).Max > 0)
+		return setting.Method() == gridfile.Descent || setting.Optimizer != "lbfgs" && !(setting.Spread(metrics.PairsSkipped).Max > 0)
 	})
-	lines := s.lines(panel{title: "Pairs skipped so far", settings: quasiNewton}, epoch, pairsSkipped)
+	lines := s.lines(panel{title: "Pairs skipped so far", settings: quasiNewton}, metrics.Epoch, metrics.PairsSkipped)
 	_, most := extent(lines.Series)
 	lines.Y.Min, lines.Y.Max = 0, max(most, 1)
 	return []section{{

@@ -111,3 +111,6 @@ func (d *Data) manifest() rundir.Manifest {
 		Fingerprint: d.fingerprint,
 	}
 }
+
+// targetScale is each numeric label's deviation, or nil for classes.
+func (d *Data) targetScale() []float64 { return nil }

@@ -15,9 +15,9 @@ func OpenDevice(name string, threads int) (device.Device, error) {
 
 // openDevice opens the config's device. If a GPU build falls back to the CPU, it tells sink why.
 func openDevice(cfg *config.Config, sink Sink) (device.Device, error) {
-	if cfg.Model == config.Logistic {
+	if kind := cfg.Kind(); !kind.OnDevice {
 		if cfg.Device != "cpu" && cfg.Device != "auto" {
-			sink.Note("device is not used: logistic regression runs on the CPU")
+			sink.Note("device is not used: " + kind.Title + " runs on the CPU")
 		}
 		return cpu.New(cfg.Threads), nil
 	}

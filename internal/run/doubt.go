@@ -8,13 +8,23 @@ import (
 	"math"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
-// guess is how a model does that knows only how common each class is.
-type guess struct{ loss, accuracy, evenLoss float64 }
+// baseline is how a model does that ignores its input: it knows how common each class is, or each label's mean.
+type baseline struct {
+	skill metrics.Key // rises to 1 for a perfect model
+	score float64     // on that
+	words string
 
-func (d *Data) guess() guess {
+	loss, blownUp float64 // for classes
+}
+
+func (d *Data) baseline() baseline {
+	if d.targetScale() != nil {
+		return baseline{skill: metrics.R2.On(metrics.Train), words: "predicting the mean"}
+	}
 	var labels []int32
 	if d.Sparse != nil {
 		labels = d.Sparse.Train.Labels
@@ -25,36 +35,37 @@ func (d *Data) guess() guess {
 	for _, label := range labels {
 		sizes[label]++
 	}
-	g := guess{evenLoss: math.Log(float64(len(sizes)))}
+	b := baseline{skill: metrics.TrainAccuracy, blownUp: 2 * math.Log(float64(len(sizes)))}
 	for _, size := range sizes {
-		if share := float64(size) / float64(len(labels)); size > 0 {
-			g.loss, g.accuracy = g.loss-share*math.Log(share), max(g.accuracy, share)
+		if fraction := float64(size) / float64(len(labels)); size > 0 {
+			b.loss, b.score = b.loss-fraction*math.Log(fraction), max(b.score, fraction)
 		}
 	}
-	return g
+	b.words = fmt.Sprintf("naming the commonest class, which is right for %.2f%%", 100*b.score)
+	return b
 }
 
-// doubt says why the weights at the end of a log are of no use although they are finite, or is empty.
-func (g guess) doubt(log []byte) string {
+// warning says why the weights at the end of a log are of no use although they are finite, or is empty.
+func (b baseline) warning(log []byte) string {
 	const (
-		blownUp = 2    // times the loss of an even guess
-		hair    = 0.02 // of the way from a guess to a perfect model
-		setback = 0.1  // the least fall in accuracy that is not put down to noise
+		margin  = 0.02 // of the way from the baseline to a perfect model
+		setback = 0.1  // the least fall that is not put down to noise
 	)
-	var last, best rundir.Metrics
+	var last metrics.Values
+	best := metrics.Values{b.skill: math.Inf(-1)}
 	for line := range bytes.Lines(log) {
-		if json.Unmarshal(line, &last) == nil && last.TrainAccuracy > best.TrainAccuracy {
+		if json.Unmarshal(line, &last) == nil && last.Get(b.skill) > best[b.skill] {
 			best = last
 		}
 	}
-	loss, accuracy, peak := float64(last.TrainLoss), float64(last.TrainAccuracy), float64(best.TrainAccuracy)
+	loss, score, peak, format := last.Get(metrics.TrainLoss), last.Get(b.skill), best[b.skill], b.skill.Metric().Format
 	switch {
-	case loss > blownUp*g.evenLoss:
-		return fmt.Sprintf("the training loss has blown up: it is %.4g, where guessing gives %.4g", loss, g.loss)
-	case peak-accuracy > max(setback, (peak-g.accuracy)/2):
-		return fmt.Sprintf("training accuracy fell from %.2f%% in epoch %d to %.2f%%", 100*peak, best.Epoch, 100*accuracy)
-	case loss > (1-hair)*g.loss && accuracy < g.accuracy+hair*(1-g.accuracy):
-		return fmt.Sprintf("the model does no better than always naming the commonest class, which is right for %.2f%%", 100*g.accuracy)
+	case b.blownUp > 0 && loss > b.blownUp:
+		return fmt.Sprintf("the training loss has blown up: it is %.4g, where guessing gives %.4g", loss, b.loss)
+	case peak > b.score && peak-score > max(setback, (peak-b.score)/2):
+		return fmt.Sprintf("%s fell from %s in epoch %.0f to %s", b.skill.Label(), format(peak, 3), best[metrics.Epoch], format(score, 3))
+	case loss > (1-margin)*b.loss && score < b.score+margin*(1-b.score):
+		return "the model does no better than always " + b.words
 	}
 	return ""
 }
@@ -65,9 +76,9 @@ func (r *run) warn(result *Result, data *Data) {
 		farTolerances = 1000
 		farNorm       = 0.1 // without a tolerance; a stochastic run settles well below it
 	)
-	result.Warning = data.guess().doubt(r.log)
+	result.Warning = data.baseline().warning(r.log)
 	far := cmp.Or(farTolerances*r.cfg.Optimizer.Tolerance, farNorm)
-	if norm := float64(result.GradNorm.Number); norm > min(far, farNorm) && result.Status != rundir.Converged {
+	if norm := result.Metrics.Get(metrics.GradNorm); norm > min(far, farNorm) && result.Status != rundir.Converged {
 		text := fmt.Sprintf("the run has not converged: its gradient norm is still %.3g", norm)
 		result.Warning, result.Unsolved = strings.TrimSuffix(text+", and "+result.Warning, ", and "), true
 	}

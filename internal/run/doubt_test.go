@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestDoubt(t *testing.T) {
+func TestWarnings(t *testing.T) {
 	d := tinyData()
 	for i := range 40 { // the classes get 46, 7 and 7 rows
 		d.Train.Labels[i] = 0
@@ -27,7 +27,7 @@ func TestDoubt(t *testing.T) {
 		for i, e := range c.epochs {
 			log = fmt.Appendf(log, `{"epoch":%d,"train_loss":%g,"train_accuracy":%g}`+"\n", i+1, e.loss, e.accuracy)
 		}
-		if got := d.guess().doubt(log); !strings.Contains(got, c.want) || c.want == "" && got != "" {
+		if got := d.baseline().warning(log); !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%v: got %q, want %q", c.epochs, got, c.want)
 		}
 	}

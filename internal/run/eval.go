@@ -14,6 +14,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -42,7 +43,7 @@ func OpenTrained(dir string, sets []string) (t *Trained, warnings []string, err 
 func (t *Trained) Saw(d *Data) bool { return d.fingerprint == t.Manifest.Fingerprint }
 
 // Score measures the run's weights on d, standardised as the run's own data was.
-func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err error) {
+func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, err error) {
 	if difference := t.difference(d); difference != "" {
 		return scores, input.Errorf(t.dir, "", "this data has other %s than the run was trained on; 'nntrain eval RUN FILE' fits a file to the run", difference)
 	}
@@ -66,7 +67,8 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores rundir.Scores, err
 	if err := n.load(filepath.Join(t.dir, rundir.WeightsFile)); err != nil {
 		return scores, err
 	}
-	return n.Score(ctx, n.Start())
+	measured, err := n.Measure(ctx, n.Start())
+	return measured.Metrics, err
 }
 
 // difference names what would make the run's weights mean something else on d, if anything does.

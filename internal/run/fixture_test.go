@@ -152,4 +152,4 @@ func (w watcher) Note(string)             {}
 func (w watcher) Warn(string)             {}
 func (w watcher) Started(Plan)            { w() }
 func (w watcher) Stepped(loop.Event)      { w() }
-func (w watcher) Measured(rundir.Metrics) { w() }
+func (w watcher) Measured(rundir.LogLine) { w() }

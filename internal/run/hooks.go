@@ -45,34 +45,34 @@ func (r *run) reachedStop(e loop.Event) bool {
 	return e.Steps >= r.steps || r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
 }
 
-// measure scores the newest weights. If they are sound, it logs them and keeps them as the run's result.
+// measure evaluates the newest weights. If they are sound, it logs them and keeps them as the run's result.
 func (r *run) measure(ctx context.Context) error {
 	w := r.optimizer.Weights()
-	scores, err := r.task.Score(ctx, w)
+	m, err := r.task.Measure(ctx, w)
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
 	if err := r.keep(w); err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	metrics := rundir.Metrics{Epoch: r.epoch, Step: r.optimizer.Progress().Steps, Measures: r.measures(scores)}
-	line, err := metrics.Line()
+	measured := rundir.LogLine{Position: rundir.Position{Epoch: r.epoch, Step: r.optimizer.Progress().Steps}, Metrics: m.Metrics, Cost: r.cost()}
+	line, err := measured.MarshalJSON()
 	if err != nil {
 		return err
 	}
+	line = append(line, '\n')
 	if err := r.dir.AppendMetrics(line); err != nil {
 		return err
 	}
-	r.log, r.state.Measured = append(r.log, line...), metrics
+	r.log, r.state.Measured = append(r.log, line...), measured
 	r.unsaved, r.keptWritten = true, false
-	r.sink.Measured(metrics)
+	r.sink.Measured(measured)
 	return nil
 }
 
-func (r *run) measures(scores rundir.Scores) rundir.Measures {
+func (r *run) cost() rundir.Cost {
 	progress := r.optimizer.Progress()
-	return rundir.Measures{
-		Scores:       scores,
+	return rundir.Cost{
 		Samples:      progress.Samples,
 		TrainSeconds: r.state.TrainSeconds,
 		PairsSkipped: progress.PairsSkipped,

@@ -6,20 +6,20 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// snapshotter is a Task whose epochs can be quicker than encoding its weights. It has no State, and its Score
+// snapshotter is a Task whose epochs can be quicker than encoding its weights. It has no State, and its Measure
 // fails for weights that are not finite.
 type snapshotter interface {
 	// Snapshot returns a copy of w, which lasts until the next call.
 	Snapshot(w vec.Vector) vec.Vector
 }
 
-// borrower is a Task whose steps may use what Score has computed.
+// borrower is a Task whose steps may use what Measure has computed.
 type borrower interface {
 	// Borrowed is the time that steps have saved in that way since the last call.
 	Borrowed() time.Duration
 }
 
-// keep makes scored weights the run's result.
+// keep makes measured weights the run's result.
 func (r *run) keep(w vec.Vector) error {
 	if task, ok := r.task.(snapshotter); ok {
 		r.unencoded = task.Snapshot(w)

@@ -11,29 +11,32 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
+	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// regression is the Task of logistic regression. It runs on the host, in float64.
+// regression is the Task of logistic and linear regression. It runs on the host, in float64.
 type regression struct {
 	objective       *linear.Objective
+	options         linear.Options
 	data            *SparseData
 	start, snapshot vec.Vector
 }
 
 // newRegression starts from the weights in a file, or from zeros if its path is empty.
-func newRegression(cfg *config.Config, d *SparseData, weightsPath string) (*regression, error) {
+func newRegression(cfg *config.Config, d *SparseData, scale []float64, weightsPath string) (*regression, error) {
 	space := vec.NewHost(cfg.Threads)
 	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
-	model := linear.Model{Width: d.Train.Width, Classes: len(d.Train.Classes), Intercept: cfg.Intercept}
-	space.Reserve(savingBytes * int64(model.Parameters()))
-	objective := linear.New(space, d.Train,
-		linear.Options{L2: cfg.Penalty(d.Train.Len()), Intercept: cfg.Intercept, Threads: cfg.Threads})
+	shape := linear.Model{Width: d.Train.Width, Classes: len(d.Train.Classes), Labels: len(scale), Intercept: cfg.Intercept}
+	space.Reserve(savingBytes * int64(shape.Parameters()))
+	options := linear.Options{L2: cfg.Penalty(d.Train.Len()), Scale: scale, Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads}
+	objective := linear.New(space, d.Train, options)
 	objective.Remember()
-	r := &regression{objective: objective, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
+	r := &regression{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
 	if weightsPath == "" || space.Wait() != nil {
 		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
 	}
@@ -64,37 +67,24 @@ func (r *regression) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 	return r.objective.Tensors(vec.Floats(w)), nil
 }
 
-func (r *regression) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error) {
-	scores := rundir.NoScores()
+func (r *regression) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	if err := ctx.Err(); err != nil {
-		return scores, err
+		return Measurement{}, err
 	}
-	m, err := r.objective.Measure(w)
+	whole, err := r.objective.Measure(w)
 	if err != nil {
-		return scores, err
+		return Measurement{}, err
 	}
-	scores.TrainLoss, scores.TrainAccuracy = rundir.Number(m.Loss+m.Penalty), rundir.Number(m.Accuracy)
-	scores.GradNorm = rundir.Some(m.GradientNorm)
-	if !scores.TrainLoss.Finite() {
-		return scores, problem.ErrDiverged
-	}
-	if set := r.data.Validation; set != nil {
-		if m, err = r.test(w, set); err != nil {
-			return scores, err
+	sets := [3]*data.Sparse{r.data.Train, r.data.Validation, r.data.Test}
+	m, err := measureSplits(sets, func(set *data.Sparse, split metrics.Split) (float64, *metrics.Accumulator, error) {
+		if split == metrics.Train {
+			return whole.Loss + whole.Penalty, whole.Metrics, nil
 		}
-		scores.ValidationLoss, scores.ValidationAccuracy = rundir.Some(m.Loss), rundir.Some(m.Accuracy)
-	}
-	if set := r.data.Test; set != nil {
-		m, err = r.test(w, set)
-		scores.TestLoss, scores.TestAccuracy = rundir.Number(m.Loss), rundir.Number(m.Accuracy)
-	}
-	return scores, err
-}
-
-func (r *regression) test(w vec.Vector, set *data.Sparse) (linear.Measures, error) {
-	m, err := r.objective.Test(w, set)
-	if err == nil && !rundir.Number(m.Loss).Finite() {
-		err = problem.ErrDiverged
+		held, err := r.objective.Test(w, set)
+		return held.Loss, held.Metrics, err
+	})
+	if err == nil {
+		m.Metrics[metrics.GradNorm] = whole.GradientNorm
 	}
 	return m, err
 }
@@ -117,16 +107,17 @@ func (t *Trained) LoadData(ctx context.Context, progress io.Writer) (*Data, erro
 	switch {
 	case err != nil:
 		return nil, err
-	case layout == nil || t.Config.Model != config.Logistic:
+	case layout == nil || !t.Config.Kind().Sparse:
 		return LoadData(ctx, t.Config, progress)
 	}
 	return loadSparse(ctx, t.Config, layout, progress)
 }
 
-func (t *Trained) scoreRegression(ctx context.Context, d *SparseData) (rundir.Scores, error) {
-	r, err := newRegression(t.Config, d, filepath.Join(t.dir, rundir.WeightsFile))
+func (t *Trained) scoreRegression(ctx context.Context, d *SparseData) (metrics.Values, error) {
+	r, err := newRegression(t.Config, d, nil, filepath.Join(t.dir, rundir.WeightsFile))
 	if err != nil {
-		return rundir.Scores{}, err
+		return nil, err
 	}
-	return r.Score(ctx, r.start)
+	m, err := r.Measure(ctx, r.start)
+	return m.Metrics, err
 }

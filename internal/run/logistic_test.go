@@ -2,6 +2,7 @@ package run
 
 import (
 	"bytes"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset/synthetic"
 	"github.com/nntrain/nntrain/internal/input/inputtest"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -43,7 +45,7 @@ func trainSparse(t *testing.T, path string, options Options, want rundir.Status,
 	return result
 }
 
-func evalSparse(t *testing.T, dir string, sets ...string) rundir.Scores {
+func evalSparse(t *testing.T, dir string, sets ...string) metrics.Values {
 	t.Helper()
 	trained, _, err := OpenTrained(dir, sets)
 	must(t, err)
@@ -58,8 +60,8 @@ func TestLogisticConvergesByDefaultAndEvaluates(t *testing.T) {
 	for classes, shape := range map[int][]int{2: {25}, 3: {3, 25}} {
 		for _, sets := range [][]string{nil, {"intercept=true", "data.validation=20"}} {
 			result := trainSparse(t, sparseConfig(t, classes), Options{}, rundir.Converged, sets...)
-			if scores := evalSparse(t, result.Dir); scores != result.Scores || !(scores.GradNorm.Present && scores.GradNorm.Number <= 1e-7) {
-				t.Errorf("eval gives %+v, and the run %+v", scores, result.Scores)
+			if scores := evalSparse(t, result.Dir); !maps.Equal(scores, result.Metrics) || !(scores.Get(metrics.GradNorm) <= 1e-7) {
+				t.Errorf("eval gives %+v, and the run %+v", scores, result.Metrics)
 			}
 			tensors, err := rundir.ReadWeights(filepath.Join(result.Dir, rundir.WeightsFile))
 			must(t, err)
@@ -76,8 +78,8 @@ func TestLogisticEvalKeepsTheLayout(t *testing.T) {
 	result := trainSparse(t, sparseConfig(t, 2), Options{}, rundir.Converged)
 	wider := filepath.Join(t.TempDir(), "wider")
 	must(t, os.WriteFile(wider, []byte("1 1:1 3:2 900:5\n1 2:1 26:1\n"), 0o666))
-	if got := evalSparse(t, result.Dir, "data.test="+wider); got != result.Scores {
-		t.Errorf("unknown features change %+v to %+v", result.Scores, got)
+	if got := evalSparse(t, result.Dir, "data.test="+wider); !maps.Equal(got, result.Metrics) {
+		t.Errorf("unknown features change %+v to %+v", result.Metrics, got)
 	}
 }
 
@@ -107,8 +109,8 @@ func TestLogisticReachesKnownMinima(t *testing.T) {
 		for _, search := range []string{"armijo", "wolfe"} {
 			result := trainSparse(t, sparseConfig(t, 2), Options{}, rundir.Converged, "data.train="+filepath.Join(folder, file),
 				"data.test=null", "optimizer.line_search="+search, "optimizer.tolerance=1e-7")
-			if !(math.Abs(float64(result.TrainLoss)-minimum) <= 1e-9) {
-				t.Errorf("%s, %s: the loss is %.10f, want %.10f", file, search, result.TrainLoss, minimum)
+			if !(math.Abs(result.Metrics.Get(metrics.TrainLoss)-minimum) <= 1e-9) {
+				t.Errorf("%s, %s: the loss is %.10f, want %.10f", file, search, result.Metrics.Get(metrics.TrainLoss), minimum)
 			}
 		}
 	}

@@ -2,12 +2,14 @@ package run
 
 import (
 	"context"
+	"math"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/run/statedict"
@@ -83,35 +85,16 @@ func (n *network) State() []problem.NamedVector {
 	return nil
 }
 
-func (n *network) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error) {
-	scores := rundir.NoScores()
-	m, err := measureFinite(ctx, n.train, w)
-	if err != nil {
-		return scores, err
-	}
-	scores.TrainLoss, scores.TrainAccuracy = rundir.Number(m.Loss+m.Penalty), rundir.Number(m.Accuracy)
-	if n.validation != nil {
-		if m, err = measureFinite(ctx, n.validation, w); err != nil {
-			return scores, err
+func (n *network) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+	sets := [3]*program.Objective{n.train, n.validation, n.test}
+	return measureSplits(sets, func(o *program.Objective, split metrics.Split) (float64, *metrics.Accumulator, error) {
+		m, err := o.Measure(ctx, w)
+		accumulated := metrics.New(nil)
+		if accumulated.AddClasses(o.Samples(), int(math.Round(m.Accuracy*float64(o.Samples())))); split == metrics.Train {
+			m.Loss += m.Penalty
 		}
-		scores.ValidationLoss, scores.ValidationAccuracy = rundir.Some(m.Loss), rundir.Some(m.Accuracy)
-	}
-	if n.test == nil {
-		return scores, nil
-	}
-	if m, err = measureFinite(ctx, n.test, w); err != nil {
-		return scores, err
-	}
-	scores.TestLoss, scores.TestAccuracy = rundir.Number(m.Loss), rundir.Number(m.Accuracy)
-	return scores, nil
-}
-
-func measureFinite(ctx context.Context, o *program.Objective, w vec.Vector) (program.Measures, error) {
-	m, err := o.Measure(ctx, w)
-	if err == nil && !rundir.Number(m.Loss+m.Penalty).Finite() {
-		err = problem.ErrDiverged
-	}
-	return m, err
+		return m.Loss, accumulated, err
+	})
 }
 
 func (n *network) Tensors(w vec.Vector) ([]rundir.Tensor, error) {

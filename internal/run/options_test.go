@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/input/inputtest"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -36,12 +37,12 @@ func TestAutoSolvesLogisticRegression(t *testing.T) {
 	wantSameRun(t, longer, alone.Dir)
 
 	synced := trainSparse(t, path, Options{}, rundir.Converged, auto, "cluster.workers=3")
-	if gap := synced.TrainLoss - alone.TrainLoss; !(gap*gap < 1e-20) {
+	if gap := synced.Metrics.Get(metrics.TrainLoss) - alone.Metrics.Get(metrics.TrainLoss); !(gap*gap < 1e-20) {
 		t.Errorf("workers end %g from one process", gap)
 	}
 	failing := trainSparse(t, path, Options{}, rundir.Completed, auto,
 		"cluster.workers=4", "cluster.mode=fault-tolerant", "cluster.drop=0.3", "epochs=40")
-	if gap := failing.TrainLoss - alone.TrainLoss; !(gap < 1e-2) {
+	if gap := failing.Metrics.Get(metrics.TrainLoss) - alone.Metrics.Get(metrics.TrainLoss); !(gap < 1e-2) {
 		t.Errorf("failing workers end %g above the minimum", gap)
 	}
 }

@@ -60,8 +60,8 @@ func (r *run) noteIdleOptions(samples int) {
 // newTask picks the Task that the config describes. It does not wait for the device, so that a lack of memory
 // is reported once, for the task and the optimizer together.
 func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
-	if cfg.Model == config.Logistic {
-		return newRegression(cfg, data.Sparse, cfg.Init)
+	if cfg.Kind().Sparse {
+		return newRegression(cfg, data.Sparse, data.targetScale(), cfg.Init)
 	}
 	options := program.Options{MaxSegment: cfg.Batch.Largest(data.wholeSamples())}
 	if cfg.Data.Augment {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -132,7 +133,7 @@ func TestARunOutlivesAWorker(t *testing.T) {
 		s, err := rundir.ReadSummary(r.Dir)
 		must(t, err)
 		if s.Status != rundir.Completed || !slices.Equal(s.Answers, []int{12, 12, 2, 12}) || !slices.Equal(s.Answered, []int{0, 1, 3}) ||
-			!slices.Equal(s.LostWorkers, []int{2}) || s.LostShare != 0.24 || s.TrainCoverage != rundir.Some(0.76) {
+			!slices.Equal(s.LostWorkers, []int{2}) || s.LostShare != 0.24 || s.Metrics.Get(metrics.TrainCoverage) != 0.76 {
 			t.Errorf("got %+v, %+v", s, s.Attendance)
 		}
 		log := []byte(files(t, r.Dir)[rundir.MetricsFile])
@@ -161,7 +162,7 @@ func TestPaperFiguresWithHalfTheAnswersLost(t *testing.T) {
 				cfg := rowsConfig(t, soundRow, append(sets, "optimizer.pairs="+pairs, fmt.Sprint("seed=", seed))...)
 				r, err := Run(t.Context(), cfg, data, Options{Out: t.TempDir()})
 				must(t, err)
-				worst[pairs] = max(worst[pairs], float64(r.GradNorm.Number))
+				worst[pairs] = max(worst[pairs], r.Metrics.Get(metrics.GradNorm))
 			}
 		}
 		t.Logf("%s: overlap %.2g, naive %.2g", file, worst["overlap"], worst["naive"])

@@ -55,7 +55,7 @@ type Result struct {
 //
 // Runs may go side by side and share data.
 func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (result Result, err error) {
-	r := &run{cfg: cfg, options: options, sink: options.Sink, state: runState{Measured: unmeasured()}}
+	r := &run{cfg: cfg, options: options, sink: options.Sink}
 	if r.sink == nil {
 		r.sink = silence{}
 	}
@@ -118,13 +118,9 @@ type run struct {
 type runState struct {
 	Device       string         `json:"device"`
 	TrainSeconds float64        `json:"train_seconds"`
-	Measured     rundir.Metrics `json:"measured"` // the last line of the log
+	Measured     rundir.LogLine `json:"measured"` // the last line of the log
 
 	Attendance *rundir.Attendance `json:"attendance,omitempty"`
-}
-
-func unmeasured() rundir.Metrics {
-	return rundir.Metrics{Measures: rundir.Measures{Scores: rundir.NoScores()}}
 }
 
 // begin takes up what the folder holds, and only then writes to it.
@@ -181,13 +177,12 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 		ended = r.measure(ctx)
 	}
 
-	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{
+	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{Metrics: r.state.Measured.Metrics, Cost: r.cost(), Outcome: rundir.Outcome{
 		Device:     r.device,
 		Parameters: r.task.Start().Len,
 		Steps:      r.optimizer.Progress().Steps,
 		Epochs:     r.state.Measured.Epoch,
-		Measures:   r.measures(r.state.Measured.Scores),
-	}}
+	}}}
 	switch {
 	case ended == nil && progress.Converged:
 		result.Status = rundir.Converged

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,12 +15,13 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-func score(t *testing.T, dir string) rundir.Scores {
+func score(t *testing.T, dir string) metrics.Values {
 	t.Helper()
 	trained, _, err := OpenTrained(dir, []string{"device=cpu"})
 	must(t, err)
@@ -32,9 +34,9 @@ func score(t *testing.T, dir string) rundir.Scores {
 
 func TestFolderDescribesTheRun(t *testing.T) {
 	result := train(t, tiny(t, "steps=10", "l2=0.01"), Options{}, rundir.Completed)
-	var log []rundir.Metrics
+	var log []rundir.LogLine
 	for line := range strings.Lines(files(t, result.Dir)[rundir.MetricsFile]) {
-		var m rundir.Metrics
+		var m rundir.LogLine
 		must(t, json.Unmarshal([]byte(line), &m))
 		if step := min(4*len(log)+4, 10); m.Epoch != len(log)+1 || m.Step != step || m.Samples != int64(20*step) {
 			t.Errorf("line %d is %s", len(log)+1, line)
@@ -43,11 +45,11 @@ func TestFolderDescribesTheRun(t *testing.T) {
 	}
 	summary, err := rundir.ReadSummary(result.Dir)
 	must(t, err)
-	if len(log) != 3 || summary.Measures != log[2].Measures || summary.Steps != 10 || summary.Epochs != 3 || summary.Parameters != 57+6+39 {
+	if len(log) != 3 || summary.Cost != log[2].Cost || !maps.Equal(summary.Metrics, log[2].Metrics) || summary.Steps != 10 || summary.Epochs != 3 || summary.Parameters != 57+6+39 {
 		t.Errorf("the summary is %+v after the log %+v", summary, log)
 	}
-	if got := score(t, result.Dir); got != summary.Scores {
-		t.Errorf("the weights score %v, and the summary says %v", got, summary.Scores)
+	if got := score(t, result.Dir); !maps.Equal(got, summary.Metrics) {
+		t.Errorf("the weights score %v, and the summary says %v", got, summary.Metrics)
 	}
 
 	repeat, _, err := config.Load(filepath.Join(result.Dir, rundir.ConfigFile), nil)
@@ -86,8 +88,8 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 			t.Errorf("%s: diverged with %v, want it at %s", sets, result.Error, c.where)
 		}
 		got := score(t, result.Dir) // fails unless the weights and their loss are finite
-		if c.measured && got != result.Scores || !c.measured && result.TrainLoss.Finite() {
-			t.Errorf("%s: the weights score %v, and the summary says %v", sets, got, result.Scores)
+		if c.measured && !maps.Equal(got, result.Metrics) || !c.measured && result.Metrics.Has(metrics.TrainLoss) {
+			t.Errorf("%s: the weights score %v, and the summary says %v", sets, got, result.Metrics)
 		}
 		wantSameRun(t, train(t, cfg, Options{Out: folder(t, files(t, result.Dir))}, rundir.Diverged).Dir, result.Dir)
 	}
@@ -144,15 +146,15 @@ func TestWeightsPassToAndFromPyTorch(t *testing.T) {
 	var losses struct{ Loaded, Saved float64 }
 	must(t, json.Unmarshal(output, &losses))
 
-	wantClose(t, "our weights in PyTorch", losses.Loaded, float64(ours.TestLoss))
-	wantClose(t, "PyTorch's weights in eval", float64(score(t, theirs).TestLoss), losses.Saved)
+	wantClose(t, "our weights in PyTorch", losses.Loaded, ours.Metrics.Get(metrics.TestLoss))
+	wantClose(t, "PyTorch's weights in eval", score(t, theirs).Get(metrics.TestLoss), losses.Saved)
 
 	dev, err := OpenDevice("cpu", 1)
 	must(t, err)
 	defer func() { must(t, dev.Close()) }()
 	task, err := newTask(tiny(t, "init="+theirWeights), tinyData(), dev)
 	must(t, err)
-	scores, err := task.Score(t.Context(), task.Start())
+	measured, err := task.Measure(t.Context(), task.Start())
 	must(t, err)
-	wantClose(t, "PyTorch's weights through init", float64(scores.TestLoss), losses.Saved)
+	wantClose(t, "PyTorch's weights through init", measured.Metrics.Get(metrics.TestLoss), losses.Saved)
 }

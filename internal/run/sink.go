@@ -20,7 +20,7 @@ type Sink interface {
 	Stepped(loop.Event)
 
 	// Measured comes with each new line of the log.
-	Measured(rundir.Metrics)
+	Measured(rundir.LogLine)
 }
 
 // Plan describes a run that is about to take its steps.
@@ -39,4 +39,4 @@ func (silence) Note(string)             {}
 func (silence) Warn(string)             {}
 func (silence) Started(Plan)            {}
 func (silence) Stepped(loop.Event)      {}
-func (silence) Measured(rundir.Metrics) {}
+func (silence) Measured(rundir.LogLine) {}

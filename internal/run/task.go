@@ -3,6 +3,7 @@ package run
 import (
 	"context"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -16,13 +17,40 @@ type Task interface {
 	// Start is the initial weights.
 	Start() vec.Vector
 
-	// Score measures w on the whole training and test sets. If a loss is not finite, the error is
-	// problem.ErrDiverged.
-	Score(ctx context.Context, w vec.Vector) (rundir.Scores, error)
+	// Measure evaluates w on every split. If a loss is not finite, the error is problem.ErrDiverged.
+	Measure(ctx context.Context, w vec.Vector) (Measurement, error)
 
 	// Tensors gives w, and the State that belongs with it, as the entries of a weights file.
 	Tensors(w vec.Vector) ([]rundir.Tensor, error)
 
 	// State is what training changes besides the weights. A checkpoint reads these vectors and writes them back.
 	State() []problem.NamedVector
+}
+
+// Measurement is how good a set of weights is.
+type Measurement struct {
+	Metrics metrics.Values
+
+	trainSums []float64 // behind the training set's metrics, for workers to add up
+}
+
+// measureSplits measures the training, validation and test sets, of which the last two may be nil.
+func measureSplits[Set any](sets [3]*Set, measure func(*Set, metrics.Split) (float64, *metrics.Accumulator, error)) (Measurement, error) {
+	m := Measurement{Metrics: metrics.Values{}}
+	for i, split := range metrics.Splits {
+		if sets[i] == nil {
+			continue
+		}
+		loss, accumulated, err := measure(sets[i], split)
+		if err != nil {
+			return Measurement{}, err
+		}
+		if !metrics.Number(loss).Finite() {
+			return Measurement{}, problem.ErrDiverged
+		}
+		if accumulated.Record(m.Metrics, split, loss); split == metrics.Train {
+			m.trainSums = accumulated.Sums
+		}
+	}
+	return m, nil
 }

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"sync"
 
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -110,7 +112,7 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 	if t == nil {
 		return newTask(r.cfg, data, dev)
 	}
-	watches := r.cfg.Model != config.Logistic && (o.Name == "auto" || o.Scaling == "layerwise")
+	watches := r.cfg.Kind().OnDevice && (o.Name == "auto" || o.Scaling == "layerwise")
 	shard, err := t.own.bind(t.own.data, dev)
 	if err != nil {
 		return nil, err
@@ -125,7 +127,7 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 	if t.start, err = t.leader.Spread(t.local.Start()); err != nil {
 		return nil, withMemoryAdvice(err, r.cfg)
 	}
-	if r.cfg.Model == config.Logistic {
+	if r.cfg.Kind().Sparse {
 		return quickTeam{t, t.leader.Space().New(t.start.Len)}, nil
 	}
 	return t, nil
@@ -145,24 +147,27 @@ func (t *team) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 	return t.local.Tensors(local)
 }
 
-// Score takes the test and validation scores from rank 0, which holds those sets whole.
-func (t *team) Score(ctx context.Context, w vec.Vector) (rundir.Scores, error) {
+// Measure takes the test and validation metrics from rank 0, which holds those sets whole.
+func (t *team) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	p := t.progress()
-	m, err := t.leader.Measure(ctx, w, p.Steps, p.Stopped != "")
+	all, err := t.leader.Measure(ctx, w, p.Steps, p.Stopped != "")
 	if err != nil {
-		return rundir.NoScores(), err
+		return Measurement{}, err
 	}
-	scores := t.own.scores
-	if scores.TrainLoss, scores.TrainAccuracy = rundir.Number(m.Loss), rundir.Number(m.Accuracy); !scores.TrainLoss.Finite() {
-		return scores, problem.ErrDiverged
+	if !metrics.Number(all.Loss).Finite() {
+		return Measurement{}, problem.ErrDiverged
 	}
-	if scores.GradNorm.Present {
-		scores.GradNorm = rundir.Some(m.GradientNorm)
+	values, accumulated := metrics.Values{}, metrics.New(t.own.data.targetScale())
+	maps.Copy(values, t.own.measured)
+	copy(accumulated.Sums, all.Sums)
+	accumulated.Record(values, metrics.Train, all.Loss)
+	if t.own.cfg.Kind().Convex {
+		values[metrics.GradNorm] = all.GradientNorm
 	}
 	if t.tolerant != nil {
-		scores.TrainCoverage = rundir.Some(float64(m.Samples) / float64(t.leader.Samples()))
+		values[metrics.TrainCoverage] = float64(all.Samples) / float64(t.leader.Samples())
 	}
-	return scores, nil
+	return Measurement{Metrics: values}, nil
 }
 
 // quickTeam is the team of a snapshotter.

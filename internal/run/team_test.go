@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -43,7 +44,7 @@ func wantSameModel(t *testing.T, got, want Result, tolerance float64) {
 		wantNear(t, name, weights[name], values, tolerance)
 	}
 	scores := func(r Result) []float64 {
-		return []float64{float64(r.TrainLoss), float64(r.TrainAccuracy), float64(r.TestLoss), float64(r.GradNorm.Number), float64(r.Samples)}
+		return []float64{r.Metrics.Get(metrics.TrainLoss), r.Metrics.Get(metrics.TrainAccuracy), r.Metrics.Get(metrics.TestLoss), r.Metrics[metrics.GradNorm], float64(r.Samples)}
 	}
 	wantNear(t, "scores", scores(got), scores(want), tolerance)
 }
@@ -69,19 +70,19 @@ func TestWorkersShareRunningStatistics(t *testing.T) {
 	}
 	r := train(t, tiny(t, sets[0], "cluster.workers=7"), Options{}, rundir.Completed)
 	wantNear(t, "batches", weightsIn(t, r.Dir)["2.num_batches_tracked"], []float64{float64(r.Steps)}, 0)
-	wantNear(t, "loss", []float64{float64(score(t, r.Dir).TrainLoss)}, []float64{float64(r.TrainLoss)}, 1e-6)
+	wantNear(t, "loss", []float64{score(t, r.Dir).Get(metrics.TrainLoss)}, []float64{r.Metrics.Get(metrics.TrainLoss)}, 1e-6)
 }
 
 func TestAutoLearnsOnWorkers(t *testing.T) {
 	sets := []string{plainLayers, "data.augment=false", "optimizer.name=auto", "epochs=20", "l2=0.1"} // so that there is a minimum to reach
 	one := train(t, tiny(t, sets...), Options{}, rundir.Completed)
 	two := train(t, tiny(t, append(sets, "cluster.workers=2")...), Options{}, rundir.Completed)
-	if !(two.TrainLoss < 1.02*one.TrainLoss && two.TrainAccuracy > 0.9) {
-		t.Errorf("two workers reach %+v, and one process %+v", two.Scores, one.Scores)
+	if !(two.Metrics.Get(metrics.TrainLoss) < 1.02*one.Metrics.Get(metrics.TrainLoss) && two.Metrics.Get(metrics.TrainAccuracy) > 0.9) {
+		t.Errorf("two workers reach %+v, and one process %+v", two.Metrics, one.Metrics)
 	}
 	faulty := train(t, tiny(t, tolerantly(append(sets, "epochs=30")...)...), Options{}, rundir.Completed)
-	if !(faulty.TrainAccuracy > 0.9) {
-		t.Errorf("workers that fail reach %+v", faulty.Scores)
+	if !(faulty.Metrics.Get(metrics.TrainAccuracy) > 0.9) {
+		t.Errorf("workers that fail reach %+v", faulty.Metrics)
 	}
 }
 
@@ -133,7 +134,7 @@ func TestTheMetricsSayWhoAnswered(t *testing.T) {
 		answers += count
 	}
 	if int64(20*answers) != r.Samples || r.Samples < 180 || r.Samples >= 240 || answers == 3*r.Steps ||
-		len(r.Answered) == 0 || r.LostShare != 0 || r.TrainCoverage != rundir.Some(1) {
+		len(r.Answered) == 0 || r.LostShare != 0 || r.Metrics.Get(metrics.TrainCoverage) != 1 {
 		t.Errorf("got %+v, %+v", r.Summary, r.Attendance)
 	}
 }

@@ -8,9 +8,9 @@ import (
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -34,7 +34,7 @@ type worker struct {
 	data      *Data // of the first deal
 	timeout   time.Duration
 
-	scores rundir.Scores // of its latest measure
+	measured metrics.Values // at the latest Measure
 }
 
 // newWorker takes the config of the whole run. Workers that are not processes share its threads.
@@ -96,14 +96,14 @@ func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
 		shard.MinSegment, shard.Statistics = task.program.MinSegment(), task.program.Statistics()
 	case *regression:
 		// The task's own objective would answer a step from the measure before it, and so hide the step's time.
-		shard.Objective = linear.New(task.objective.Space(), data.Sparse.Train,
-			linear.Options{L2: w.cfg.L2, Intercept: w.cfg.Intercept, Threads: w.cfg.Threads})
+		shard.Objective = linear.New(task.objective.Space(), data.Sparse.Train, task.options)
 	}
-	shard.Measure = func(ctx context.Context, weights vec.Vector) (loss, accuracy float64, err error) {
-		if w.scores, err = task.Score(ctx, weights); errors.Is(err, problem.ErrDiverged) {
-			w.scores, err = rundir.NoScores(), nil
+	shard.Measure = func(ctx context.Context, weights vec.Vector) (float64, []float64, error) {
+		m, err := task.Measure(ctx, weights)
+		if w.measured = m.Metrics; errors.Is(err, problem.ErrDiverged) {
+			err = nil // the loss is NaN, which rank 0 takes for that
 		}
-		return float64(w.scores.TrainLoss), float64(w.scores.TrainAccuracy), err
+		return m.Metrics.Get(metrics.TrainLoss), m.trainSums, err
 	}
 	return boundShard{shard, task}, nil
 }
@@ -112,8 +112,8 @@ func (w *worker) job(first boundShard) cluster.Job {
 	c, tolerant := w.cfg.Cluster, w.cfg.Cluster.Mode == config.FaultTolerant
 	return cluster.Job{
 		Samples: w.data.wholeSamples(), Parameters: first.task.Start().Len, Shard: first.Shard,
-		Facts: w.facts(), Timeout: w.timeout,
-		GradientNorm:  w.cfg.Model == config.Logistic || tolerant && w.cfg.Optimizer.Tolerance > 0,
+		Facts: w.facts(), Timeout: w.timeout, Sums: len(metrics.New(w.data.targetScale()).Sums),
+		GradientNorm:  w.cfg.Kind().Convex || tolerant && w.cfg.Optimizer.Tolerance > 0,
 		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
 		Open: func(deal cluster.Deal) (cluster.Shard, error) {
 			data, err := w.data.share.fetch(deal)

@@ -268,7 +268,7 @@ func (j *job) cleanUp() {
 }
 
 // until lets the run in the folder "run" go on until the newest line of its log passes.
-func (j *job) until(what string, passes func(rundir.Metrics) bool) (m rundir.Metrics) {
+func (j *job) until(what string, passes func(rundir.LogLine) bool) (m rundir.LogLine) {
 	j.Helper()
 	for {
 		if _, err := j.progress.ReadString('\n'); err != nil {

@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -58,8 +59,8 @@ func TestRanksTrainANetwork(t *testing.T) {
 	w.wantWeightsOfOne("ranks", 1e-4) // float32
 }
 
-func answeredBy(ranks ...int) func(rundir.Metrics) bool {
-	return func(m rundir.Metrics) bool { return slices.Equal(m.Answered, ranks) }
+func answeredBy(ranks ...int) func(rundir.LogLine) bool {
+	return func(m rundir.LogLine) bool { return slices.Equal(m.Answered, ranks) }
 }
 
 // tolerant trains for the given number of steps. A late answer from a healthy rank only delays these tests.
@@ -71,7 +72,7 @@ func (w workspace) wantCompleteWithout(rank int) {
 	w.Helper()
 	s := w.summary("run")
 	if s.Status != rundir.Completed || !slices.Equal(s.LostWorkers, []int{rank}) ||
-		!(math.Abs(float64(s.LostShare)-1.0/3) < 1e-9 && math.Abs(float64(s.TrainCoverage.Number)-2.0/3) < 1e-9 && s.TrainLoss < 0.69) {
+		!(math.Abs(float64(s.LostShare)-1.0/3) < 1e-9 && math.Abs(s.Metrics.Get(metrics.TrainCoverage)-2.0/3) < 1e-9 && s.Metrics.Get(metrics.TrainLoss) < 0.69) {
 		w.Errorf("the summary is %+v, with %+v", s, s.Attendance)
 	}
 }
@@ -103,7 +104,7 @@ func TestContinuedWorkerRejoins(t *testing.T) {
 	j.until("all answer", answeredBy(0, 1, 2))
 	j.signal(2, syscall.SIGSTOP)
 	without := j.until("rank 2 is left out", answeredBy(0, 1))
-	j.until("the others have gone on", func(m rundir.Metrics) bool { return m.Step > without.Step+20 })
+	j.until("the others have gone on", func(m rundir.LogLine) bool { return m.Step > without.Step+20 })
 	j.signal(2, syscall.SIGCONT)
 	back := j.until("rank 2 is back", answeredBy(0, 1, 2))
 	if back.Answers[2] > back.Answers[0]-20 {
@@ -131,14 +132,14 @@ func TestSignalToTheLauncherSavesTheRun(t *testing.T) {
 func TestSyncModeEndsAtAKilledWorker(t *testing.T) {
 	w := newWorkspace(t)
 	j := w.launch(sharedMemory()+recovery(), 3, training("run", "batch.size=100%", "steps=1000000", "cluster.timeout=8s"))
-	j.until("it has begun", func(rundir.Metrics) bool { return true })
+	j.until("it has begun", func(rundir.LogLine) bool { return true })
 	j.signal(1, syscall.SIGKILL)
 	j.end(byVersion(0, 1), "nntrain: ")
 }
 
 // killWriter kills rank 0 once it has a checkpoint.
 func (j *job) killWriter() {
-	j.until("a checkpoint is there", func(m rundir.Metrics) bool {
+	j.until("a checkpoint is there", func(m rundir.LogLine) bool {
 		_, err := os.Stat(j.path("run", rundir.CheckpointFile))
 		return err == nil && m.Step > 1
 	})
@@ -170,7 +171,7 @@ func TestWorkersGiveUpOnAKilledWriter(t *testing.T) {
 func TestSyncModeGivesUpOnAStoppedWorker(t *testing.T) {
 	w := newWorkspace(t)
 	j := w.launch(sharedMemory(), 3, training("run", "batch.size=100%", "steps=1000000", "cluster.timeout=8s"))
-	j.until("it has begun", func(rundir.Metrics) bool { return true })
+	j.until("it has begun", func(rundir.LogLine) bool { return true })
 	j.signal(1, syscall.SIGSTOP)
 	j.end(1, "has been silent")
 }

@@ -63,7 +63,7 @@ func TestCutLinkBetweenNamespaces(t *testing.T) {
 	t.Cleanup(func() { link("up") }) // or mpirun could not end its daemon
 	j.until("all answer", answeredBy(0, 1, 2))
 	link("down")
-	j.until("rank 2 counts as lost", func(m rundir.Metrics) bool { return len(m.LostWorkers) == 1 && m.LostWorkers[0] == 2 })
+	j.until("rank 2 counts as lost", func(m rundir.LogLine) bool { return len(m.LostWorkers) == 1 && m.LostWorkers[0] == 2 })
 	link("up")
 	j.until("rank 2 is back", answeredBy(0, 1, 2))
 	j.signal(0, syscall.SIGINT)

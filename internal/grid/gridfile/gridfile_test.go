@@ -7,12 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 func TestRanking(t *testing.T) {
-	m := Manifest{Keys: []string{"optimizer.lr", SeedKey}, RankedBy: TrainAccuracy}
-	add := func(optimizer, lr string, loss rundir.Number, accuracies ...rundir.Number) {
+	m := Manifest{Keys: []string{"optimizer.lr", SeedKey}, RankedBy: metrics.TrainAccuracy}
+	add := func(optimizer, lr string, loss float64, accuracies ...float64) {
 		for seed, accuracy := range accuracies {
 			status := Completed
 			if accuracy == 1 {
@@ -20,7 +20,7 @@ func TestRanking(t *testing.T) {
 			}
 			m.Trials = append(m.Trials, Trial{
 				Optimizer: optimizer, Status: status, Values: map[string]string{"optimizer.lr": lr, SeedKey: strings.Repeat("1", seed+1)},
-				Measures: map[Measure]rundir.Number{TrainAccuracy: accuracy, TrainLoss: loss, TestAccuracy: 1 - accuracy},
+				Metrics: metrics.Values{metrics.TrainAccuracy: accuracy, metrics.TrainLoss: loss, metrics.TestAccuracy: 1 - accuracy},
 			})
 		}
 	}
@@ -38,10 +38,10 @@ func TestRanking(t *testing.T) {
 	if ranked, best := order(m.Rank()), order(m.Best()); ranked != "best steady tied lucky broken " || best != "best steady " {
 		t.Errorf("ranked %s; best %s", ranked, best)
 	}
-	if s := m.Best()[1].Spread(TrainAccuracy); s.Mean != 0.625 || s.Min != 0.5 || !(math.Abs(s.Std-0.25/math.Sqrt2) < 1e-15) {
+	if s := m.Best()[1].Spread(metrics.TrainAccuracy); s.Mean != 0.625 || s.Min != 0.5 || !(math.Abs(s.Std-0.25/math.Sqrt2) < 1e-15) {
 		t.Errorf("got %+v", s)
 	}
-	if m.RankedBy = TrainLoss; order(m.Best()) != "steady best " {
+	if m.RankedBy = metrics.TrainLoss; order(m.Best()) != "steady best " {
 		t.Errorf("by loss: %s", order(m.Best()))
 	}
 }

@@ -6,12 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
@@ -31,8 +30,8 @@ const SeedKey = "seed"
 type Manifest struct {
 	Version int `json:"version"`
 
-	Keys     []string `json:"keys"` // the varied ones, by their dotted names
-	RankedBy Measure  `json:"ranked_by"`
+	Keys     []string    `json:"keys"` // the varied ones, by their dotted names
+	RankedBy metrics.Key `json:"ranked_by"`
 
 	// Cuts are the epochs after which successive halving stopped the worse settings. Without it there are none.
 	Cuts []int `json:"cuts,omitempty"`
@@ -51,17 +50,12 @@ type Trial struct {
 	Status Status `json:"status"`
 	Error  string `json:"error,omitempty"` // why it failed or diverged
 
-	// Measures are the numbers of the run's summary, by their names there, "epochs" and "steps" among them.
-	Measures map[Measure]rundir.Number `json:"measures,omitempty"`
+	// Metrics are the numbers of the run's summary, by their names there, "epochs" and "steps" among them.
+	Metrics metrics.Values `json:"measures,omitempty"`
 }
 
-// Get returns a final measure, or NaN if the trial has none of that name.
-func (t *Trial) Get(m Measure) float64 {
-	if value, ok := t.Measures[m]; ok {
-		return float64(value)
-	}
-	return math.NaN()
-}
+// Get returns one of the final numbers, or NaN if the trial has none of that name.
+func (t *Trial) Get(k metrics.Key) float64 { return t.Metrics.Get(k) }
 
 // Status is that of a run, or one of those that only a trial has.
 type Status string
@@ -80,26 +74,6 @@ const (
 
 // Finished reports whether the trial ran to its end with sound weights.
 func (s Status) Finished() bool { return s == Completed || s == Converged }
-
-// Measure names a number in a run's summary and log.
-type Measure string
-
-// The measures that the grid itself looks at.
-const (
-	TrainLoss          Measure = "train_loss"
-	TrainAccuracy      Measure = "train_accuracy"
-	ValidationLoss     Measure = "validation_loss"
-	ValidationAccuracy Measure = "validation_accuracy"
-	TestLoss           Measure = "test_loss"
-	TestAccuracy       Measure = "test_accuracy"
-	Epochs             Measure = "epochs"
-	Samples            Measure = "samples"
-	GradNorm           Measure = "grad_norm"
-	TrainSeconds       Measure = "train_seconds"
-)
-
-// IsAccuracy reports whether m is a fraction of which more is better. Of every other measure, less is.
-func (m Measure) IsAccuracy() bool { return strings.HasSuffix(string(m), "_accuracy") }
 
 // Holds reports whether dir is a grid's folder.
 func Holds(dir string) bool {

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 // Setting is the trials that differ only in their seed.
@@ -40,11 +42,11 @@ type Spread struct {
 }
 
 // Spread summarises a measure over the trials that finished.
-func (s Setting) Spread(m Measure) Spread {
+func (s Setting) Spread(m metrics.Key) Spread {
 	return s.spread(m, func(t *Trial) bool { return t.Status.Finished() })
 }
 
-func (s Setting) spread(m Measure, counts func(*Trial) bool) Spread {
+func (s Setting) spread(m metrics.Key, counts func(*Trial) bool) Spread {
 	var values []float64
 	for _, t := range s.Trials {
 		if value := t.Get(m); counts(t) && !math.IsNaN(value) {
@@ -109,12 +111,13 @@ func (m *Manifest) RankAmong(counts func(*Trial) bool) []Setting {
 		Setting
 		lost, score, loss float64 // of each, less is better
 	}
-	loss := Measure(strings.Replace(string(m.RankedBy), "_accuracy", "_loss", 1))
+	split, metric := m.RankedBy.Parse()
+	loss := metrics.Loss.On(split)
 	var standings []standing
 	for _, s := range m.Settings() {
 		selected := s.spread(m.RankedBy, counts)
 		score := selected.Mean
-		if m.RankedBy.IsAccuracy() {
+		if metric.HigherIsBetter {
 			score = -score
 		}
 		standings = append(standings, standing{s, 1 - float64(selected.N)/float64(len(s.Trials)), score, s.spread(loss, counts).Mean})
@@ -145,4 +148,12 @@ func FirstOfEach(ranked []Setting, group func(Setting) string) []Setting {
 		}
 	}
 	return firsts
+}
+
+// OnTest is the headline metric of the test set, or empty if no trial has one.
+func (m *Manifest) OnTest() (key metrics.Key) {
+	for _, t := range m.Trials {
+		key = cmp.Or(key, t.Metrics.Headline(metrics.Test))
+	}
+	return key
 }

@@ -8,12 +8,14 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// Measures describe weights on a set.
-type Measures struct {
-	Loss, Accuracy float64 // means over the rows
+// Measurement describes weights on a set.
+type Measurement struct {
+	Loss    float64              // the mean over the rows
+	Metrics *metrics.Accumulator // do not change it
 
 	// Only Measure sets these.
 	Penalty      float64 // σ/2·‖w‖²
@@ -25,7 +27,7 @@ type Measures struct {
 type whole struct {
 	rows              []int32 // all, in order; nil until Remember
 	weights, gradient []float64
-	measures          Measures
+	measured          Measurement
 	valid             bool
 
 	unclaimed time.Duration // its cost, if Measure made it and no step has used it
@@ -45,16 +47,16 @@ func (o *Objective) Remember() {
 }
 
 // Measure evaluates w on the objective's whole set, which must not be empty.
-func (o *Objective) Measure(w vec.Vector) (Measures, error) {
+func (o *Objective) Measure(w vec.Vector) (Measurement, error) {
 	o.Remember()
 	weights, err := o.floats(w)
 	if err != nil {
-		return Measures{}, err
+		return Measurement{}, err
 	}
 	if start := time.Now(); o.refresh(weights) {
 		o.whole.unclaimed = time.Since(start)
 	}
-	m, g := o.whole.measures, o.whole.gradient
+	m, g := o.whole.measured, o.whole.gradient
 	m.GradientNorm = math.Sqrt(o.sweep(len(g), func(k *worker, from, to int) {
 		k.squares += floats.Dot(g[from:to], g[from:to])
 	}))
@@ -76,7 +78,7 @@ func (o *Objective) recall(w, g []float64) float64 {
 	}
 	o.whole.unclaimed = 0
 	o.sweep(len(g), func(_ *worker, from, to int) { copy(g[from:to], o.whole.gradient[from:to]) })
-	return o.whole.measures.Loss + o.whole.measures.Penalty
+	return o.whole.measured.Loss + o.whole.measured.Penalty
 }
 
 // refresh evaluates the whole set at w and returns true, unless that is what it did last.
@@ -90,20 +92,49 @@ func (o *Objective) refresh(w []float64) bool {
 	if o.whole.valid && changed == 0 {
 		return false
 	}
-	o.whole.measures, o.whole.valid = o.evaluate(w, o.whole.gradient, o.whole.rows), true
+	o.startMetrics()
+	workers, loss, penalty := o.evaluate(w, o.whole.gradient, o.whole.rows)
+	o.whole.measured, o.whole.valid = Measurement{Loss: loss, Penalty: penalty, Metrics: o.endMetrics(workers, o.set.Len())}, true
 	return true
 }
 
-// Test gives the loss and accuracy of w on any set, not empty, of the same width and classes.
-func (o *Objective) Test(w vec.Vector, set *data.Sparse) (Measures, error) {
+// startMetrics lets the threads of a regression gather its metrics, which a step on a batch does without.
+func (o *Objective) startMetrics() {
+	for _, k := range o.workers {
+		if o.Labels > 0 {
+			k.numbers = metrics.New(o.scale)
+		}
+	}
+}
+
+// endMetrics adds up what the workers have gathered over so many rows.
+func (o *Objective) endMetrics(workers []*worker, rows int) *metrics.Accumulator {
+	total := metrics.New(o.scale)
+	if o.Labels == 0 {
+		total.AddClasses(rows, 0)
+	}
+	for _, k := range workers {
+		if total.AddClasses(0, k.correct); k.numbers != nil {
+			floats.Add(total.Sums, k.numbers.Sums)
+		}
+	}
+	for _, k := range o.workers {
+		k.numbers = nil
+	}
+	return total
+}
+
+// Test gives the loss and metrics of w on any set, not empty, of the same width and outputs.
+func (o *Objective) Test(w vec.Vector, set *data.Sparse) (Measurement, error) {
 	weights, err := o.floats(w)
 	if err != nil {
-		return Measures{}, err
+		return Measurement{}, err
 	}
 	workers := o.workers[:o.threads(o.work(set, set.Len())/grain)]
 	rows := o.count(set.Len())
+	o.startMetrics()
 	share(workers, set.Len(), func(k *worker, from, to int) { o.visit(k, set, weights, nil, rows[from:to]) })
-	return means(workers, set.Len()), nil
+	return Measurement{Loss: meanLoss(workers, set.Len()), Metrics: o.endMetrics(workers, set.Len())}, nil
 }
 
 // count returns the numbers of the first n rows.

@@ -1,25 +1,32 @@
-// Package linear is L2-regularised logistic regression on sparse rows, in float64:
+// Package linear has the L2-regularised linear models on sparse rows, in float64. Logistic regression minimises
 //
 //	F(w) = mean log(1 + exp(−y·wᵀx)) + σ/2·‖w‖²
 //
 // where y is −1 for the first of two classes and +1 for the second. More classes give the softmax model.
+// Linear regression has the mean of (wᵀx − y)², or of Huber's loss, over rows and labels in place of the logarithm.
 package linear
 
-import "math"
+import (
+	"math"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/metrics"
+)
 
 // Model is the shape of the weights. They are stored feature by feature, each with its outputs side by side, so
 // that a non-zero touches one stretch of memory. The intercepts come last, and are not regularised.
 type Model struct {
-	Width, Classes int
-	Intercept      bool
+	Width           int
+	Classes, Labels int // one is zero; Labels counts the numbers to predict
+	Intercept       bool
 }
 
-// Outputs is the number of scores of a row: one for two classes, else one a class.
+// Outputs is the number of scores of a row: one for two classes, else one a class or a label.
 func (m Model) Outputs() int {
 	if m.Classes == 2 {
 		return 1
 	}
-	return m.Classes
+	return m.Classes + m.Labels
 }
 
 // Parameters is the length of the weights.
@@ -42,6 +49,11 @@ func (m Model) Logits(p, w []float64, indices []int32, values []float64) {
 	}
 }
 
+// Predict sets out, which has an element a label, to the model's numbers for a row.
+func (m Model) Predict(out, w []float64, indices []int32, values []float64) {
+	m.score(out, w, 1, indices, values)
+}
+
 // score sets the outputs of a row, for slopes that are scale times those in w.
 func (m Model) score(scores, w []float64, scale float64, indices []int32, values []float64) {
 	if len(scores) == 1 {
@@ -62,10 +74,28 @@ type tally struct {
 	loss    float64
 	lost    float64 // what rounding has taken from loss
 	correct int
+
+	numbers *metrics.Accumulator // of a regression, while it is being measured
 }
 
-// judge counts a row, and replaces its scores by the loss's derivatives with respect to them.
-// Of equal scores, the first class wins.
+// addRow counts a row, and replaces its scores by the loss's derivatives with respect to them.
+func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, row int32) {
+	if o.Labels == 0 {
+		t.judge(scores, set.Labels[row])
+		return
+	}
+	targets, sum := set.Targets[int(row)*o.Labels:][:o.Labels], 0.0
+	if t.numbers != nil {
+		t.numbers.AddNumbers(scores, targets)
+	}
+	for i, target := range targets {
+		loss, derivative := o.loss.At(scores[i] - target)
+		sum, scores[i] = sum+loss, derivative/float64(o.Labels)
+	}
+	t.add(sum / float64(o.Labels))
+}
+
+// judge is addRow for classes. Of equal scores, the first class wins.
 func (t *tally) judge(scores []float64, label int32) {
 	if len(scores) == 1 {
 		t.judgeRun(scores, []int32{label})

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
@@ -17,6 +18,10 @@ import (
 type Options struct {
 	// L2 is σ. The paper's is 1/n, where n counts the rows of all shards.
 	L2 float64
+
+	// Scale makes the model a regression on the set's Targets. It has each label's unit, as for metrics.New.
+	Scale []float64
+	Loss  model.Loss // of a regression
 
 	Intercept bool
 	Threads   int // 0 means all
@@ -29,6 +34,8 @@ type Objective struct {
 	space   vec.Space
 	set     *data.Sparse
 	l2      float64
+	loss    model.Loss
+	scale   []float64
 	workers []*worker
 	whole   whole
 	counted []int32 // 0, 1, 2, ...
@@ -46,8 +53,8 @@ type worker struct {
 // New returns the objective of a set, which may be empty. The vectors of space must be those of a vec.Host.
 func New(space vec.Space, set *data.Sparse, o Options) *Objective {
 	objective := &Objective{
-		Model: Model{Width: set.Width, Classes: len(set.Classes), Intercept: o.Intercept},
-		space: space, set: set, l2: o.L2,
+		Model: Model{Width: set.Width, Classes: len(set.Classes), Labels: len(o.Scale), Intercept: o.Intercept},
+		space: space, set: set, l2: o.L2, loss: o.Loss, scale: o.Scale,
 		workers: make([]*worker, cmp.Or(o.Threads, runtime.GOMAXPROCS(0))),
 	}
 	const cacheLine = 8 // elements
@@ -83,12 +90,12 @@ func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 		case err != nil:
 			return err
 		case len(s.Rows) == 0:
-			return errors.New("logistic: a segment has no rows")
+			return errors.New("linear: a segment has no rows")
 		case o.whole.covers(s.Rows):
 			s.Loss = o.recall(weights, gradient)
 		default:
-			m := o.evaluate(weights, gradient, s.Rows)
-			s.Loss = m.Loss + m.Penalty
+			_, loss, penalty := o.evaluate(weights, gradient, s.Rows)
+			s.Loss = loss + penalty
 		}
 	}
 	return nil
@@ -101,16 +108,16 @@ func (o *Objective) floats(v vec.Vector) ([]float64, error) {
 	}
 	elements := vec.Floats(v)
 	if len(elements) != o.Parameters() {
-		return nil, fmt.Errorf("logistic: got a vector with %d elements on the host, want %d", len(elements), o.Parameters())
+		return nil, fmt.Errorf("linear: got a vector with %d elements on the host, want %d", len(elements), o.Parameters())
 	}
 	return elements, nil
 }
 
 // evaluate sets g to the gradient over rows. Each thread sums a stretch of the rows into a vector of its own,
 // and then adds up a stretch of those vectors.
-func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
+func (o *Objective) evaluate(w, g []float64, rows []int32) (workers []*worker, loss, penalty float64) {
 	count := min(len(rows), o.set.Len())
-	workers := o.workers[:o.gradientThreads(count)]
+	workers = o.workers[:o.gradientThreads(count)]
 	paired := o.usesPairs(count / len(o.workers))
 	o.sweep(len(g), func(_ *worker, from, to int) { clear(g[from:to]) })
 	share(workers, len(rows), func(k *worker, from, to int) {
@@ -133,9 +140,7 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) Measures {
 			k.squares += floats.Dot(w[from:to], w[from:to])
 		}
 	})
-	m := means(workers, len(rows))
-	m.Penalty = o.l2 / 2 * squares
-	return m
+	return workers, meanLoss(workers, len(rows)), o.l2 / 2 * squares
 }
 
 // collect adds a stretch of the workers' own sums to g.
@@ -153,7 +158,7 @@ func collect(g []float64, workers []*worker, paired bool, from, to int) {
 
 // visit sets the worker's tally to that of some rows, and adds their gradients to g unless that is nil.
 func (o *Objective) visit(k *worker, set *data.Sparse, w, g []float64, rows []int32) {
-	k.tally = tally{}
+	k.tally = tally{numbers: k.numbers}
 	if o.Classes == 2 {
 		o.visitBinary(&k.tally, set, w, g, 1, rows)
 		return
@@ -161,23 +166,24 @@ func (o *Objective) visit(k *worker, set *data.Sparse, w, g []float64, rows []in
 	for _, row := range rows {
 		indices, values := set.Row(int(row))
 		o.score(k.scores, w, 1, indices, values)
-		k.judge(k.scores, set.Labels[row])
+		o.addRow(&k.tally, k.scores, set, row)
 		if g == nil {
 			continue
 		}
-		scatterRows(g, k.scores, indices, values)
+		if len(k.scores) == 1 {
+			scatter(g, 1, k.scores[0], indices, values)
+		} else {
+			scatterRows(g, k.scores, indices, values)
+		}
 		if o.Intercept {
 			floats.Add(g[o.slopes():], k.scores)
 		}
 	}
 }
 
-func means(workers []*worker, rows int) (m Measures) {
+func meanLoss(workers []*worker, rows int) (loss float64) {
 	for _, k := range workers {
-		m.Loss += k.loss
-		m.Accuracy += float64(k.correct)
+		loss += k.loss
 	}
-	m.Loss /= float64(rows)
-	m.Accuracy /= float64(rows)
-	return m
+	return loss / float64(rows)
 }

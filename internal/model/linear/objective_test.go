@@ -10,6 +10,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset/synthetic"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
@@ -193,7 +194,7 @@ func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 				correct++
 			}
 		}
-		wantNear(t, "measures", []float64{m.Loss + m.Penalty, m.GradientNorm, m.Accuracy, test.Loss, test.Accuracy},
+		wantNear(t, "measures", []float64{m.Loss + m.Penalty, m.GradientNorm, metricsOf(m).Get(metrics.TestAccuracy), test.Loss, metricsOf(test).Get(metrics.TestAccuracy)},
 			[]float64{wantLoss, math.Sqrt(squares), correct / 200, m.Loss, correct / 200}, 1e-14)
 
 		set.Labels[0] = (set.Labels[0] + 1) % int32(classes) // shows whether the rows are read again
@@ -235,4 +236,10 @@ func BenchmarkGradient(b *testing.B) {
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/float64(set.NonZeros()), "ns/non-zero")
 		})
 	}
+}
+
+func metricsOf(m Measurement) metrics.Values {
+	values := metrics.Values{}
+	m.Metrics.Record(values, metrics.Test, m.Loss)
+	return values
 }

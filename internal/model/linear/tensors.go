@@ -10,7 +10,7 @@ import (
 )
 
 // Tensors gives w as the entries of a weights file: "weight", with an element a feature for two classes and a
-// row a class for more, and "bias" if there are intercepts.
+// row an output otherwise, and "bias" if there are intercepts.
 func (m Model) Tensors(w []float64) []rundir.Tensor {
 	tensors := m.shapes()
 	tensors[0].Values = transpose(w[:m.slopes()], m.Width, m.Outputs())
@@ -20,7 +20,7 @@ func (m Model) Tensors(w []float64) []rundir.Tensor {
 	return tensors
 }
 
-// Import is the inverse of Tensors. For two classes it also takes the 1×features of PyTorch and scikit-learn.
+// Import is the inverse of Tensors. A lone output's weight may be features or 1×features.
 func (m Model) Import(w []float64, stored []rundir.Tensor) error {
 	wanted := m.shapes()
 	for _, t := range stored {
@@ -29,8 +29,8 @@ func (m Model) Import(w []float64, stored []rundir.Tensor) error {
 		case i < 0 && t.Name == "bias":
 			return fmt.Errorf("the file has a %s, and the config does not say intercept: true", t.Name)
 		case i < 0:
-			return fmt.Errorf("tensor %s is not one of logistic regression, which has weight and perhaps bias", t.Name)
-		case !slices.Equal(t.Shape, wanted[i].Shape) && (i > 0 || !slices.Equal(t.Shape, []int{m.Outputs(), m.Width})):
+			return fmt.Errorf("tensor %s is not one of a linear model, which has weight and perhaps bias", t.Name)
+		case !slices.Equal(t.Shape, wanted[i].Shape) && (i > 0 || m.Outputs() > 1 || !slices.Equal(t.Shape, []int{1, m.Width}) && !slices.Equal(t.Shape, []int{m.Width})):
 			return fmt.Errorf("tensor %s has shape %v, and this data needs %v", t.Name, t.Shape, wanted[i].Shape)
 		}
 		wanted[i].Values = t.Values
@@ -49,7 +49,7 @@ func (m Model) Import(w []float64, stored []rundir.Tensor) error {
 
 func (m Model) shapes() []rundir.Tensor {
 	tensors := []rundir.Tensor{{Name: "weight", Type: safetensors.F64, Shape: []int{m.Width}}}
-	if m.Outputs() > 1 {
+	if m.Classes != 2 {
 		tensors[0].Shape = []int{m.Outputs(), m.Width}
 	}
 	if m.Intercept {

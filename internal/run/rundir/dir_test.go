@@ -1,6 +1,7 @@
 package rundir
 
 import (
+	"encoding/json"
 	"errors"
 	"io"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 func must(t testing.TB, err error) {
@@ -102,15 +104,15 @@ func TestRecordsRoundTrip(t *testing.T) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 
-	scores := Scores{TrainLoss: 0.25, TrainAccuracy: 1, TestLoss: Number(math.Inf(1)), TestAccuracy: Number(math.NaN())}
-	line, err := Metrics{1, 2, Measures{scores, 3, 0.5, 4, nil}}.Line()
+	values := metrics.Values{metrics.TrainLoss: 0.25, metrics.TrainAccuracy: 1, metrics.TestLoss: math.Inf(1)}
+	line, err := json.Marshal(LogLine{Position{1, 2}, values, Cost{3, 0.5, 4, nil}})
 	const want = `{"epoch":1,"step":2,"train_loss":0.25,"train_accuracy":1,"test_loss":null,"test_accuracy":null,` +
-		`"samples":3,"train_seconds":0.5,"pairs_skipped":4}` + "\n"
+		`"samples":3,"train_seconds":0.5,"pairs_skipped":4}`
 	if err != nil || string(line) != want {
 		t.Errorf("got %s, %v", line, err)
 	}
-	must(t, d.WriteSummary(Summary{Status: Diverged, Measures: Measures{Scores: scores}}))
-	if s, err := ReadSummary(d.Path()); err != nil || s.Status != Diverged || s.TrainLoss != 0.25 || s.TestLoss.Finite() {
+	must(t, d.WriteSummary(Summary{Outcome: Outcome{Status: Diverged}, Metrics: values}))
+	if s, err := ReadSummary(d.Path()); err != nil || s.Status != Diverged || s.Metrics.Get(metrics.TrainLoss) != 0.25 || len(s.Metrics) != 2 {
 		t.Errorf("got %+v, %v", s, err)
 	}
 

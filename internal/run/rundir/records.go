@@ -2,75 +2,19 @@ package rundir
 
 import (
 	"encoding/json"
-	"math"
+	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 const summaryVersion = 1
 
-// Number is a measure. JSON holds null for one that is not finite, which reads back as NaN.
-type Number float64
-
-// Finite reports whether n is neither infinite nor NaN.
-func (n Number) Finite() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
-
-// MarshalJSON implements json.Marshaler.
-func (n Number) MarshalJSON() ([]byte, error) {
-	if !n.Finite() {
-		return []byte("null"), nil
-	}
-	return json.Marshal(float64(n))
-}
-
-// UnmarshalJSON implements json.Unmarshaler.
-func (n *Number) UnmarshalJSON(text []byte) error {
-	*n = Number(math.NaN())
-	return json.Unmarshal(text, (*float64)(n)) // null changes nothing
-}
-
-// Optional is a measure that only some runs have. The JSON of the others leaves it out.
-type Optional struct {
-	Number
-	Present bool
-}
-
-// Some returns a measure that is present.
-func Some(value float64) Optional { return Optional{Number(value), true} }
-
-// UnmarshalJSON implements json.Unmarshaler.
-func (o *Optional) UnmarshalJSON(text []byte) error {
-	o.Present = true
-	return o.Number.UnmarshalJSON(text)
-}
-
-// Scores say how good a set of weights is. Without a test set, the test scores are NaN.
-type Scores struct {
-	TrainLoss     Number `json:"train_loss"`
-	TrainAccuracy Number `json:"train_accuracy"`
-	TestLoss      Number `json:"test_loss"`
-	TestAccuracy  Number `json:"test_accuracy"`
-
-	GradNorm Optional `json:"grad_norm,omitzero"` // of the whole objective
-
-	// TrainCoverage is the share of the training set behind its scores, in a run whose workers may not answer.
-	TrainCoverage Optional `json:"train_coverage,omitzero"`
-
-	ValidationLoss     Optional `json:"validation_loss,omitzero"`
-	ValidationAccuracy Optional `json:"validation_accuracy,omitzero"`
-}
-
-// NoScores stands for weights that have not been measured.
-func NoScores() Scores {
-	nan := Number(math.NaN())
-	return Scores{TrainLoss: nan, TrainAccuracy: nan, TestLoss: nan, TestAccuracy: nan}
-}
-
-// Measures are the scores and what it took to reach them.
-type Measures struct {
-	Scores
+// Cost is what a run has taken so far.
+type Cost struct {
 	Samples      int64   `json:"samples"`
 	TrainSeconds float64 `json:"train_seconds"`
 	PairsSkipped int     `json:"pairs_skipped"`
@@ -88,17 +32,32 @@ type Attendance struct {
 	LostShare   float64 `json:"lost_share"`   // of the training set, that they hold
 }
 
-// Metrics is one line of the log.
-type Metrics struct {
+// Position is a point in a run.
+type Position struct {
 	Epoch int `json:"epoch"`
 	Step  int `json:"step"`
-	Measures
 }
 
-// Line encodes m for the log.
-func (m Metrics) Line() ([]byte, error) {
-	line, err := json.Marshal(m)
-	return append(line, '\n'), err
+// LogLine is one line of the log.
+type LogLine struct {
+	Position
+	Metrics metrics.Values
+	Cost
+}
+
+// MarshalJSON implements json.Marshaler.
+func (l LogLine) MarshalJSON() ([]byte, error) { return metrics.Join(l.Position, l.Metrics, l.Cost) }
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (l *LogLine) UnmarshalJSON(text []byte) error {
+	return errors.Join(json.Unmarshal(text, &l.Position), readMetrics(text, &l.Metrics, &l.Cost))
+}
+
+// readMetrics takes for a metric any number that is not a count, since a newer program may know more of them.
+func readMetrics(text []byte, values *metrics.Values, cost *Cost) error {
+	err := errors.Join(json.Unmarshal(text, values), json.Unmarshal(text, cost))
+	maps.DeleteFunc(*values, func(k metrics.Key, _ float64) bool { return k.IsCount() || k == metrics.LostShare })
+	return err
 }
 
 // Status says how a run ended.
@@ -112,20 +71,47 @@ const (
 	Interrupted Status = "interrupted"
 )
 
-// Summary is the outcome of a run. Its scores are those of the weights file, which is from the end of epoch
-// number Epochs. Steps and the costs also count what a diverged or interrupted run did after that.
-type Summary struct {
+// Outcome is how a run ended.
+type Outcome struct {
 	Version    int    `json:"version"`
 	Status     Status `json:"status"`
 	Device     string `json:"device"`
 	Parameters int    `json:"parameters"`
 	Steps      int    `json:"steps"`
 	Epochs     int    `json:"epochs"`
-	Measures
 
 	StopReason string `json:"stop_reason,omitempty"` // of a run that is completed or converged
 	Warning    string `json:"warning,omitempty"`     // why such a run's weights seem to be of no use
 	Error      string `json:"error,omitempty"`       // where a run diverged
+}
+
+// Summary describes a run that has ended. Its metrics are those of the weights file, which is from the end of epoch
+// number Epochs. Steps and the cost also count what a diverged or interrupted run did after that.
+type Summary struct {
+	Outcome
+	Metrics metrics.Values
+	Cost
+}
+
+// MarshalJSON implements json.Marshaler.
+func (s Summary) MarshalJSON() ([]byte, error) { return metrics.Join(s.Outcome, s.Metrics, s.Cost) }
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (s *Summary) UnmarshalJSON(text []byte) error {
+	return errors.Join(json.Unmarshal(text, &s.Outcome), readMetrics(text, &s.Metrics, &s.Cost))
+}
+
+// Numbers gives the metrics and the counts, by their names in the file.
+func (s Summary) Numbers() metrics.Values {
+	numbers := metrics.Values{
+		metrics.Parameters: float64(s.Parameters), metrics.Steps: float64(s.Steps), metrics.Epochs: float64(s.Epochs),
+		metrics.Samples: float64(s.Samples), metrics.TrainSeconds: s.TrainSeconds, metrics.PairsSkipped: float64(s.PairsSkipped),
+	}
+	if s.Attendance != nil {
+		numbers[metrics.Workers], numbers[metrics.LostShare] = float64(s.Workers), s.LostShare
+	}
+	maps.Copy(numbers, s.Metrics)
+	return numbers
 }
 
 // WriteSummary marks the run as ended, once the log is on the disk.

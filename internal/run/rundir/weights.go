@@ -12,6 +12,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
+	"github.com/nntrain/nntrain/internal/metrics"
 )
 
 const (
@@ -63,7 +64,7 @@ func (t Tensor) encode() (encoded, error) {
 		e.shape[i] = uint64(size)
 	}
 	for _, value := range t.Values {
-		if !Number(value).Finite() {
+		if !metrics.Number(value).Finite() {
 			return e, ErrNotFinite
 		}
 		switch t.Type {
@@ -140,7 +141,7 @@ func decodeTensor(name string, view safetensors.TensorView) (Tensor, error) {
 	t.Values = make([]float64, 0, view.DataLen()/t.Type.Size())
 	for raw := range slices.Chunk(view.Data(), int(t.Type.Size())) {
 		value := decode(raw)
-		if !Number(value).Finite() {
+		if !metrics.Number(value).Finite() {
 			return t, ErrNotFinite
 		}
 		t.Values = append(t.Values, value)
