@@ -46,6 +46,8 @@ type reader struct {
 	visit func(sample) error
 	dense []float64 // see buffer
 	noted map[string]bool
+
+	unreadable picture.Faults
 }
 
 // Files is the source of images, folders of images, CSV and LIBSVM files. A path that is missing is found before
@@ -66,7 +68,7 @@ func (m *Model) Files(paths []string, options Options) Source {
 				return err
 			}
 		}
-		return nil
+		return r.unreadableImages()
 	}
 }
 
@@ -131,7 +133,7 @@ func (r *reader) file(path string) error {
 		if path != stdinPath {
 			label = folderName(filepath.Dir(path))
 		}
-		return r.image(name, label, func() ([]uint8, error) { return picture.Read(name, raw, r.shape) })
+		return r.image(name, label, func() (picture.Sample, error) { return picture.Read(name, raw, r.shape) })
 	}
 	text := bufio.NewReaderSize(input.Narrow(raw), headSize)
 	if head, err = peek(text); err != nil {

@@ -10,14 +10,52 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 )
 
-func (r *reader) image(path, label string, decode func() ([]uint8, error)) error {
+// image goes on after a file that cannot be read, so that one run names them all.
+func (r *reader) image(path, label string, decode func() (picture.Sample, error)) error {
 	if !r.takesPixels() {
 		return input.Errorf(path, "", "this is an image, and the run was trained on a table; give it a CSV or LIBSVM file")
 	}
-	pixels, err := decode()
+	if r.manifest.Levels && r.Invert {
+		return input.Errorf(path, "", "--invert needs a fixed white, and this run takes its images' own levels")
+	}
+	image, err := decode()
+	if picture.IsFault(err) {
+		r.unreadable = append(r.unreadable, err)
+		return nil
+	}
 	if err != nil {
 		return err
 	}
+	convert := r.fromBytes
+	if r.manifest.Levels {
+		convert = r.fromLevels
+	}
+	return r.visit(sample{Origin: Origin{File: path, Row: 1, Label: label}, values: convert(path, image)})
+}
+
+func (r *reader) unreadableImages() error {
+	if len(r.unreadable) == 1 {
+		return r.unreadable[0]
+	}
+	return r.unreadable.Err("Replace or remove them.")
+}
+
+func (r *reader) fromLevels(path string, image picture.Sample) []float64 {
+	if !image.Deep() {
+		r.noteOnce("%s has 8 bits, and the run was trained on deeper images; its levels are taken as they are, from 0 to 255", path)
+	}
+	values := r.buffer()
+	for i, level := range image.Levels() {
+		values[i] = float64(level)
+	}
+	return r.standardise(values)
+}
+
+func (r *reader) fromBytes(path string, image picture.Sample) []float64 {
+	if image.LostInBytes() {
+		r.noteOnce("%s has more than 8 bits, and comes out nearly black or clipped, as the run takes 8", path)
+	}
+	pixels := image.Bytes()
 	if r.Invert {
 		for i := range pixels {
 			pixels[i] = ^pixels[i]
@@ -30,7 +68,7 @@ func (r *reader) image(path, label string, decode func() ([]uint8, error)) error
 		mean < dark && mean+std*stat.Mean(values, nil) > light {
 		r.noteOnce("%s is mostly light, and the run was trained on dark images; for dark ink on paper, pass --invert", path)
 	}
-	return r.visit(sample{Origin: Origin{File: path, Row: 1, Label: label}, values: values})
+	return values
 }
 
 // folderName is the last name of a path, also of one such as "..".
@@ -56,7 +94,7 @@ func (r *reader) folder(root string) error {
 	images, name := 0, folderName(root)
 	err := picture.Walk(root, func(file picture.File) error {
 		images++
-		return r.image(file.Path, cmp.Or(file.Class, name), func() ([]uint8, error) { return picture.Decode(file.Path, r.shape) })
+		return r.image(file.Path, cmp.Or(file.Class, name), func() (picture.Sample, error) { return picture.Decode(file.Path, r.shape) })
 	}, func(path string) {
 		r.noteOnce("files that are not images, such as %s, are left out", path)
 	})

@@ -3,8 +3,10 @@ package load
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset/picture"
@@ -12,14 +14,30 @@ import (
 )
 
 // LoadImages reads folders that have a folder for each class. test may be nil. The sets have no Mean or Std yet.
+// They have Pixels or, where bytes would lose too much, the images' own levels as Values.
 func LoadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err error) {
 	trainPath, testPath, err := r.imageFolders()
 	if err != nil {
 		return nil, nil, err
 	}
 	reader := &imageReader{OwnRequest: r}
-	if train, err = reader.read(ctx, trainPath, r.Limit); err == nil && testPath != "" {
-		test, err = reader.read(ctx, testPath, r.TestLimit)
+	train, trainFiles, err := reader.read(ctx, trainPath, r.Limit)
+	var testFiles []picture.File
+	if err == nil && testPath != "" {
+		test, testFiles, err = reader.read(ctx, testPath, r.TestLimit)
+	}
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case len(trainFiles) == 0, test != nil && len(testFiles) == 0:
+		return nil, nil, reader.faults.Err("That leaves a folder with no image.")
+	case len(reader.faults) > 0 && !r.SkipDamaged:
+		return nil, nil, reader.faults.Err("Replace or remove them, or set data.skip_damaged: true to leave them out.")
+	case len(reader.faults) > 0:
+		r.note("%s\nThey are left out, as data.skip_damaged is set.", reader.faults)
+	}
+	if err = reader.label(train, trainPath, trainFiles); err == nil && test != nil {
+		err = reader.label(test, testPath, testFiles)
 	}
 	return train, test, err
 }
@@ -40,90 +58,126 @@ func (r OwnRequest) imageFolders() (train, test string, err error) {
 	return found.Train, found.Test, nil
 }
 
-// imageReader takes its classes, and what Shape leaves open, from the first folder that it reads.
+// imageReader takes its classes, and what Shape and Levels leave open, from the first folder that it reads.
 type imageReader struct {
 	OwnRequest
 	classes classList
+	faults  picture.Faults
 }
 
-func (r *imageReader) read(ctx context.Context, path string, limit int) (*data.Set, error) {
+// read gives the samples, without labels, and the files that they came from.
+func (r *imageReader) read(ctx context.Context, path string, limit int) (*data.Set, []picture.File, error) {
 	folder, err := picture.List(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	r.noteAll(folder.Notes)
-	files := folder.Files[:min(len(folder.Files), cmp.Or(limit, len(folder.Files)))]
-	set := &data.Set{}
-	if set.Labels, err = r.labels(path, files); err != nil {
-		return nil, err
-	}
-	survey, err := picture.Inspect(ctx, files, r.Threads)
+	survey, err := picture.Inspect(ctx, folder.Files[:min(len(folder.Files), cmp.Or(limit, len(folder.Files)))], r.Threads)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	set.Classes, set.Shape = r.classes.closed, r.shapeFor(survey)
-	bytes := int64(len(files)) * int64(set.Shape.Size())
+	set := &data.Set{Shape: r.shapeFor(survey.Shape())}
+	if err := r.decode(ctx, path, survey, set); err != nil {
+		return nil, nil, err
+	}
+	if r.Shape.Channels == 0 && set.Shape.Channels == 3 && isGrey(set.Pixels) && isGrey(set.Values) {
+		// Grey images that were saved in colour become the same as those saved in grey.
+		set.Pixels, set.Values, set.Shape.Channels = firstChannel(set.Pixels), firstChannel(set.Values), 1
+	}
+	r.Shape, r.faults = set.Shape, append(r.faults, survey.Faults...)
+	return set, survey.Files, nil
+}
+
+func (r *imageReader) decode(ctx context.Context, path string, survey *picture.Survey, set *data.Set) (err error) {
+	if r.Levels == nil || !*r.Levels {
+		var lock sync.Mutex
+		var lost []string
+		set.Pixels, err = decodeAll(ctx, path, survey, set.Shape, func(file picture.File, sample picture.Sample) []uint8 {
+			if sample.LostInBytes() {
+				lock.Lock()
+				defer lock.Unlock()
+				lost = append(lost, file.Path)
+			}
+			return sample.Bytes()
+		})
+		if err != nil {
+			return err
+		}
+		if r.Levels == nil {
+			if r.Levels = new(survey.NeedLevels(set.Pixels)); *r.Levels {
+				r.note("The images keep their own levels, as 8 bits would lose too many.")
+			}
+		}
+		if !*r.Levels {
+			if len(lost) > 0 {
+				r.note("Images of more than 8 bits come out nearly black or clipped, as this run takes 8: %d, such as %s.", len(lost), slices.Min(lost))
+			}
+			return nil
+		}
+	}
+	set.Pixels = nil
+	set.Values, err = decodeAll(ctx, path, survey, set.Shape, func(_ picture.File, sample picture.Sample) []float32 { return sample.Levels() })
+	if shallow := len(survey.Files) - survey.Deep(); shallow > 0 && err == nil {
+		r.note("%s also has images of 8 bits (%d), whose levels are taken as they are, from 0 to 255.", path, shallow)
+	}
+	return err
+}
+
+func decodeAll[T uint8 | float32](
+	ctx context.Context, path string, survey *picture.Survey, shape data.Shape, values func(picture.File, picture.Sample) []T,
+) ([]T, error) {
+	bytes := int64(len(survey.Files)) * int64(shape.Size()) * int64(binary.Size(T(0)))
 	if err := Room(path, 2*bytes, "lower data.shape, or set data.limit"); err != nil { // holding rows out copies them
 		return nil, err
 	}
-	if set.Pixels, err = survey.DecodeAll(ctx, files, set.Shape, r.Threads, machine.FreeMemory()-bytes); err != nil {
-		return nil, err
-	}
-	if r.Shape.Channels == 0 {
-		dropIdleChannels(set)
-	}
-	r.Shape = set.Shape
-	return set, nil
+	return picture.DecodeAll(ctx, survey, shape, machine.FreeMemory()-bytes, values)
 }
 
-func (r *imageReader) labels(path string, files []picture.File) ([]int32, error) {
-	labels := make([]int32, len(files))
+func (r *imageReader) label(set *data.Set, path string, files []picture.File) error {
+	set.Labels = make([]int32, len(files))
 	for i, file := range files {
 		var ok bool
-		if labels[i], ok = r.classes.number(file.Class); !ok {
-			return nil, r.classes.refusal(filepath.Dir(file.Path), "", file.Class)
+		if set.Labels[i], ok = r.classes.number(file.Class); !ok {
+			return r.classes.refusal(filepath.Dir(file.Path), "", file.Class)
 		}
 	}
-	if r.classes.closed != nil {
-		return labels, nil
+	if r.classes.closed == nil {
+		if err := r.classes.close(path, set.Labels); err != nil {
+			return err
+		}
+		r.noteOddClasses(path, r.classes.closed, set.Labels)
 	}
-	if err := r.classes.close(path, labels); err != nil {
-		return nil, err
-	}
-	r.noteOddClasses(path, r.classes.closed, labels)
-	return labels, nil
+	set.Classes = r.classes.closed
+	return nil
 }
 
 // shapeFor keeps the size of small images, and gives others CIFAR's, which every named network takes.
-func (r *imageReader) shapeFor(survey picture.Survey) data.Shape {
+func (r *imageReader) shapeFor(found data.Shape) data.Shape {
 	const largestKept, usual = 64, 32
 	shape := r.Shape
 	if shape.Height == 0 {
-		if shape.Height, shape.Width = survey.Height, survey.Width; shape.Height == 0 || max(shape.Height, shape.Width) > largestKept {
+		if shape.Height, shape.Width = found.Height, found.Width; shape.Height == 0 || max(shape.Height, shape.Width) > largestKept {
 			shape.Height, shape.Width = usual, usual
 			r.note("The images are resized to %d×%d; data.shape can name another size.", usual, usual)
 		}
 	}
-	if shape.Channels == 0 && survey.Grey {
-		shape.Channels = 1
-	}
-	shape.Channels = cmp.Or(shape.Channels, 3)
+	shape.Channels = cmp.Or(shape.Channels, found.Channels)
 	return shape
 }
 
-// dropIdleChannels makes grey images that were saved in colour the same as those saved in grey.
-func dropIdleChannels(set *data.Set) {
-	if set.Shape.Channels != 3 {
-		return
-	}
-	for pixel := range slices.Chunk(set.Pixels, 3) {
+func isGrey[T comparable](colours []T) bool {
+	for pixel := range slices.Chunk(colours, 3) {
 		if pixel[0] != pixel[1] || pixel[0] != pixel[2] {
-			return
+			return false
 		}
 	}
-	grey := make([]uint8, len(set.Pixels)/3)
+	return true
+}
+
+func firstChannel[T uint8 | float32](colours []T) []T {
+	grey := slices.Clone(colours[:len(colours)/3]) // nil stays nil
 	for i := range grey {
-		grey[i] = set.Pixels[3*i]
+		grey[i] = colours[3*i]
 	}
-	set.Pixels, set.Shape.Channels = grey, 1
+	return grey
 }

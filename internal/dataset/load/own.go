@@ -34,6 +34,7 @@ type OwnRequest struct {
 
 	Shape       data.Shape // of images; a zero field is taken from them
 	SkipDamaged bool       // leave out images that cannot be read
+	Levels      *bool      // whether images keep their own levels, and are not rounded to bytes; nil leaves it to them
 	Threads     int
 }
 

@@ -3,78 +3,187 @@ package picture
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/input"
 )
 
-// Survey is what the headers of some images say.
-type Survey struct {
-	Height, Width int  // of more than half of them, or 0
-	Grey          bool // none can hold a colour
+// Faults has an *input.Error for each image that cannot be read.
+type Faults []error
 
-	cost int64 // of decoding the largest
+// String has a line for each, in the order of their paths.
+func (f Faults) String() string {
+	lines := make([]string, len(f))
+	for i, fault := range f {
+		lines[i] = "\n  " + fault.Error()
+	}
+	slices.Sort(lines)
+	if len(f) == 1 {
+		return "1 image cannot be read:" + lines[0]
+	}
+	return fmt.Sprintf("%d images cannot be read:%s", len(f), strings.Join(lines, ""))
 }
 
-// Inspect reads the headers of files, which refuses most bad ones before any is decoded.
-func Inspect(ctx context.Context, files []File, threads int) (Survey, error) {
-	var (
-		survey = Survey{Grey: true}
-		counts = map[[2]int]int{}
-		lock   sync.Mutex
-	)
-	err := each(ctx, files, threads, func(_ int, s *source) error {
-		shape := s.shape()
-		size := [2]int{shape.Height, shape.Width}
-		lock.Lock()
-		defer lock.Unlock()
-		if counts[size]++; 2*counts[size] > len(files) {
-			survey.Height, survey.Width = shape.Height, shape.Width
-		}
-		survey.Grey, survey.cost = survey.Grey && shape.Channels == 1, max(survey.cost, s.cost())
+// Err names all the images, and ends in advice. It is nil if there are none.
+func (f Faults) Err(advice string) error {
+	if len(f) == 0 {
+		return nil
+	}
+	return input.Errorf("", "", "%s\n%s", f, advice)
+}
+
+// IsFault reports whether an error from Decode or Read lies in the file, so that another file may still be read.
+func IsFault(err error) bool { return err != nil && !errors.Is(err, errMemory) }
+
+// Survey is some images, as far as they have been read.
+type Survey struct {
+	Files  []File // those with no fault so far
+	Faults Faults // of the others
+
+	headers []header // of Files
+	threads int
+}
+
+// Inspect reads the headers of files. A bad file is no error, but one of the Faults.
+func Inspect(ctx context.Context, files []File, threads int) (*Survey, error) {
+	s := &Survey{Files: files, headers: make([]header, len(files)), threads: threads}
+	_, err := s.each(ctx, threads, func(i int, image *source) error {
+		s.headers[i] = image.header
 		return nil
 	})
-	return survey, err
+	return s, err
 }
 
-// DecodeAll is Decode for the surveyed files, with as many threads as fit in spare bytes of memory.
-func (survey Survey) DecodeAll(ctx context.Context, files []File, shape data.Shape, threads int, spare int64) ([]uint8, error) {
-	pixels := make([]uint8, len(files)*shape.Size())
-	threads = int(min(int64(threads), spare/max(survey.cost, 1)))
-	return pixels, each(ctx, files, threads, func(i int, s *source) error {
-		sample, err := s.sample(shape)
-		copy(pixels[i*shape.Size():], sample)
+// Shape has the size of more than half of the images, or else 0×0, and one channel if none can hold a colour.
+func (s *Survey) Shape() data.Shape {
+	shape, counts := data.Shape{Channels: 1}, map[[2]int]int{}
+	for _, h := range s.headers {
+		size := h.size()
+		if counts[size]++; 2*counts[size] > len(s.headers) {
+			shape.Height, shape.Width = size[0], size[1]
+		}
+		if !h.grey {
+			shape.Channels = 3
+		}
+	}
+	return shape
+}
+
+// Deep counts the images for which Sample.Deep holds.
+func (s *Survey) Deep() (count int) {
+	for _, h := range s.headers {
+		if h.depth.deep() {
+			count++
+		}
+	}
+	return count
+}
+
+// NeedLevels reports whether pixels, which are the Bytes of all the Files, do the images too little justice. That is
+// so if most are deep, and these have no fixed white or lie within a quarter of their range. A hundredth of the
+// values at each end does not count, so that hot pixels and labels do not decide.
+func (s *Survey) NeedLevels(pixels []uint8) bool {
+	if 2*s.Deep() <= len(s.Files) {
+		return false
+	}
+	var counts [256]int
+	size := len(pixels) / len(s.Files)
+	for i, h := range s.headers {
+		if h.depth == unbounded {
+			return true
+		}
+		if h.depth.deep() {
+			for _, value := range pixels[i*size:][:size] {
+				counts[value]++
+			}
+		}
+	}
+	total, below, spanned := s.Deep()*size, 0, 0
+	for _, count := range counts {
+		if below+count > total/100 && below < total-total/100 {
+			spanned++
+		}
+		below += count
+	}
+	return spanned <= len(counts)/4+1 // rounding may spread a quarter over one more
+}
+
+// DecodeAll decodes the Files, with as many threads as fit in spare bytes of memory, and gives the values of their
+// samples one after another. Those that fail move to the Faults. values is called from many goroutines.
+func DecodeAll[T uint8 | float32](ctx context.Context, s *Survey, shape data.Shape, spare int64, values func(File, Sample) []T) ([]T, error) {
+	cost, size := int64(1), shape.Size()
+	for _, h := range s.headers {
+		cost = max(cost, h.cost())
+	}
+	all := make([]T, len(s.Files)*size)
+	kept, err := s.each(ctx, int(min(int64(s.threads), spare/cost)), func(i int, image *source) error {
+		sample, err := image.sample(shape)
+		if err == nil {
+			copy(all[i*size:], values(s.Files[i], sample))
+		}
 		return err
 	})
+	if kept == nil {
+		return all, err
+	}
+	sound := make([]T, 0, len(kept)*size)
+	for _, from := range kept {
+		sound = append(sound, all[from*size:][:size]...)
+	}
+	return sound, nil
 }
 
-// each opens the files in parallel. Its error is that of the earliest bad file, whatever the timing.
-func each(ctx context.Context, files []File, threads int, use func(i int, s *source) error) error {
+// each opens the Files in parallel, and drops the bad ones. If it does, it gives the places that the others had.
+func (s *Survey) each(ctx context.Context, threads int, use func(i int, image *source) error) (kept []int, err error) {
 	var (
 		next    atomic.Int64
-		failed  atomic.Bool
 		running sync.WaitGroup
 	)
-	faults := make([]error, len(files))
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	faults := make([]error, len(s.Files))
 	for range max(threads, 1) {
 		running.Go(func() {
-			for !failed.Load() && ctx.Err() == nil {
-				i := int(next.Add(1)) - 1
-				if i >= len(files) {
-					return
-				}
-				s, err := open(files[i].Path)
+			for i := int(next.Add(1)) - 1; i < len(faults) && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
+				image, err := open(s.Files[i].Path)
 				if err == nil {
-					err = use(i, s)
-					s.close()
+					err = use(i, image)
+					image.close()
 				}
-				if faults[i] = err; err != nil {
-					failed.Store(true)
+				if faults[i] = err; err != nil && !IsFault(err) {
+					stop(err)
 				}
 			}
 		})
 	}
 	running.Wait()
-	return cmp.Or(ctx.Err(), cmp.Or(faults...))
+	if ctx.Err() != nil || cmp.Or(faults...) == nil {
+		return nil, context.Cause(ctx)
+	}
+	return s.drop(faults), nil
+}
+
+// drop puts the sound files in the order that List would give without the others, so that to skip a file is the
+// same as to delete it.
+func (s *Survey) drop(faults []error) (kept []int) {
+	classes, places := map[string][]string{}, map[string]int{}
+	for i, file := range s.Files {
+		if faults[i] != nil {
+			s.Faults = append(s.Faults, faults[i])
+		} else {
+			classes[file.Class], places[file.Path] = append(classes[file.Class], file.Path), i
+		}
+	}
+	headers := s.headers
+	s.Files, s.headers, kept = interleave(classes), nil, make([]int, 0, len(places))
+	for _, file := range s.Files {
+		kept, s.headers = append(kept, places[file.Path]), append(s.headers, headers[places[file.Path]])
+	}
+	return kept
 }

@@ -21,14 +21,15 @@ type orientation uint32
 
 func (o orientation) transposed() bool { return o >= 5 && o <= 8 }
 
-// upright turns pixels as they were stored into a sample.
-func (o orientation) upright(stored []rgb, shape data.Shape) []uint8 {
+// upright resizes an image as it was stored, and turns it.
+func (o orientation) upright(img raster, shape data.Shape) []rgb {
 	height, width := shape.Height, shape.Width
 	if o.transposed() {
 		height, width = width, height
 	}
-	sample := make([]uint8, 0, shape.Size())
-	for i := range shape.Height * shape.Width {
+	stored := resize(img, height, width)
+	turned := make([]rgb, len(stored))
+	for i := range turned {
 		y, x := i/shape.Width, i%shape.Width
 		if o.transposed() {
 			y, x = x, y
@@ -39,37 +40,26 @@ func (o orientation) upright(stored []rgb, shape data.Shape) []uint8 {
 		if o == 3 || o == 4 || o == 6 || o == 7 {
 			y = height - 1 - y
 		}
-		sample = stored[y*width+x].appendTo(sample, shape.Channels)
+		turned[i] = stored[y*width+x]
 	}
-	return sample
+	return turned
 }
 
 // exifMayFollow reports whether an image whose size is given in head may have EXIF data further on.
-func exifMayFollow(format string, head []byte) bool {
-	const webpFlags, hasEXIF = 20, 0x08
-	switch format {
-	case "png":
+func exifMayFollow(f *format, head []byte) bool {
+	switch f.name {
+	case "PNG":
 		return chunkInPNG(head, pngPixels) == nil
-	case "webp": // there it follows the pixels
-		return string(head[12:16]) == "VP8X" && head[webpFlags]&hasEXIF != 0
+	case "WebP": // there it follows the pixels
+		return webpHas(head, webpEXIF)
 	}
 	return false
 }
 
 // findOrientation reads the EXIF data at the start of a file.
 func findOrientation(head []byte) orientation {
-	const tag = 0x0112
-	return orientation(tagIn(exifIn(head), tag))
-}
-
-// isPreview reports whether a TIFF file starts with a small copy of its image, as cameras' raw formats do.
-func isPreview(head []byte) bool {
-	const subfileType, reduced = 0x00fe, 1
-	return isTIFF(head) && (tagIn(head, subfileType)&reduced != 0 || bytes.HasPrefix(head[min(8, len(head)):], []byte("CR\x02")))
-}
-
-func isTIFF(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("II*\x00")) || bytes.HasPrefix(head, []byte("MM\x00*"))
+	tags, _ := readDirectory(exifIn(head)) // bad EXIF data does not spoil the pixels
+	return orientation(tags.number(tagOrientation, 0))
 }
 
 // exifIn finds the TIFF structure in which EXIF is kept, or returns nil.
@@ -79,9 +69,6 @@ func exifIn(head []byte) []byte {
 	}
 	if bytes.HasPrefix(head, []byte(pngMark)) {
 		return chunkInPNG(head, "eXIf")
-	}
-	if isTIFF(head) {
-		return head
 	}
 	return exifInWebP(head)
 }
@@ -129,31 +116,4 @@ func chunkInPNG(file []byte, kind string) []byte {
 		rest = rest[end:]
 	}
 	return nil
-}
-
-// tagIn reads a number from the first directory of a TIFF structure. It is 0 if there is none.
-func tagIn(tiff []byte, tag uint16) uint32 {
-	const headerSize, entrySize, long = 8, 12, 4
-	if len(tiff) < headerSize {
-		return 0
-	}
-	var order binary.ByteOrder = binary.BigEndian
-	if tiff[0] == 'I' {
-		order = binary.LittleEndian
-	}
-	start := int64(order.Uint32(tiff[4:]))
-	if start+2 > int64(len(tiff)) {
-		return 0
-	}
-	entries := tiff[start+2:]
-	for n := order.Uint16(tiff[start:]); n > 0 && len(entries) >= entrySize; n, entries = n-1, entries[entrySize:] {
-		switch {
-		case order.Uint16(entries) != tag:
-		case order.Uint16(entries[2:]) == long:
-			return order.Uint32(entries[8:])
-		default:
-			return uint32(order.Uint16(entries[8:]))
-		}
-	}
-	return 0
 }

@@ -75,7 +75,8 @@ func turnedWebP(exif []byte) []byte {
 }
 
 func decodeBytes(t *testing.T, content []byte, shape data.Shape) ([]uint8, error) {
-	return Decode(filepath.Join(inputtest.Tree{"a.png": content}.Write(t), "a.png"), shape)
+	sample, err := Decode(filepath.Join(inputtest.Tree{"a.png": content}.Write(t), "a.png"), shape)
+	return sample.Bytes(), err
 }
 
 func imageForms() map[string][]byte {
@@ -123,8 +124,8 @@ func TestResizeAveragesAreasAndKeepsColours(t *testing.T) {
 	}
 	yellow := image.NewCMYK(image.Rect(0, 0, 1, 1))
 	yellow.SetCMYK(0, 0, color.CMYK{Y: 255})
-	pixel := resize(yellow, 2, 2)[3]
-	if got := pixel.appendTo(pixel.appendTo(nil, 3), 1); !slices.Equal(got, []uint8{255, 255, 0, 226}) {
+	pixel := resize(rasterOf(yellow), 2, 2)[3:]
+	if got := append(Sample{pixel, 3, 8}.Bytes(), Sample{pixel, 1, 8}.Bytes()...); !slices.Equal(got, []uint8{255, 255, 0, 226}) {
 		t.Errorf("yellow is %v", got)
 	}
 }
@@ -133,7 +134,7 @@ func TestVideoRangeReachesBlackAndWhite(t *testing.T) {
 	img := image.NewYCbCr(image.Rect(0, 0, 2, 1), image.YCbCrSubsampleRatio420)
 	img.Y[0], img.Y[1], img.Cb[0], img.Cr[0] = 16, 235, 128, 128
 	widenRange(img)
-	if got := resize(img, 1, 2); got[0] != (rgb{}) || got[1] != (rgb{white, white, white}) {
+	if got := resize(rasterOf(img), 1, 2); got[0] != (rgb{}) || got[1] != (rgb{white, white, white}) {
 		t.Errorf("got %v", got)
 	}
 }
@@ -252,6 +253,9 @@ func FuzzDecode(f *testing.F) {
 	for _, content := range imageForms() {
 		f.Add(content)
 	}
+	for _, path := range storedForms(f) {
+		f.Add(readFile(f, path))
+	}
 	f.Add(asJPEG(6))
 	f.Add(turnedPNG(6))
 	f.Add(turnedWebP(exif(6)))
@@ -261,14 +265,14 @@ func FuzzDecode(f *testing.F) {
 		if err == nil && s.cost() > 1<<20 {
 			t.Skip("too slow to fuzz")
 		}
-		var sample []uint8
+		var sample Sample
 		if err == nil {
 			sample, err = s.sample(wide)
 		}
 		if err != nil {
 			inputtest.WantError(t, err, "a.png")
-		} else if len(sample) != wide.Size() {
-			t.Errorf("%d values", len(sample))
+		} else if len(sample.Bytes()) != wide.Size() || len(sample.Levels()) != wide.Size() {
+			t.Errorf("%d values", len(sample.Bytes()))
 		}
 	})
 }

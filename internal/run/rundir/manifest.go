@@ -36,6 +36,9 @@ type Manifest struct {
 	// Images says that the data was image files, each brought to Channels, Height and Width.
 	Images bool `json:"images,omitempty"`
 
+	// Levels says that a sample has the levels of its image file, and not bytes from 0 to 1. So have Mean and Std.
+	Levels bool `json:"levels,omitempty"`
+
 	// Fingerprint identifies the samples that the run was trained and tested on.
 	Fingerprint string `json:"data_fingerprint"`
 
