@@ -51,7 +51,7 @@ func sampleRun(t testing.TB, dir, optimizer, scores string, status gridfile.Stat
 // sampleGrid is best for L-BFGS at step 0.5 and batch 1000. Adam has the best test accuracy. Step 2 diverges.
 func sampleGrid(t testing.TB, logistic bool) string {
 	dir := t.TempDir()
-	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, batchKey, "init"}, RankedBy: metrics.TrainAccuracy}
+	m := gridfile.Manifest{Keys: []string{optimizerKey, rateKey, batchKey, "init"}, RankedBy: metrics.TrainAccuracy}
 	for i := range 8 {
 		optimizer, step, batch := []string{"adam", "lbfgs"}[i/4], []string{"2", "0.5"}[i/2%2], []string{"200", "1000"}[i%2]
 		scores := fmt.Sprintf(`"train_accuracy":0.9%d,"test_accuracy":0.8%d,"train_loss":1`, i, 8-i)
@@ -62,7 +62,7 @@ func sampleGrid(t testing.TB, logistic bool) string {
 		must(t, json.Unmarshal([]byte("{"+scores+"}"), &final))
 		trial := gridfile.Trial{
 			Run: fmt.Sprint("trial #", i), Optimizer: optimizer, Status: gridfile.Completed, Metrics: final,
-			Values: map[string]string{optimizerKey: optimizer, stepKey: step, batchKey: batch, "init": hostile},
+			Values: map[string]string{optimizerKey: optimizer, rateKey: step, batchKey: batch, "init": hostile},
 		}
 		if step == "2" {
 			trial.Status, trial.Error = gridfile.Diverged, hostile

@@ -85,9 +85,9 @@ func number(text string) float64 {
 	return value
 }
 
-// spell writes a small step length that is a power of two as one, which is how grids list them.
+// spell writes a small learning rate that is a power of two as one, which is how grids list them.
 func spell(key, text string) string {
-	if fraction, exponent := math.Frexp(number(text)); key == stepKey && fraction == 0.5 && exponent < -1 {
+	if fraction, exponent := math.Frexp(number(text)); key == rateKey && fraction == 0.5 && exponent < -1 {
 		return "2^" + strconv.Itoa(exponent-1)
 	}
 	return text

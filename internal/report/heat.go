@@ -9,9 +9,9 @@ import (
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
-// heatViews maps step length against batch size for each method, or against the methods if there is one size.
+// heatViews maps learning rate against batch size for each method, or against the methods if there is one size.
 func (s *study) heatViews() []section {
-	if len(s.values(stepKey)) < 2 || s.dir == "" {
+	if len(s.values(rateKey)) < 2 || s.dir == "" {
 		return nil
 	}
 	title := capital(s.RankedBy.Label())
@@ -37,7 +37,7 @@ func (s *study) heatViews() []section {
 			scale = append(scale, cell.Value)
 		}
 	}
-	view := section{Title: "Step length", Note: "A cell has the best setting of the other keys. Darker is better, by rank over all maps, " +
+	view := section{Title: "Learning rate", Note: "A cell has the best setting of the other keys. Darker is better, by rank over all maps, " +
 		"and a frame marks each map's best. A large × means that all its trials diverged, and a small × that some did."}
 	for _, m := range heatMaps {
 		m.Scale = scale
@@ -47,16 +47,16 @@ func (s *study) heatViews() []section {
 }
 
 func (s *study) heatMap(ranked []gridfile.Setting, columns []string, column func(gridfile.Setting) string) chart.HeatMap {
-	m := chart.HeatMap{YLabel: "step length", Columns: columns, LowIsGood: !s.RankedBy.Metric().HigherIsBetter}
-	for _, step := range s.values(stepKey) {
+	m := chart.HeatMap{YLabel: "learning rate", Columns: columns, LowIsGood: !s.RankedBy.Metric().HigherIsBetter}
+	for _, step := range s.values(rateKey) {
 		within := make([][]gridfile.Setting, len(columns))
 		used := false
 		for _, setting := range ranked {
-			if i := slices.Index(columns, column(setting)); i >= 0 && setting.Values[stepKey] == step {
+			if i := slices.Index(columns, column(setting)); i >= 0 && setting.Values[rateKey] == step {
 				within[i], used = append(within[i], setting), true
 			}
 		}
-		if !used { // each optimizer may have its own steps
+		if !used { // each optimizer may have its own rates
 			continue
 		}
 		row := make([]chart.Cell, len(columns))
@@ -64,7 +64,7 @@ func (s *study) heatMap(ranked []gridfile.Setting, columns []string, column func
 			row[i] = s.heatCell(settings)
 			row[i].Best = !math.IsNaN(row[i].Value) && settings[0].Trials[0] == ranked[0].Trials[0]
 		}
-		m.Rows, m.Cells = append(m.Rows, spell(stepKey, step)), append(m.Cells, row)
+		m.Rows, m.Cells = append(m.Rows, spell(rateKey, step)), append(m.Cells, row)
 	}
 	return m
 }

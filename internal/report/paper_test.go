@@ -16,7 +16,7 @@ import (
 // paperGrid has the paper's four methods at two steps, two batch sizes and two seeds. The gradient norm is the seed.
 func paperGrid(t *testing.T) string {
 	dir := t.TempDir()
-	m := gridfile.Manifest{Keys: []string{optimizerKey, stepKey, memoryKey, pairsKey, batchKey, "seed"}, RankedBy: metrics.TrainLoss}
+	m := gridfile.Manifest{Keys: []string{optimizerKey, rateKey, memoryKey, pairsKey, batchKey, "seed"}, RankedBy: metrics.TrainLoss}
 	for _, method := range []map[string]string{
 		{optimizerKey: "lbfgs", memoryKey: "10", pairsKey: "overlap"},
 		{optimizerKey: "lbfgs", memoryKey: "10", pairsKey: "naive"},
@@ -27,7 +27,7 @@ func paperGrid(t *testing.T) string {
 			if method[batchKey] != "" && i%2 == 1 {
 				continue
 			}
-			values := map[string]string{stepKey: []string{"1", "0.1"}[i/4], batchKey: []string{"1%", "5%"}[i%2], "seed": fmt.Sprint(1 + i/2%2)}
+			values := map[string]string{rateKey: []string{"1", "0.1"}[i/4], batchKey: []string{"1%", "5%"}[i%2], "seed": fmt.Sprint(1 + i/2%2)}
 			maps.Copy(values, method)
 			scores := `"train_loss":1,"workers":16,"train_coverage":1,"lost_share":0,"grad_norm":` + values["seed"]
 			var final metrics.Values

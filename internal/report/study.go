@@ -14,7 +14,7 @@ import (
 // The config keys that have views of their own.
 const (
 	optimizerKey = "optimizer.name"
-	stepKey      = "optimizer.lr"
+	rateKey      = "optimizer.lr"
 	pairsKey     = "optimizer.pairs"
 	memoryKey    = "optimizer.memory"
 	batchKey     = "batch.size"

@@ -149,7 +149,7 @@ func (s *study) settingViews() []section {
 			views = append(views, section{Title: name + " at each setting", Note: s.bandNote(), Figures: s.panels(every, y)})
 			continue
 		}
-		for _, key := range []string{stepKey, batchKey, dropKey} {
+		for _, key := range []string{rateKey, batchKey, dropKey} {
 			if len(s.values(key)) > 1 {
 				note := "Each method has its best values of the other keys." + s.bandNote()
 				views = append(views, section{Title: name + " by " + key, Note: note, Figures: s.panels(s.panelsBy(key), y)})
