@@ -58,7 +58,7 @@ func (t trial) config(dir string) *config.Config {
 // longer than a short run itself.
 func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	runtime.GC() // of the trial before, so that it does not count here
-	net, err := t.config("").Network(d.Train.Shape, len(d.Train.Classes))
+	net, err := t.config("").Network(d.Shape(), d.Outputs())
 	if err != nil {
 		return out, err
 	}
@@ -68,7 +68,7 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	if err != nil {
 		return out, err
 	}
-	objective, err := p.Bind(d.Train)
+	objective, err := p.Bind(d.Train.ToData())
 	if err != nil {
 		return out, err
 	}
@@ -85,10 +85,10 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 		err = settle(objective, o.Weights(), start, min(settlingBatch, t.Settings.BatchSize))
 	}
 	if err == nil {
-		out.Validation, err = score(ctx, p, d.Validation, o.Weights())
+		out.Validation, err = score(ctx, p, d.Validation.ToData(), o.Weights())
 	}
 	if err == nil {
-		out.Test, err = score(ctx, p, d.Test, o.Weights())
+		out.Test, err = score(ctx, p, d.Test.ToData(), o.Weights())
 	}
 	if errors.Is(err, problem.ErrDiverged) {
 		out.Diverged, out.Validation, err = true, program.Measures{}, nil

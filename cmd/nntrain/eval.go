@@ -14,12 +14,18 @@ import (
 	"github.com/nntrain/nntrain/internal/run"
 )
 
-// evaluation is what --json prints.
+// evaluation is what --json prints for classes.
 type evaluation struct {
 	Metrics   metrics.Values       `json:"-"`
 	ClassSet  string               `json:"by_class_set"` // the samples behind the next two: test, validation or train
 	ByClass   []predict.ClassScore `json:"by_class"`
 	Confusion [][]int              `json:"confusion"`
+}
+
+// labelEvaluation is that for regression.
+type labelEvaluation struct {
+	Set     string                 `json:"by_label_set"`
+	ByLabel []predict.LabelMetrics `json:"by_label"`
 }
 
 type evalFlags struct {
@@ -32,7 +38,7 @@ func newEval() *cobra.Command {
 	flags.options.Labelled = true
 	cmd := &cobra.Command{
 		Use:   "eval RUN [FILE...]",
-		Short: "Measure a trained run: loss, accuracy by class, confusion matrix",
+		Short: "Measure a trained run: accuracy by class and confusions, or errors by label",
 		Long: `Measure a run on its own data, or on the labelled samples of other files, for which it needs only its folder.
 
 A FILE is a CSV or LIBSVM file, a folder with a folder of images for each class, or - for standard input.
@@ -74,29 +80,39 @@ func (f *evalFlags) takeTestSet() (files []string) {
 }
 
 func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *predict.Model, files []string) error {
-	e, source := evaluation{ClassSet: "test"}, model.Files(files, f.options)
+	source, split := model.Files(files, f.options), "test"
+	var own metrics.Values // of all the run's own sets
 	if len(files) == 0 {
 		data, err := f.ownData(cmd, trained)
 		if err != nil {
 			return err
 		}
-		if e.Metrics, err = trained.Score(cmd.Context(), data); err != nil {
+		if own, err = trained.Score(cmd.Context(), data); err != nil {
 			return err
 		}
-		source, e.ClassSet = model.Loaded(data)
+		source, split = model.Loaded(data)
 	}
-	tally := predict.NewTally(model.Classes())
+	classes, residuals := predict.NewTally(model.Classes()), model.NewResiduals()
+	tally, by := predict.Summary(classes), "class"
+	if model.Classes() == nil {
+		tally, by = residuals, "label"
+	}
 	if err := model.Run(cmd.Context(), source, tally.Add); err != nil {
 		return err
 	}
-	if len(files) > 0 {
-		e.Metrics = tally.Scores()
+	if own == nil {
+		own = tally.Metrics()
 	}
-	if !f.asJSON {
-		return printResult(cmd, fmt.Sprintf("%s\nthe %s set, by class\n%s", scoreTable(e.Metrics), e.ClassSet, tally.Text()))
+	var text []byte
+	var err error
+	switch {
+	case !f.asJSON:
+		return printResult(cmd, fmt.Sprintf("%s\nthe %s set, by %s\n%s", scoreTable(own), split, by, tally.Text()))
+	case model.Classes() == nil:
+		text, err = metrics.Join(own, labelEvaluation{split, residuals.ByLabel()})
+	default:
+		text, err = metrics.Join(own, evaluation{ClassSet: split, ByClass: classes.ByClass(), Confusion: classes.Matrix()})
 	}
-	e.ByClass, e.Confusion = tally.ByClass(), tally.Matrix()
-	text, err := metrics.Join(e.Metrics, e)
 	if err != nil {
 		return err
 	}

@@ -29,6 +29,7 @@ func newInit() *cobra.Command {
 		Example: `  nntrain init
   nntrain init cifar10-lenet
   nntrain init flowers.csv --label species
+  nntrain init houses.csv --task regression --label price
   nntrain init photos/`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(names, cobra.ShellCompDirectiveDefault),
@@ -36,8 +37,8 @@ func newInit() *cobra.Command {
 			if len(args) == 1 && isDataPath(args[0]) {
 				return initFromData(cmd, args[0], hints)
 			}
-			if hints.Given() {
-				return input.Errorf("", "", "--label, --ignore, --header and --decimal need a CSV file")
+			if hints.Given() || hints.Task != "" {
+				return input.Errorf("", "", "--label, --ignore, --header and --decimal need a CSV file, and --task a CSV or LIBSVM file")
 			}
 			name := "quickstart"
 			if len(args) == 1 {
@@ -58,7 +59,8 @@ func newInit() *cobra.Command {
 			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain %s %[1]s\n", file, next))
 		},
 	}
-	cmd.Flags().StringVar(&hints.Label, "label", "", "the CSV file's `column` of classes, by name or number")
+	cmd.Flags().StringArrayVar(&hints.Labels, "label", nil, "the CSV file's `column` to predict, by name or number; for regression, also several")
+	cmd.Flags().StringVar(&hints.Task, "task", "", "whether the label is a class or an amount: `classification|regression` (default: classification)")
 	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the CSV file's `columns` that are not features")
 	cmd.Flags().StringVar(&hints.Header, "header", "", "whether the CSV file starts with names: `true|false` (default: told from the content)")
 	cmd.Flags().StringVar(&hints.Decimal, "decimal", "", "the CSV file's decimal `mark`, point or comma (default: told from the content)")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/config/starter"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
@@ -33,7 +34,9 @@ func isDataPath(arg string) bool {
 // initFromData writes a config that fits a file or folder, and is named after it.
 func initFromData(cmd *cobra.Command, path string, hints starter.Hints) error {
 	hints.Header, hints.Decimal = strings.ToLower(hints.Header), strings.ToLower(hints.Decimal)
+	hints.Task = strings.ToLower(hints.Task)
 	if err := cmp.Or(
+		checkFlag(cmd, "task", slices.Contains([]string{"", config.Classification, config.Regression}, hints.Task), "classification or regression"),
 		checkFlag(cmd, "header", slices.Contains([]string{"", "true", "false"}, hints.Header), "true or false"),
 		checkFlag(cmd, "decimal", slices.Contains([]string{"", table.Point, table.Comma}, hints.Decimal), "point or comma"),
 	); err != nil {

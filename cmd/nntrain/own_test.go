@@ -135,7 +135,7 @@ func TestInitSettlesWhatATableLeavesOpen(t *testing.T) {
 	w.run("init gaps.csv", exitBadInput, `20 in "b", from line 3`)
 	wantText(t, w.run("init gaps.csv --ignore b", exitDone, ""), `"b", "customer_id", "none"`)
 	w.write("amounts.csv", amounts)
-	w.run("init amounts.csv", exitDone, "does not predict amounts")
+	w.run("init amounts.csv", exitDone, "task: regression predicts an amount")
 
 	w.write("two.csv", "a;kind\n1.234;x\n2;y\n")
 	w.run("init two.csv", exitBadInput, "the flag --decimal")

@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"gopkg.in/yaml.v3"
 
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
@@ -23,8 +24,9 @@ func newPredict() *cobra.Command {
 	var flags fileFlags
 	cmd := &cobra.Command{
 		Use:   "predict RUN FILE...",
-		Short: "Classify images, CSV rows or LIBSVM rows with a trained run",
-		Long: `Print each sample's class and probabilities, as CSV. It needs only the run's folder.
+		Short: "Apply a trained run to images, CSV rows or LIBSVM rows",
+		Long: `Print each sample's class and probabilities, or its predicted numbers, as CSV.
+It needs only the run's folder.
 
 A FILE is an image, a folder of images, a CSV or LIBSVM file, or - for standard input.
 CSV columns are matched by name, and images are brought to the size and colours of the run's.`,
@@ -48,7 +50,7 @@ CSV columns are matched by name, and images are brought to the size and colours 
 }
 
 func printPredictions(cmd *cobra.Command, model *predict.Model, source predict.Source) error {
-	out := predict.NewWriter(cmd.OutOrStdout(), model.Classes())
+	out := predict.NewWriter(cmd.OutOrStdout(), model.Classes(), model.Labels())
 	err := model.Run(cmd.Context(), source, out.Write)
 	switch printErr := out.Flush(); { // a failed write sticks
 	case isClosedPipe(printErr):
@@ -117,7 +119,7 @@ func takeTableKeys(sets []string, options *table.Options) []string {
 		key, value, _ := strings.Cut(set, "=")
 		switch value = strings.Trim(value, ` "'`); strings.TrimSpace(key) {
 		case "data.label":
-			options.Label = value
+			options.Labels = labelNames(value)
 		case "data.header":
 			options.Header = strings.ToLower(value)
 		case "data.decimal":
@@ -127,6 +129,14 @@ func takeTableKeys(sets []string, options *table.Options) []string {
 		}
 		return true
 	})
+}
+
+// labelNames reads one name, or [a, b].
+func labelNames(value string) (names []string) {
+	if value != "" && (value[0] != '[' || yaml.Unmarshal([]byte(value), &names) != nil) {
+		return []string{value}
+	}
+	return names
 }
 
 func checkSet(key, value, one, other string) error {

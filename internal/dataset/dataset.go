@@ -34,11 +34,7 @@ type Targets struct {
 
 // FromData views a set of the public API.
 func FromData(set *data.Set) *Set {
-	s := &Set{Targets: Targets{Classes: set.Labels, Values: set.Targets}}
-	if set.Pixels != nil {
-		s.Inputs = NewImages(set.Shape, set.Pixels, set.Mean, set.Std)
-	} else {
-		s.Inputs = &values{set}
-	}
+	s := Standardizer(set.Mean, set.Std).Dense(Raw(set))
+	s.Targets.Values = set.Targets
 	return s
 }

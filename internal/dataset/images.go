@@ -1,10 +1,6 @@
 package dataset
 
-import (
-	"math"
-
-	"github.com/nntrain/nntrain/data"
-)
+import "github.com/nntrain/nntrain/data"
 
 // Images are Inputs of one byte a value, where a network sees Pixel·Scale + Shift. A device may hold the bytes
 // and convert them itself, which moves a quarter of the memory.
@@ -17,11 +13,7 @@ type Images struct {
 
 // NewImages standardises by the mean and deviation that each channel has on a scale from 0 to 1.
 func NewImages(shape data.Shape, pixels []uint8, mean, std []float64) *Images {
-	m := &Images{Pixels: pixels, shape: shape}
-	for c := range mean {
-		m.Scale, m.Shift = append(m.Scale, float32(1/(math.MaxUint8*std[c]))), append(m.Shift, float32(-mean[c]/std[c]))
-	}
-	return m
+	return Standardizer(mean, std).images(shape, pixels)
 }
 
 // Len implements Inputs.
@@ -42,4 +34,10 @@ func (m *Images) Gather(dst []float32, rows []int32) error {
 		}
 	}
 	return nil
+}
+
+func (m *Images) selectRows(rows []int32) Inputs {
+	part := *m
+	part.Pixels = pick(m.Pixels, rows, m.shape.Size())
+	return &part
 }

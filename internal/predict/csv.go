@@ -19,9 +19,20 @@ type Writer struct {
 	file, fileCell string
 }
 
-// NewWriter writes the columns file, row, class, probability, and p_NAME for each class.
-func NewWriter(out io.Writer, classes []string) *Writer {
-	w := &Writer{out: csv.NewWriter(out), header: []string{"file", "row", "class", "probability"}}
+// NewWriter writes the columns file and row. For classes, there follow class, probability, and p_NAME for each;
+// for one numeric label, prediction; for several, prediction_NAME for each.
+func NewWriter(out io.Writer, classes, labels []string) *Writer {
+	w := &Writer{out: csv.NewWriter(out), header: []string{"file", "row"}}
+	switch len(labels) {
+	case 0:
+		w.header = append(w.header, "class", "probability")
+	case 1:
+		w.header = append(w.header, "prediction")
+	default:
+		for _, label := range labels {
+			w.header = append(w.header, inert("prediction_"+label))
+		}
+	}
 	for _, class := range classes {
 		w.header, w.classes = append(w.header, inert("p_"+class)), append(w.classes, inert(class))
 	}
@@ -39,7 +50,14 @@ func (w *Writer) Write(p Prediction) error {
 	if p.File != w.file {
 		w.file, w.fileCell = p.File, inert(p.File)
 	}
-	w.cells = append(w.cells[:0], w.fileCell, strconv.Itoa(p.Row), w.classes[p.Class], probability(p.LogProbabilities[p.Class]))
+	w.cells = append(w.cells[:0], w.fileCell, strconv.Itoa(p.Row))
+	for _, value := range p.Values {
+		const digits = 15 // as many as a spreadsheet keeps; a float32's would lose a timestamp's seconds
+		w.cells = append(w.cells, strconv.FormatFloat(value, 'g', digits, 64))
+	}
+	if p.Values == nil {
+		w.cells = append(w.cells, w.classes[p.Class], probability(p.LogProbabilities[p.Class]))
+	}
 	for _, logarithm := range p.LogProbabilities {
 		w.cells = append(w.cells, probability(logarithm))
 	}

@@ -165,7 +165,7 @@ func peek(content *bufio.Reader) ([]byte, error) {
 var (
 	comment = regexp.MustCompile(`#[^\r\n]*`)
 	// sparseRow does not take a time of day in a CSV cell for index:value.
-	sparseRow = regexp.MustCompile(`(?:^|[\r\n])[ \t]*(?:[-+.\deE]+[ \t]+)?(?:qid:\d+[ \t]+)?\d+:[-+.\deE]+(?:[ \t]+\d+:|[ \t]*(?:[\r\n]|$))`)
+	sparseRow = regexp.MustCompile(`(?:^|[\r\n])[ \t]*(?:[-+.\deE]+(?:,[-+]?[\d.]+(?:[eE][-+]?\d+)?)*[ \t]+)?(?:qid:\d+[ \t]+)?\d+:[-+.\deE]+(?:[ \t]+\d+:|[ \t]*(?:[\r\n]|$))`)
 	feature   = regexp.MustCompile(`(?:^|\s)\d+:`)
 )
 

@@ -9,7 +9,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input/inputtest"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -37,8 +38,11 @@ func FuzzFiles(f *testing.F) {
 		{Channels: 1, Height: 2, Width: 1, Classes: classes, Mean: []float64{0.1}, Std: []float64{0.3}},
 		{
 			Channels: 2, Height: 1, Width: 1, Classes: classes, Mean: []float64{0, 1}, Std: []float64{1, 2},
-			Columns: []string{"id", "a", "y", "b"}, Label: "y", Ignored: []string{"id"},
+			Schema: table.Schema{Columns: []string{"id", "a", "y", "b"}, Label: "y", Ignored: []string{"id"}},
 		},
+		{Channels: 2, Height: 1, Width: 1, IndexBase: new(1), Preprocessor: dataset.Preprocessor{
+			Encoders: []dataset.Encoder{{Column: 1, Kind: dataset.Constant, Value: 1}}, Targets: []dataset.Encoder{{Kind: dataset.Number, Std: 2}},
+		}},
 	} {
 		text, err := json.Marshal(manifest)
 		if err != nil {
@@ -51,8 +55,8 @@ func FuzzFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, manifest, content []byte, labelled bool) {
 		m := &Model{}
 		err := json.Unmarshal(manifest, &m.manifest)
-		m.shape = data.Shape{Channels: m.manifest.Channels, Height: m.manifest.Height, Width: m.manifest.Width}
-		if err != nil || m.damage() != "" || m.shape.Size() > 1<<12 {
+		m.shape, m.sparse = m.manifest.Shape(), len(content)%2 == 0
+		if err != nil || m.manifest.Complete() != nil || m.shape.Size() > 1<<12 {
 			t.Skip("no run has this manifest, or it is too slow to fuzz")
 		}
 		size := m.shape.Size()

@@ -1,7 +1,7 @@
 // Package predict applies a trained run to samples: those of users' files, which it streams, or of a loaded set.
 //
 // Files (files.go) turns files into samples as the model sees them. A Model passes them on in batches, as
-// Predictions, to a Writer of CSV or to a Tally of hits and confusions.
+// Predictions, to a Writer of CSV or to a Tally of classes, or to the Residuals of numbers.
 package predict
 
 import (
@@ -10,13 +10,14 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -27,6 +28,8 @@ type Origin struct {
 	Row   int    // among the file's samples, from 1
 	Line  int    // 0 if not known
 	Label string // empty if not known
+
+	Numbers []float64 // the true values of numeric labels, if they were asked for
 }
 
 func (o Origin) errorf(format string, args ...any) error {
@@ -39,28 +42,30 @@ func (o Origin) errorf(format string, args ...any) error {
 	return input.Errorf(o.File, place, format, args...)
 }
 
-// sample is standardised features. Its slices are valid until the next sample.
+// sample is preprocessed features. Its slices are valid until the next sample.
 type sample struct {
 	Origin
 	sparse  bool
-	indices []int32   // if sparse, ascending; an image's run channel by channel, as in data.Set.Sparse
+	indices []int32   // if sparse, ascending; only a linear model gets such rows
 	values  []float64 // if not, all of them, as in data.Set
 }
 
 // Source calls visit on each of some samples, and stops at the first error.
 type Source func(visit func(sample) error) error
 
-// Prediction is the model's answer to a sample. Its slice is valid until the next one.
+// Prediction is the model's answer to a sample. Its slices are valid until the next one.
 type Prediction struct {
 	Origin
 	Class            int // the most probable; of equals, the first
 	LogProbabilities []float64
+
+	Values []float64 // in place of both, for regression: in the labels' own units
 }
 
 // scorer is a model's arithmetic, on a batch that grows a sample at a time.
 type scorer interface {
 	add(s sample) (full bool, err error)
-	// logits empties the batch, and returns a logit a class for each sample that was in it.
+	// logits empties the batch, and returns the outputs of each sample that was in it.
 	logits() ([]float64, error)
 	Close() error
 }
@@ -69,18 +74,16 @@ type scorer interface {
 type Model struct {
 	manifest rundir.Manifest
 	shape    data.Shape
+	loss     model.Loss
+	sparse   bool // the model takes sparse rows
 	scorer
 }
 
 // Open loads a run's weights. It reads nothing outside the run's folder.
 func Open(trained *run.Trained) (*Model, error) {
-	manifest := trained.Manifest
-	m := &Model{manifest: manifest, shape: data.Shape{Channels: manifest.Channels, Height: manifest.Height, Width: manifest.Width}}
-	if damage := m.damage(); damage != "" {
-		return nil, input.Errorf(trained.File(rundir.ManifestFile), "", "the file is damaged: %s", damage)
-	}
+	m := &Model{manifest: trained.Manifest, shape: trained.Manifest.Shape(), loss: model.Loss(trained.Config.Loss), sparse: trained.Config.Kind().Sparse}
 	var err error
-	if trained.Config.Model == config.Logistic {
+	if m.sparse {
 		m.scorer, err = newRegression(trained, m.shape)
 	} else {
 		m.scorer, err = newNetwork(trained, m.shape)
@@ -88,40 +91,26 @@ func Open(trained *run.Trained) (*Model, error) {
 	return m, err
 }
 
-func (m *Model) damage() string {
-	const mostValues = math.MaxInt32
-	d, s := m.manifest, m.shape
-	switch {
-	case min(s.Channels, s.Height, s.Width) < 1 || float64(s.Channels)*float64(s.Height)*float64(s.Width) > mostValues:
-		return "no sample has this shape"
-	case len(d.Classes) < 2:
-		return "it needs two or more classes"
-	case len(d.Mean) != len(d.Std) || len(d.Mean) != s.Channels && (len(d.Mean) > 0 || m.takesPixels()):
-		return "mean and std need one value a channel"
-	case slices.ContainsFunc(d.Std, func(std float64) bool { return std <= 0 }):
-		return "std must be positive"
-	case d.IndexBase != nil && *d.IndexBase != 0 && *d.IndexBase != 1:
-		return "index_base must be 0 or 1"
-	case d.Columns != nil && len(m.schema().Features()) != s.Size():
-		return "the columns do not fill a sample"
-	}
-	return ""
-}
-
-// Classes names the model's outputs.
+// Classes names the model's outputs. It is nil for regression.
 func (m *Model) Classes() []string { return m.manifest.Classes }
 
-// takesPixels reports whether the run was trained on images, and not on a table.
-func (m *Model) takesPixels() bool { return m.manifest.Columns == nil && m.manifest.IndexBase == nil }
-
-// standardise works in place, on all the values of a sample.
-func (m *Model) standardise(values []float64) []float64 {
-	for c, mean := range m.manifest.Mean {
-		for i := c; i < len(values); i += m.shape.Channels {
-			values[i] = (values[i] - mean) / m.manifest.Std[c]
-		}
+// Labels names the numbers that the model predicts; those of a LIBSVM file go by their position. It is nil for classes.
+func (m *Model) Labels() []string {
+	names := slices.Clone(m.manifest.Labels)
+	for i := len(names); i < len(m.manifest.Targets); i++ {
+		names = append(names, strconv.Itoa(i+1))
 	}
-	return values
+	return names
+}
+
+func (m *Model) regresses() bool { return len(m.manifest.Targets) > 0 }
+
+// takesPixels reports whether the run was trained on images, and not on a table.
+func (m *Model) takesPixels() bool { return !m.manifest.IsTable() }
+
+// standardise preprocesses all the values of a sample, in place.
+func (m *Model) standardise(values []float64) []float64 {
+	return m.manifest.Apply(values, m.shape.Channels)
 }
 
 // fromPixels sets values to a standardised image.
@@ -164,64 +153,65 @@ func (m *Model) answer(origins []Origin, use func(Prediction) error) error {
 	if err != nil {
 		return err
 	}
-	classes := len(m.Classes())
+	width := m.manifest.Outputs()
 	for i, origin := range origins {
-		logits := all[i*classes:][:classes]
-		if slices.ContainsFunc(logits, func(x float64) bool { return !metrics.Number(x).Finite() }) {
+		outputs := all[i*width:][:width]
+		if slices.ContainsFunc(outputs, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
 			return origin.errorf("the model's output overflows; the sample has a value far beyond those that it was trained on")
 		}
-		best := floats.MaxIdx(logits)
-		floats.AddConst(-logits[best], logits) // first, so that a huge logit does not swallow the sum's logarithm
-		floats.AddConst(-floats.LogSumExp(logits), logits)
-		if err := use(Prediction{origin, best, logits}); err != nil {
+		if err := use(m.decode(origin, outputs)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// decode turns a model's outputs, in place, into what they stand for.
+func (m *Model) decode(origin Origin, outputs []float64) Prediction {
+	if m.regresses() {
+		for i := range outputs {
+			outputs[i] = m.manifest.Targets[i].Decode(outputs[i])
+		}
+		return Prediction{Origin: origin, Values: outputs}
+	}
+	best := floats.MaxIdx(outputs)
+	floats.AddConst(-outputs[best], outputs) // first, so that a huge logit does not swallow the sum's logarithm
+	floats.AddConst(-floats.LogSumExp(outputs), outputs)
+	return Prediction{Origin: origin, Class: best, LogProbabilities: outputs}
+}
+
 // Loaded is the source of a run's loaded data: its test set, or else its validation set, or else its training set.
 func (m *Model) Loaded(d *run.Data) (source Source, name string) {
-	names := []string{"test", "validation", "train"}
-	if s := d.Sparse; s != nil {
-		sets := []*data.Sparse{s.Test, s.Validation, s.Train}
-		i := slices.Index(sets, cmp.Or(sets...))
-		return sparseSet(sets[i]), names[i]
-	}
-	sets := []*data.Set{d.Test, d.Validation, d.Train}
-	i := slices.Index(sets, cmp.Or(sets...))
-	return m.denseSet(sets[i]), names[i]
+	sets := []*dataset.Set{d.Test, d.Validation, d.Train}
+	set := cmp.Or(sets...)
+	return func(visit func(sample) error) error { return m.visitSet(set, visit) }, []string{"test", "validation", "train"}[slices.Index(sets, set)]
 }
 
-func sparseSet(set *data.Sparse) Source {
-	return func(visit func(sample) error) error {
-		for i, label := range set.Labels {
-			indices, values := set.Row(i)
-			if err := visit(sample{Origin{Row: i + 1, Label: set.Classes[label]}, true, indices, values}); err != nil {
-				return err
-			}
-		}
-		return nil
+func (m *Model) visitSet(set *dataset.Set, visit func(sample) error) error {
+	var narrow []float32
+	var wide []float64
+	if !m.sparse {
+		narrow, wide = make([]float32, m.shape.Size()), make([]float64, m.shape.Size())
 	}
-}
-
-func (m *Model) denseSet(set *data.Set) Source {
-	return func(visit func(sample) error) error {
-		size := m.shape.Size()
-		values := make([]float64, size)
-		for i, label := range set.Labels {
-			if set.Pixels != nil {
-				m.fromPixels(values, set.Pixels[i*size:][:size])
-			} else {
-				for j, value := range set.Values[i*size:][:size] {
-					values[j] = float64(value)
-				}
-				m.standardise(values)
-			}
-			if err := visit(sample{Origin: Origin{Row: i + 1, Label: set.Classes[label]}, values: values}); err != nil {
-				return err
-			}
+	for row := range set.Len() {
+		s := sample{Origin: Origin{Row: row + 1}, sparse: m.sparse, values: wide}
+		for i, target := range m.manifest.Targets {
+			s.Numbers = append(s.Numbers, target.Decode(float64(set.Targets.Values[row*len(m.manifest.Targets)+i])))
 		}
-		return nil
+		if !m.regresses() {
+			s.Label = m.Classes()[set.Targets.Classes[row]]
+		}
+		if m.sparse {
+			s.indices, s.values = set.Sparse().Row(row)
+		} else if err := set.Inputs.Gather(narrow, []int32{int32(row)}); err != nil {
+			return err
+		}
+		for i, value := range narrow {
+			wide[i] = float64(value)
+		}
+		if err := visit(s); err != nil {
+			return err
+		}
 	}
+	return nil
 }

@@ -15,7 +15,7 @@ func tallyOf(t *testing.T, classes []string, labels []string, guesses []int) *Ta
 	t.Helper()
 	tally := NewTally(classes)
 	for i, label := range labels {
-		if err := tally.Add(Prediction{Origin{Label: label}, guesses[i], make([]float64, len(classes))}); err != nil {
+		if err := tally.Add(Prediction{Origin{Label: label}, guesses[i], make([]float64, len(classes)), nil}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -61,16 +61,16 @@ func TestManyClassesFitTheScreen(t *testing.T) {
 
 func TestClassesThatDifferInCaseStayApart(t *testing.T) {
 	tally := tallyOf(t, []string{"Ab", "aB"}, []string{"aB"}, []int{1})
-	if tally.Scores().Get(metrics.TestAccuracy) != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}}) == nil {
+	if tally.Metrics().Get(metrics.TestAccuracy) != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}, nil}) == nil {
 		t.Error("a label was matched to the wrong class")
 	}
 }
 
 func TestCSVHoldsNoFormula(t *testing.T) {
 	var out strings.Builder
-	w := NewWriter(&out, []string{"-1", "=1+1", "a;@b, c"})
+	w := NewWriter(&out, []string{"-1", "=1+1", "a;@b, c"}, nil)
 	for class := range 3 {
-		if err := w.Write(Prediction{Origin{File: "+x.png", Row: 1}, class, []float64{math.Log(0.75), math.Log(0.25), -500}}); err != nil {
+		if err := w.Write(Prediction{Origin{File: "+x.png", Row: 1}, class, []float64{math.Log(0.75), math.Log(0.25), -500}, nil}); err != nil {
 			t.Fatal(err)
 		}
 	}

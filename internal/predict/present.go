@@ -92,9 +92,11 @@ func (t *Tally) matrixTable(numbered bool) (text string, fits bool) {
 	return strings.Join(lines, "\n") + "\n", utf8.RuneCountInString(lines[0]) <= screenWidth
 }
 
-// name is a class's name, cut short and without control codes.
-func (t *Tally) name(class int) string {
-	name := []rune(t.classes[class])
+func (t *Tally) name(class int) string { return shortName(t.classes[class]) }
+
+// shortName is a user's name for something, cut short and without control codes.
+func shortName(text string) string {
+	name := []rune(text)
 	for i, r := range name {
 		if unicode.IsControl(r) {
 			name[i] = ' '

@@ -1,25 +1,22 @@
 package predict
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"slices"
 
 	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
-func (m *Model) schema() table.Schema {
-	return table.Schema{Columns: m.manifest.Columns, Label: m.manifest.Label, Ignored: m.manifest.Ignored}
-}
-
 func (r *reader) csv(path string, text io.Reader) error {
 	options := r.Table
-	options.Label, options.Names = cmp.Or(options.Label, r.manifest.Label), r.schema().Names()
+	options.Names, options.Regression, options.Trained = r.manifest.Names(), r.regresses(), true
+	if options.Labels == nil {
+		options.Labels = r.manifest.AllLabels()
+	}
 	file, err := table.Read(path, text, options)
 	if err != nil {
 		return err
@@ -29,7 +26,7 @@ func (r *reader) csv(path string, text io.Reader) error {
 		return err
 	}
 	defer r.passNotes(file)
-	for origin := (Origin{File: path, Row: 1}); ; origin.Row++ {
+	for {
 		row, err := file.Next()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -37,9 +34,11 @@ func (r *reader) csv(path string, text io.Reader) error {
 		if err != nil {
 			return err
 		}
-		origin.Line, origin.Label = row.Line, row.Label
-		if r.takesPixels() {
+		origin := Origin{File: path, Row: row.Number, Line: row.Line, Label: row.Label}
+		if r.takesPixels() && !r.manifest.Levels {
 			err = scalePixels(origin, row.Values)
+		} else if r.Labelled && r.regresses() {
+			origin.Numbers, err = file.AppendTargets(nil)
 		}
 		if err == nil {
 			err = r.visit(sample{Origin: origin, values: r.standardise(row.Values)})
@@ -62,18 +61,11 @@ func (r *reader) match(path string, file *table.File) error {
 	if r.manifest.Columns == nil {
 		return r.matchByPosition(path, file)
 	}
-	schema := r.schema()
-	if label := r.Table.Label; label != "" && schema.Named() && !slices.Contains(schema.Features(), label) {
-		schema.Columns = slices.Clone(schema.Columns)
-		if c := slices.Index(schema.Columns, schema.Label); c >= 0 {
-			schema.Columns[c], schema.Label = label, label
-		}
-	}
-	if err := file.Match(schema); err != nil {
+	if err := file.Match(r.manifest.WithLabels(r.Table.Labels)); err != nil {
 		return err
 	}
-	if r.Labelled && !file.HasLabel() {
-		return input.Errorf(path, "", "there is no column %q with the true classes; --set data.label=NAME names another", schema.Label)
+	if lacking := file.MissingLabel(); r.Labelled && lacking != "" {
+		return input.Errorf(path, "", "there is no column %q with the true labels; --set data.label=NAME names another", lacking)
 	}
 	return nil
 }
@@ -85,7 +77,7 @@ func (r *reader) matchByPosition(path string, file *table.File) error {
 	if columns < size {
 		return misfit
 	}
-	if !r.Labelled && r.Table.Label == "" {
+	if !r.Labelled && r.Table.Labels == nil {
 		var features table.Schema
 		for c := range size {
 			features.Columns = append(features.Columns, fmt.Sprintf("column %d", c+1))
@@ -94,12 +86,12 @@ func (r *reader) matchByPosition(path string, file *table.File) error {
 			return nil
 		}
 	}
-	schema, err := file.Describe(r.Table.Label, nil)
+	schema, err := file.Describe(r.Table.Labels, nil)
 	if err != nil {
 		return err
 	}
-	if len(schema.Features()) != size {
-		return input.Errorf(path, "", "there are %d columns beside the label %q, and the model takes %d features", len(schema.Features()), schema.Label, size)
+	if labels := schema.AllLabels(); len(schema.Features()) != size || len(labels) != max(1, len(r.manifest.Targets)) {
+		return input.Errorf(path, "", "there are %d columns beside the label %q, and the model takes %d features", len(schema.Features()), labels[0], size)
 	}
 	return file.Match(schema)
 }
@@ -119,15 +111,12 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 	if r.takesPixels() {
 		return input.Errorf(path, "", "this file is in the LIBSVM format, and the run was trained on images; give it images, or their pixels as CSV")
 	}
-	layout := svmlight.Layout{Base: 1, Width: r.shape.Size()}
-	if base := r.manifest.IndexBase; base != nil {
-		layout.Base = *base
-	}
-	if r.Labelled {
-		layout.Classes = r.Classes()
+	layout := r.manifest.Layout()
+	if !r.Labelled {
+		layout.Classes, layout.Targets = nil, 0
 	}
 	origin := Origin{File: path}
-	for part, err := range svmlight.Scan(path, text, r.Labelled) {
+	for part, err := range svmlight.Scan(path, text, r.Labelled, r.regresses()) {
 		if err != nil {
 			return err
 		}
@@ -139,7 +128,9 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 			return err
 		}
 		for i := range set.Len() {
-			if origin.Row++; r.Labelled {
+			if origin.Row++; layout.Targets > 0 {
+				origin.Numbers = set.Targets[i*layout.Targets:][:layout.Targets]
+			} else if r.Labelled {
 				origin.Label = set.Classes[set.Labels[i]]
 			}
 			indices, values := set.Row(i)
@@ -151,9 +142,10 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 	return nil
 }
 
-// fromSparse keeps a row sparse unless it must be standardised, which moves its zeros.
+// fromSparse keeps a row sparse for a linear model, unless it must be standardised, which moves its zeros.
 func (r *reader) fromSparse(origin Origin, indices []int32, values []float64) sample {
-	if len(r.manifest.Mean) == 0 && r.shape.Size() == r.shape.Channels {
+	if r.sparse && r.manifest.KeepsSparse() {
+		indices, values, _ = r.manifest.ApplySparse(indices, values)
 		return sample{origin, true, indices, values}
 	}
 	dense := r.buffer()

@@ -8,10 +8,18 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/metrics"
 )
 
-// Tally compares predictions with their samples' labels.
+// Summary compares predictions with their samples' labels. It is a Tally or Residuals.
+type Summary interface {
+	Add(p Prediction) error
+	Metrics() metrics.Values
+	Text() string
+}
+
+// Tally compares predicted classes with their samples' labels.
 type Tally struct {
 	classes       []string
 	exact, folded map[string]int // a folded name that several classes share gives -1
@@ -39,12 +47,9 @@ func NewTally(classes []string) *Tally {
 	return t
 }
 
-// fold drops letter case, the way that accents are stored, and a number's leading zeros.
+// fold drops letter case, the way that accents are stored, and the way that a whole number is spelt.
 func fold(name string) string {
-	if n, err := strconv.Atoi(name); err == nil {
-		return strconv.Itoa(n)
-	}
-	return strings.ToLower(norm.NFC.String(strings.TrimSpace(name)))
+	return strings.ToLower(table.ByValue(norm.NFC.String(strings.TrimSpace(name))))
 }
 
 // Add counts a prediction. Its label must name one of the classes.
@@ -75,8 +80,8 @@ func brief(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// Scores has the loss and accuracy as those of a test set.
-func (t *Tally) Scores() metrics.Values {
+// Metrics has the loss and accuracy as those of a test set.
+func (t *Tally) Metrics() metrics.Values {
 	correct := 0
 	for class, row := range t.confusion {
 		correct += row[class]

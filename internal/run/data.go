@@ -1,116 +1,212 @@
 package run
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 	"io"
-	"slices"
+	"math"
+	"strings"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
+	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
-// Data is the samples of a run. It never changes, so runs may share it.
+// Data is the samples of a run, in the form that its model takes. It never changes, so runs may share it.
 type Data struct {
-	Train, Test *data.Set // Test may be nil
-	Validation  *data.Set // rows held out of Train; may be nil
+	Train            *dataset.Set
+	Validation, Test *dataset.Set // may be nil
 
-	Sparse *SparseData // in place of all three, for logistic regression
-
-	fingerprint string
-	described   *rundir.Manifest // the samples as their files had them; nil if the sets tell all
-	share       *share           // nil unless the training set is one worker's shard
+	described rundir.Manifest
+	shard     *shard // nil unless the training set is one worker's
 }
 
-// NewData wraps sets that are already in memory.
+// Samples is the number of training rows.
+func (d *Data) Samples() int { return d.Train.Len() }
+
+// Shape is that of a sample.
+func (d *Data) Shape() data.Shape { return d.described.Shape() }
+
+// Outputs is the number of classes, or of numeric labels.
+func (d *Data) Outputs() int { return d.described.Outputs() }
+
+func (d *Data) manifest() rundir.Manifest { return d.described }
+
+// targetScale is each numeric label's deviation, or nil for classes.
+func (d *Data) targetScale() []float64 { return d.described.TargetScale() }
+
+// NewData wraps sets that are already in memory, for a network. test may be nil.
 func NewData(train, test *data.Set) *Data {
-	hash := sha256.New()
-	for _, set := range []*data.Set{train, test} {
-		if set == nil {
-			continue
-		}
-		fmt.Fprintf(hash, "%d %d %d %d %q\n", set.Len(), set.Shape.Channels, set.Shape.Height, set.Shape.Width, set.Classes)
-		hash.Write(set.Pixels)
-		writeNumbers(hash, set.Values)
-		writeNumbers(hash, set.Labels)
-	}
-	return &Data{Train: train, Test: test, fingerprint: fmt.Sprintf("%x", hash.Sum(nil))}
+	return inMemory(train, test).encode(dataset.Preprocessor.Dense)
 }
 
 // StandIn wraps made-up samples, in the form that the config's model takes.
 func StandIn(cfg *config.Config, samples *data.Set) (*Data, error) {
-	d := NewData(samples, nil)
-	return d, d.suit(cfg)
-}
-
-// writeNumbers works in pieces, because binary.Write copies what it is given.
-func writeNumbers[T float32 | int32](hash io.Writer, numbers []T) {
-	for piece := range slices.Chunk(numbers, 1<<16) {
-		_ = binary.Write(hash, binary.LittleEndian, piece) // a hash cannot fail
-	}
+	return inMemory(samples, nil).encodeFor(cfg)
 }
 
 // LoadData reads the config's data, and downloads it if need be. progress may be nil.
-func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (d *Data, err error) {
-	switch name := cfg.Data.Name; {
-	case name == load.CSV:
-		d, err = loadCSV(ctx, cfg, progress)
-	case name == load.Images:
-		d, err = loadImages(ctx, cfg, progress)
-	case load.IsSparse(name):
-		d, err = loadSparse(ctx, cfg, nil, progress)
-	default:
-		d, err = loadPublished(ctx, cfg, progress)
-	}
+func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
+	return loader{cfg: cfg, progress: progress}.load(ctx)
+}
+
+// loader takes a config's data from its files to its model: it reads, splits, fits the preprocessor and encodes.
+type loader struct {
+	cfg      *config.Config
+	progress io.Writer
+	stored   *Trained // if not nil, the data is read and preprocessed as this run's was
+}
+
+// rawData is a run's samples as their files have them.
+type rawData struct {
+	train, validation, test *dataset.Samples
+	rundir.Manifest
+}
+
+func (l loader) load(ctx context.Context) (*Data, error) {
+	raw, err := l.read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return d, d.suit(cfg)
-}
-
-func loadPublished(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
-	// A network that does not fit is refused before a long download.
-	if shape, classes, known := load.Describe(cfg.Data.Name); known && cfg.Model != config.Logistic {
-		if _, err := cfg.Network(shape, classes); err != nil {
+	for _, step := range []func(*rawData) error{l.fold, l.checkRange, l.split} {
+		if err := step(raw); err != nil {
 			return nil, err
 		}
 	}
-	train, test, err := load.Load(ctx, load.Request{
-		Name:      cfg.Data.Name,
-		Dir:       cfg.Data.Dir,
-		Limit:     cfg.Data.Limit,
-		TestLimit: cfg.Data.TestLimit,
-		Mirror:    cfg.Data.Mirror,
-		Progress:  progress,
-	})
-	if err != nil {
-		return nil, err
+	switch {
+	case l.stored != nil:
+		if err := l.stored.checkFits(raw.Manifest, len(raw.train.Numbers)/raw.train.Len()); err != nil {
+			return nil, err
+		}
+		raw.SetPreprocessor(l.stored.Manifest.Preprocessor)
+	case raw.Mean == nil: // a published set of images has its own
+		l.adopt(raw, dataset.Fit(raw.train, dataset.FitOptions{Standardize: l.cfg.Standardizes(), Linear: l.cfg.Kind().Sparse}))
 	}
-	d := NewData(train, test)
-	return d, d.holdOut(cfg)
+	return raw.encodeFor(l.cfg)
 }
 
-func (d *Data) manifest() rundir.Manifest {
-	if d.described != nil {
-		return *d.described
-	}
-	if d.Sparse != nil {
-		return d.Sparse.manifest(d.fingerprint)
-	}
-	return rundir.Manifest{
-		Channels:    d.Train.Shape.Channels,
-		Height:      d.Train.Shape.Height,
-		Width:       d.Train.Shape.Width,
-		Classes:     d.Train.Classes,
-		Mean:        d.Train.Mean,
-		Std:         d.Train.Std,
-		Fingerprint: d.fingerprint,
+func (l loader) note(format string, args ...any) {
+	if l.progress != nil {
+		fmt.Fprintf(l.progress, format+"\n", args...)
 	}
 }
 
-// targetScale is each numeric label's deviation, or nil for classes.
-func (d *Data) targetScale() []float64 { return nil }
+// fold gives a row of features the shape of data.shape, for a network.
+func (l loader) fold(raw *rawData) error {
+	shape, features := l.cfg.Data.Shape, raw.Shape().Size()
+	if shape.Height == 0 || !raw.IsTable() || !l.cfg.Kind().OnDevice {
+		return nil
+	}
+	shape.Channels = cmp.Or(shape.Channels, (features-1)/(shape.Height*shape.Width)+1)
+	// The LIBSVM format does not show that an image's last pixels are always zero.
+	padded := raw.IndexBase != nil && (shape.Channels == 1 || shape.Channels == 3 || l.cfg.Data.Shape.Channels > 0)
+	if shape.Size() < features || shape.Size() > features && !padded {
+		return l.cfg.Errorf("data.shape", "data.shape is %d×%d×%d, or %d values, and a row has %d features",
+			shape.Channels, shape.Height, shape.Width, shape.Size(), features)
+	}
+	raw.SetShape(shape)
+	for _, set := range raw.sets() {
+		set.Shape = shape
+	}
+	return nil
+}
+
+// checkRange refuses a table that is too wide to be made dense, or whose values are too large for that.
+func (l loader) checkRange(raw *rawData) error {
+	const featureBytes = 256 // its encoder, its moments, and their text in the manifest
+	if !raw.IsTable() || l.cfg.Kind().Sparse && !l.cfg.Standardizes() {
+		return nil
+	}
+	const advice = "a network or data.standardize needs the zeros too, so take model: logistic or linear without it"
+	if err := load.Room(l.cfg.Data.Train, featureBytes*int64(raw.Shape().Size()), advice); err != nil {
+		return err
+	}
+	for _, set := range raw.sets() {
+		if feature, found := set.Beyond(math.MaxFloat32); found {
+			return input.Errorf(l.cfg.Data.Train, raw.FeatureNames(feature)[0], "a value here or in the test file is beyond ±3.4e38, which is all that a network's float32 holds")
+		}
+	}
+	return nil
+}
+
+// split holds out the test rows, if there is no test set, and then the validation rows.
+func (l loader) split(raw *rawData) error {
+	d, rows := l.cfg.Data, raw.train.Len()
+	if count := d.Holdout.Of(rows); count > 0 && raw.test == nil {
+		if count >= rows-1 {
+			return l.cfg.Errorf("data.holdout", "data.holdout takes %d of the %d rows, which leaves too few to train on", count, rows)
+		}
+		l.note("There is no test set, so %d of the %d samples are held out; data.holdout: 0 trains on all.", count, rows)
+		kept, held := raw.train.Split(count)
+		raw.train, raw.test = raw.train.Select(kept), raw.train.Select(held[:min(count, cmp.Or(d.TestLimit, count))])
+		raw.Fingerprint += fmt.Sprintf("-test%d", count)
+		rows -= count
+	}
+	if count := d.Validation.Of(rows); count >= rows {
+		return l.cfg.Errorf("data.validation", "data.validation takes %d of the %d training rows, which leaves none to train on", count, rows)
+	} else if count > 0 {
+		kept, held := raw.train.Split(count)
+		raw.train, raw.validation = raw.train.Select(kept), raw.train.Select(held)
+		raw.Fingerprint += fmt.Sprintf("-%d", count)
+	}
+	return nil
+}
+
+// adopt takes a preprocessor that has just been fitted, and names the inputs that it sets aside.
+func (l loader) adopt(raw *rawData, p dataset.Preprocessor) {
+	const shown = 8
+	raw.SetPreprocessor(p)
+	var constant []int
+	for _, e := range p.Encoders {
+		if e.Kind == dataset.Constant {
+			constant = append(constant, e.Column)
+		}
+	}
+	names := strings.Join(raw.FeatureNames(constant[:min(len(constant), shown)]...), ", ")
+	if len(constant) > shown {
+		names += fmt.Sprintf(" and %d more", len(constant)-shown)
+	}
+	if constant != nil {
+		l.note("The same in every training row, and so of no effect on a prediction: %s.", names)
+	}
+}
+
+func (raw *rawData) sets() (sets []*dataset.Samples) {
+	for _, set := range []*dataset.Samples{raw.train, raw.validation, raw.test} {
+		if set != nil {
+			sets = append(sets, set)
+		}
+	}
+	return sets
+}
+
+func (raw *rawData) encodeFor(cfg *config.Config) (*Data, error) {
+	const nonZeroBytes = 12
+	if !cfg.Kind().Sparse {
+		return raw.encode(dataset.Preprocessor.Dense), nil
+	}
+	var values int64
+	for _, set := range raw.sets() {
+		values += int64(set.Len()) * int64(set.Shape.Size())
+	}
+	if !raw.KeepsSparse() {
+		if err := load.Room(cfg.Data.Train, nonZeroBytes*values, "standardised rows have no zeros, so take model: mlc, or set data.limit"); err != nil {
+			return nil, err
+		}
+	}
+	return raw.encode(dataset.Preprocessor.Sparse), nil
+}
+
+func (raw *rawData) encode(form func(dataset.Preprocessor, *dataset.Samples) *dataset.Set) *Data {
+	set := func(samples *dataset.Samples) *dataset.Set {
+		if samples == nil {
+			return nil
+		}
+		return form(raw.Preprocessor, samples)
+	}
+	return &Data{Train: set(raw.train), Validation: set(raw.validation), Test: set(raw.test), described: raw.Manifest}
+}

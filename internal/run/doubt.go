@@ -25,12 +25,7 @@ func (d *Data) baseline() baseline {
 	if d.targetScale() != nil {
 		return baseline{skill: metrics.R2.On(metrics.Train), words: "predicting the mean"}
 	}
-	var labels []int32
-	if d.Sparse != nil {
-		labels = d.Sparse.Train.Labels
-	} else {
-		labels = d.Train.Labels
-	}
+	labels := d.Train.Targets.Classes
 	sizes := make([]int, len(d.manifest().Classes))
 	for _, label := range labels {
 		sizes[label]++

@@ -9,7 +9,7 @@ import (
 func TestWarnings(t *testing.T) {
 	d := tinyData()
 	for i := range 40 { // the classes get 46, 7 and 7 rows
-		d.Train.Labels[i] = 0
+		d.Train.Targets.Classes[i] = 0
 	}
 	type epoch struct{ loss, accuracy float64 }
 	for _, c := range []struct {

@@ -4,14 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
@@ -32,6 +31,9 @@ func OpenTrained(dir string, sets []string) (t *Trained, warnings []string, err 
 	if t.Manifest, err = rundir.ReadManifest(dir); err != nil {
 		return nil, nil, err
 	}
+	if err := t.Manifest.Complete(); err != nil {
+		return nil, nil, input.Errorf(t.File(rundir.ManifestFile), "", "the file is damaged: %w", err)
+	}
 	if _, err := os.Stat(filepath.Join(dir, rundir.WeightsFile)); errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, input.Errorf(dir, "", "the run has no %s; it writes one when its first epoch ends", rundir.WeightsFile)
 	}
@@ -40,19 +42,31 @@ func OpenTrained(dir string, sets []string) (t *Trained, warnings []string, err 
 }
 
 // Saw reports whether d is the data that the run was trained and tested on.
-func (t *Trained) Saw(d *Data) bool { return d.fingerprint == t.Manifest.Fingerprint }
+func (t *Trained) Saw(d *Data) bool { return d.described.Fingerprint == t.Manifest.Fingerprint }
 
-// Score measures the run's weights on d, standardised as the run's own data was.
+// LoadData reads the config's data, with indices, labels and preprocessing meaning what they did in training.
+func (t *Trained) LoadData(ctx context.Context, progress io.Writer) (*Data, error) {
+	return loader{cfg: t.Config, progress: progress, stored: t}.load(ctx)
+}
+
+// asStored reads the data again if a run of format 1 saw it otherwise: it took 007 and 7 for one class, and dim
+// images for bytes. Failing that it returns d, which resuming then refuses.
+func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string) *Data {
+	m, err := rundir.ReadManifest(dir)
+	if err != nil || m.Version > 1 || m.Fingerprint == d.described.Fingerprint || d.shard != nil || m.Complete() != nil ||
+		slices.Equal(m.Classes, d.described.Classes) && m.Levels == d.described.Levels {
+		return d
+	}
+	if again, err := (&Trained{cfg, m, dir}).LoadData(ctx, nil); err == nil {
+		return again
+	}
+	return d
+}
+
+// Score measures the run's weights on d, which its LoadData has read.
 func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, err error) {
-	if difference := t.difference(d); difference != "" {
-		return scores, input.Errorf(t.dir, "", "this data has other %s than the run was trained on; 'nntrain eval RUN FILE' fits a file to the run", difference)
-	}
-	if d.Sparse != nil {
-		return t.scoreRegression(ctx, d.Sparse)
-	}
-	m := t.Manifest
-	if len(m.Mean) != m.Channels || len(m.Std) != m.Channels {
-		return scores, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "mean and std need one value a channel")
+	if t.Config.Kind().Sparse {
+		return t.scoreRegression(ctx, d)
 	}
 	dev, err := openForTrained(t.Config)
 	if err != nil {
@@ -60,7 +74,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, er
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
 
-	n, err := newNetwork(t.Config, &Data{Train: t.standardised(d.Train), Test: t.standardised(d.Test), Validation: t.standardised(d.Validation)}, dev, program.Options{})
+	n, err := newNetwork(t.Config, d, dev, program.Options{})
 	if err != nil {
 		return scores, err
 	}
@@ -71,32 +85,20 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, er
 	return measured.Metrics, err
 }
 
-// difference names what would make the run's weights mean something else on d, if anything does.
-func (t *Trained) difference(d *Data) string {
-	own, other := t.Manifest, d.manifest()
-	features := func(m rundir.Manifest) []string {
-		return table.Schema{Columns: m.Columns, Label: m.Label, Ignored: m.Ignored}.Features()
-	}
-	switch {
-	case own.Channels != other.Channels || own.Height != other.Height || own.Width != other.Width:
-		return fmt.Sprintf("samples, %d×%d×%d and not %d×%d×%d,", other.Channels, other.Height, other.Width, own.Channels, own.Height, own.Width)
+// checkFits refuses data on which the run's weights would mean something else.
+func (t *Trained) checkFits(other rundir.Manifest, targets int) error {
+	var difference string
+	switch own := t.Manifest; {
+	case own.Shape() != other.Shape():
+		difference = fmt.Sprintf("samples, %d×%d×%d and not %d×%d×%d,", other.Channels, other.Height, other.Width, own.Channels, own.Height, own.Width)
 	case !slices.Equal(own.Classes, other.Classes):
-		return "classes"
-	case !slices.Equal(features(own), features(other)):
-		return "columns"
-	case own.IndexBase != nil && other.IndexBase != nil && *own.IndexBase != *other.IndexBase:
-		return "indices"
-	case d.Sparse != nil && !t.Saw(d) && !slices.Equal(own.Mean, other.Mean): // it is standardised already
-		return "training images"
-	}
-	return ""
-}
-
-func (t *Trained) standardised(set *data.Set) *data.Set {
-	if set == nil {
+		difference = "classes"
+	case !slices.Equal(own.Features(), other.Features()) || !slices.Equal(own.Labels, other.Labels) || len(own.Targets) != targets:
+		difference = "columns"
+	case own.Layout().Base != other.Layout().Base && own.IndexBase != nil && other.IndexBase != nil:
+		difference = "indices"
+	default:
 		return nil
 	}
-	view := *set
-	view.Mean, view.Std = t.Manifest.Mean, t.Manifest.Std
-	return &view
+	return input.Errorf(t.dir, "", "this data has other %s than the run was trained on; 'nntrain eval RUN FILE' fits a file to the run", difference)
 }

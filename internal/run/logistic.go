@@ -2,13 +2,11 @@ package run
 
 import (
 	"context"
-	"io"
 	"path/filepath"
 	"time"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/metrics"
@@ -23,18 +21,19 @@ import (
 type regression struct {
 	objective       *linear.Objective
 	options         linear.Options
-	data            *SparseData
+	data            *Data
 	start, snapshot vec.Vector
 }
 
 // newRegression starts from the weights in a file, or from zeros if its path is empty.
-func newRegression(cfg *config.Config, d *SparseData, scale []float64, weightsPath string) (*regression, error) {
+func newRegression(cfg *config.Config, d *Data, weightsPath string) (*regression, error) {
 	space := vec.NewHost(cfg.Threads)
 	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
-	shape := linear.Model{Width: d.Train.Width, Classes: len(d.Train.Classes), Labels: len(scale), Intercept: cfg.Intercept}
+	train, scale := d.Train.Sparse(), d.targetScale()
+	shape := linear.Model{Width: train.Width, Classes: len(train.Classes), Labels: len(scale), Intercept: cfg.Intercept}
 	space.Reserve(savingBytes * int64(shape.Parameters()))
 	options := linear.Options{L2: cfg.Penalty(d.Train.Len()), Scale: scale, Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads}
-	objective := linear.New(space, d.Train, options)
+	objective := linear.New(space, train, options)
 	objective.Remember()
 	r := &regression{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
 	if weightsPath == "" || space.Wait() != nil {
@@ -75,7 +74,7 @@ func (r *regression) Measure(ctx context.Context, w vec.Vector) (Measurement, er
 	if err != nil {
 		return Measurement{}, err
 	}
-	sets := [3]*data.Sparse{r.data.Train, r.data.Validation, r.data.Test}
+	sets := [3]*data.Sparse{r.data.Train.Sparse(), r.data.Validation.Sparse(), r.data.Test.Sparse()}
 	m, err := measureSplits(sets, func(set *data.Sparse, split metrics.Split) (float64, *metrics.Accumulator, error) {
 		if split == metrics.Train {
 			return whole.Loss + whole.Penalty, whole.Metrics, nil
@@ -89,32 +88,8 @@ func (r *regression) Measure(ctx context.Context, w vec.Vector) (Measurement, er
 	return m, err
 }
 
-// Layout is how the run read its files in the LIBSVM format. It is nil for any other data.
-func (t *Trained) Layout() (*svmlight.Layout, error) {
-	m := t.Manifest
-	if m.IndexBase == nil {
-		return nil, nil //nolint:nilnil // no layout is not a fault
-	}
-	if *m.IndexBase != 0 && *m.IndexBase != 1 || m.Channels < 1 || len(m.Classes) < 2 {
-		return nil, input.Errorf(filepath.Join(t.dir, rundir.ManifestFile), "", "the index base, the width or the classes are damaged")
-	}
-	return &svmlight.Layout{Base: *m.IndexBase, Width: m.Channels * m.Height * m.Width, Classes: m.Classes}, nil
-}
-
-// LoadData reads the config's data, with indices and labels meaning what they did in training.
-func (t *Trained) LoadData(ctx context.Context, progress io.Writer) (*Data, error) {
-	layout, err := t.Layout()
-	switch {
-	case err != nil:
-		return nil, err
-	case layout == nil || !t.Config.Kind().Sparse:
-		return LoadData(ctx, t.Config, progress)
-	}
-	return loadSparse(ctx, t.Config, layout, progress)
-}
-
-func (t *Trained) scoreRegression(ctx context.Context, d *SparseData) (metrics.Values, error) {
-	r, err := newRegression(t.Config, d, nil, filepath.Join(t.dir, rundir.WeightsFile))
+func (t *Trained) scoreRegression(ctx context.Context, d *Data) (metrics.Values, error) {
+	r, err := newRegression(t.Config, d, filepath.Join(t.dir, rundir.WeightsFile))
 	if err != nil {
 		return nil, err
 	}

@@ -29,7 +29,7 @@ type network struct {
 
 // newNetwork compiles the config's network with its seed's initial weights. It does not wait for the device.
 func newNetwork(cfg *config.Config, data *Data, dev device.Device, options program.Options) (*network, error) {
-	net, err := cfg.Network(data.Train.Shape, len(data.Train.Classes))
+	net, err := cfg.Network(data.Shape(), data.Outputs())
 	if err != nil {
 		return nil, err
 	}
@@ -41,16 +41,16 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 	if n.program, err = program.Compile(net, dev, options); err != nil {
 		return nil, err
 	}
-	if n.train, err = n.program.Bind(data.Train); err != nil {
+	if n.train, err = n.program.Bind(data.Train.ToData()); err != nil {
 		return nil, err
 	}
 	if data.Test != nil {
-		if n.test, err = n.program.Bind(data.Test); err != nil {
+		if n.test, err = n.program.Bind(data.Test.ToData()); err != nil {
 			return nil, err
 		}
 	}
 	if data.Validation != nil {
-		if n.validation, err = n.program.Bind(data.Validation); err != nil {
+		if n.validation, err = n.program.Bind(data.Validation.ToData()); err != nil {
 			return nil, err
 		}
 	}

@@ -61,7 +61,7 @@ func (r *run) noteIdleOptions(samples int) {
 // is reported once, for the task and the optimizer together.
 func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
 	if cfg.Kind().Sparse {
-		return newRegression(cfg, data.Sparse, data.targetScale(), cfg.Init)
+		return newRegression(cfg, data, cfg.Init)
 	}
 	options := program.Options{MaxSegment: cfg.Batch.Largest(data.wholeSamples())}
 	if cfg.Data.Augment {

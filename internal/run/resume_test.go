@@ -118,8 +118,9 @@ func TestRefusedResumeChangesNothing(t *testing.T) {
 		}
 		data := tinyData()
 		if c.newData {
-			data.Train.Pixels[77]++
-			data = NewData(data.Train, data.Test)
+			changed := tinySet(60, 1)
+			changed.Pixels[77]++
+			data = NewData(changed, tinySet(21, 2))
 		}
 		if c.then != "" {
 			sets = append(sets, c.then)

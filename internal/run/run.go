@@ -59,6 +59,9 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if r.sink == nil {
 		r.sink = silence{}
 	}
+	if options.Resume {
+		data = data.asStored(ctx, cfg, options.Out)
+	}
 	dev, err := r.assemble(data)
 	if err != nil {
 		return Result{}, err

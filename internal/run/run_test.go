@@ -25,9 +25,7 @@ func score(t *testing.T, dir string) metrics.Values {
 	t.Helper()
 	trained, _, err := OpenTrained(dir, []string{"device=cpu"})
 	must(t, err)
-	data := tinyData()
-	data.Test.Mean = []float64{9, 9} // the run's own must count
-	scores, err := trained.Score(t.Context(), data)
+	scores, err := trained.Score(t.Context(), tinyData())
 	must(t, err)
 	return scores
 }

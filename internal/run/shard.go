@@ -7,25 +7,26 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
-// share marks a Data whose training set is one worker's shard. Only worker 0 has the other sets.
-// Its fingerprint is that of the whole.
-type share struct {
+// shard marks a Data whose training set is one worker's. Only worker 0 has the other sets.
+// Its manifest is that of the whole.
+type shard struct {
 	samples int                               // of the whole training set
-	fetch   func(cluster.Deal) (*Data, error) // the worker's shard in another deal
+	fetch   func(cluster.Deal) (*Data, error) // the worker's shard in another partition
 }
 
 // wholeSamples counts the training rows of all shards.
 func (d *Data) wholeSamples() int {
-	if d.share != nil {
-		return d.share.samples
+	if d.shard != nil {
+		return d.shard.samples
 	}
 	return d.Samples()
 }
@@ -39,26 +40,12 @@ func firstDeal(cfg *config.Config, samples, workers int) (cluster.Deal, error) {
 
 // cut returns a worker's shard of d, which it refers to for later deals.
 func (d *Data) cut(deal cluster.Deal, worker int) *Data {
-	shard := *d
-	shard.share = &share{deal.Samples, func(next cluster.Deal) (*Data, error) { return d.cut(next, worker), nil }}
-	rows := deal.Rows(worker)
-	if d.Sparse != nil {
-		sparse := *d.Sparse
-		if sparse.Train, shard.Sparse = d.Sparse.Train.Select(narrow(rows)), &sparse; worker > 0 {
-			sparse.Test, sparse.Validation = nil, nil
-		}
-	} else if shard.Train = subset(d.Train, rows); worker > 0 {
-		shard.Test, shard.Validation = nil, nil
+	part := *d
+	part.shard = &shard{deal.Samples, func(next cluster.Deal) (*Data, error) { return d.cut(next, worker), nil }}
+	if part.Train = d.Train.Shard(deal.Rows(worker)); worker > 0 {
+		part.Test, part.Validation = nil, nil
 	}
-	return &shard
-}
-
-func narrow(rows []int) []int32 {
-	narrowed := make([]int32, len(rows))
-	for i, row := range rows {
-		narrowed[i] = int32(row)
-	}
-	return narrowed
+	return &part
 }
 
 // LoadShard is LoadData for one rank of a job, whose other ranks call it too, or Serve. It keeps only that
@@ -67,7 +54,7 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	switch {
 	case t.Size() == 1:
 		d, err = LoadData(ctx, cfg, progress)
-	case load.IsSparse(cfg.Data.Name) && cfg.Model == config.Logistic &&
+	case load.IsSparse(cfg.Data.Name) && cfg.Kind().Sparse && !cfg.Standardizes() && cfg.Task == config.Classification &&
 		cfg.Data.Validation == config.Amount{} && cfg.Data.Holdout == config.Amount{}:
 		d, err = readShard(ctx, cfg, t, progress)
 	default:
@@ -79,7 +66,7 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	return d, err
 }
 
-// loadAndCut holds the whole set for a moment: images come in one piece, and a validation split needs all labels.
+// loadAndCut holds the whole set for a moment: images come in one piece, and a split or a mean needs all rows.
 func loadAndCut(ctx context.Context, cfg *config.Config, worker int, which cluster.Deal, progress io.Writer) (*Data, error) {
 	whole, err := LoadData(ctx, cfg, progress)
 	if err != nil {
@@ -90,37 +77,16 @@ func loadAndCut(ctx context.Context, cfg *config.Config, worker int, which clust
 		return nil, err
 	}
 	deal.Number = which.Number
-	shard, fingerprint := whole.cut(deal, worker), whole.fingerprint
-	if s := shard.Sparse; s != nil {
-		if s.Train = detach(s.Train); s.Validation != nil {
-			s.Validation = detach(s.Validation)
-		}
-	}
-	shard.share.fetch = func(next cluster.Deal) (*Data, error) {
+	part := whole.cut(deal, worker)
+	part.Train, part.Validation = part.Train.Detach(), part.Validation.Detach()
+	part.shard.fetch = func(next cluster.Deal) (*Data, error) {
 		again, err := loadAndCut(context.WithoutCancel(ctx), cfg, worker, next, nil)
-		if err == nil && again.fingerprint != fingerprint {
+		if err == nil && again.described.Fingerprint != part.described.Fingerprint {
 			return nil, input.Errorf("", "", "the data has changed during the run")
 		}
 		return again, err
 	}
-	return shard, nil
-}
-
-// detach copies a selection of rows, so that the set that it came from can be freed.
-func detach(set *data.Sparse) *data.Sparse {
-	const block = 1 << 20 // non-zeros
-	copied := &data.Sparse{Width: set.Width, Labels: set.Labels, Classes: set.Classes}
-	var indices, ends []int32
-	var values []float64
-	for row := range set.Len() {
-		i, v := set.Row(row)
-		indices, values = append(indices, i...), append(values, v...)
-		if ends = append(ends, int32(len(indices))); len(indices) >= block || row == set.Len()-1 {
-			copied.Append(slices.Clone(indices), slices.Clone(values), ends)
-			indices, values, ends = indices[:0], values[:0], nil
-		}
-	}
-	return copied
+	return part, nil
 }
 
 // shardReader parses one rank's rows of files in the LIBSVM format, and passes over the others.
@@ -130,11 +96,12 @@ type shardReader struct {
 
 	trainPath, testPath string
 	layout              svmlight.Layout
+	whole               rundir.Manifest
 }
 
 func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, progress io.Writer) (_ *Data, err error) {
-	r := &shardReader{cfg: cfg, transport: t}
-	if r.trainPath, r.testPath, err = sparseRequest(cfg, progress).Files(ctx); err != nil {
+	l, r := loader{cfg: cfg, progress: progress}, &shardReader{cfg: cfg, transport: t}
+	if r.trainPath, r.testPath, err = l.sparseRequest().Files(ctx); err != nil {
 		return nil, err
 	}
 	train, test, err := r.read(ctx, cluster.Deal{Workers: t.Size()})
@@ -151,19 +118,32 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	if err != nil {
 		return nil, err
 	}
-	d, err := r.assemble(ctx, deal, train, test)
+	raw, err := r.assemble(deal, train, test)
 	if err != nil {
 		return nil, err
 	}
-	d.fingerprint, err = cluster.Agree(t, timeout(cfg, true), digestShard(d.Sparse.Train, t.Rank(), t.Size()),
-		func(digests []uint64) (string, error) {
-			var sum uint64
-			for _, digest := range digests {
-				sum += digest
-			}
-			return sparseFingerprint(d.Sparse.SparseSets, deal.Samples, sum), nil
-		})
-	return d, err
+	type findings struct {
+		Digest      uint64
+		Constants   []dataset.Encoder
+		Fingerprint string
+	}
+	own := findings{Digest: raw.train.Digest(t.Rank(), t.Size()), Constants: dataset.Fit(raw.train, dataset.FitOptions{Linear: true}).Encoders}
+	whole, err := cluster.Agree(t, timeout(cfg, true), own, func(all []findings) (findings, error) {
+		sum := all[0]
+		for _, other := range all[1:] {
+			sum.Digest += other.Digest
+			sum.Constants = slices.DeleteFunc(sum.Constants, func(e dataset.Encoder) bool { return !slices.Contains(other.Constants, e) })
+		}
+		sum.Fingerprint = raw.tableFingerprint(deal.Samples, sum.Digest)
+		return sum, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	raw.Fingerprint = whole.Fingerprint
+	l.adopt(raw, dataset.Preprocessor{Encoders: whole.Constants})
+	r.whole = raw.Manifest
+	return r.encode(ctx, raw, deal.Samples), nil
 }
 
 func agreeOnLayout(shards []svmlight.Summary, test svmlight.Summary) (svmlight.Layout, error) {
@@ -190,7 +170,7 @@ func (r *shardReader) read(ctx context.Context, deal cluster.Deal) (train, test 
 	return train, test, err
 }
 
-func (r *shardReader) assemble(ctx context.Context, deal cluster.Deal, train, test *svmlight.Part) (_ *Data, err error) {
+func (r *shardReader) assemble(deal cluster.Deal, train, test *svmlight.Part) (_ *rawData, err error) {
 	if train.Summary.Rows != deal.Samples {
 		return nil, input.Wrap(r.trainPath, fmt.Errorf("it had %d rows when the run began, and now has %d", deal.Samples, train.Summary.Rows))
 	}
@@ -198,14 +178,27 @@ func (r *shardReader) assemble(ctx context.Context, deal cluster.Deal, train, te
 	if sets.Train, err = train.Set(r.layout); err == nil && r.hasTest() {
 		sets.Test, err = test.Set(r.layout)
 	}
-	fetch := func(next cluster.Deal) (*Data, error) {
+	if err != nil {
+		return nil, err
+	}
+	return fromSparse(sets), nil
+}
+
+func (r *shardReader) encode(ctx context.Context, raw *rawData, samples int) *Data {
+	raw.Manifest = r.whole
+	d := raw.encode(dataset.Preprocessor.Sparse)
+	d.shard = &shard{samples, func(next cluster.Deal) (*Data, error) {
 		train, test, err := r.read(context.WithoutCancel(ctx), next)
 		if err != nil {
 			return nil, err
 		}
-		return r.assemble(ctx, next, train, test)
-	}
-	return &Data{Sparse: &SparseData{SparseSets: sets}, share: &share{deal.Samples, fetch}}, err
+		raw, err := r.assemble(next, train, test)
+		if err != nil {
+			return nil, err
+		}
+		return r.encode(ctx, raw, samples), nil
+	}}
+	return d
 }
 
 // timeout is the longest wait for another worker. Goroutines cannot die alone, but their process can be suspended.

@@ -5,7 +5,6 @@ import (
 	"io"
 	"path/filepath"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -16,7 +15,7 @@ func (t *Trained) File(name string) string { return filepath.Join(t.dir, name) }
 // Stream puts the run's network and weights on a device, with no data. The caller closes the device.
 func (t *Trained) Stream() (stream *program.Stream, device io.Closer, err error) {
 	m := t.Manifest
-	net, err := t.Config.Network(data.Shape{Channels: m.Channels, Height: m.Height, Width: m.Width}, len(m.Classes))
+	net, err := t.Config.Network(m.Shape(), m.Outputs())
 	if err != nil {
 		return nil, nil, err
 	}

@@ -35,7 +35,7 @@ func (r *run) enlist(data *Data) error {
 		if given := cfg.Cluster.Workers; given > 0 && given != t.Size() {
 			r.sink.Note(fmt.Sprintf("cluster.workers is not used: the %d ranks are the workers", t.Size()))
 		}
-		if data.share == nil {
+		if data.shard == nil {
 			return errors.New("a run on several ranks needs the data of LoadShard")
 		}
 		recorded := *cfg // so that the run's config repeats it in one process

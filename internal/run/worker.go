@@ -96,7 +96,7 @@ func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
 		shard.MinSegment, shard.Statistics = task.program.MinSegment(), task.program.Statistics()
 	case *regression:
 		// The task's own objective would answer a step from the measure before it, and so hide the step's time.
-		shard.Objective = linear.New(task.objective.Space(), data.Sparse.Train, task.options)
+		shard.Objective = linear.New(task.objective.Space(), data.Train.Sparse(), task.options)
 	}
 	shard.Measure = func(ctx context.Context, weights vec.Vector) (float64, []float64, error) {
 		m, err := task.Measure(ctx, weights)
@@ -116,7 +116,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 		GradientNorm:  w.cfg.Kind().Convex || tolerant && w.cfg.Optimizer.Tolerance > 0,
 		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
 		Open: func(deal cluster.Deal) (cluster.Shard, error) {
-			data, err := w.data.share.fetch(deal)
+			data, err := w.data.shard.fetch(deal)
 			if err != nil {
 				return cluster.Shard{}, err
 			}
@@ -128,7 +128,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 
 // facts leaves out the keys that may differ from one machine to the next.
 func (w *worker) facts() map[string]string {
-	facts := map[string]string{"the data": w.data.fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
+	facts := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
 	for _, s := range w.whole.Values() {
 		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "cluster.workers" {
 			facts[s.Key] = s.Value

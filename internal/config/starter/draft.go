@@ -8,15 +8,23 @@ import (
 	"github.com/nntrain/nntrain/data"
 )
 
-const (
-	smallestConvolved = 16 // the side that lenet needs
+const smallestConvolved = 16 // the side that lenet needs
 
-	perceptron = `layers:                 # or, in their place, "model: logistic"
+func (d *Draft) linearModel() string {
+	if d.regression {
+		return "linear"
+	}
+	return "logistic"
+}
+
+func (d *Draft) perceptron() string {
+	d.inSteps = true
+	return fmt.Sprintf(`layers:                 # or, in their place, "model: %s"
   - flatten
   - linear: 64
   - relu
-  - linear              # as many outputs as classes`
-)
+  - linear              # an output for each class or label`, d.linearModel())
+}
 
 // commented lines a comment up with the others.
 func commented(line, comment string) string { return fmt.Sprintf("%-21s # %s", line, comment) }
@@ -27,18 +35,27 @@ func (d *Draft) addShape(shape data.Shape) {
 	d.keys = append(d.keys, commented("shape: "+shapeText(shape), "channels, height and width"))
 	d.model = "model: lenet            # dnn-relu and vgg11 are larger"
 	if min(shape.Height, shape.Width) < smallestConvolved {
-		d.model = perceptron
+		d.model = d.perceptron()
 	}
 }
 
-func (d *Draft) addColumns(label string, ignore []string) {
-	d.keys = append(d.keys, commented("label: "+strconv.Quote(label), "the column of classes"))
-	d.Summary += fmt.Sprintf(". The label is %q", label)
-	quoted := make([]string, len(ignore))
-	for i, name := range ignore {
+func quoteAll(names []string) string {
+	quoted := make([]string, len(names))
+	for i, name := range names {
 		quoted[i] = strconv.Quote(name)
 	}
-	names := strings.Join(quoted, ", ")
+	return strings.Join(quoted, ", ")
+}
+
+func (d *Draft) addColumns(labels []string, guessed bool, ignore []string) {
+	label, names := quoteAll(labels), quoteAll(ignore)
+	if len(labels) > 1 {
+		d.Summary += ". The labels are " + label
+		label = "[" + label + "]"
+	} else if d.Summary += ". The label is " + label; guessed {
+		d.Summary += ", which is a guess; --label names another column"
+	}
+	d.keys = append(d.keys, commented("label: "+label, "what to predict"))
 	d.keys = append(d.keys, commented("ignore: ["+names+"]", "columns that are not features"))
 	if names != "" {
 		d.Summary += ". Not used as features: " + names
@@ -66,15 +83,22 @@ func (d *Draft) penalty() string {
 
 // YAML is the config, for a file in the working folder.
 func (d *Draft) YAML() []byte {
+	model := d.model
+	if d.regression {
+		model = "task: regression\n" + model
+	}
 	text := fmt.Sprintf("# %s.\n# docs/own-data.md explains the keys under data, and docs/config.md lists all.\n\n%s\n\ndata:\n  %s\n",
-		d.Summary, d.model, strings.Join(d.keys, "\n  "))
+		d.Summary, model, strings.Join(d.keys, "\n  "))
 	if d.solved {
 		return []byte(text + "\noptimizer:\n  " + commented("name: auto", "runs until it has found the minimum") + "\n")
 	}
 	const batches, smallest, largest = 20, 32, 500
 	const steps, fewestEpochs, mostEpochs = 200, 5, 30
 	batch := min(max(d.samples/batches, smallest), largest)
-	epochs := min(max(steps*batch/d.samples, fewestEpochs), mostEpochs)
-	return fmt.Appendf([]byte(text), "\noptimizer:\n  %s\n\nbatch:\n  size: %d\n\n%sepochs: %d\nseed: 1\n",
-		commented("name: auto", "finds its own step length; or lbfgs, adam, sgd"), batch, d.penalty(), epochs)
+	length := fmt.Sprint("epochs: ", min(max(steps*batch/d.samples, fewestEpochs), mostEpochs))
+	if d.inSteps {
+		length = commented(fmt.Sprint("steps: ", max(steps, fewestEpochs*d.samples/batch)), `or, in its place, "epochs: N"`)
+	}
+	return fmt.Appendf([]byte(text), "\noptimizer:\n  %s\n\nbatch:\n  size: %d\n\n%s%s\nseed: 1\n",
+		commented("name: auto", "finds its own learning rate; or lbfgs, adam, sgd"), batch, d.penalty(), length)
 }

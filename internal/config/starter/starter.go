@@ -11,30 +11,36 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"unicode"
 
+	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
-// Hints is what the user has said of a table.
+// Hints is what the user has said of the data.
 type Hints struct {
-	Label  string
+	Task   string // as in a config, or empty
+	Labels []string
 	Ignore []string
 
 	Header, Decimal string // as in table.Options
 }
 
-// Given reports whether the user has said anything.
-func (h Hints) Given() bool { return h.Label+h.Header+h.Decimal != "" || h.Ignore != nil }
+// Given reports whether the user has said anything that only a CSV file has.
+func (h Hints) Given() bool { return h.Header+h.Decimal != "" || h.Labels != nil || h.Ignore != nil }
 
 // Draft is a config, and what was found in the data.
 type Draft struct {
 	Summary string
 
-	keys    []string // the lines under data
-	model   string   // as YAML
-	samples int
-	solved  bool // by the model's own defaults
+	keys       []string // the lines under data
+	model      string   // as YAML
+	samples    int
+	solved     bool // by the model's own defaults
+	regression bool
+	inSteps    bool // a linear model takes an epoch a step, and may stand in for this one
 }
 
 // Inspect reads all of a file or folder, so that its faults show now. Notes go to progress.
@@ -44,19 +50,23 @@ func Inspect(ctx context.Context, path string, hints Hints, progress io.Writer) 
 		return nil, input.Wrap(path, err)
 	}
 	r := load.OwnRequest{Request: load.Request{Progress: progress}, Train: path, Threads: runtime.GOMAXPROCS(0)}
+	r.Table.Regression = hints.Task == config.Regression
 	switch isTable := !info.IsDir() && !isLIBSVM(path); {
 	case isTable:
 		draft, err := fromTable(ctx, r, hints)
 		return draft, withFlags(err)
 	case hints.Given():
 		return nil, input.Errorf(path, "", "--label, --ignore, --header and --decimal describe a CSV file, and this is none")
+	case info.IsDir() && r.Table.Regression:
+		return nil, input.Errorf(path, "", "regression needs numeric labels, from a CSV or LIBSVM file, and this is a folder")
 	case info.IsDir():
 		return fromImages(ctx, r)
 	}
-	return fromLIBSVM(ctx, r)
+	draft, err := fromLIBSVM(ctx, r)
+	return draft, withFlags(err)
 }
 
-var sparseRow = regexp.MustCompile(`(?m)^\x{feff}?[ \t]*[-+]?[\d.]+(,\d+)*[ \t]+(qid|\d+):[-+.\deE]+([ \t]+\d+:|[ \t\r]*(#|$))`)
+var sparseRow = regexp.MustCompile(`(?m)^\x{feff}?[ \t]*([-+]?[\d.]+([eE][-+]?\d+)?,)*[-+]?[\d.]+([eE][-+]?\d+)?[ \t]+(qid|\d+):[-+.\deE]+([ \t]+\d+:|[ \t\r]*(#|$))`)
 
 func isLIBSVM(path string) bool {
 	const enough = 64 << 10
@@ -69,27 +79,47 @@ func isLIBSVM(path string) bool {
 	return sparseRow.Match(head)
 }
 
-func newDraft(format, path string, samples int, each string, classes []string) *Draft {
+func newDraft(format, path string, set *dataset.Samples) *Draft {
 	const shown = 6
-	names := strings.Join(classes[:min(len(classes), shown)], ", ")
-	if len(classes) > shown {
+	each := fmt.Sprintf("%d features", set.Shape.Size())
+	if format == load.Images {
+		each = shapeText(set.Shape)
+	}
+	names := strings.Join(set.Classes[:min(len(set.Classes), shown)], ", ")
+	if len(set.Classes) > shown {
 		names += " and more"
 	}
-	return &Draft{
-		Summary: fmt.Sprintf("%d samples of %s, in %d classes: %s", samples, each, len(classes), strings.Join(strings.Fields(names), " ")),
-		keys:    []string{"name: " + format, "train: " + strconv.Quote(filepath.ToSlash(path))},
-		samples: samples,
+	labels := fmt.Sprintf("in %d classes: %s", len(set.Classes), printable(names))
+	if n := len(set.Numbers) / set.Len(); n == 1 {
+		labels = "with a number to predict"
+	} else if n > 1 {
+		labels = fmt.Sprintf("with %d numbers to predict", n)
 	}
+	return &Draft{
+		Summary: fmt.Sprintf("%d samples of %s, %s", set.Len(), each, labels),
+		keys:    []string{"name: " + format, "train: " + strconv.Quote(filepath.ToSlash(path))},
+		samples: set.Len(), regression: set.Numbers != nil,
+	}
+}
+
+// printable makes a user's text fit for a YAML comment, which allows no control characters and has no escapes.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) || unicode.Is(unicode.Cf, r) && r != '\ufeff' {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, strings.Join(strings.Fields(text), " "))
 }
 
 func fromLIBSVM(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 	r.Name = load.LIBSVM
-	sets, err := load.LoadSparse(ctx, load.SparseRequest{Request: r.Request, Train: r.Train})
+	sets, err := load.LoadSparse(ctx, load.SparseRequest{Request: r.Request, Train: r.Train, Regression: r.Table.Regression})
 	if err != nil {
 		return nil, err
 	}
-	d := newDraft(r.Name, r.Train, sets.Train.Len(), fmt.Sprintf("%d features", sets.Train.Width), sets.Train.Classes)
-	d.model, d.solved = "model: logistic\nintercept: true", true
+	d := newDraft(r.Name, r.Train, dataset.RawSparse(sets.Train))
+	d.model, d.solved = fmt.Sprintf("model: %s\nintercept: true", d.linearModel()), true
 	d.addHoldout()
 	return d, nil
 }
@@ -99,7 +129,7 @@ func fromImages(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := newDraft(load.Images, r.Train, train.Len(), shapeText(train.Shape), train.Classes)
+	d := newDraft(load.Images, r.Train, dataset.Raw(train))
 	d.addShape(train.Shape)
 	if test == nil {
 		d.addHoldout()

@@ -1,7 +1,6 @@
 package starter
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -10,23 +9,24 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
 func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, error) {
-	found, err := chooseColumns(ctx, r.Train, hints)
+	found, err := chooseColumns(ctx, r.Train, hints, r.Table.Regression)
 	if err != nil {
 		return nil, err
 	}
 	r.Table, r.Ignore = found.Options, found.ignore
-	sets, schema, err := load.LoadCSV(ctx, r)
+	train, _, schema, err := load.LoadCSV(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	d := newDraft(load.CSV, r.Train, sets.Train.Len(), fmt.Sprintf("%d features", sets.Train.Width), sets.Train.Classes)
-	d.addColumns(schema.Label, r.Ignore)
+	d := newDraft(load.CSV, r.Train, train)
+	d.addColumns(schema.AllLabels(), hints.Labels == nil, r.Ignore)
 	d.Summary += found.remarks
 	if found.Header != "" {
 		d.keys = append(d.keys, commented("header: "+found.Header, "whether the table starts with names"))
@@ -34,12 +34,13 @@ func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, err
 	if found.Decimal != "" {
 		d.keys = append(d.keys, "decimal: "+found.Decimal)
 	}
-	if side, ok := squareOfPixels(sets.Train); ok {
+	if side, ok := squareOfPixels(train); ok {
 		d.Summary += fmt.Sprintf(". The features look like images of %d×%[1]d", side)
 		d.addShape(data.Shape{Channels: 1, Height: side, Width: side})
 	} else {
-		d.model = perceptron
+		d.model = d.perceptron()
 	}
+	d.keys = append(d.keys, commented("standardize: true", "gives each feature mean 0 and deviation 1, for any model"))
 	d.addHoldout()
 	return d, nil
 }
@@ -52,8 +53,8 @@ type roles struct {
 }
 
 // chooseColumns completes the hints with guesses.
-func chooseColumns(ctx context.Context, path string, hints Hints) (roles, error) {
-	found := roles{Options: table.Options{Label: hints.Label, Header: hints.Header, Decimal: hints.Decimal}, ignore: hints.Ignore}
+func chooseColumns(ctx context.Context, path string, hints Hints, regression bool) (roles, error) {
+	found := roles{Options: table.Options{Labels: hints.Labels, Regression: regression, Header: hints.Header, Decimal: hints.Decimal}, ignore: hints.Ignore}
 	file, err := table.Open(path, found.Options)
 	if err != nil {
 		return found, err
@@ -68,16 +69,25 @@ func chooseColumns(ctx context.Context, path string, hints Hints) (roles, error)
 	if err != nil {
 		return found, err
 	}
-	likely := slices.DeleteFunc(table.LikelyLabels(columns), func(name string) bool { return slices.Contains(hints.Ignore, name) })
-	if found.Label = cmp.Or(hints.Label, cmp.Or(likely...)); found.Label == "" {
-		return found, input.Errorf(path, "", "no column looks like one of classes; name it with --label")
+	likely := slices.DeleteFunc(table.LikelyLabels(columns, regression), func(name string) bool { return slices.Contains(hints.Ignore, name) })
+	switch {
+	case len(found.Labels) > 1 && !regression: // as with any flag, the last one counts
+		found.Labels = found.Labels[len(found.Labels)-1:]
+	case len(found.Labels) == 1 && regression && !slices.Contains(file.Columns(), found.Labels[0]):
+		found.Labels = strings.Split(found.Labels[0], ",")
+	case found.Labels == nil && len(likely) > 0:
+		found.Labels = likely[:1]
+	case found.Labels == nil && regression:
+		return found, input.Errorf(path, "", "no column holds numbers to predict")
+	case found.Labels == nil:
+		return found, input.Errorf(path, "", "no column looks like one of classes; name it with --label, or pass --task regression to predict an amount")
 	}
-	given, err := file.Describe(found.Label, hints.Ignore)
+	given, err := file.Describe(found.Labels, hints.Ignore)
 	if err != nil {
 		return found, err
 	}
-	settled := map[string]bool{given.Label: true}
-	for _, name := range given.Ignored {
+	settled := map[string]bool{}
+	for _, name := range slices.Concat(given.AllLabels(), given.Ignored) {
 		settled[name] = true
 	}
 	open := slices.DeleteFunc(columns, func(c table.Column) bool { return settled[c.Name] })
@@ -113,12 +123,17 @@ func (r *roles) sift(path string, columns []table.Column) error {
 		strings.Join(counts, "; "))
 }
 
+var taskKey = regexp.MustCompile(`task(:| is) regression`)
+
 var tableKey = regexp.MustCompile(`\bdata\.(label|ignore|header|decimal)\b`)
 
 // withFlags adds to advice that is meant for a config, which there is none of yet.
 func withFlags(err error) error {
 	if err == nil {
 		return nil
+	}
+	if taskKey.MatchString(err.Error()) {
+		err = fmt.Errorf("%w\nFor init, task: regression is the flag --task regression", err)
 	}
 	if keys := tableKey.FindAllStringSubmatch(err.Error(), -1); keys != nil {
 		return fmt.Errorf("%w\nFor init, data.%s is the flag --%[2]s", err, keys[len(keys)-1][1])
@@ -127,12 +142,13 @@ func withFlags(err error) error {
 }
 
 // squareOfPixels reports whether a set is as wide as a square image, and holds only bytes.
-func squareOfPixels(set *data.Sparse) (side int, ok bool) {
-	if side = int(math.Sqrt(float64(set.Width))); side*side != set.Width || side < smallestConvolved {
+func squareOfPixels(set *dataset.Samples) (side int, ok bool) {
+	if side = int(math.Sqrt(float64(set.Shape.Size()))); side*side != set.Shape.Size() || side < smallestConvolved {
 		return 0, false
 	}
+	values := make([]float64, side*side)
 	for row := range set.Len() {
-		_, values := set.Row(row)
+		set.Features.Read(values, row)
 		if slices.ContainsFunc(values, func(x float64) bool { return x < 0 || x > math.MaxUint8 || x != math.Trunc(x) }) {
 			return 0, false
 		}

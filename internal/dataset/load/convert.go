@@ -21,36 +21,3 @@ func head(s *data.Set, n int) *data.Set {
 	}
 	return &first
 }
-
-// Sparse returns the samples as a network sees them: standardised, and flattened channel by channel.
-func Sparse(s *data.Set) *data.Sparse {
-	const blockSize = 1 << 16
-	size, channels := s.Shape.Size(), s.Shape.Channels
-	area := s.Shape.Height * s.Shape.Width
-	sparse := &data.Sparse{Width: size, Labels: s.Labels, Classes: s.Classes}
-	var (
-		indices, ends []int32
-		values        []float64
-	)
-	for i := range s.Len() {
-		for j := range size {
-			c := j / area
-			if x := (valueAt(s, i*size+j%area*channels+c) - s.Mean[c]) / s.Std[c]; x != 0 {
-				indices, values = append(indices, int32(j)), append(values, x)
-			}
-		}
-		ends = append(ends, int32(len(indices)))
-		if len(indices) >= blockSize || i == s.Len()-1 {
-			sparse.Append(slices.Clone(indices), slices.Clone(values), ends)
-			indices, values, ends = indices[:0], values[:0], ends[:0]
-		}
-	}
-	return sparse
-}
-
-func valueAt(s *data.Set, position int) float64 {
-	if s.Pixels != nil {
-		return float64(s.Pixels[position]) / 255
-	}
-	return float64(s.Values[position])
-}

@@ -29,8 +29,9 @@ type OwnRequest struct {
 	Request
 	Train, Test string // Test may be empty
 
-	Table  table.Options
-	Ignore []string
+	Table   table.Options
+	Classes []string // of a table, if they are a trained model's
+	Ignore  []string
 
 	Shape       data.Shape // of images; a zero field is taken from them
 	SkipDamaged bool       // leave out images that cannot be read
@@ -42,6 +43,7 @@ type OwnRequest struct {
 type classList struct {
 	numbers map[string]int32
 	closed  []string // the names in their final order, once no class can be added
+	valued  bool     // 2E1 is sorted as 20, which is the order that stored runs on tables have
 }
 
 // number returns false for a class that cannot be added.
@@ -57,9 +59,26 @@ func (c *classList) number(name string) (int32, bool) {
 	return c.numbers[name], true
 }
 
+// byValue finds the only class that has a name's value, as 7 has that of 007.
+func (c *classList) byValue(name string) (int32, bool) {
+	value := table.ByValue(name)
+	same := func(class string) bool { return table.ByValue(class) == value }
+	at := slices.IndexFunc(c.closed, same)
+	if at < 0 || slices.ContainsFunc(c.closed[at+1:], same) {
+		return 0, false
+	}
+	c.numbers[name] = int32(at)
+	return int32(at), true
+}
+
 // close sorts the classes, and renumbers labels to match.
 func (c *classList) close(path string, labels []int32) error {
-	c.closed = slices.SortedFunc(maps.Keys(c.numbers), compareClasses)
+	c.closed = slices.SortedFunc(maps.Keys(c.numbers), func(a, b string) int {
+		if c.valued {
+			return cmp.Or(compareClasses(table.ByValue(a), table.ByValue(b)), cmp.Compare(a, b))
+		}
+		return compareClasses(a, b)
+	})
 	if len(c.closed) == 1 {
 		return input.Errorf(path, "", "all %d samples read have the label %q: a single class, and training needs two or more", len(labels), c.closed[0])
 	}

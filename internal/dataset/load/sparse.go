@@ -75,6 +75,8 @@ type SparseRequest struct {
 
 	Layout  *svmlight.Layout // a trained model's; nil to take it from the files
 	Threads int
+
+	Regression bool // the labels are numbers to predict
 }
 
 // SparseSets is what LoadSparse has read.
@@ -89,13 +91,13 @@ func LoadSparse(ctx context.Context, r SparseRequest) (sets SparseSets, err erro
 	if err != nil {
 		return sets, err
 	}
-	train, err := svmlight.Read(ctx, trainPath, svmlight.Options{Limit: r.Limit, Threads: r.Threads})
+	train, err := svmlight.Read(ctx, trainPath, svmlight.Options{Limit: r.Limit, Threads: r.Threads, Regression: r.Regression})
 	if err != nil {
 		return sets, err
 	}
 	test := &svmlight.Part{}
 	if testPath != "" {
-		if test, err = svmlight.Read(ctx, testPath, svmlight.Options{Limit: r.TestLimit, Threads: r.Threads}); err != nil {
+		if test, err = svmlight.Read(ctx, testPath, svmlight.Options{Limit: r.TestLimit, Threads: r.Threads, Regression: r.Regression}); err != nil {
 			return sets, err
 		}
 	}

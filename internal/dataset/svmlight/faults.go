@@ -18,7 +18,7 @@ func isQueryID(word []byte) bool {
 func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
 
 // labelFault says why a row does not start with a label.
-func labelFault(row []byte) error {
+func labelFault(row []byte, regression bool) error {
 	word := string(wordAt(row, 0))
 	value, err := strconv.ParseFloat(word, 64)
 	switch {
@@ -30,12 +30,14 @@ func labelFault(row []byte) error {
 		return fmt.Errorf("the row starts with the feature %s and has no label", quote(word))
 	case strings.ContainsAny(word, ",;") && !bytes.Contains(row, []byte(":")):
 		return fmt.Errorf("%s looks like CSV or a multi-label row; a row is written `label index:value ...`", quote(word))
+	case regression:
+		return fmt.Errorf("the label %s is not a number within ±3.4e38, or several with commas between", quote(word))
 	case strings.Contains(word, ","):
-		return fmt.Errorf("%s: multi-label rows are not supported; a row has one label, a whole number", quote(word))
+		return fmt.Errorf("%s: multi-label rows are not supported; a row has one label, a whole number, unless task is regression", quote(word))
 	case err == nil && math.IsNaN(value):
 		return errors.New("the label is NaN")
 	case err == nil:
-		return fmt.Errorf("the label %s is not a whole number of up to 15 digits; labels name classes, and regression is not supported", quote(word))
+		return fmt.Errorf("the label %s is not a whole number of up to 15 digits; labels name classes, unless task is regression", quote(word))
 	}
 	return fmt.Errorf("the label %s is not a number; a row is written `label index:value ...`, and a comment starts with #", quote(word))
 }

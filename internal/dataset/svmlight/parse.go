@@ -17,6 +17,9 @@ type piece struct {
 	ends    []int32
 	labels  []int32 // positions in distinct
 
+	targets []float64 // in place of labels, for regression
+	widths  []label   // how many a row has, wherever that changes
+
 	distinct []label
 	maxIndex int
 	zeroLine int // the first with index 0, if any
@@ -58,7 +61,7 @@ type parser struct {
 	path string
 	keep func(row int) bool
 
-	labelOptional bool
+	labelOptional, regression bool
 
 	indices      []int32
 	values       []float64
@@ -111,18 +114,9 @@ func endsWord(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '
 
 // row parses text, which ends in \n.
 func (p *parser) row(text []byte, line int, into *piece) error {
-	value, at, ok := number(text, 0)
-	if !ok && p.labelOptional && bytes.Contains(wordAt(text, 0), []byte(":")) {
-		value, at, ok = 0, 0, true
-	}
-	if !ok || value != math.Trunc(value) || math.Abs(value) > 1<<53 {
-		return labelFault(text)
-	}
-	position, seen := p.positions[int64(value)]
-	if !seen {
-		position = int32(len(into.distinct))
-		p.positions[int64(value)] = position
-		into.distinct = append(into.distinct, label{int64(value), line})
+	at, err := p.label(text, line, into)
+	if err != nil {
+		return err
 	}
 	start := len(p.indices)
 	ascending, err := p.features(text, at)
@@ -139,8 +133,45 @@ func (p *parser) row(text []byte, line int, into *piece) error {
 			into.zeroLine = line
 		}
 	}
-	p.ends, p.labels = append(p.ends, int32(len(p.indices))), append(p.labels, position)
+	p.ends = append(p.ends, int32(len(p.indices)))
 	return nil
+}
+
+// label parses the first word of a row, and returns where it ends.
+func (p *parser) label(text []byte, line int, into *piece) (end int, err error) {
+	switch {
+	case p.labelOptional && bytes.Contains(wordAt(text, 0), []byte(":")):
+		return 0, nil
+	case p.regression:
+		return into.addTargets(text, line)
+	}
+	value, end, ok := number(text, 0)
+	if !ok || value != math.Trunc(value) || math.Abs(value) >= 1<<53 { // a larger one may have been rounded
+		return 0, labelFault(text, false)
+	}
+	position, seen := p.positions[int64(value)]
+	if !seen {
+		position = int32(len(into.distinct))
+		p.positions[int64(value)] = position
+		into.distinct = append(into.distinct, label{int64(value), line})
+	}
+	p.labels = append(p.labels, position)
+	return end, nil
+}
+
+func (p *piece) addTargets(text []byte, line int) (end int, err error) {
+	word, width := wordAt(text, 0), int64(0)
+	for part := range bytes.SplitSeq(word, []byte(",")) {
+		value, _, ok := anyNumber(part, 0)
+		if !ok || math.Abs(value) > math.MaxFloat32 {
+			return 0, labelFault(text, true)
+		}
+		p.targets, width = append(p.targets, value), width+1
+	}
+	if n := len(p.widths); n == 0 || p.widths[n-1].value != width {
+		p.widths = append(p.widths, label{width, line})
+	}
+	return len(word), nil
 }
 
 // features parses the index:value words of text from a position on.

@@ -42,7 +42,7 @@ func Read(ctx context.Context, path string, o Options) (*Part, error) {
 	var running sync.WaitGroup
 	for range cmp.Or(max(o.Threads, 0), runtime.GOMAXPROCS(0)) {
 		running.Go(func() {
-			p := parser{path: path, keep: o.Keep}
+			p := parser{path: path, keep: o.Keep, regression: o.Regression}
 			var c chunk
 			for ctx.Err() == nil && source.next(&c) {
 				if c.piece.err = p.parse(c); c.piece.err != nil {
@@ -177,6 +177,9 @@ func (s *chunker) part() (*Part, error) {
 		}
 		summary.ZeroIndex = summary.ZeroIndex || p.zeroLine > 0
 		summary.MaxIndex = max(summary.MaxIndex, p.maxIndex)
+		if summary.Targets == 0 && p.widths != nil {
+			summary.Targets = int(p.widths[0].value)
+		}
 		for _, l := range p.distinct {
 			if !labels[l.value] {
 				labels[l.value] = true

@@ -12,10 +12,10 @@ import (
 // messages. A part's Summary has the Path, Rows and MaxIndex of that part alone. The first fault ends the sequence.
 //
 // Unless labelled is set, a row may start with a feature.
-func Scan(path string, text io.Reader, labelled bool) iter.Seq2[*Part, error] {
+func Scan(path string, text io.Reader, labelled, regression bool) iter.Seq2[*Part, error] {
 	return func(yield func(*Part, error) bool) {
 		source := &chunker{path: path, text: text, limit: math.MaxInt, line: 1}
-		p := parser{path: path, labelOptional: !labelled}
+		p := parser{path: path, labelOptional: !labelled, regression: regression}
 		for c := (chunk{}); source.next(&c); source.pieces = nil {
 			if err := p.parse(c); err != nil {
 				yield(nil, err)

@@ -1,6 +1,8 @@
-// Package svmlight reads classification data in the LIBSVM (SVMlight) text format: a row a line, as
+// Package svmlight reads data in the LIBSVM (SVMlight) text format: a row a line, as
 //
 //	label index:value index:value ...
+//
+// For regression the label is a number, or several with commas between.
 //
 // What the numbers mean depends on all the rows of all the files: indices may start at 0 or 1, and the labels
 // that occur are the classes. So Read gives a Part, Agree makes a Layout from the Summaries of all parts, and
@@ -8,6 +10,7 @@
 package svmlight
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -33,6 +36,8 @@ type Options struct {
 	Keep func(row int) bool
 
 	Threads int
+
+	Regression bool // the labels are numbers to predict
 }
 
 // Summary is what must be known of some rows of a file to agree on a Layout. It is small, and fit for JSON.
@@ -42,6 +47,7 @@ type Summary struct {
 	ZeroIndex bool    // index 0 occurs
 	MaxIndex  int     // 0 if there is none
 	Labels    []int64 // ascending
+	Targets   int     // the numbers in the first row's label, for regression
 }
 
 // Merge returns the summary of two parts of one file.
@@ -50,7 +56,7 @@ func (s Summary) Merge(other Summary) Summary {
 	slices.Sort(labels)
 	return Summary{
 		Path: max(s.Path, other.Path), Rows: max(s.Rows, other.Rows), Labels: slices.Compact(labels),
-		ZeroIndex: s.ZeroIndex || other.ZeroIndex, MaxIndex: max(s.MaxIndex, other.MaxIndex),
+		ZeroIndex: s.ZeroIndex || other.ZeroIndex, MaxIndex: max(s.MaxIndex, other.MaxIndex), Targets: cmp.Or(s.Targets, other.Targets),
 	}
 }
 
@@ -59,12 +65,13 @@ type Layout struct {
 	Base    int      // the index of the first feature: 0 or 1
 	Width   int      // the number of features
 	Classes []string // the labels, ascending
+	Targets int      // in their place, the numbers in each label
 }
 
 // Agree gives one layout to a training and a test file. The zero Summary stands for no test file.
 func Agree(train, test Summary) (Layout, error) {
 	both := train.Merge(test)
-	layout := Layout{Base: 1, Width: both.MaxIndex}
+	layout := Layout{Base: 1, Width: both.MaxIndex, Targets: train.Targets}
 	if both.ZeroIndex {
 		layout.Base, layout.Width = 0, both.MaxIndex+1
 	}
@@ -72,7 +79,7 @@ func Agree(train, test Summary) (Layout, error) {
 		layout.Classes = append(layout.Classes, strconv.FormatInt(label, 10))
 	}
 	switch classes := len(layout.Classes); {
-	case classes == 0:
+	case classes == 0 && train.Targets == 0:
 		return Layout{}, input.Wrap(train.Path, errNoRows)
 	case classes == 1:
 		return Layout{}, input.Errorf(train.Path, "", "all %d rows read have the label %s: a single class, and training needs two or more",
@@ -116,7 +123,7 @@ type Part struct {
 }
 
 // Set turns the part into a set, and leaves it empty. Features beyond the layout's width are dropped. A label
-// that is not one of its classes is an error; with no classes, the labels are not looked at and the set has none.
+// that is not one of its classes is an error; with no classes or targets, the labels are not looked at and the set has none.
 func (p *Part) Set(layout Layout) (*data.Sparse, error) {
 	classes := make(map[int64]int32, len(layout.Classes))
 	for i, name := range layout.Classes {
@@ -141,6 +148,13 @@ func (p *Part) Set(layout Layout) (*data.Sparse, error) {
 			for _, label := range piece.labels {
 				set.Labels = append(set.Labels, known[label])
 			}
+		}
+		if layout.Targets > 0 {
+			if at := slices.IndexFunc(piece.widths, func(w label) bool { return int(w.value) != layout.Targets }); at >= 0 {
+				return nil, input.Errorf(p.Summary.Path, place(piece.widths[at].line),
+					"the label has %d numbers, and the first training row's has %d", piece.widths[at].value, layout.Targets)
+			}
+			set.Targets = append(set.Targets, piece.targets...)
 		}
 		piece.fit(layout)
 		set.Append(piece.indices, piece.values, piece.ends)

@@ -125,10 +125,15 @@ const (
 	hasLabelName = 8
 )
 
-// LikelyLabels lists the columns that look like one of classes, the likeliest first, for a person to confirm.
-func LikelyLabels(columns []Column) (names []string) {
+// LikelyLabels lists the columns that look like one of classes, or of amounts for regression, the likeliest first,
+// for a person to confirm.
+func LikelyLabels(columns []Column, regression bool) (names []string) {
 	score := func(c Column) int {
 		switch {
+		case regression && (c.IsText() || c.IsEmpty() || c.IsKey):
+			return 0
+		case regression:
+			return max(c.likeness, isFirst) // an amount seldom comes first
 		case !c.looksLikeClasses() && c.likeness != hasLabelName:
 			return 0
 		case c.IsText():
@@ -148,7 +153,7 @@ func LikelyLabels(columns []Column) (names []string) {
 // looksLikeClasses reports whether the column repeats a few words or whole numbers.
 func (c Column) looksLikeClasses() bool {
 	for name := range c.values {
-		if isNumber(name) && strings.ContainsAny(name, ".,") {
+		if isNumber(name) && strings.ContainsAny(ByValue(name), ".,") {
 			return false
 		}
 	}

@@ -25,7 +25,7 @@ func (o *outline) hasHeader(options Options) (header, sure bool) {
 		switch name := fold(cell); {
 		case isNumber(cell):
 			numbers++
-		case name != "" && (name == fold(options.Label) || isLabelName(name)) && !o.recurs(c):
+		case name != "" && (options.isLabel(name) || isLabelName(name)) && !o.recurs(c):
 			return true, true
 		case c < o.width && o.numeric[c] && !isMissing(cell):
 			words++
@@ -38,6 +38,10 @@ func (o *outline) hasHeader(options Options) (header, sure bool) {
 		return true, false
 	}
 	return o.hasHeaderOfNumbers()
+}
+
+func (o Options) isLabel(folded string) bool {
+	return slices.ContainsFunc(o.Labels, func(label string) bool { return fold(label) == folded })
 }
 
 // repeatsNames reports whether the first record holds all the names, and hardly by chance.

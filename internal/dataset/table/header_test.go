@@ -81,11 +81,11 @@ func TestOrdinaryRowsAreNotTakenForHeaders(t *testing.T) {
 func TestRowNamesWithoutQuotes(t *testing.T) {
 	for rows, want := range map[string]string{"I\tF\tW": "[a]", "carI\tF\tW": "[a]", "F\tF\tW": "differ in length"} {
 		text := "a\tlabel\n" + rowsOf(rows, rand.New(rand.NewPCG(1, 2)))
-		_, err := read(t, text, Options{Label: "label"}, nil)
+		_, err := read(t, text, Options{Labels: []string{"label"}}, nil)
 		got := fmt.Sprint(err)
 		if err == nil {
 			f, _ := Read("t.csv", strings.NewReader(text), Options{})
-			schema, _ := f.Describe("label", nil)
+			schema, _ := f.Describe([]string{"label"}, nil)
 			got = fmt.Sprint(schema.Features())
 		}
 		if !strings.Contains(got, want) {

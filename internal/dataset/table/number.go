@@ -3,7 +3,6 @@ package table
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -167,13 +166,13 @@ func (n *numbers) read(cell string) (float64, error) {
 	case len(cell) > maxCell:
 		return 0, fmt.Errorf("the cell is longer than the limit of %d bytes", maxCell)
 	case blank(cell):
-		return 0, errors.New("the cell is empty; fill it in, drop the row, or name the column in data.ignore")
+		return 0, errors.New("the cell is empty")
 	case isMissing(cell):
-		return 0, fmt.Errorf("%s marks a missing value; fill it in, drop the row, or name the column in data.ignore", quote(cell))
+		return 0, fmt.Errorf("%s marks a missing value", quote(cell))
 	case isNumber(cell):
 		return 0, fmt.Errorf("%s does not have the decimal %s of the file's other numbers", quote(cell), n.mark)
 	}
-	return 0, fmt.Errorf("%s is not a finite number; if the column is not a feature, name it in data.ignore", quote(cell))
+	return 0, fmt.Errorf("%s is not a finite number", quote(cell))
 }
 
 // settle takes the mark from a number. In 1.234 or 1,234 it must be the one that goes with the separator.
@@ -198,21 +197,4 @@ func isMissing(cell string) bool {
 		return true
 	}
 	return false
-}
-
-// className spells a label in one way, so that 1, +1 and 1.0 are one class, and so are TRUE and True.
-func className(cell string) string {
-	text := tidy(cell)
-	if whole, err := strconv.ParseInt(text, 10, 64); err == nil {
-		return strconv.FormatInt(whole, 10)
-	}
-	if strings.EqualFold(text, "true") || strings.EqualFold(text, "false") {
-		return strings.ToLower(text)
-	}
-	const exact = 1 << 53
-	value, ok := plain(strings.NewReplacer(",", ".", "−", "-").Replace(text), Point)
-	if ok && value == math.Trunc(value) && math.Abs(value) < exact {
-		return strconv.FormatInt(int64(value), 10)
-	}
-	return text
 }

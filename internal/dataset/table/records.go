@@ -57,12 +57,14 @@ func (l *lineEnds) Read(p []byte) (int, error) {
 	return len(kept), err
 }
 
-// rationed bounds a row, which encoding/csv would hold however long it is.
+// rationed bounds a row, which encoding/csv would hold however long it is, and keeps its text.
 type rationed struct {
 	io.Reader
 	separator  []byte
 	row, total int64
 	separators int
+
+	text []byte // what has been read, from the start of the latest record
 }
 
 func (r *rationed) Read(p []byte) (int, error) {
@@ -77,6 +79,7 @@ func (r *rationed) Read(p []byte) (int, error) {
 	}
 	n, err := r.Reader.Read(p[:min(len(p), readAhead)])
 	r.row, r.total = r.row+int64(n), r.total+int64(n)
+	r.text = append(r.text, p[:n]...)
 	r.separators += bytes.Count(p[:n], r.separator)
 	return n, err
 }
@@ -104,6 +107,12 @@ type splitter struct {
 	source *rationed
 	csv    *csv.Reader
 	line   int // of the latest record
+
+	text   []byte      // of the latest record
+	parser *csv.Reader // that read it
+
+	emptyRows int // passed over: lines of separators alone
+	bareQuote int // the latest line with a quote inside a cell that is not quoted
 }
 
 func newSplitter(path string, text io.Reader, separator rune) *splitter {
@@ -119,16 +128,42 @@ func (s *splitter) next() (record, error) {
 	s.source.row = 0
 	for {
 		s.source.separators = 0
-		cells, err := s.csv.Read()
+		cells, err := s.read()
 		if err != nil {
 			return record{}, s.explain(err)
 		}
-		s.line, _ = s.csv.FieldPos(0)
 		const endOfFile = "\x1a" // as DOS tools mark it
 		if r := (record{s.line, cells}); r.filled() > 0 && cells[0] != endOfFile {
 			return r, nil
 		}
+		if len(cells) > 1 {
+			s.emptyRows++
+		}
 	}
+}
+
+// read takes 5" pipe as it stands. LazyQuotes on all rows would also let an open quote swallow those after it.
+func (s *splitter) read() ([]string, error) {
+	start := s.csv.InputOffset()
+	cells, err := s.csv.Read()
+	length := s.csv.InputOffset() - start
+	s.text, s.source.text, s.parser = bytes.TrimLeft(s.source.text[:length], "\n"), s.source.text[length:], s.csv
+	if err == nil {
+		s.line, _ = s.csv.FieldPos(0)
+	} else if bad, ok := errors.AsType[*csv.ParseError](err); ok && errors.Is(err, csv.ErrBareQuote) {
+		s.line, s.bareQuote, s.parser = bad.StartLine, bad.StartLine, csv.NewReader(bytes.NewReader(s.text))
+		s.parser.Comma, s.parser.TrimLeadingSpace, s.parser.LazyQuotes = s.csv.Comma, s.csv.TrimLeadingSpace, true
+		return s.parser.Read()
+	}
+	return cells, err
+}
+
+// isQuoted reports whether a cell of the latest record was written in quotes.
+func (s *splitter) isQuoted(cell int) bool {
+	first, _ := s.parser.FieldPos(0)
+	line, column := s.parser.FieldPos(cell)
+	text := bytes.Split(s.text, []byte("\n"))[line-first]
+	return bytes.HasPrefix(text[min(column-1, len(text)):], []byte(`"`))
 }
 
 func (s *splitter) explain(err error) error {

@@ -15,13 +15,46 @@ import (
 
 // Schema is the columns of a training file, and their roles.
 type Schema struct {
-	Columns []string // all, in the file's order; one with no name is "column N"
-	Label   string
-	Ignored []string
+	Columns []string `json:"columns,omitempty"` // all, in the file's order; one with no name is "column N"
+	Label   string   `json:"label,omitempty"`   // the column of classes
+	Labels  []string `json:"labels,omitempty"`  // in its place, the columns of numbers to predict
+	Ignored []string `json:"ignored,omitempty"`
+}
+
+// AllLabels is Label or Labels.
+func (s Schema) AllLabels() []string {
+	if s.Label != "" {
+		return []string{s.Label}
+	}
+	return s.Labels
+}
+
+// WithLabels returns the schema for a file that calls the labels by other names.
+func (s Schema) WithLabels(names []string) Schema {
+	old, features := s.AllLabels(), s.Features()
+	if len(names) != len(old) || !s.Named() || slices.ContainsFunc(names, func(name string) bool { return slices.Contains(features, name) }) {
+		return s
+	}
+	s.Columns = slices.Clone(s.Columns)
+	for c, column := range s.Columns {
+		if i := slices.Index(old, column); i >= 0 {
+			s.Columns[c] = names[i]
+		}
+	}
+	s.setLabels(names, s.Label == "")
+	return s
+}
+
+func (s *Schema) setLabels(names []string, regression bool) {
+	if regression {
+		s.Labels = names
+	} else {
+		s.Label = names[0]
+	}
 }
 
 // Features lists the columns that a model takes, in its order.
-func (s Schema) Features() []string { return s.without(append([]string{s.Label}, s.Ignored...)...) }
+func (s Schema) Features() []string { return s.without(slices.Concat(s.AllLabels(), s.Ignored)...) }
 
 func (s Schema) without(names ...string) []string {
 	dropped := map[string]bool{}
@@ -121,8 +154,8 @@ func (f finder) chosen(name string) (int, error) {
 	return f.one(name)
 }
 
-// Describe gives the file's columns their roles, for training. label may be empty, if the file makes it plain.
-func (f *File) Describe(label string, ignore []string) (Schema, error) {
+// Describe gives the file's columns their roles, for training. labels may be nil, if the file makes it plain.
+func (f *File) Describe(labels, ignore []string) (Schema, error) {
 	s, find := Schema{Columns: f.names}, newFinder(f.names)
 	ignored := slices.Clone(f.spare)
 	for _, name := range ignore {
@@ -132,24 +165,33 @@ func (f *File) Describe(label string, ignore []string) (Schema, error) {
 		}
 		ignored[c] = true
 	}
-	c, err := f.findLabel(find, label, ignored)
-	if err != nil {
-		return s, err
+	if labels == nil {
+		labels = []string{""}
 	}
-	if ignored[c] && !f.spare[c] {
-		return s, f.errorf("%q is both in data.label and in data.ignore", f.names[c])
+	var names []string
+	for _, label := range labels {
+		c, err := f.findLabel(find, label, ignored)
+		if err != nil {
+			return s, err
+		}
+		switch name, twin := f.names[c], slices.Index(f.names, f.repeats[f.names[c]]); {
+		case ignored[c] && !f.spare[c]:
+			return s, f.errorf("%q is both in data.label and in data.ignore", name)
+		case slices.Contains(names, name):
+			return s, f.errorf("%q is twice in data.label", name)
+		case twin >= 0 && !ignored[twin]: // a copy of the label would give it away
+			return s, f.errorf("columns %d and %d are both called %q, which is the label; name %q in data.ignore", c+1, twin+1, name, f.names[twin])
+		}
+		names, ignored[c] = append(names, f.names[c]), false
 	}
-	s.Label, ignored[c] = f.names[c], false
+	s.setLabels(names, f.options.Regression)
 	for c, name := range f.names {
 		if ignored[c] {
 			s.Ignored = append(s.Ignored, name)
 		}
-		if _, err := find.one(name); err != nil {
-			return s, f.errorf("%w", err)
-		}
 	}
 	if len(s.Features()) == 0 {
-		return s, f.errorf("there is no column of features beside the label %q; cells are separated by commas, semicolons or tabs", s.Label)
+		return s, f.errorf("there is no column of features beside the label %q; cells are separated by commas, semicolons or tabs", names[0])
 	}
 	return s, nil
 }
@@ -167,7 +209,7 @@ func (f *File) findLabel(find finder, label string, ignored []bool) (int, error)
 		if !ignored[c] && isLabelName(fold(name)) {
 			named = append(named, c)
 		}
-		if !ignored[c] && !f.IsNumeric(c) {
+		if !ignored[c] && !f.IsNumeric(c) && !f.options.Regression {
 			text = append(text, c)
 		}
 	}
@@ -194,10 +236,10 @@ func (f *File) Match(s Schema) error {
 		}
 	}
 	find := newFinder(names)
-	f.features, f.label = nil, -1
+	f.features, f.labels, f.lacking = nil, nil, ""
 	taken := make([]bool, len(names))
 	for _, name := range s.Features() {
-		c, err := find.one(name)
+		c, err := f.column(find, s, name)
 		if err == nil && taken[c] {
 			err = fmt.Errorf("%w %q; the columns are %s", errNoColumn, name, list(names))
 		}
@@ -206,14 +248,33 @@ func (f *File) Match(s Schema) error {
 		}
 		f.features, taken[c] = append(f.features, c), true
 	}
-	if c, err := find.one(s.Label); err == nil && !taken[c] {
-		f.label = c
-	} else if err != nil && !errors.Is(err, errNoColumn) {
-		return f.errorf("%w", err)
+	for _, name := range s.AllLabels() {
+		if c, err := f.column(find, s, name); err == nil && !taken[c] {
+			f.labels = append(f.labels, c)
+		} else if f.lacking = name; err != nil && !errors.Is(err, errNoColumn) {
+			return f.errorf("%w", err)
+		}
+	}
+	if f.lacking != "" {
+		f.labels = nil
 	}
 	f.values = make([]float64, len(f.features))
-	f.findMark()
+	if f.findMark(f.features); f.options.Regression {
+		f.findMark(f.labels)
+	}
 	return nil
+}
+
+// column refuses a name that this file repeats and the training file did not.
+func (f *File) column(find finder, s Schema, name string) (int, error) {
+	c, err := find.one(name)
+	if err != nil || !s.Named() {
+		return c, err
+	}
+	if twin, ok := f.repeats[f.names[c]]; ok && !slices.Contains(s.Columns, twin) {
+		return -1, fmt.Errorf("columns %d and %d are both called %q; rename one", c+1, slices.Index(f.names, twin)+1, name)
+	}
+	return c, nil
 }
 
 // borrowNames names the columns after the one selection of the schema's that has as many.
@@ -223,7 +284,7 @@ func (f *File) borrowNames(s Schema) ([]string, error) {
 	}
 	width := len(f.spare) - countFunc(f.spare, isTrue)
 	var fitting []string
-	for _, names := range [][]string{s.Columns, s.without(s.Label), s.without(s.Ignored...), s.Features()} {
+	for _, names := range [][]string{s.Columns, s.without(s.AllLabels()...), s.without(s.Ignored...), s.Features()} {
 		if len(names) != width {
 			continue
 		}

@@ -23,9 +23,12 @@ import (
 type Options struct {
 	Header  string // "true" or "false"; anything else to detect it
 	Decimal string // Point or Comma; anything else to detect it
-	Label   string // the label's name, if known: a line that holds it is a header
 
-	Names []string // of the features, if known: so is a line that holds them all
+	Labels []string // their names, if known: a line that holds one is a header
+	Names  []string // of the features, if known: so is a line that holds them all
+
+	Regression bool // the labels are numbers
+	Trained    bool // a model has fixed the features, so none can be left out
 }
 
 // File is an open table.
@@ -35,29 +38,37 @@ type File struct {
 	// GuessedHeader is the Options.Header that was assumed, if the file left that in doubt.
 	GuessedHeader string
 
+	options Options
+	noted   map[string]bool // the formats of noteOnce
+
 	path   string
 	closer io.Closer
 	rows   *splitter
 	sample []record // the first rows
 	start  int      // the line of the header, or else of the first row
 
-	header       []string // its cells; nil if there is none
-	headerRecurs bool
-	names        []string
-	spare        []bool // by column: an index, or empty
+	header  []string // its cells; nil if there is none
+	names   []string
+	repeats map[string]string // by a name that the header has twice, what the second column is called
+	spare   []bool            // by column: an index, or empty
 
 	encodings encodings
 	numbers   numbers
 	features  []int
-	label     int // -1 for none
-	values    []float64
+	labels    []int  // nil unless the file has them all
+	lacking   string // a label that it does not have
+
+	latest record
+	number int // of the latest row
+	values []float64
 }
 
 // Row is one sample.
 type Row struct {
 	Line   int
+	Number int       // from 1. It counts the rows whose cells are all empty, which Next passes over, but not blank lines
 	Values []float64 // in the order of Schema.Features; overwritten by the next row
-	Label  string    // empty if the file has no label column, or the cell marks a missing value
+	Label  string    // empty if the file has no label column, or the cell marks a missing value, or in regression
 }
 
 // ErrNoRows is the cause when a file has nothing below its header.
@@ -99,7 +110,7 @@ func Read(path string, text io.Reader, options Options) (*File, error) {
 	if !declared {
 		separator = findSeparator(whole)
 	}
-	f := &File{path: path, label: -1, numbers: numbers{separator: separator}}
+	f := &File{path: path, options: options, noted: map[string]bool{}, numbers: numbers{separator: separator}}
 	if options.Decimal == Point || options.Decimal == Comma {
 		f.numbers.mark = options.Decimal
 	}
@@ -111,7 +122,7 @@ func Read(path string, text io.Reader, options Options) (*File, error) {
 	if len(records) == 0 {
 		return nil, f.whyEmpty()
 	}
-	return f, f.layOut(newOutline(records), whole, options)
+	return f, f.layOut(newOutline(records), whole)
 }
 
 // whyEmpty reads on, to the fault that kept the first rows from being seen.
@@ -127,7 +138,8 @@ func (f *File) whyEmpty() error {
 }
 
 // layOut finds the header and names the columns.
-func (f *File) layOut(o outline, head []byte, options Options) error {
+func (f *File) layOut(o outline, head []byte) error {
+	options := f.options
 	above := len(o.records)
 	o.skipTitles()
 	first := o.records[0]
@@ -167,7 +179,28 @@ func (f *File) layOut(o outline, head []byte, options Options) error {
 			f.names[c] = unnamed(c)
 		}
 	}
+	f.renameRepeats()
 	return nil
+}
+
+// renameRepeats calls a second width width.1, as pandas and R do.
+func (f *File) renameRepeats() {
+	taken, seen := map[string]bool{}, map[string]int{}
+	for _, name := range f.names {
+		taken[name] = true
+	}
+	f.repeats = map[string]string{}
+	for c, name := range f.names {
+		if seen[name] == 0 {
+			seen[name] = 1
+			continue
+		}
+		for ; taken[f.names[c]]; seen[name]++ {
+			f.names[c] = name + "." + strconv.Itoa(seen[name])
+		}
+		taken[f.names[c]], f.repeats[name] = true, cmp.Or(f.repeats[name], f.names[c])
+		f.noteOnce("the header repeats %q, so column %d is called %q", name, c+1, f.names[c])
+	}
 }
 
 // nameColumns also finds the spare ones.
@@ -196,12 +229,12 @@ func (f *File) nameColumns(names []string) error {
 	return nil
 }
 
-// findMark takes the decimal mark from most of the first rows' features.
-func (f *File) findMark() {
+// findMark takes the decimal mark from most of the first rows' cells in the given columns.
+func (f *File) findMark(columns []int) {
 	const enough = 1000
 	votes := map[string]int{}
 	for _, r := range f.sample {
-		for _, c := range f.features {
+		for _, c := range columns {
 			if c < len(r.cells) && votes[Point]+votes[Comma] < enough {
 				votes[markOf(r.cells[c])]++
 			}
@@ -234,14 +267,20 @@ func (f *File) firstCells(column int) (cells []string) {
 	return cells
 }
 
-// HasLabel reports whether Match found the label's column.
-func (f *File) HasLabel() bool { return f.label >= 0 }
+// MissingLabel names a label whose column Match did not find, if there is one.
+func (f *File) MissingLabel() string { return f.lacking }
 
 // nextRecord returns the cells of the next row, which are at least as many as the columns.
 func (f *File) nextRecord() (record, error) {
 	r, err := f.rows.next()
 	for err == nil && (r.line < f.start || f.header != nil && (r.line == f.start || f.skipsCopy(r))) {
+		if r.line <= f.start {
+			f.rows.emptyRows = 0
+		}
 		r, err = f.rows.next()
+	}
+	if f.rows.bareQuote > 0 {
+		f.noteOnce("line %d has a quote inside a cell, which is read as part of its text", f.rows.bareQuote)
 	}
 	if width := len(f.names); err == nil && (len(r.cells) < width || r.filled() > width) {
 		err = input.Errorf(f.path, place(r.line), "the rows differ in length: this one has %d cells, and the table has %d columns",
@@ -256,10 +295,7 @@ func (f *File) skipsCopy(r record) bool {
 		return false
 	}
 	skips := countFunc(r.cells, isNumber) < r.filled()
-	if !f.headerRecurs {
-		f.headerRecurs = true
-		f.notef("line %d repeats the header; such lines are %s", r.line, map[bool]string{true: "passed over", false: "read as rows"}[skips])
-	}
+	f.noteOnce("line %d repeats the header; such lines are %s", r.line, map[bool]string{true: "passed over", false: "read as rows"}[skips])
 	return skips
 }
 
@@ -271,20 +307,35 @@ func (f *File) Next() (Row, error) {
 	}
 	for i, c := range f.features {
 		if f.values[i], err = f.numbers.read(r.cells[c]); err != nil {
-			return Row{}, f.cellError(r, c, err)
+			return Row{}, f.cellError(r, c, fmt.Errorf("%w%s", err, f.advice(r.cells[c])))
 		}
 	}
-	row := Row{Line: r.line, Values: f.values}
-	if f.label >= 0 && !isMissing(r.cells[f.label]) {
-		if len(r.cells[f.label]) > maxCell {
-			return Row{}, f.cellError(r, f.label, fmt.Errorf("the label is longer than the limit of %d bytes", maxCell))
-		}
-		if err := f.checkEncoding(r.cells[f.label], r.line); err != nil {
-			return Row{}, err
-		}
-		row.Label = strings.Clone(className(r.cells[f.label])) // so that keeping it does not keep the line
+	skipped := f.rows.emptyRows
+	if len(f.names) == 1 && r.line > f.start { // its empty cells are blank lines
+		skipped = r.line - max(f.latest.line, f.start) - 1
 	}
-	return row, nil
+	if skipped > 0 {
+		f.noteOnce("row %d, above line %d, has only empty cells; such rows are passed over, and keep their numbers", f.number+1, r.line)
+	}
+	f.latest, f.number, f.rows.emptyRows = r, f.number+max(skipped, 0)+1, 0
+	row := Row{Line: r.line, Number: f.number, Values: f.values}
+	if f.labels != nil && !f.options.Regression {
+		row.Label, err = f.class()
+	}
+	return row, err
+}
+
+// advice says what can be done about a feature's cell that holds no number.
+func (f *File) advice(cell string) string {
+	switch {
+	case isMissing(cell) && f.options.Trained:
+		return "; the model needs this column, so fill the cell in or drop the row"
+	case isMissing(cell):
+		return "; fill it in, drop the row, or name the column in data.ignore"
+	case f.options.Trained || isNumber(cell):
+		return ""
+	}
+	return "; if the column is not a feature, name it in data.ignore"
 }
 
 func (f *File) cellError(r record, c int, cause error) error {
@@ -314,4 +365,12 @@ func (f *File) errorf(format string, args ...any) error {
 
 func (f *File) notef(format string, args ...any) {
 	f.Notes = append(f.Notes, f.path+": "+fmt.Sprintf(format, args...))
+}
+
+// noteOnce tells only of the first row of a kind.
+func (f *File) noteOnce(format string, args ...any) {
+	if !f.noted[format] {
+		f.noted[format] = true
+		f.notef(format, args...)
+	}
 }

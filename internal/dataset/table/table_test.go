@@ -52,7 +52,7 @@ func read(t *testing.T, text string, options Options, schema *Schema, ignore ...
 	defer func() { _ = f.Close() }()
 	if schema == nil {
 		schema = new(Schema)
-		if *schema, err = f.Describe(options.Label, ignore); err != nil {
+		if *schema, err = f.Describe(options.Labels, ignore); err != nil {
 			return "", err
 		}
 	}
@@ -153,13 +153,13 @@ func TestFaultsAreNamed(t *testing.T) {
 		"1,2,abc,x\n1,2,3,x\n1,2,3,y\n1,2,3,y":        "line 1, column 3",
 		"a;label\n1.234;x\n2;y\n":                     "data.decimal",
 		"a,label\n\"1,234\",x\n2,y\n":                 "data.decimal",
-		"a,a,label\n1,2,x\n":                          "columns 1 and 2 are both",
+		"label,a,label\nx,2,x\n":                      "columns 1 and 3 are both",
 		clean + "1,2,caf\xe9\n":                       "line 5: the file mixes UTF-8",
 		"NA,NA,x\n1,2,x\n1,2,y\n":                     "line 1, column 1",
 		"a,b,label\ncm,kg,\n1,2,x\n1,2,y\n1,2,y\n":    "line 2, column \"a\": \"cm\" is not a number, nor is any",
 		clean + "1,1$5,x\n":                           "not a finite number",
 		clean + "1,(-5),x\n":                          "not a finite number",
-		"\"a\" \"b\" \"label\"\n1 2 \"5\\\" disk\"\n": "line 2: a quote",
+		"\"a\" \"b\" \"label\"\n1 2 \"5\\\" disk\"\n": "line 2: the rows differ",
 		"a,b\n1,2\n":                                  "set data.label",
 		"label\nx\ny\n":                               "no column of features",
 	} {
@@ -179,15 +179,15 @@ func TestOptionsSettleDoubt(t *testing.T) {
 	}{
 		{"a;label\n1.234;x\n", Options{Decimal: Comma}, nil, "[1234] x"},
 		{"a;label\n1.234;x\n", Options{Decimal: Point}, nil, "[1.234] x"},
-		{"400,410,7\n1,2,3\n", Options{Header: "true", Label: "7"}, nil, "[1 2] 3"},
-		{"0,1,2,3\n5,6,7,8\n", Options{Label: "3"}, nil, "[5 6 7] 8"},
-		{"0,1,2,3\n5,6,7,8\n", Options{Header: "false", Label: "1"}, nil, "[1 2 3] 0|[6 7 8] 5"},
-		{",0,1,0\n0,5,6,7\n", Options{Header: "true", Label: "4"}, nil, "[5 6] 7"},
-		{"X2,y\n5,6\n", Options{Label: "2"}, nil, "[5] 6"},
-		{"0,1\n0,1\n1,0\n", Options{Header: "true", Label: "1"}, nil, "[0] 1|[1] 0"},
-		{strings.Repeat("1,2\n0,3\n", 5), Options{Label: "1"}, nil, strings.Repeat("[2] 1|[3] 0|", 4) + "[2] 1|[3] 0"},
-		{"400,410,kind\n1,2,x\n1,2,y\n", Options{Label: "Kind"}, nil, "[1 2] x|[1 2] y"},
-		{"Who,a,b,c\n\"A, b; c\",1,2,x\n", Options{Label: "c"}, []string{"who", "3"}, "[1] x"},
+		{"400,410,7\n1,2,3\n", Options{Header: "true", Labels: []string{"7"}}, nil, "[1 2] 3"},
+		{"0,1,2,3\n5,6,7,8\n", Options{Labels: []string{"3"}}, nil, "[5 6 7] 8"},
+		{"0,1,2,3\n5,6,7,8\n", Options{Header: "false", Labels: []string{"1"}}, nil, "[1 2 3] 0|[6 7 8] 5"},
+		{",0,1,0\n0,5,6,7\n", Options{Header: "true", Labels: []string{"4"}}, nil, "[5 6] 7"},
+		{"X2,y\n5,6\n", Options{Labels: []string{"2"}}, nil, "[5] 6"},
+		{"0,1\n0,1\n1,0\n", Options{Header: "true", Labels: []string{"1"}}, nil, "[0] 1|[1] 0"},
+		{strings.Repeat("1,2\n0,3\n", 5), Options{Labels: []string{"1"}}, nil, strings.Repeat("[2] 1|[3] 0|", 4) + "[2] 1|[3] 0"},
+		{"400,410,kind\n1,2,x\n1,2,y\n", Options{Labels: []string{"Kind"}}, nil, "[1 2] x|[1 2] y"},
+		{"Who,a,b,c\n\"A, b; c\",1,2,x\n", Options{Labels: []string{"c"}}, []string{"who", "3"}, "[1] x"},
 		{"x,X,label\n1,2,True\n", Options{}, []string{"x"}, "[2] true"},
 	} {
 		if got, err := read(t, c.text, c.options, nil, c.ignore...); got != c.want {
@@ -276,7 +276,7 @@ func likelyLabel(t *testing.T, text string) string {
 		t.Fatal(err)
 	}
 	columns, _ := file.Survey(t.Context()) // a fault leaves no guess
-	return cmp.Or(LikelyLabels(columns)...)
+	return cmp.Or(LikelyLabels(columns, false)...)
 }
 
 func FuzzRead(f *testing.F) {
@@ -288,7 +288,7 @@ func FuzzRead(f *testing.F) {
 		var schema Schema
 		if err == nil {
 			file.Keys()
-			schema, err = file.Describe(likelyLabel(t, text), nil)
+			schema, err = file.Describe([]string{likelyLabel(t, text)}, nil)
 		}
 		if err == nil {
 			err = file.Match(schema)

@@ -1,4 +1,4 @@
-package run
+package dataset
 
 import (
 	"math"
@@ -12,7 +12,7 @@ func TestTheValidationSplitIsStratified(t *testing.T) {
 	for class, size := range sizes {
 		labels = append(labels, slices.Repeat([]int32{int32(class)}, size)...)
 	}
-	kept, held := splitRows(labels, 200)
+	kept, held := (&Samples{Labels: labels}).Split(200)
 	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(kept, held))))
 	if len(held) != 200 || len(kept) != 800 || len(all) != 1000 {
 		t.Fatalf("%d kept and %d held, %d different", len(kept), len(held), len(all))
