@@ -7,50 +7,11 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// One set of constants serves every network. docs/auto.md has the formulas.
-const (
-	autoOverlap      = 0.1
-	autoWarmup       = 0.05
-	autoMomentum     = 0.9
-	autoDecay        = 50 // over the steps, since a long run decays more often
-	autoLeastDecay   = 0.02
-	autoMostDecay    = 0.1
-	autoReach        = 2 // the step, as a multiple of the one to the minimum along the last direction
-	autoShortest     = 0.1
-	autoLongest      = 0.3
-	longReach        = 3   // see auto.reach
-	curvatureKept    = 0.9 // of its weight in the mean, a step
-	leastAutoOverlap = 2   // samples: batch normalisation needs a variance
-)
-
-// chooseAuto decides what "auto" means for an objective. Of s it keeps only the batches and the length of the run.
-func chooseAuto(objective problem.Objective, dim int, s Settings) (Settings, error) {
-	if _, isNetwork := objective.(problem.Layered); !isNetwork {
-		return chooseConvex(objective, dim, s)
-	}
-	chosen := Settings{
-		BatchSize: s.BatchSize, InOrder: s.InOrder, Seed: s.Seed, Epochs: s.Epochs, Steps: s.Steps,
-	}
-	chosen.Method, chosen.Overlap, chosen.Tolerance = methodAuto, autoOverlap, max(0, s.Tolerance)
-	chosen.Rate, chosen.Schedule, chosen.Warmup = 1, scheduleLinear, autoWarmup
-	return chosen.Resolve()
-}
-
-// autoOverlapOf is the overlap of a batch, or 0 if it is too small for three segments. y then comes from whole
-// batches, and its noise holds the step at its shortest.
-func autoOverlapOf(size int) int {
-	if size < 3*leastAutoOverlap {
-		return 0
-	}
-	return max(leastAutoOverlap, int(math.Round(autoOverlap*float64(size))))
-}
-
-// auto is the rule of "auto" on a network: Nesterov momentum, times the layers' inverse input moments, scaled to
-// unit length in each layer. The overlap only sets the step length. It stores no pairs, and waits once.
+// auto is "auto" on a network: Nesterov momentum, times the layers' inverse input moments, scaled to
+// unit length in each layer. The overlap only sets the learning rate. It stores no pairs, and waits once.
 type auto struct {
 	autoScalars
 	moments *moments
-	linear  bool  // the model is
 	plan    *plan // whose length follows the workers that answer
 
 	mean      vec.Vector // m
@@ -73,11 +34,10 @@ type autoScalars struct {
 	Weight    float64 `json:"weight"`
 }
 
-func newAuto(network problem.Layered, dim int, p *plan) *auto {
-	space, layers := network.Space(), network.Layers()
+func newAuto(c *setup, p *moments) *auto {
+	space, layers := c.space, p.layers
 	r := &auto{
-		moments: newMoments(network), linear: isLinearModel(layers), plan: p,
-		mean: space.New(dim), direction: space.New(dim), y: space.New(dim),
+		moments: p, plan: c.plan, mean: c.newVector(), direction: c.newVector(), y: c.newVector(),
 		pq: make([]float64, len(layers)), py: make([]float64, len(layers)),
 		sum: newSum(space, 2), dotter: dotter{space: space},
 	}
@@ -85,10 +45,12 @@ func newAuto(network problem.Layered, dim int, p *plan) *auto {
 	return r
 }
 
-func (r *auto) nextY() vec.Vector { return r.y }
-
-// update takes the schedule's rate as a share of the step length that it finds.
-func (r *auto) update(at iterate, m measurement, rate float64) error {
+// step takes the schedule's rate as a fraction of the learning rate that it finds.
+func (r *auto) step(at iterate, batches source, rate float64) (measurement, error) {
+	m, err := batches.measure(at.k, at.current, r.y)
+	if err != nil {
+		return m, err
+	}
 	r.moments.refresh(at.k)
 	q := at.previous // free until the move
 	r.sum.add(autoMomentum, r.mean).add(1-autoMomentum, m.gradient).into(r.mean)
@@ -103,20 +65,20 @@ func (r *auto) update(at iterate, m measurement, rate float64) error {
 		r.dot(r.pq[i:], p, l.Parameters(q))
 	}
 	if err := r.space.Wait(); err != nil {
-		return err
+		return m, err
 	}
 	if m.hasY {
 		r.learnCurvature()
 	}
-	r.Rate = rate * r.stepLength()
+	r.Rate = rate * r.learningRate()
 	for i, square := range r.pq {
 		r.Lengths[i] = length(square)
 	}
 	r.move(at)
-	return nil
+	return m, nil
 }
 
-// learnCurvature adds κ = |dᵀy| / (α·slope) of the last step to the mean. 1/κ is the step length that would have
+// learnCurvature adds κ = |dᵀy| / (α·slope) of the last step to the mean. 1/κ is the learning rate that would have
 // reached the minimum along its direction.
 func (r *auto) learnCurvature() {
 	var dy, slope float64
@@ -129,18 +91,18 @@ func (r *auto) learnCurvature() {
 	}
 }
 
-func (r *auto) stepLength() float64 {
+func (r *auto) learningRate() float64 {
 	if r.Curvature == 0 {
-		return autoLongest
+		return autoMostRate
 	}
-	return min(max(autoReach*r.Weight/r.Curvature, autoShortest), autoLongest)
+	return min(max(autoOvershoot*r.Weight/r.Curvature, autoLeastRate), autoMostRate)
 }
 
-// reach multiplies a layer's step. It is longer before batch normalisation, which undoes the layer's growth, and in
-// a linear model, whose heavy damping shortens it.
-func (r *auto) reach(layer int) float64 {
-	if r.linear || r.moments.layers[layer].Role == problem.Normalised {
-		return longReach
+// multiplier is that of a layer's learning rate. It is larger before a normalisation, which undoes the layer's
+// growth, and in a linear model, whose heavy damping shortens it.
+func (r *auto) multiplier(layer int) float64 {
+	if r.moments.linear || r.moments.layers[layer].Role == problem.Normalised {
+		return autoMultiplier
 	}
 	return 1
 }
@@ -150,7 +112,7 @@ func (r *auto) move(at iterate) {
 	for i := range r.moments.layers {
 		l := &r.moments.layers[i]
 		next, p, w := l.Parameters(at.previous), l.Parameters(r.direction), l.Parameters(at.current)
-		step, decayed := -r.Rate*r.reach(i)/r.Lengths[i], 0
+		step, decayed := -r.Rate*r.multiplier(i)/r.Lengths[i], 0
 		if l.IsHidden() {
 			keep := 1 - decay*r.Rate
 			decayed = l.Outputs * l.Inputs
@@ -162,19 +124,17 @@ func (r *auto) move(at iterate) {
 	}
 }
 
-func (r *auto) state() []problem.NamedVector {
-	return append(r.moments.state(),
-		problem.NamedVector{Name: "mean", Vector: r.mean}, problem.NamedVector{Name: "direction", Vector: r.direction})
+func (r *auto) save(to *savedState) {
+	r.moments.save(to)
+	to.Layers.Auto = r.autoScalars
+	to.keep("mean", r.mean)
+	to.keep("direction", r.direction)
 }
 
-func (r *auto) save() *layeredState {
-	return &layeredState{Moments: r.moments.scalars(), Auto: r.autoScalars}
-}
-
-func (r *auto) restore(step int, saved layeredState) error {
-	if a := saved.Auto; len(a.Lengths) != len(r.Lengths) || min(a.Rate, a.Curvature, a.Weight) < 0 {
+func (r *auto) restore(from *savedState) error {
+	if a := from.Layers.Auto; len(a.Lengths) != len(r.Lengths) || min(a.Rate, a.Curvature, a.Weight) < 0 {
 		return errDamagedLayers
 	}
-	r.autoScalars = saved.Auto
-	return r.moments.restore(step, saved.Moments)
+	r.autoScalars = from.Layers.Auto
+	return r.moments.restore(from)
 }

@@ -11,17 +11,20 @@ type batches interface {
 	evaluate(k int, w, gradient vec.Vector) (measurement, error)
 }
 
-// evaluateSegments returns the batch loss of segments and their cost.
+// maxSegments is the most that a step evaluates: head, middle and tail.
+const maxSegments = 3
+
+// evaluateSegments returns the cost of segments, and the loss of those that make up the batch.
 func evaluateSegments(objective problem.Objective, w vec.Vector, segments []problem.Segment, size int) (measurement, error) {
 	if err := objective.Evaluate(w, segments); err != nil {
 		return measurement{}, err
 	}
-	m := measurement{segments: segments}
-	for _, s := range segments {
-		m.samples += len(s.Rows)
-		if !s.Extra {
-			m.loss += share(s, size) * s.Loss
-		}
+	m := measurement{segments: segments, samples: size}
+	if head := segments[0]; head.Extra {
+		m.segments, m.samples = segments[1:], size+len(head.Rows)
+	}
+	for _, s := range m.segments {
+		m.loss += fraction(s, size) * s.Loss
 	}
 	if !finite(m.loss) {
 		return measurement{}, problem.ErrDiverged
@@ -29,20 +32,31 @@ func evaluateSegments(objective problem.Objective, w vec.Vector, segments []prob
 	return m, nil
 }
 
-// share is the weight of a segment in the mean over a batch.
-func share(s problem.Segment, size int) float64 { return float64(len(s.Rows)) / float64(size) }
+// fraction is the weight of a segment in the mean over a batch.
+func fraction(s problem.Segment, size int) float64 { return float64(len(s.Rows)) / float64(size) }
+
+// again copies a batch into dst, for one more evaluation of the same function, with other room for its gradients.
+func again(dst, batch []problem.Segment, gradients []vec.Vector) []problem.Segment {
+	dst = append(dst[:0], batch...)
+	for i := range dst {
+		dst[i].Extra, dst[i].Gradient = true, gradients[i]
+	}
+	return dst
+}
 
 // wholeBatches evaluates each batch as one segment.
 type wholeBatches struct {
 	objective problem.Objective
-	plan      plan
+	plan      *plan
 	stream    *stream // nil for a full batch, whose rows never change
-	fixedDraw bool    // a full batch is one function throughout if its gradients are to be subtracted
+	fixedRNG  bool    // a full batch is one function throughout if its gradients are to be subtracted
+	accepted  *acceptedTrial
 	segment   [1]problem.Segment
 }
 
-func newWholeBatches(objective problem.Objective, p plan, s Settings) *wholeBatches {
-	b := &wholeBatches{objective: objective, plan: p, fixedDraw: s.Method == methodLBFGS}
+func newWholeBatches(c *setup, objective problem.Objective) *wholeBatches {
+	p, s := c.plan, c.settings
+	b := &wholeBatches{objective: objective, plan: p, fixedRNG: s.Method == methodLBFGS, accepted: &c.accepted}
 	b.segment[0].Rows = make([]int32, p.size)
 	if p.isFull() {
 		fillInOrder(b.segment[0].Rows)
@@ -53,12 +67,16 @@ func newWholeBatches(objective problem.Objective, p plan, s Settings) *wholeBatc
 }
 
 func (b *wholeBatches) evaluate(k int, w, gradient vec.Vector) (measurement, error) {
+	if a := b.accepted; a.Known {
+		b.objective.Space().Combine(gradient, []float64{1}, []vec.Vector{a.gradient})
+		return measurement{gradient: gradient, loss: a.Loss, segments: b.segment[:]}, nil
+	}
 	segment := &b.segment[0]
 	segment.Gradient = gradient
 	if b.stream != nil {
 		b.stream.read(segment.Rows, b.plan.start(k))
 	}
-	if !b.fixedDraw {
+	if !b.fixedRNG {
 		segment.Draw = uint64(b.plan.start(k))
 	}
 	m, err := evaluateSegments(b.objective, w, b.segment[:], b.plan.size)
@@ -66,16 +84,16 @@ func (b *wholeBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 	return m, err
 }
 
-// splitBatches evaluates three consecutive stretches of the stream: the head, which was the tail of the step
+// splitBatches evaluates three consecutive segments of the stream: the head, which was the tail of the step
 // before, the middle, which may be empty, and the tail. With forced overlap the batch is all three.
 // With independent sampling it is the last two, and the head is an extra evaluation.
 type splitBatches struct {
 	objective   problem.Objective
-	plan        plan
+	plan        *plan
 	independent bool
 	freshOnly   bool // the gradient leaves out the head, whose samples the last step has used
 	stream      *stream
-	spread      *spread    // nil if the noise is not wanted
+	noise       gradientNoise
 	head, tail  vec.Vector // their gradients; an extra head is left out if it has nowhere to go
 
 	rows     []int32
@@ -83,18 +101,19 @@ type splitBatches struct {
 	sum      *sum
 }
 
-func newSplitBatches(objective problem.Objective, dim int, p plan, s Settings) *splitBatches {
+func newSplitBatches(c *setup, objective problem.Objective) *splitBatches {
+	p, s := c.plan, c.settings
 	return &splitBatches{
 		objective:   objective,
 		plan:        p,
 		independent: s.Sampling == samplingIndependent,
 		freshOnly:   s.Method == methodAuto,
 		stream:      newStream(p.samples, s.Seed, s.InOrder),
-		spread:      newSpread(objective.Space(), s),
-		tail:        objective.Space().New(dim),
+		noise:       newGradientNoise(c),
+		tail:        c.newVector(),
 		rows:        make([]int32, 2*p.largest),
-		segments:    make([]problem.Segment, 0, 3),
-		sum:         newSum(objective.Space(), 3),
+		segments:    make([]problem.Segment, 0, maxSegments),
+		sum:         newSum(c.space, maxSegments),
 	}
 }
 
@@ -104,19 +123,15 @@ func (b *splitBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 	if err != nil {
 		return m, err
 	}
-	segments, size := b.segments, b.plan.size
-	if b.spread != nil {
-		if m.noise, err = b.spread.noise(segments, size); err != nil {
-			return m, err
-		}
+	segments, size := m.segments, b.plan.size
+	if m.noise, err = b.noise.estimate(segments, size); err != nil {
+		return m, err
 	}
 	if b.freshOnly {
 		segments, size = segments[1:], b.plan.stride
 	}
 	for _, s := range segments {
-		if !s.Extra {
-			b.sum.add(share(s, size), s.Gradient)
-		}
+		b.sum.add(fraction(s, size), s.Gradient)
 	}
 	b.sum.into(gradient)
 	m.gradient = gradient

@@ -34,7 +34,7 @@ func (r *recorder) Evaluate(_ vec.Vector, segments []problem.Segment) error {
 // record runs all the planned steps, and returns the segments of each.
 func record(t fataler, samples int, s Settings) (problem.Optimizer, [][]problem.Segment) {
 	r := &recorder{space: vec.NewHost(1), samples: samples}
-	o, err := newOptimizer(r, r.space.New(1), s)
+	o, err := NewStepper(r, r.space.New(1), s)
 	must(t, err)
 	runSteps(t, o, o.Progress().PlannedSteps)
 	if len(r.calls) != o.Progress().Steps {

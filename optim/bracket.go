@@ -86,11 +86,11 @@ func (b bracket) next() float64 {
 	if b.level(short, long) {
 		guess = secantMinimum(short, long)
 	}
-	width, reach := long.step-short.step, 0.5
+	width, farthest := long.step-short.step, 0.5
 	if b.wolfe {
-		reach = 0.9
+		farthest = 0.9
 	}
-	return within(guess, short.step+0.1*width, short.step+reach*width)
+	return within(guess, short.step+0.1*width, short.step+farthest*width)
 }
 
 // within clamps x, and takes low for an x that is not finite.

@@ -124,7 +124,7 @@ func TestAutoOnFailingWorkersSuitsAnyScale(t *testing.T) {
 	for _, scale := range []float64{1, 1e6} {
 		f := &flakyWorkers{scriptedWorkers: newScripted(1), regression: newRegression(400, 0.1, 1.0/400, scale, 3*scale, scale)}
 		_, least, _ := f.minimize(t, Settings{Method: methodAuto})
-		o, err := newOptimizer(f, f.space.New(3), Settings{Method: methodAuto})
+		o, err := NewStepper(f, f.space.New(3), Settings{Method: methodAuto})
 		must(t, err)
 		runSteps(t, o, 3)
 		if loss, _ := f.regression.mean(vec.Floats(o.Weights()), 0, 400); !(loss < math.Ln2) {

@@ -3,11 +3,10 @@ package optim
 import (
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// layerwise is the starting matrix of "auto" for L-BFGS: on each layer, H⁰ = P / √(gᵀPg).
+// layerwise is the preconditioner of "auto" as H⁰ of L-BFGS: on each layer, H⁰ = P / √(gᵀPg).
 //
 // The recursion needs yᵢᵀH⁰yⱼ and yᵢᵀH⁰g. Since each layer's scale changes with every gradient, the products with P
 // are kept layer by layer. They join the sweep, so they need no wait of their own. A step multiplies by P three
@@ -27,11 +26,10 @@ type layerwise struct {
 	sum        *sum
 }
 
-func newLayerwise(network problem.Layered, dim int, h *history, searched bool) *layerwise {
-	space, slots := network.Space(), len(h.slots)
+func newLayerwise(c *setup, h *history, p *moments) *layerwise {
+	space, slots := c.space, len(h.slots)
 	w := &layerwise{
-		moments: newMoments(network), history: h, searched: searched,
-		q: space.New(dim), product: space.New(dim),
+		moments: p, history: h, searched: c.settings.LineSearch != searchNone, q: c.newVector(), product: c.newVector(),
 		xs: make([]vec.Vector, 1), ys: make([]vec.Vector, 0, slots+1), sum: newSum(space, slots+1),
 	}
 	for range w.moments.layers {
@@ -45,7 +43,6 @@ func newLayerwise(network problem.Layered, dim int, h *history, searched bool) *
 	return w
 }
 
-// queue asks for the products of step k that are not in the tables.
 func (w *layerwise) queue(k int, m measurement) {
 	pairs, known := w.history.pairs(), w.history.stored
 	if m.hasY {
@@ -75,9 +72,12 @@ func (w *layerwise) queueRow(out []float64, layer int, pairs []pair, v vec.Vecto
 	w.moments.algebra.Dots(out[:len(ys)], w.xs, ys)
 }
 
-// settle follows the history, which has judged its candidate, and puts the pairs' products under H⁰ in the place
-// of their plain ones. The recursion then runs as it does from the identity.
-func (w *layerwise) settle(evicted bool) {
+func (w *layerwise) settle(evicted bool) error {
+	if w.swept == 0 { // the history had nothing to wait for
+		if err := w.moments.algebra.Wait(); err != nil {
+			return err
+		}
+	}
 	for i, table := range w.tables {
 		w.lengths[i] = length(w.withG[i][w.swept])
 		if evicted {
@@ -102,7 +102,10 @@ func (w *layerwise) settle(evicted bool) {
 			w.history.stored = 0
 		}
 	}
+	return nil
 }
+
+func (w *layerwise) gamma() (float64, bool) { return 1, true }
 
 // restraint shortens H·g, given by its coefficients, until it promises no more descent than H⁰·g.
 // Pairs from a small overlap can otherwise lengthen the step until the run diverges. A line search needs none.
@@ -121,8 +124,7 @@ func (w *layerwise) restraint(a, c []float64) float64 {
 	return plain / slope
 }
 
-// times returns H⁰·(g − Σ a[i]·yᵢ).
-func (w *layerwise) times(g vec.Vector, a []float64) vec.Vector {
+func (w *layerwise) expand(to *sum, scale float64, g vec.Vector, a, c []float64) {
 	pairs := w.history.pairs()
 	for layer, length := range w.lengths {
 		l := &w.moments.layers[layer]
@@ -132,20 +134,25 @@ func (w *layerwise) times(g vec.Vector, a []float64) vec.Vector {
 		w.sum.add(1/length, l.Parameters(g)).into(l.Parameters(w.q))
 		w.moments.apply(l, w.product, w.q)
 	}
-	return w.product
+	scale *= w.restraint(a, c)
+	to.add(scale, w.product)
+	for i, p := range pairs {
+		to.add(scale*c[i], p.s)
+	}
 }
 
-func (w *layerwise) save() *layeredState {
-	saved := &layeredState{Moments: w.moments.scalars(), Tables: make([][][]float64, len(w.tables))}
+func (w *layerwise) save(to *savedState) {
+	w.moments.save(to)
+	to.Layers.Tables = make([][][]float64, len(w.tables))
 	for layer, table := range w.tables {
 		for j := range w.history.stored {
-			saved.Tables[layer] = append(saved.Tables[layer], table[j][:j+1])
+			to.Layers.Tables[layer] = append(to.Layers.Tables[layer], table[j][:j+1])
 		}
 	}
-	return saved
 }
 
-func (w *layerwise) restore(step int, saved layeredState) error {
+func (w *layerwise) restore(from *savedState) error {
+	saved := from.Layers
 	misfit := func(table [][]float64) bool { return len(table) != w.history.stored }
 	if len(saved.Tables) != len(w.tables) || slices.ContainsFunc(saved.Tables, misfit) {
 		return errDamagedLayers
@@ -158,5 +165,5 @@ func (w *layerwise) restore(step int, saved layeredState) error {
 			copy(w.tables[layer][j], row)
 		}
 	}
-	return w.moments.restore(step, saved.Moments)
+	return w.moments.restore(from)
 }

@@ -49,15 +49,34 @@ func denseBFGS(t fataler, pairs []plainPair, gamma float64, g []float64) []float
 	return direction.RawVector().Data
 }
 
-// stepWith hands the rule a pair, unless its s is nil, and returns H·g.
-func stepWith(t fataler, l *lbfgs, p plainPair, g []float64) []float64 {
-	at := iterate{current: l.space.New(len(g)), previous: l.space.New(len(g))}
+// givenPair is a source of one gradient, and of one y unless that is nil.
+type givenPair struct {
+	source
+	gradient vec.Vector
+	y        []float64
+}
+
+func (s givenPair) measure(_ int, _, y vec.Vector) (measurement, error) {
+	copy(vec.Floats(y), s.y)
+	return measurement{gradient: s.gradient, hasY: s.y != nil}, nil
+}
+
+func bareLBFGS(dim int, s Settings) *lbfgs {
+	s.LineSearch = searchNone
+	c := &setup{settings: s, space: vec.NewHost(1), dim: dim}
+	h := newHistory(c)
+	return newLBFGS(c, h, newScaledIdentity(h, s))
+}
+
+// stepWith hands the method a pair, unless its s is nil, and returns H·g.
+func stepWith(t fataler, l *lbfgs, p plainPair, g []float64) (hg []float64, skipped bool) {
+	at := iterate{current: l.newVector(), previous: l.newVector()}
 	if p.s != nil {
 		addScaled(vec.Floats(at.previous), -1, p.s)
-		copy(vec.Floats(l.nextY()), p.y)
 	}
-	must(t, l.update(at, measurement{gradient: vectorOf(l.space, g), hasY: p.s != nil}, -1))
-	return vec.Floats(at.previous)
+	m, err := l.step(at, givenPair{gradient: vectorOf(l.space, g), y: p.y}, -1)
+	must(t, err)
+	return vec.Floats(at.previous), m.skippedPair
 }
 
 func TestRecursionMatchesTwoLoopAndDenseBFGS(t *testing.T) {
@@ -73,7 +92,7 @@ func TestRecursionMatchesTwoLoopAndDenseBFGS(t *testing.T) {
 			return x
 		}
 
-		l := newLBFGS(vec.NewHost(1), dim, Settings{Memory: memory, Scaling: scaling, H0: 0.3})
+		l := bareLBFGS(dim, Settings{Memory: memory, Scaling: scaling, H0: 0.3})
 		var stored []plainPair
 		for range 15 {
 			// Each pair has a Hessian of its own, as with changing batches. A sign of 0 is a step without a pair.
@@ -98,7 +117,7 @@ func TestRecursionMatchesTwoLoopAndDenseBFGS(t *testing.T) {
 			}
 
 			g := normal()
-			got := stepWith(t, l, p, g)
+			got, _ := stepWith(t, l, p, g)
 			requireClose(t, "against the two loops", got, twoLoop(stored, gamma, g), 1e-10)
 			requireClose(t, "against the dense matrix", got, denseBFGS(t, stored, gamma, g), 1e-10)
 		}
@@ -123,19 +142,19 @@ func TestCautiousRule(t *testing.T) {
 		"sᵀs overflows":      {1e200, 1, None, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLBFGS(vec.NewHost(1), 1, Settings{Memory: 1, Cautious: c.epsilon})
+			l := bareLBFGS(1, Settings{Memory: 1, Cautious: c.epsilon})
 			g := []float64{1}
 			stepWith(t, l, plainPair{[]float64{1}, []float64{4}}, g)
-			got := stepWith(t, l, plainPair{[]float64{c.s}, []float64{c.y}}, g)
+			got, skipped := stepWith(t, l, plainPair{[]float64{c.s}, []float64{c.y}}, g)
 
 			// In one dimension, H is s/y of the newest stored pair.
-			want, skipped := 0.25, 1
+			want := 0.25
 			if c.stored {
-				want, skipped = c.s/c.y, 0
+				want = c.s / c.y
 			}
 			requireClose(t, "H", got, []float64{want}, 1e-15)
-			if l.history.skipped != skipped {
-				t.Errorf("skipped %d, want %d", l.history.skipped, skipped)
+			if skipped == c.stored {
+				t.Errorf("skipped is %v", skipped)
 			}
 		})
 	}
@@ -161,7 +180,7 @@ func BenchmarkStep(b *testing.B) {
 	for _, method := range []string{methodSGD, methodAdam, methodLBFGS} {
 		b.Run(method, func(b *testing.B) {
 			host := vec.NewHost(0)
-			o, err := newOptimizer(bowl{host}, host.New(1_000_000), Settings{Method: method, Rate: 1e-3})
+			o, err := NewStepper(bowl{host}, host.New(1_000_000), Settings{Method: method, Rate: 1e-3})
 			must(b, err)
 			runSteps(b, o, 12)
 			b.ReportAllocs()

@@ -1,7 +1,6 @@
 package optim
 
 import (
-	"errors"
 	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
@@ -14,99 +13,107 @@ const (
 	searchWolfe  = "wolfe"
 )
 
-// lineSearch is the rule of L-BFGS with a step length that is tested on the step's own batch.
-type lineSearch struct {
-	*lbfgs
-	objective problem.Objective
-	wolfe     bool
-	line      vec.Vector   // the direction
+// lineSearch chooses the step length along a direction.
+type lineSearch interface {
+	part
+
+	// choose starts from the schedule's learning rate.
+	choose(p *direction, m measurement, rate float64) (choice, error)
+}
+
+// choice is the outcome of a line search.
+type choice struct {
+	alpha   float64
+	failed  bool // no step length was acceptable
+	samples int  // sample gradients computed
+}
+
+// scheduled is the paper's choice: the learning rate as it is.
+type scheduled struct{ stateless }
+
+func (scheduled) choose(_ *direction, _ measurement, rate float64) (choice, error) {
+	return choice{alpha: rate}, nil
+}
+
+// batchSearch tests step lengths on the step's own batch.
+type batchSearch struct {
+	*setup
 	gradients []vec.Vector // of the latest trial, one for each segment
 	reuse     bool         // the next step's batch is the same function, so it need not evaluate the accepted trial
-	last      searchOutcome
-	samples   int // sample gradients of the latest search
 
 	// Scratch.
 	segments []problem.Segment
-	size     int // rows in segments
-	dots     [3]float64
+	dots     [maxSegments]float64
 }
 
-// searchOutcome is what a search leaves for the next step.
-type searchOutcome struct {
-	Failed bool    `json:"failed"` // the weights stayed, so there is no pair
-	Loss   float64 `json:"loss"`   // of the accepted trial
-	Known  bool    `json:"known"`  // Loss and gradients[0] are those of the next step
-
-	Failures int `json:"failures,omitzero"` // in a row, with no pair to blame
+// acceptedTrial is what a search has learned about the newest weights.
+type acceptedTrial struct {
+	Loss     float64 `json:"loss"`
+	Known    bool    `json:"known"` // Loss and gradient are those of the next step's batch
+	gradient vec.Vector
 }
 
-// newLineSearch adds a search to l. With a full batch it also lets from recall the accepted trial.
-func newLineSearch(l *lbfgs, from source, objective problem.Objective, dim int, p plan, s Settings) *lineSearch {
-	r := &lineSearch{lbfgs: l, objective: objective, wolfe: s.LineSearch == searchWolfe, line: l.space.New(dim)}
-	segments := 1
-	if p.overlap > 0 {
-		segments = len(r.dots)
+func newBatchSearch(c *setup) *batchSearch {
+	r := &batchSearch{setup: c, gradients: []vec.Vector{c.newVector()}}
+	for c.plan.overlap > 0 && len(r.gradients) < maxSegments {
+		r.gradients = append(r.gradients, c.newVector())
 	}
-	for range segments {
-		r.gradients = append(r.gradients, l.space.New(dim))
-	}
-	if source, ok := from.(*batchSource); ok && p.isFull() && l.layerwise == nil && !problem.KeepsStatistics(objective) {
-		if whole, ok := source.batches.(*wholeBatches); ok {
-			r.reuse, source.batches = true, recalledBatches{whole, r}
-		}
-	}
+	r.reuse = c.plan.isFull() && c.settings.Scaling != scalingLayerwise && !problem.KeepsStatistics(c.objective)
+	c.accepted.gradient = r.gradients[0]
 	return r
 }
 
-func (r *lineSearch) update(at iterate, m measurement, rate float64) error {
-	if len(m.segments) == 0 {
-		return errors.New("a line search needs a batch that can be evaluated again")
-	}
-	m.hasY = m.hasY && !r.last.Failed
-	if err := r.learn(at, m); err != nil {
-		return err
-	}
-	r.direction(m.gradient, -1).into(r.line)
-	r.space.Dots(r.dots[:2], []vec.Vector{m.gradient}, []vec.Vector{r.line, m.gradient})
+func (r *batchSearch) choose(p *direction, m measurement, rate float64) (choice, error) {
+	r.space.Dots(r.dots[:2], []vec.Vector{m.gradient}, []vec.Vector{p.form(), m.gradient})
 	if err := r.space.Wait(); err != nil {
-		return err
+		return choice{}, err
 	}
-	slope, norm := r.dots[0], math.Sqrt(r.dots[1])
-	r.last, r.samples = searchOutcome{Failures: r.last.Failures}, 0
+	origin, norm := trial{loss: m.loss, slope: r.dots[0]}, math.Sqrt(r.dots[1])
+	r.accepted.Loss, r.accepted.Known = 0, false
 	if !finite(norm) {
-		r.moveBy(at, rate) // as without a search: the next loss reports the divergence
-		return nil
+		return choice{alpha: rate}, nil // as without a search: the next loss reports the divergence
 	}
-	if r.history.stored == 0 && r.h0 == 0 {
-		rate /= max(1, norm) // nothing gives the direction a scale yet
+	if !positive(-origin.slope) {
+		return choice{failed: true}, nil
 	}
-	if !r.wolfe {
+	if _, known := p.h0.gamma(); !known {
+		rate /= max(1, norm)
+	}
+	wolfe := r.settings.LineSearch == searchWolfe
+	if !wolfe {
 		rate /= 1 + m.noise // the batch's own loss would accept steps that its noise does not justify
 	}
-	return r.search(at, m, slope, rate)
+	r.segments = again(r.segments, m.segments, r.gradients)
+	b := bracket{wolfe: wolfe, origin: origin, noise: lossPrecision(r.space) * math.Abs(m.loss)}
+	samples := 0
+	t, err := b.search(rate, func(step float64) (trial, error) {
+		samples += r.plan.size
+		return r.try(p, step)
+	})
+	lost := r.plan.isFull() && t.loss == origin.loss && t.slope == origin.slope // in rounding the weights
+	if err != nil || t.step == 0 || !t.isFinite() || lost {
+		return choice{failed: true, samples: samples}, err
+	}
+	r.accepted.Loss, r.accepted.Known = t.loss, r.reuse
+	return choice{alpha: t.step, samples: samples}, nil
 }
 
-func (r *lineSearch) search(at iterate, m measurement, slope, first float64) (err error) {
-	var accepted trial
-	if slope < 0 && finite(slope) {
-		r.takeBatch(m.segments)
-		b := bracket{wolfe: r.wolfe, origin: trial{loss: m.loss, slope: slope}, noise: lossPrecision(r.space) * math.Abs(m.loss)}
-		accepted, err = b.search(first, func(step float64) (trial, error) { return r.try(at, step) })
+// try evaluates the batch a step along the direction.
+func (r *batchSearch) try(p *direction, step float64) (trial, error) {
+	if err := r.objective.Evaluate(p.move(step), r.segments); err != nil {
+		return trial{}, err
 	}
-	if err != nil {
-		return err
+	slopes := r.dots[:len(r.segments)]
+	r.space.Dots(slopes, []vec.Vector{p.vector}, r.gradients[:len(slopes)])
+	if err := r.space.Wait(); err != nil {
+		return trial{}, err
 	}
-	stayed := accepted.loss == m.loss && accepted.slope == slope // the step was lost in rounding the weights
-	if accepted.step == 0 || !accepted.isFinite() || stayed && r.size == r.objective.Samples() {
-		if r.history.stored == 0 {
-			r.last.Failures++
-		}
-		r.sum.add(1, at.current).into(at.previous)
-		r.history.stored, r.last.Failed = 0, true
-		return nil
+	t := trial{step: step}
+	for i, s := range r.segments {
+		t.loss += fraction(s, r.plan.size) * s.Loss
+		t.slope += fraction(s, r.plan.size) * slopes[i]
 	}
-	r.last = searchOutcome{Loss: accepted.loss, Known: r.reuse}
-	return nil
+	return t, nil
 }
 
 // lossPrecision is a generous bound on the relative rounding error of a mean loss.
@@ -117,60 +124,13 @@ func lossPrecision(space vec.Space) float64 {
 	return 1e-12
 }
 
-// takeBatch copies the batch's segments, with their rows and draws, as extra evaluations.
-func (r *lineSearch) takeBatch(segments []problem.Segment) {
-	r.segments, r.size = r.segments[:0], 0
-	for _, s := range segments {
-		if !s.Extra {
-			s.Extra, s.Gradient = true, r.gradients[len(r.segments)]
-			r.segments, r.size = append(r.segments, s), r.size+len(s.Rows)
-		}
+func (r *batchSearch) save(to *savedState) {
+	if to.Search.acceptedTrial = r.accepted; r.accepted.Known {
+		to.keep("accepted_gradient", r.accepted.gradient)
 	}
 }
 
-func (r *lineSearch) moveBy(at iterate, step float64) {
-	r.sum.add(step, r.line).add(1, at.current).into(at.previous)
-}
-
-// try evaluates the batch a step along the direction, and leaves that point in at.previous.
-func (r *lineSearch) try(at iterate, step float64) (trial, error) {
-	r.moveBy(at, step)
-	if err := r.objective.Evaluate(at.previous, r.segments); err != nil {
-		return trial{}, err
-	}
-	r.samples += r.size
-	slopes := r.dots[:len(r.segments)]
-	r.space.Dots(slopes, []vec.Vector{r.line}, r.gradients[:len(slopes)])
-	if err := r.space.Wait(); err != nil {
-		return trial{}, err
-	}
-	t := trial{step: step}
-	for i, s := range r.segments {
-		t.loss += share(s, r.size) * s.Loss
-		t.slope += share(s, r.size) * slopes[i]
-	}
-	return t, nil
-}
-
-func (r *lineSearch) state() []problem.NamedVector {
-	vectors := r.lbfgs.state()
-	if r.last.Known {
-		vectors = append(vectors, problem.NamedVector{Name: "accepted_gradient", Vector: r.gradients[0]})
-	}
-	return vectors
-}
-
-// recalledBatches is a full batch that is not evaluated where a search has just done so.
-type recalledBatches struct {
-	whole  *wholeBatches
-	search *lineSearch
-}
-
-func (b recalledBatches) evaluate(k int, w, gradient vec.Vector) (measurement, error) {
-	r := b.search
-	if !r.last.Known {
-		return b.whole.evaluate(k, w, gradient)
-	}
-	r.sum.add(1, r.gradients[0]).into(gradient)
-	return measurement{gradient: gradient, loss: r.last.Loss, segments: b.whole.segment[:]}, nil
+func (r *batchSearch) restore(from *savedState) error {
+	r.accepted.Loss, r.accepted.Known = from.Search.Loss, from.Search.Known && r.reuse
+	return nil
 }

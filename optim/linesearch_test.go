@@ -42,7 +42,7 @@ func (f *function) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 func (f *function) optimizer(t *testing.T, s Settings, start ...float64) problem.Optimizer {
 	t.Helper()
-	o, err := newOptimizer(f, vectorOf(f.space, start), s)
+	o, err := NewStepper(f, vectorOf(f.space, start), s)
 	must(t, err)
 	return o
 }
@@ -225,7 +225,7 @@ func TestTrialsEvaluateTheStepsOwnBatch(t *testing.T) {
 		for _, s.Sampling = range []string{samplingForced, samplingIndependent} {
 			s.BatchSize = 10
 			f := &watchedFit{tanhFit: &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1), jitter: 0.01}}
-			o, err := newOptimizer(f, vectorOf(f.space, f.Start), s)
+			o, err := NewStepper(f, vectorOf(f.space, f.Start), s)
 			must(t, err)
 			for range 8 {
 				f.batch, f.trials = nil, nil

@@ -9,7 +9,6 @@ import (
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/loop"
-	"github.com/nntrain/nntrain/internal/sealed"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -59,18 +58,8 @@ func Minimize(ctx context.Context, f Sum, w []float64, s Settings, watch func(Pr
 	return o.Run(ctx, watch)
 }
 
-// The module's own objectives and their optimizers pass through Problem and Optimizer in these.
-//
-//nolint:unused // package sealed uses them through their methods
-type (
-	posed   = sealed.Box[problem.Posed]
-	stepper = sealed.Box[problem.Optimizer]
-)
-
 // Problem is a function to minimise and its weights. [Sum.From] makes one.
 type Problem struct {
-	posed //nolint:unused // package sealed uses it through its methods
-
 	sum Sum
 	w   []float64
 }
@@ -78,46 +67,33 @@ type Problem struct {
 // From poses the problem of minimising f, starting from w, which also gets the result.
 func (f Sum) From(w []float64) Problem { return Problem{sum: f, w: w} }
 
-func (p Problem) pose() (problem.Posed, error) {
-	switch bad := slices.IndexFunc(p.w, notFinite); {
-	case sealed.Get(p).Objective != nil:
-		return sealed.Get(p), nil
-	case p.sum.Evaluate == nil:
-		return problem.Posed{}, errors.New("the sum has no Evaluate function")
-	case bad >= 0:
-		return problem.Posed{}, fmt.Errorf("starting weight %d is %v: it must be finite", bad, p.w[bad])
-	}
-	space := vec.NewHost(0)
-	space.Limit = machine.FreeMemory()
-	start := space.New(len(p.w))
-	if err := space.Wait(); err != nil {
-		return problem.Posed{}, err
-	}
-	copy(vec.Floats(start), p.w)
-	return problem.Posed{Objective: &sumObjective{f: p.sum, space: space}, Start: start}, nil
-}
-
 // Optimizer is a run that can pause and go on. One goroutine may use it at a time.
 type Optimizer struct {
-	stepper //nolint:unused // package sealed uses it through its methods
-
+	steps   problem.Optimizer
 	w       []float64
 	failure error // of a step; it ends the run for good
 }
 
 // New prepares a run. It reads the problem's weights now, and from then on only writes them.
 func New(p Problem, s Settings) (*Optimizer, error) {
-	task, err := p.pose()
+	if p.sum.Evaluate == nil {
+		return nil, errors.New("the sum has no Evaluate function")
+	}
+	if bad := slices.IndexFunc(p.w, notFinite); bad >= 0 {
+		return nil, fmt.Errorf("starting weight %d is %v: it must be finite", bad, p.w[bad])
+	}
+	space := vec.NewHost(0)
+	space.Limit = machine.FreeMemory()
+	start := space.New(len(p.w))
+	if err := space.Wait(); err != nil {
+		return nil, err
+	}
+	copy(vec.Floats(start), p.w)
+	steps, err := NewStepper(&sumObjective{f: p.sum, space: space}, start, s)
 	if err != nil {
 		return nil, err
 	}
-	steps, err := newOptimizer(task.Objective, task.Start, s)
-	if err != nil {
-		return nil, err
-	}
-	o := &Optimizer{w: p.w}
-	sealed.Put(o, steps)
-	return o, nil
+	return &Optimizer{steps: steps, w: p.w}, nil
 }
 
 // Run takes the steps that remain. It calls Evaluate and watch on the caller's goroutine.
@@ -129,14 +105,14 @@ func New(p Problem, s Settings) (*Optimizer, error) {
 // If ctx or watch stopped it, another call goes on as if there had been no pause. Any other error is final.
 func (o *Optimizer) Run(ctx context.Context, watch func(Progress) error) (Progress, error) {
 	switch {
-	case o == nil || sealed.Get(o) == nil:
+	case o == nil || o.steps == nil:
 		return Progress{}, errors.New("there is no optimizer: make one with New")
 	case ctx == nil:
 		return Progress{}, errors.New("the context is nil")
 	case o.failure != nil:
 		return Progress{}, o.failure
 	}
-	steps := guarded{sealed.Get(o), &o.failure}
+	steps := guarded{o.steps, &o.failure}
 	var see func(Progress) error
 	if watch != nil {
 		see = func(p Progress) error {
@@ -174,8 +150,6 @@ func (g guarded) FinalLoss() (loss float64, _ error) {
 	loss, *g.failure = g.Optimizer.FinalLoss()
 	return loss, *g.failure
 }
-
-func notFinite(x float64) bool { return !finite(x) }
 
 // sumObjective is a Sum as a problem.Objective.
 type sumObjective struct {

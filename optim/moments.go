@@ -2,33 +2,21 @@ package optim
 
 import (
 	"errors"
+	"fmt"
+	"math"
 	"slices"
-	"strconv"
 
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-const (
-	firstRefreshes  = 3    // the moments are measured in so many steps at the start,
-	refreshEvery    = 10   // and then at this interval
-	leastRefresh    = 0.2  // the share by which a measurement moves them
-	watchedRows     = 2048 // of inputs in a measurement, unless that is less than
-	watchedSamples  = 16
-	widestBlock     = 600
-	narrowestBlock  = 64
-	blockWeights    = 1 << 16 // between those, the columns of a block have so many weights, which bounds the cost of P
-	momentDamping   = 0.3     // λ, as a share of the mean diagonal
-	linearDamping   = 10      // that of a linear model, which has no decay to keep it from fitting noise
-	largestDiagonal = 100     // see layerMoments.gain
-)
-
 // moments is the matrix P that multiplies each layer's gradient by (A + λI)⁻¹, where A is the second moment of the
-// layer's inputs with a 1 appended. This is the input factor of K-FAC (Benzing 2022, arXiv:2201.12250).
-// Of A, only blocks on the diagonal are kept. On batch normalisation, P is the identity.
+// layer's inputs with a 1 for a bias. This is the input factor of K-FAC (Benzing 2022, arXiv:2201.12250).
+// Of A, only blocks on the diagonal are kept. On an elementwise layer, P is the identity.
 type moments struct {
 	algebra vec.Algebra
 	layers  []layerMoments
+	linear  bool // one layer, and not a hidden one, is all that is trained
 	damping float64
 	step    int  // the next to be evaluated
 	stale   bool // the inverses are not those of the means
@@ -42,7 +30,7 @@ type moments struct {
 type layerMoments struct {
 	problem.Layer
 	momentScalars
-	blocks []momentBlock // none for batch normalisation
+	blocks []momentBlock // none for an elementwise layer
 
 	// Of the inputs X that the latest evaluation has shown.
 	rows, pieces int
@@ -76,7 +64,7 @@ func newMoments(network problem.Layered) *moments {
 		p.layers = append(p.layers, layerMoments{Layer: l, blocks: blocks})
 		samples = append(samples, max(watchedSamples, watchedRows/max(1, l.Positions)))
 	}
-	if isLinearModel(network.Layers()) {
+	if p.linear = len(p.layers) == 1 && !p.layers[0].IsHidden(); p.linear {
 		p.damping = linearDamping
 	}
 	p.room = algebra.New(widest * widest)
@@ -189,10 +177,10 @@ func (p *moments) absorb(l *layerMoments) {
 		return
 	}
 	l.Updates++
-	share := max(leastRefresh, 1/float64(l.Updates))
-	l.Diagonal += share * (square/rows/float64(l.Columns()) - l.Diagonal)
+	weight := max(leastRefresh, 1/float64(l.Updates))
+	l.Diagonal += weight * (square/rows/float64(l.Columns()) - l.Diagonal)
 	for _, b := range l.blocks {
-		p.sum.add(1-share, b.mean.Vector).add(share/rows, b.inverse.Vector).into(b.mean.Vector)
+		p.sum.add(1-weight, b.mean.Vector).add(weight/rows, b.inverse.Vector).into(b.mean.Vector)
 	}
 }
 
@@ -214,36 +202,35 @@ func (p *moments) apply(l *layerMoments, dst, v vec.Vector) {
 	}
 }
 
-// state leaves out the inverses, which follow from the rest.
-func (p *moments) state() []problem.NamedVector {
-	var vectors []problem.NamedVector
-	for i, l := range p.layers {
-		for j, b := range l.blocks {
-			name := "input_moments." + strconv.Itoa(i) + "." + strconv.Itoa(j)
-			vectors = append(vectors, problem.NamedVector{Name: name, Vector: b.mean.Vector})
-		}
+// length is a layer's ℓ = √(qᵀPq), from that product. It is always positive and finite, so that it can be saved:
+// where the product has overflowed, it is the vectors that carry the divergence to the next loss.
+func length(square float64) float64 {
+	if !positive(square) {
+		return leastLength
 	}
-	return vectors
+	return max(leastLength, math.Sqrt(square))
 }
 
-func (p *moments) scalars() []momentScalars {
-	scalars := make([]momentScalars, len(p.layers))
+// save leaves out the inverses, which follow from the rest.
+func (p *moments) save(to *savedState) {
 	for i, l := range p.layers {
-		scalars[i] = l.momentScalars
+		to.Layers.Moments = append(to.Layers.Moments, l.momentScalars)
+		for j, b := range l.blocks {
+			to.keep(fmt.Sprintf("input_moments.%d.%d", i, j), b.mean.Vector)
+		}
 	}
-	return scalars
 }
 
 var errDamagedLayers = errors.New("its numbers for the layers are damaged, or are those of another network")
 
-func (p *moments) restore(step int, scalars []momentScalars) error {
+func (p *moments) restore(from *savedState) error {
 	damaged := func(s momentScalars) bool { return s.Updates < 0 || s.Diagonal < 0 }
-	if len(scalars) != len(p.layers) || slices.ContainsFunc(scalars, damaged) {
+	if len(from.Layers.Moments) != len(p.layers) || slices.ContainsFunc(from.Layers.Moments, damaged) {
 		return errDamagedLayers
 	}
-	for i, s := range scalars {
+	for i, s := range from.Layers.Moments {
 		p.layers[i].momentScalars, p.layers[i].rows = s, 0
 	}
-	p.step, p.stale = step, true
+	p.step, p.stale = from.Steps, true
 	return nil
 }

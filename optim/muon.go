@@ -17,7 +17,7 @@ const (
 	muonC          = 2.0315
 )
 
-// muonSize is the root mean square of a typical step of Adam. Matching it lets one step length serve both.
+// muonSize is the root mean square of a typical step of Adam. Matching it lets one learning rate serve both.
 const muonSize = 0.2
 
 // muon is torch.optim.Muon with adjust_lr_fn="match_rms_adamw" on the weights of every convolution and linear layer
@@ -34,9 +34,9 @@ type muon struct {
 	dotter              dotter
 }
 
-func newMuon(network problem.Layered, dim int, decay float64) *muon {
+func newMuon(c *setup, network problem.Layered) *muon {
 	space, layers := network.Algebra(), network.Layers()
-	r := &muon{adam: newAdam(space, dim, decay), algebra: space, sum: newSum(space, 2), dotter: dotter{space: space}}
+	r := &muon{adam: newAdam(c), algebra: space, sum: newSum(space, 2), dotter: dotter{space: space}}
 	size, side := 1, 1
 	for _, l := range layers {
 		if l.IsHidden() {
@@ -49,18 +49,18 @@ func newMuon(network problem.Layered, dim int, decay float64) *muon {
 	return r
 }
 
-func (r *muon) update(at iterate, m measurement, rate float64) error {
+func (r *muon) update(at iterate, gradient vec.Vector, rate float64) error {
 	done := 0
 	for i, l := range r.hidden {
-		r.updatePart(at, m.gradient, rate, done, l.Offset)
+		r.updatePart(at, gradient, rate, done, l.Offset)
 		done = l.Offset + l.Outputs*l.Inputs
 
-		g, mean, ahead := l.Weight(m.gradient).Vector, l.Weight(r.mean).Vector, l.Weight(at.previous).Vector
+		g, mean, ahead := l.Weight(gradient).Vector, l.Weight(r.mean).Vector, l.Weight(at.previous).Vector
 		r.sum.add(muonMomentum, mean).add(1-muonMomentum, g).into(mean)
 		r.sum.add(muonMomentum, mean).add(1-muonMomentum, g).into(ahead)
 		r.dotter.dot(r.squares[i:], ahead, ahead)
 	}
-	r.updatePart(at, m.gradient, rate, done, at.current.Len)
+	r.updatePart(at, gradient, rate, done, at.current.Len)
 	if err := r.algebra.Wait(); err != nil {
 		return err
 	}

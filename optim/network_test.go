@@ -13,7 +13,6 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -74,7 +73,7 @@ func (n *network) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 func (n *network) run(t *testing.T, s optim.Settings, steps int) problem.Optimizer {
 	t.Helper()
-	o, err := engine.New(n, n.start, s)
+	o, err := optim.NewStepper(n, n.start, s)
 	noError(t, err)
 	for range steps {
 		noError(t, o.Step())
@@ -201,7 +200,7 @@ func TestLayeredRulesWaitAtMostTwiceAndAllocateNothing(t *testing.T) {
 		start := h.New(12)
 		copy(vec.Floats(start), []float64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12})
 		h.inputs, s.Steps = start.Matrix(4, 3), 100
-		o, err := engine.New(h, start, s)
+		o, err := optim.NewStepper(h, start, s)
 		noError(t, err)
 		steps := func() {
 			for range 11 { // at least one of them measures the input moments

@@ -86,7 +86,7 @@ func (f *tanhFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 func (f *tanhFit) optimizer(t fataler, s Settings) problem.Optimizer {
 	t.Helper()
-	o, err := newOptimizer(f, vectorOf(f.space, f.Start), s)
+	o, err := NewStepper(f, vectorOf(f.space, f.Start), s)
 	must(t, err)
 	return o
 }

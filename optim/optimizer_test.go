@@ -109,7 +109,7 @@ func TestCostOfLBFGSInVectors(t *testing.T) {
 func TestNewReportsAllTheMemoryThatItNeeds(t *testing.T) {
 	host := vec.NewHost(1)
 	host.Limit = 2000
-	_, err := newOptimizer(&recorder{space: host, samples: 1000}, host.New(100), Settings{})
+	_, err := NewStepper(&recorder{space: host, samples: 1000}, host.New(100), Settings{})
 	var oom *vec.OutOfMemoryError
 	if !errors.As(err, &oom) || oom.Needed != (1+27)*100*8 {
 		t.Fatalf("got %#v", err)
@@ -127,8 +127,8 @@ func TestNewRefusesBadInput(t *testing.T) {
 		{Settings{Scaling: "x"}, 9, 1, "scaling is"},
 		{Settings{Pairs: "x"}, 9, 1, "pairs is"},
 		{Settings{Sampling: "x"}, 9, 1, "sampling is"},
-		{Settings{Rate: -1}, 9, 1, "step length is -1"},
-		{Settings{Rate: math.NaN()}, 9, 1, "step length is NaN"},
+		{Settings{Rate: -1}, 9, 1, "learning rate is -1"},
+		{Settings{Rate: math.NaN()}, 9, 1, "learning rate is NaN"},
 		{Settings{H0: math.Inf(1)}, 9, 1, "h0 is +Inf"},
 		{Settings{Warmup: -1}, 9, 1, "warm-up is -1"},
 		{Settings{WeightDecay: -1}, 9, 1, "weight decay is -1"},
@@ -149,7 +149,7 @@ func TestNewRefusesBadInput(t *testing.T) {
 		{Settings{}, 9, 0, "no weights"},
 	} {
 		host := vec.NewHost(1)
-		_, err := newOptimizer(&recorder{space: host, samples: c.samples}, host.New(c.dim), c.settings)
+		_, err := NewStepper(&recorder{space: host, samples: c.samples}, host.New(c.dim), c.settings)
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}

@@ -3,6 +3,7 @@ package optim
 import (
 	"bytes"
 	"context"
+	"errors"
 	"strings"
 	"testing"
 
@@ -48,7 +49,7 @@ func eachOption(t *testing.T, test func(t *testing.T, fit *tanhFit, c optionRun)
 func TestOptionsMatchNumPy(t *testing.T) {
 	eachOption(t, func(t *testing.T, fit *tanhFit, c optionRun) {
 		counted := &countedFit{tanhFit: fit}
-		o, err := newOptimizer(counted, vectorOf(fit.space, fit.Start), c.Settings)
+		o, err := NewStepper(counted, vectorOf(fit.space, fit.Start), c.Settings)
 		must(t, err)
 		var losses []float64
 		epochs := 0
@@ -122,8 +123,23 @@ func TestOptionsThatCannotWorkTogetherAreRefused(t *testing.T) {
 		"the batch size":   {BatchSize: 10, GrowTo: 5},
 		"that is all over": {BatchSize: 10, GrowTo: 20, Overlap: 1, Sampling: samplingIndependent},
 	} {
-		if _, err := newOptimizer(fit, vectorOf(fit.space, fit.Start), s); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := NewStepper(fit, vectorOf(fit.space, fit.Start), s); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%+v: got %v, want %q", s, err, cause)
+		}
+	}
+}
+
+func TestASettingErrorHasItsKey(t *testing.T) {
+	for key, s := range map[string]Settings{
+		"optimizer.lr":                 {Rate: -1},
+		"optimizer.line_search":        {LineSearch: "exact"},
+		"optimizer.damping":            {Damping: 0.2, Memory: None},
+		"optimizer.variance_reduction": {VarianceReduction: true, Pairs: pairsNaive},
+		"batch.overlap":                {Overlap: 0.7},
+	} {
+		var refused *SettingError
+		if _, err := s.Resolve(); !errors.As(err, &refused) || refused.Key != key {
+			t.Errorf("%+v: got %v, want the key %s", s, err, key)
 		}
 	}
 }

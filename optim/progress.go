@@ -8,6 +8,17 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
+// counts is how far a run has come.
+type counts struct {
+	Samples      int64   `json:"samples"`
+	Loss         float64 `json:"loss"`
+	PairsSkipped int     `json:"pairs_skipped"`
+	FirstLoss    float64 `json:"first_loss,omitzero"`
+	Norms        norms   `json:"norms,omitzero"`
+	Converged    bool    `json:"converged,omitzero"`
+	Stalled      bool    `json:"stalled,omitzero"` // the line search has given up
+}
+
 // norms are those of the latest step. They are taken when someone first asks, so that a step pays nothing for them.
 type norms struct {
 	Gradient float64 `json:"gradient"`
@@ -16,17 +27,17 @@ type norms struct {
 
 func (o *optimizer) Progress() problem.Progress {
 	return problem.Progress{
-		Steps: o.at.k, PlannedSteps: o.plan.steps, Samples: o.samples, PairsSkipped: o.history.skipped,
-		Loss: o.loss, FirstLoss: o.firstLoss, Converged: o.converged, Stopped: o.stopped(),
+		Steps: o.at.k, PlannedSteps: o.plan.steps, Samples: o.Samples, PairsSkipped: o.PairsSkipped,
+		Loss: o.Loss, FirstLoss: o.FirstLoss, Converged: o.Converged, Stopped: o.stopped(),
 	}
 }
 
 func (o *optimizer) stopped() string {
 	switch {
-	case o.converged:
+	case o.Converged:
 		return problem.StopTolerance
-	case o.search != nil && o.search.last.Failures*o.plan.stride >= o.plan.samples:
-		return problem.StopLineSearch // on every sample, since another batch may yet lead down
+	case o.Stalled:
+		return problem.StopLineSearch
 	case o.at.k >= o.plan.steps:
 		return problem.StopLength
 	}
@@ -44,33 +55,30 @@ func (o *optimizer) Inspect() (problem.Progress, error) {
 		if err := o.space.Wait(); err != nil {
 			return p, err
 		}
-		o.norms, o.latest.gradient = norms{math.Sqrt(squares[0]), math.Sqrt(squares[1])}, vec.Vector{}
+		o.Norms, o.latest.gradient = norms{math.Sqrt(squares[0]), math.Sqrt(squares[1])}, vec.Vector{}
 	}
-	p.GradientNorm, p.StepLength = o.norms.Gradient, o.norms.Step
+	p.GradientNorm, p.StepLength = o.Norms.Gradient, o.Norms.Step
 	return p, nil
 }
 
 func (o *optimizer) FinalLoss() (loss float64, _ error) {
 	switch {
-	case len(o.latest.segments) == 0, o.converged && o.plan.isFull(), o.search != nil && o.search.last.Failed:
-		return o.loss, nil
-	case o.search != nil && o.search.last.Known:
-		return o.search.last.Loss, nil
+	case len(o.latest.segments) == 0, o.latest.stayed:
+		return o.Loss, nil
+	case o.accepted.Known:
+		return o.accepted.Loss, nil
 	}
 	if _, err := o.Inspect(); err != nil { // the evaluation overwrites the gradient
 		return 0, err
 	}
 	size := 0
-	for _, s := range o.latest.segments {
-		if !s.Extra {
-			s.Extra, s.Gradient = true, o.source.spare()
-			again := []problem.Segment{s}
-			if err := o.objective.Evaluate(o.at.current, again); err != nil {
-				return 0, err
-			}
-			size += len(s.Rows)
-			loss += share(s, size) * (again[0].Loss - loss)
+	for i, s := range o.latest.segments {
+		one := again(nil, o.latest.segments[i:i+1], []vec.Vector{o.source.spare()})
+		if err := o.objective.Evaluate(o.at.current, one); err != nil {
+			return 0, err
 		}
+		size += len(s.Rows)
+		loss += fraction(s, size) * (one[0].Loss - loss)
 	}
 	if !finite(loss) {
 		return loss, fmt.Errorf("after step %d: %w", o.at.k, problem.ErrDiverged)

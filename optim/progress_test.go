@@ -114,7 +114,7 @@ func (f *keptGradient) Evaluate(w vec.Vector, segments []problem.Segment) error 
 func TestNormsAreThoseOfTheStepAndChangeNothing(t *testing.T) {
 	eachCase(t, func(t *testing.T, fit *tanhFit, c trajectory) {
 		kept, unseen := &keptGradient{tanhFit: fit}, fit.optimizer(t, c.Settings)
-		o, err := newOptimizer(kept, vectorOf(fit.space, fit.Start), c.Settings)
+		o, err := NewStepper(kept, vectorOf(fit.space, fit.Start), c.Settings)
 		must(t, err)
 		for range c.Losses {
 			step := slices.Clone(vec.Floats(o.Weights()))
@@ -144,7 +144,7 @@ func (*normalising) MinSegment() int { return 2 }
 func TestTheLeastOverlapIsTheLeastSegment(t *testing.T) {
 	for _, sampling := range []string{samplingForced, samplingIndependent} {
 		r := &normalising{recorder{space: vec.NewHost(1), samples: 100}}
-		o, err := newOptimizer(r, r.space.New(1), Settings{BatchSize: 10, Overlap: None, Sampling: sampling})
+		o, err := NewStepper(r, r.space.New(1), Settings{BatchSize: 10, Overlap: None, Sampling: sampling})
 		must(t, err)
 		runSteps(t, o, 2)
 		if call := r.calls[1]; len(call[0].Rows) != 2 || len(call[2].Rows) != 2 {

@@ -10,38 +10,29 @@ const (
 	scheduleLinear      = "linear"
 )
 
-// schedule gives the step lengths of a run.
-type schedule struct {
-	name   string
-	base   float64
-	steps  int
-	warmup float64 // in steps, at least 1
-}
-
-func newSchedule(s Settings, steps int) schedule {
-	warmup := s.Warmup
+// rate is the learning rate of step k, counted from 0. It follows the plan's length as that changes.
+func (p *plan) rate(k int) float64 {
+	warmup := p.settings.Warmup
 	if warmup < 1 {
-		warmup *= float64(steps)
+		warmup *= float64(p.steps)
 	}
-	return schedule{name: s.Schedule, base: s.Rate, steps: steps, warmup: max(1, warmup)}
+	return p.decayed(k) * min(1, float64(k+1)/max(1, warmup))
 }
 
-// rate is the length of step k, counted from 0.
-func (s schedule) rate(k int) float64 { return s.warm(k) * min(1, float64(k+1)/s.warmup) }
-
-// warm is the rate without the warm-up.
-func (s schedule) warm(k int) float64 {
-	switch s.name {
+// decayed is the learning rate without the warm-up.
+func (p *plan) decayed(k int) float64 {
+	base := p.settings.Rate
+	switch p.settings.Schedule {
 	case scheduleInverse:
-		return s.base / float64(k+1)
+		return base / float64(k+1)
 	case scheduleInverseSqrt:
-		return s.base / math.Sqrt(float64(k+1))
+		return base / math.Sqrt(float64(k+1))
 	case scheduleCosine:
-		done := min(1, float64(k)/float64(s.steps))
-		return s.base * (1 + math.Cos(math.Pi*done)) / 2
+		done := min(1, float64(k)/float64(p.steps))
+		return base * (1 + math.Cos(math.Pi*done)) / 2
 	case scheduleLinear:
-		return s.base * max(0, 1-float64(k)/float64(s.steps))
+		return base * max(0, 1-float64(k)/float64(p.steps))
 	default:
-		return s.base
+		return base
 	}
 }

@@ -1,13 +1,6 @@
 package optim
 
-import (
-	"cmp"
-	"errors"
-	"fmt"
-	"math"
-	"slices"
-	"strings"
-)
+import "cmp"
 
 // None sets Memory, Cautious or Overlap to zero, since a zero there selects the default.
 const None = -1
@@ -21,20 +14,20 @@ type Settings struct {
 	// of 1e-7, which None switches off.
 	Method string
 
-	// Rate is the step length α. The default is 1/4 for L-BFGS with "bb" scaling and 1/8 with the others,
-	// 1/16 for SGD, and 0.001 for Adam and Muon. With a line search it is the first length tried, and the
+	// Rate is the learning rate α. The default is 1/4 for L-BFGS with "bb" scaling and 1/8 with the others,
+	// 1/16 for SGD, and 0.001 for Adam and Muon. With a line search it is the first step length tried, and the
 	// default is 1.
 	Rate float64
 
-	// Schedule gives the length of step k of K: "constant" (the default), "inverse" for α/(k+1),
+	// Schedule gives the learning rate of step k of K: "constant" (the default), "inverse" for α/(k+1),
 	// "inverse-sqrt" for α/√(k+1), "cosine" for α·(1+cos(πk/K))/2, or "linear" for α·(1−k/K).
 	Schedule string
 
-	// Warmup is W, which multiplies the length of step k by min(1, (k+1)/W): a number of steps or, below 1,
-	// a share of the run.
+	// Warmup is W, which multiplies the learning rate of step k by min(1, (k+1)/W): a number of steps or, below 1,
+	// a fraction of the run.
 	Warmup float64
 
-	// WeightDecay is λ: a step of length α also takes α·λ·w from the weights, which makes Adam into AdamW.
+	// WeightDecay is λ: a step at the learning rate α also takes α·λ·w from the weights, which makes Adam into AdamW.
 	// A line search cannot have it.
 	WeightDecay float64
 
@@ -44,8 +37,8 @@ type Settings struct {
 	// Memory is the number of curvature pairs that L-BFGS keeps. The default is 10; None keeps none.
 	Memory int
 
-	// Scaling sets the starting matrix of L-BFGS: "bb" (the default) for sᵀy/yᵀy of the newest pair,
-	// "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs.
+	// Scaling sets the initial Hessian approximation of L-BFGS: "bb" (the default) for sᵀy/yᵀy of the newest
+	// pair, "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs.
 	Scaling string
 
 	// H0 is the multiple of the identity that "alpha" scaling starts from. The default is Rate.
@@ -55,8 +48,8 @@ type Settings struct {
 	// networks want about 1e-2. With None it is enough that yᵀs > 0.
 	Cautious float64
 
-	// Damping is Powell's δ, below 1: a pair with less than that share of the starting matrix's curvature is
-	// raised to it, before Cautious is applied. The default, 0, damps none; 0.2 is usual.
+	// Damping is Powell's δ, below 1: a pair with less than that fraction of the initial approximation's curvature
+	// is raised to it, before Cautious is applied. The default, 0, damps none; 0.2 is usual.
 	Damping float64
 
 	// Pairs says where y comes from: "overlap" (the default) for the samples that two steps share,
@@ -82,8 +75,9 @@ type Settings struct {
 	// GrowTo, if positive, lets an L-BFGS batch double, up to this size, whenever its gradient is mostly noise.
 	GrowTo int
 
-	// Overlap is the share of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
-	// with independent sampling. The default is 0.2. It is never less than one sample, even with None.
+	// Overlap is the fraction of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
+	// with independent sampling. The default is 0.2. It is never less than one sample, even with None,
+	// or two with batch normalisation.
 	Overlap float64
 
 	// Sampling is "forced" (the default), where consecutive L-BFGS batches share the overlap,
@@ -102,7 +96,7 @@ type Settings struct {
 	// Steps is the length of the run in steps.
 	Steps int
 
-	bounded bool // only "auto" sets it
+	polyak bool // only "auto" sets it
 }
 
 const (
@@ -126,7 +120,7 @@ const (
 	maxLength = 1_000_000_000 // of epochs or steps: keeps positions in the stream within 63 bits
 )
 
-// Resolve returns s with its defaults filled in, or an error that names the settings that are out of range.
+// Resolve returns s with its defaults filled in, or a [SettingError] for each that is out of range, joined.
 func (s Settings) Resolve() (Settings, error) {
 	s.Method = cmp.Or(s.Method, methodLBFGS)
 	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
@@ -160,57 +154,3 @@ func (s Settings) defaultRate() float64 {
 		return 1.0 / 4
 	}
 }
-
-func (s Settings) check() error {
-	maxOverlap := 1.0
-	if s.Method == methodLBFGS && s.Sampling == samplingForced {
-		maxOverlap = 0.5
-	}
-	errs := []error{
-		oneOf("method", s.Method, methodLBFGS, methodSGD, methodAdam, methodMuon, methodAuto),
-		oneOf("schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine, scheduleLinear),
-		require(s.Warmup == 0 || positive(s.Warmup), "the warm-up", s.Warmup, "finite and not negative"),
-		require(s.WeightDecay == 0 || positive(s.WeightDecay), "weight decay", s.WeightDecay, "finite and not negative"),
-		require(s.WeightDecay == 0 || s.Method != methodLBFGS || s.LineSearch == searchNone,
-			"weight decay", s.WeightDecay, "0 with a line search"),
-		oneOf("scaling", s.Scaling, scalingBB, scalingAlpha, scalingLayerwise),
-		oneOf("pairs", s.Pairs, pairsOverlap, pairsNaive),
-		oneOf("line search", s.LineSearch, searchNone, searchArmijo, searchWolfe),
-		require(s.Tolerance == 0 || s.Tolerance == None && s.Method == methodAuto || positive(s.Tolerance), "tolerance", s.Tolerance, "finite and not negative"),
-		require(s.Damping >= 0 && s.Damping < 1, "damping", s.Damping, "at least 0 and below 1"),
-		require(s.GrowTo == 0 || s.GrowTo >= s.BatchSize, "the size that a batch grows to", s.GrowTo, "at least the batch size"),
-		s.checkCombination(),
-		oneOf("sampling", s.Sampling, samplingForced, samplingIndependent),
-		require(positive(s.Rate), "the step length", s.Rate, "positive and finite"),
-		require(s.Momentum >= 0 && s.Momentum < 1, "momentum", s.Momentum, "at least 0 and below 1"),
-		require(s.Memory >= None && s.Memory <= maxMemory, "memory", s.Memory, fmt.Sprint("from 0 to ", maxMemory)),
-		require(s.Cautious == None || positive(s.Cautious), "cautious", s.Cautious, "finite and not negative"),
-		require(s.BatchSize > 0, "the batch size", s.BatchSize, "positive"),
-		require(s.Overlap == None || s.Overlap > 0 && s.Overlap <= maxOverlap, "overlap", s.Overlap,
-			fmt.Sprintf("from 0 to %v with %s sampling", maxOverlap, s.Sampling)),
-		require(s.Epochs >= 0 && s.Epochs <= maxLength, "epochs", s.Epochs, fmt.Sprint("from 1 to ", maxLength)),
-		require(s.Steps >= 0 && s.Steps <= maxLength, "steps", s.Steps, fmt.Sprint("from 1 to ", maxLength)),
-	}
-	if positive(s.Rate) { // otherwise H0 may only have inherited the fault
-		errs = append(errs, require(positive(s.H0), "h0", s.H0, "positive and finite"))
-	}
-	return errors.Join(errs...)
-}
-
-func oneOf(name, value string, known ...string) error {
-	if slices.Contains(known, value) {
-		return nil
-	}
-	return fmt.Errorf("%s is %q: it must be one of %s", name, value, strings.Join(known, ", "))
-}
-
-func require[T int | float64](ok bool, name string, value T, want string) error {
-	if ok {
-		return nil
-	}
-	return fmt.Errorf("%s is %v: it must be %s", name, value, want)
-}
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
-
-func positive(x float64) bool { return x > 0 && finite(x) }

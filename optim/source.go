@@ -7,18 +7,17 @@ import (
 
 // source yields the gradients of each step.
 type source interface {
+	part
+
 	// measure evaluates batch k at w, in one call of the objective. Unless y is none, it puts there the change
 	// of the gradient since step k−1, if it has one. After an error its state is as before.
 	measure(k int, w, y vec.Vector) (measurement, error)
 
 	// spare is a vector that is free between steps. It may be the latest gradient.
 	spare() vec.Vector
-
-	// state lists the vectors that outlive a step.
-	state() []problem.NamedVector
 }
 
-// measurement is what a source has learned in one step.
+// measurement is what one step has learned.
 type measurement struct {
 	gradient vec.Vector // of the batch; valid until the next step
 	loss     float64    // of the batch; finite
@@ -26,37 +25,47 @@ type measurement struct {
 	noise    float64    // the gradient's variance over its square; 0 if it is not measured
 	hasY     bool
 
-	segments []problem.Segment // as evaluated; those that are not extra make up the batch
+	segments []problem.Segment // of the batch; none with workers
+
+	// The method and the reviews add these.
+	skippedPair bool
+	stayed      bool   // the weights did not move
+	stop        string // a reason to end the run
 }
 
-// newSource also returns the source's batches, if they are split.
-func newSource(objective problem.Objective, dim int, p plan, s Settings, pairs bool) (source, *splitBatches) {
-	space := objective.Space()
-	if p.overlap == 0 {
-		return newBatchSource(space, dim, newWholeBatches(objective, p, s), pairs), nil
+// newSource evaluates the plan's batches on objective.
+func newSource(c *setup, objective problem.Objective) source {
+	if c.plan.overlap == 0 {
+		return newBatchSource(c, newWholeBatches(c, objective))
 	}
-	split := newSplitBatches(objective, dim, p, s)
-	if pairs && s.Pairs == pairsOverlap {
-		return &overlapSource{split: split, gradient: space.New(dim), lastTail: space.New(dim), sum: newSum(space, 2)}, split
+	split := newSplitBatches(c, objective)
+	if c.settings.usesY() && c.settings.Pairs == pairsOverlap {
+		return &overlapSource{split: split, gradient: c.newVector(), lastTail: c.newVector(), sum: newSum(c.space, 2)}
 	}
 	if !split.independent {
-		split.head = space.New(dim)
+		split.head = c.newVector()
 	}
-	return newBatchSource(space, dim, split, pairs), split
+	return newBatchSource(c, split)
+}
+
+// usesY reports whether the method needs the change of the gradient over a step.
+func (s Settings) usesY() bool {
+	return s.Method == methodLBFGS && s.Memory > 0 || s.Method == methodAuto
 }
 
 // batchSource takes y, if it is wanted, from the gradients of two consecutive batches. With a full batch that
 // is classic L-BFGS; with any other, these are the naive pairs.
 type batchSource struct {
+	stateless
 	batches        batches
 	gradient, last vec.Vector // last is none without pairs
 	sum            *sum
 }
 
-func newBatchSource(space vec.Space, dim int, b batches, pairs bool) *batchSource {
-	s := &batchSource{batches: b, gradient: space.New(dim), sum: newSum(space, 2)}
-	if pairs {
-		s.last = space.New(dim)
+func newBatchSource(c *setup, b batches) *batchSource {
+	s := &batchSource{batches: b, gradient: c.newVector(), sum: newSum(c.space, 2)}
+	if c.settings.usesY() {
+		s.last = c.newVector()
 	}
 	return s
 }
@@ -75,16 +84,12 @@ func (s *batchSource) measure(k int, w, y vec.Vector) (measurement, error) {
 
 func (s *batchSource) spare() vec.Vector { return s.gradient }
 
-func (s *batchSource) state() []problem.NamedVector {
-	if s.last.IsNone() {
-		return nil
-	}
-	return []problem.NamedVector{{Name: "batch_gradient", Vector: s.last}}
-}
+func (s *batchSource) save(to *savedState) { to.keep("batch_gradient", s.last) }
 
 // overlapSource takes y from the same samples at two consecutive points: the tail of one batch, which is the
-// head of the next (Berahas and Takáč, "A robust multi-batch L-BFGS method for machine learning").
+// head of the next.
 type overlapSource struct {
+	stateless
 	split              *splitBatches
 	gradient, lastTail vec.Vector
 	sum                *sum
@@ -105,6 +110,4 @@ func (s *overlapSource) measure(k int, w, y vec.Vector) (measurement, error) {
 
 func (s *overlapSource) spare() vec.Vector { return s.gradient }
 
-func (s *overlapSource) state() []problem.NamedVector {
-	return []problem.NamedVector{{Name: "overlap_gradient", Vector: s.lastTail}}
-}
+func (s *overlapSource) save(to *savedState) { to.keep("overlap_gradient", s.lastTail) }

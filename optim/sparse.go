@@ -12,20 +12,16 @@ import (
 // the same; the weights are brought up to date only when they are asked for.
 type sparseSGD struct {
 	*optimizer
-	descent problem.Descent
-	batches *wholeBatches
+	descent  problem.Descent
+	batches  *wholeBatches
+	gradient vec.Vector // see Inspect
 }
 
-// withSparseSteps returns o itself, unless its rule is plain SGD and the objective has a cheaper way to follow it.
-func withSparseSteps(o *optimizer, objective problem.Objective) (problem.Optimizer, error) {
-	sparse, offers := objective.(problem.SparseObjective)
-	rule, isSGD := o.rule.(*sgd)
+// withSparseSteps returns o itself, unless its method is plain SGD and the objective has a cheaper way to follow it.
+func withSparseSteps(o *optimizer) (problem.Optimizer, error) {
+	sparse, offers := o.objective.(problem.SparseObjective)
 	source, isBatched := o.source.(*batchSource)
-	if !offers || !isSGD || !isBatched || rule.momentum > 0 || rule.decay > 0 || o.plan.isFull() {
-		return o, nil
-	}
-	batches, isWhole := source.batches.(*wholeBatches)
-	if !isWhole {
+	if s := o.settings; !offers || !isBatched || s.Method != methodSGD || s.Momentum > 0 || s.WeightDecay > 0 || o.plan.isFull() {
 		return o, nil
 	}
 	descent := sparse.Descend(o.at.current, o.at.previous, o.plan.size)
@@ -35,28 +31,22 @@ func withSparseSteps(o *optimizer, objective problem.Objective) (problem.Optimiz
 	if descent == nil {
 		return o, nil
 	}
-	if o.tolerance != nil {
-		o.tolerance.plan.size = o.plan.samples // in parts, each would cost a pass over the weights
-	}
-	return &sparseSGD{o, descent, batches}, nil
+	o.plan.passSize = o.plan.samples // in parts, each would cost a pass over the weights
+	return &sparseSGD{o, descent, source.batches.(*wholeBatches), source.gradient}, nil
 }
 
-func (o *sparseSGD) Step() (err error) {
-	k, rows := o.at.k, o.batches.segment[0].Rows
+func (o *sparseSGD) Step() error {
+	k, rows, m := o.at.k, o.batches.segment[0].Rows, &o.latest
 	o.batches.stream.read(rows, o.plan.start(k))
-	loss := o.descent.Step(rows, o.schedule.rate(k))
-	if !finite(loss) {
+	if m.loss = o.descent.Step(rows, o.plan.rate(k)); !finite(m.loss) {
+		m.segments = nil
 		return fmt.Errorf("step %d: %w", k+1, problem.ErrDiverged)
 	}
-	o.at.k, o.samples, o.loss = k+1, o.samples+int64(len(rows)), loss
-	if o.latest = (measurement{gradient: o.source.spare(), segments: o.batches.segment[:]}); k == 0 {
-		o.firstLoss = loss
+	m.samples, m.stop, m.gradient, m.segments = len(rows), "", o.gradient, o.batches.segment[:]
+	if len(o.reviews) > 0 && o.plan.endsEpoch(k) {
+		o.descent.Flush()
 	}
-	if o.tolerance != nil && o.plan.endsEpoch(k) {
-		o.samples += int64(o.plan.samples)
-		o.converged, err = o.tolerance.metAt(o.Weights())
-	}
-	return err
+	return o.endStep()
 }
 
 func (o *sparseSGD) Weights() vec.Vector {
@@ -72,7 +62,7 @@ func (o *sparseSGD) LastGood() vec.Vector {
 // Inspect recovers the gradient, which a sparse step never forms, from the move.
 func (o *sparseSGD) Inspect() (problem.Progress, error) {
 	if g := o.latest.gradient; !g.IsNone() {
-		scale := 1 / o.schedule.rate(o.at.k-1)
+		scale := 1 / o.plan.rate(o.at.k-1)
 		o.descent.Flush()
 		o.space.Combine(g, []float64{scale, -scale}, []vec.Vector{o.at.previous, o.at.current})
 	}
@@ -86,45 +76,22 @@ func (o *sparseSGD) FinalLoss() (float64, error) {
 	return o.optimizer.FinalLoss()
 }
 
-// savedDescent is the optimizer's state with the objective's beside it.
-type savedDescent struct {
-	savedState
-	Descent json.RawMessage `json:"descent"`
-}
-
 func (o *sparseSGD) State() (problem.State, error) {
 	if _, err := o.Inspect(); err != nil {
 		return problem.State{}, err
 	}
 	o.descent.Flush()
-	state, err := o.optimizer.State()
-	if err != nil {
-		return state, err
-	}
 	own, err := o.descent.State()
 	if err != nil {
-		return state, err
+		return own, err
 	}
-	saved := savedDescent{Descent: own.Scalars}
-	if err := json.Unmarshal(state.Scalars, &saved); err != nil {
-		return state, err
-	}
-	state.Scalars, err = json.Marshal(saved)
-	state.Vectors = append(state.Vectors, own.Vectors...)
-	return state, err
+	return o.stateWith(own)
 }
 
 func (o *sparseSGD) Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error {
-	if err := o.optimizer.Restore(scalars, load); err != nil {
-		return err
-	}
-	var saved savedDescent
-	err := json.Unmarshal(scalars, &saved)
+	saved, err := o.restore(scalars, load)
 	if err == nil {
 		err = o.descent.Restore(saved.Descent, load)
 	}
-	if err != nil {
-		return fmt.Errorf("optimizer state: %w", err)
-	}
-	return nil
+	return stateError(err)
 }

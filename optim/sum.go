@@ -24,3 +24,15 @@ func (s *sum) into(dst vec.Vector) {
 	s.space.Combine(dst, s.coefs, s.terms)
 	s.coefs, s.terms = s.coefs[:0], s.terms[:0]
 }
+
+// dotter queues single dot products without allocating their lists.
+type dotter struct {
+	space vec.Space
+	x, y  [1]vec.Vector
+}
+
+// dot sets out[0] to x·y at the next Wait.
+func (d *dotter) dot(out []float64, x, y vec.Vector) {
+	d.x[0], d.y[0] = x, y
+	d.space.Dots(out[:1], d.x[:], d.y[:])
+}

@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"errors"
 	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
@@ -10,7 +11,7 @@ import (
 // wholePass evaluates the whole training set, in even parts that are no larger than a batch.
 type wholePass struct {
 	objective problem.Objective
-	plan      plan
+	plan      *plan
 	total     vec.Vector // the gradient
 
 	// Scratch.
@@ -19,17 +20,16 @@ type wholePass struct {
 	sum     *sum
 }
 
-func newWholePass(objective problem.Objective, dim int, p plan) wholePass {
-	space := objective.Space()
-	pass := wholePass{objective: objective, plan: p, total: space.New(dim), rows: make([]int32, p.samples), sum: newSum(space, 2)}
-	pass.segment[0] = problem.Segment{Extra: true, Gradient: space.New(dim)}
+func newWholePass(c *setup) *wholePass {
+	pass := &wholePass{objective: c.objective, plan: c.plan, total: c.newVector(), rows: make([]int32, c.plan.samples), sum: newSum(c.space, 2)}
+	pass.segment[0] = problem.Segment{Extra: true, Gradient: c.newVector()}
 	fillInOrder(pass.rows)
 	return pass
 }
 
 func (p *wholePass) evaluate(w vec.Vector) (loss float64, err error) {
 	n, part := p.plan.samples, &p.segment[0]
-	parts := (n + p.plan.size - 1) / p.plan.size
+	parts := (n + p.plan.passSize - 1) / p.plan.passSize
 	p.sum.into(p.total)
 	for i := range parts {
 		from, to := i*n/parts, (i+1)*n/parts
@@ -37,72 +37,64 @@ func (p *wholePass) evaluate(w vec.Vector) (loss float64, err error) {
 		if err := p.objective.Evaluate(w, p.segment[:]); err != nil {
 			return 0, err
 		}
-		loss += share(*part, n) * part.Loss
-		p.sum.add(share(*part, n), part.Gradient).add(1, p.total).into(p.total)
+		loss += fraction(*part, n) * part.Loss
+		p.sum.add(fraction(*part, n), part.Gradient).add(1, p.total).into(p.total)
 	}
 	return loss, nil
 }
 
 // tolerance tests the norm of the gradient over the whole training set.
 type tolerance struct {
-	limit     float64
-	wholePass // without its scratch for a full batch, whose steps have that gradient
+	dotter
+	limit  float64
+	square [1]float64
 }
 
-// newTolerance returns nil if there is no limit.
-func newTolerance(objective problem.Objective, dim int, p plan, limit float64) *tolerance {
-	if limit == 0 {
-		return nil
-	}
-	if p.isFull() {
-		return &tolerance{limit, wholePass{objective: objective, plan: p}}
-	}
-	return &tolerance{limit, newWholePass(objective, dim, p)}
+func newTolerance(c *setup) *tolerance {
+	return &tolerance{dotter: dotter{space: c.space}, limit: c.settings.Tolerance}
 }
 
-func (t *tolerance) metBy(gradient vec.Vector) (bool, error) {
-	var square [1]float64
-	g, space := []vec.Vector{gradient}, t.objective.Space()
-	space.Dots(square[:], g, g)
-	if err := space.Wait(); err != nil {
-		return false, err
-	}
-	return math.Sqrt(square[0]) <= t.limit, nil
-}
-
-func (t *tolerance) metAt(w vec.Vector) (bool, error) {
-	if _, err := t.evaluate(w); err != nil {
-		return false, err
-	}
-	return t.metBy(t.total)
-}
-
-// move takes the rule's step, unless a full batch shows that the weights have converged.
-func (o *optimizer) move(m measurement) (err error) {
-	if o.anchored != nil {
-		return o.moveAnchored(m)
-	}
-	if o.tolerance != nil && o.plan.isFull() {
-		if o.converged, err = o.tolerance.metBy(m.gradient); err != nil || o.converged {
-			o.space.Combine(o.at.previous, []float64{1}, []vec.Vector{o.at.current})
-			return err
-		}
-	}
-	if err := o.rule.update(o.at, m, o.schedule.rate(o.at.k)); err != nil {
-		return err
-	}
-	if o.search != nil {
-		o.samples += int64(o.search.samples)
-	}
-	if o.tolerance != nil && !o.plan.isFull() && o.plan.endsEpoch(o.at.k) {
-		o.samples += int64(o.plan.samples)
-		o.converged, err = o.tolerance.metAt(o.at.previous)
+// test sets m.stop if the gradient is small enough.
+func (t *tolerance) test(gradient vec.Vector, m *measurement) error {
+	t.dot(t.square[:], gradient, gradient)
+	err := t.space.Wait()
+	if err == nil && math.Sqrt(t.square[0]) <= t.limit {
+		m.stop = problem.StopTolerance
 	}
 	return err
 }
 
-// endsEpoch reports whether step k, counted from 0, completes an epoch.
-func (p plan) endsEpoch(k int) bool {
-	n := int64(p.samples)
-	return p.start(k+1)/n > p.start(k)/n
+// testEachEpoch is the review that tests the tolerance in a pass of its own.
+func testEachEpoch(c *setup) review {
+	whole, t := newWholePass(c), newTolerance(c)
+	return func(at iterate, m *measurement) error {
+		if !c.plan.endsEpoch(at.k - 1) {
+			return nil
+		}
+		m.samples += c.plan.samples
+		if _, err := whole.evaluate(at.current); err != nil {
+			return err
+		}
+		return t.test(whole.total, m)
+	}
+}
+
+// errConverged ends a step before it moves the weights. The step still counts.
+var errConverged = errors.New("the tolerance is met")
+
+// testedSource tests the tolerance on a full batch, whose gradient is that of the whole set.
+type testedSource struct {
+	source
+	tolerance *tolerance
+}
+
+func (s *testedSource) measure(k int, w, y vec.Vector) (measurement, error) {
+	m, err := s.source.measure(k, w, y)
+	if err == nil {
+		err = s.tolerance.test(m.gradient, &m)
+	}
+	if m.stop != "" {
+		return m, errConverged
+	}
+	return m, err
 }

@@ -11,11 +11,12 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// workerSource is the paper's fault-tolerant setting. A step's batch is the shards of the workers that answered,
+// workerSource is the batches of the paper's Algorithm 2. A step's batch is the shards of the workers that answered,
 // and its y is taken on those that also answered in the step before. With pairs it keeps a gradient a worker.
 type workerSource struct {
+	*setup
 	workers problem.Workers
-	naive   bool
+	steps   int // done
 	record  workerRecord
 
 	gradient, incoming vec.Vector
@@ -28,31 +29,32 @@ type workerRecord struct {
 	Received int64 `json:"received"`  // sample gradients
 	EpochEnd int   `json:"epoch_end"` // the step that completed the latest epoch
 
-	// The step before: its deal, and by worker, the rows behind the gradient that is kept, or 0.
+	// The step before: its sharding, and by worker, the rows behind the gradient that is kept, or 0.
 	Deal int   `json:"deal"`
 	Rows []int `json:"rows"`
 }
 
-func newWorkerSource(workers problem.Workers, dim int, s Settings, pairs bool) (*workerSource, error) {
+func newWorkerSource(c *setup, workers problem.Workers) (*workerSource, error) {
+	s := c.settings
 	if s.Method == methodLBFGS && s.LineSearch != searchNone {
-		return nil, errors.New("a line search needs the same batch twice, which workers that may fail cannot promise")
+		return nil, refuse("optimizer.line_search", "a line search needs the same batch twice, which workers that may fail cannot promise")
 	}
 	if s.reducesVariance() {
-		return nil, errors.New("variance reduction needs the same batch twice, which workers that may fail cannot promise")
+		return nil, refuse("optimizer.variance_reduction", "variance reduction needs the same batch twice, which workers that may fail cannot promise")
 	}
-	space := workers.Space()
 	source := &workerSource{
-		workers: workers, naive: s.Pairs == pairsNaive, record: workerRecord{Rows: make([]int, workers.Workers())},
-		gradient: space.New(dim), incoming: space.New(dim), sum: newSum(space, 3+workers.Workers()),
+		workers: workers, setup: c, record: workerRecord{Rows: make([]int, workers.Workers())},
+		gradient: c.newVector(), incoming: c.newVector(), sum: newSum(c.space, 3+workers.Workers()),
 	}
-	for i := 0; pairs && i < workers.Workers(); i++ {
-		source.last = append(source.last, space.New(dim))
+	for i := 0; s.usesY() && i < workers.Workers(); i++ {
+		source.last = append(source.last, c.newVector())
 	}
+	source.replan(0)
 	return source, nil
 }
 
 func (s *workerSource) measure(k int, w, y vec.Vector) (measurement, error) {
-	// Any shard may turn out to be in the overlap of this step and the next, so all keep their draws.
+	// Any shard may turn out to be in the overlap of this step and the next, so all keep their random numbers.
 	round, err := s.workers.Ask(k, w, s.last != nil)
 	if err != nil {
 		return measurement{}, err
@@ -69,7 +71,7 @@ func (s *workerSource) measure(k int, w, y vec.Vector) (measurement, error) {
 	if round.Deal != s.record.Deal {
 		clear(s.record.Rows) // those were other shards
 	}
-	if s.naive {
+	if s.settings.Pairs == pairsNaive {
 		m.hasY = s.startNaiveY(y)
 		if s.gather(round.Answers, m.samples, y, 0); m.hasY {
 			s.sum.add(1, y).add(1, s.gradient).into(y)
@@ -139,37 +141,39 @@ func (s *workerSource) remember(k int, round problem.Round, samples int) {
 
 func (s *workerSource) spare() vec.Vector { return s.gradient }
 
-func (s *workerSource) state() []problem.NamedVector {
-	var vectors []problem.NamedVector
+func (s *workerSource) save(to *savedState) {
+	to.Workers = &s.record
 	for worker, rows := range s.record.Rows {
 		if rows > 0 {
-			vectors = append(vectors, problem.NamedVector{Name: "shard_gradient." + strconv.Itoa(worker), Vector: s.last[worker]})
+			to.keep("shard_gradient."+strconv.Itoa(worker), s.last[worker])
 		}
 	}
-	return vectors
 }
 
 // restore takes up a record. Another number of workers has other shards, so the pending pair is then given up.
-func (s *workerSource) restore(saved *workerRecord, steps int) error {
+func (s *workerSource) restore(from *savedState) error {
+	saved, steps := from.Workers, from.Steps
 	if saved == nil {
-		return errors.New("optimizer state: it is not that of a fault-tolerant run")
+		return errors.New("it is not that of a fault-tolerant run")
 	}
 	if saved.Received < int64(steps) || saved.EpochEnd < 0 || saved.EpochEnd > steps ||
 		slices.ContainsFunc(saved.Rows, func(rows int) bool { return rows < 0 || rows > 0 && s.last == nil }) {
-		return fmt.Errorf("optimizer state: its record of the workers is damaged: %+v", *saved)
+		return fmt.Errorf("its record of the workers is damaged: %+v", *saved)
 	}
 	if s.record = *saved; len(saved.Rows) != s.workers.Workers() {
 		s.record.Rows = make([]int, s.workers.Workers())
 	}
+	s.replan(steps)
 	return nil
 }
 
 // epochs counts those that are complete: an epoch is as many sample gradients received as there are samples.
 func (s *workerSource) epochs() int { return int(s.record.Received / int64(s.workers.Samples())) }
 
-// epochEnd is exact for the latest complete epoch, after the given steps. For earlier ones it is an upper bound,
+// epochEnd is exact for the latest complete epoch. For earlier ones it is an upper bound,
 // since a step completes at most one. For later ones it is a forecast from the answers so far.
-func (s *workerSource) epochEnd(epochs, steps int) int {
+func (s *workerSource) epochEnd(epochs int) int {
+	steps := s.steps
 	if ahead := epochs - s.epochs(); ahead <= 0 {
 		return min(epochs, 1) * (s.record.EpochEnd + ahead)
 	}
@@ -180,33 +184,21 @@ func (s *workerSource) epochEnd(epochs, steps int) int {
 	return steps + int(math.Ceil(float64(missing)*float64(steps)/float64(s.record.Received)))
 }
 
-// useWorkers completes o, which has its rule, as a fault-tolerant optimizer.
-func (o *optimizer) useWorkers(workers problem.Workers, watched problem.Objective) (err error) {
-	o.workers, err = newWorkerSource(workers, o.at.current.Len, o.settings, !o.rule.nextY().IsNone())
-	o.source = o.workers
-	if w, ok := watched.(watchedObjective); ok {
-		o.source = newWatchedWorkers(o.workers, workers.Local(), w.moments)
-	}
-	o.replan()
-	return err
-}
-
 // replan follows the forecast with the length of a run that is given in epochs, and so with its schedule.
-func (o *optimizer) replan() {
-	if o.workers != nil && o.settings.Steps == 0 {
-		o.plan.steps = o.EpochEnd(o.settings.Epochs)
-		o.schedule = newSchedule(o.settings, o.plan.steps)
+func (s *workerSource) replan(steps int) {
+	if s.steps = steps; s.settings.Steps == 0 {
+		s.plan.steps = s.epochEnd(s.settings.Epochs)
 	}
 }
 
-// afterWorkers ends a fault-tolerant step. Only a gradient that all workers had a part in can meet the tolerance.
-func (o *optimizer) afterWorkers() error {
-	o.replan()
-	if o.workers == nil || o.settings.Tolerance == 0 || o.workers.record.EpochEnd != o.at.k {
+// review ends a step. Only a gradient that all workers had a part in can meet the tolerance.
+func (s *workerSource) review(at iterate, m *measurement) error {
+	if s.replan(at.k); s.settings.Tolerance == 0 || s.record.EpochEnd != at.k {
 		return nil
 	}
-	norm, samples, err := o.workers.workers.GradientNorm(o.at.k, o.at.current)
-	o.samples += int64(samples)
-	o.converged = err == nil && samples == o.plan.samples && norm <= o.settings.Tolerance
+	norm, samples, err := s.workers.GradientNorm(at.k, at.current)
+	if m.samples += samples; err == nil && samples == s.plan.samples && norm <= s.settings.Tolerance {
+		m.stop = problem.StopTolerance
+	}
 	return err
 }

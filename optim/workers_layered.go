@@ -5,9 +5,6 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// watchedOfShard is how many rows of the local shard a measurement of the moments takes.
-const watchedOfShard = 256
-
 // watchedWorkers is a workerSource that also measures the layers' input moments, in an extra evaluation.
 type watchedWorkers struct {
 	*workerSource

@@ -86,7 +86,7 @@ func (s *scriptedWorkers) mean(workers []int, deal int, w []float64) *mat.VecDen
 
 func (s *scriptedWorkers) optimizer(t *testing.T, settings Settings) problem.Optimizer {
 	t.Helper()
-	o, err := newOptimizer(s, s.space.New(scriptedDim), settings)
+	o, err := NewStepper(s, s.space.New(scriptedDim), settings)
 	must(t, err)
 	return o
 }
@@ -177,8 +177,8 @@ func TestOtherWorkersGiveUpThePendingPair(t *testing.T) {
 	for want, workers := range []*scriptedWorkers{newScripted(3, 3, 3, 3), newScripted(5, 4, 3)} {
 		o := workers.optimizer(t, Settings{})
 		must(t, takeSnapshot(t, first).restore(o))
-		if runSteps(t, o, 1); o.(*optimizer).history.stored != want {
-			t.Errorf("%d workers have %d pairs, want %d", workers.Workers(), o.(*optimizer).history.stored, want)
+		if runSteps(t, o, 1); o.(*optimizer).method.(*lbfgs).history.stored != want {
+			t.Errorf("%d workers have %d pairs, want %d", workers.Workers(), o.(*optimizer).method.(*lbfgs).history.stored, want)
 		}
 	}
 }

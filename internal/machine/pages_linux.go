@@ -9,7 +9,7 @@ import (
 
 // adviseHugePages asks for 2 MB pages under a large buffer, which spares page faults and address translations.
 func adviseHugePages(buffer []byte) {
-	if len(buffer) >= 4<<20 {
+	if len(buffer) >= 2<<20 {
 		toPage := -uintptr(unsafe.Pointer(&buffer[0])) % uintptr(os.Getpagesize())
 		_ = unix.Madvise(buffer[toPage:], unix.MADV_HUGEPAGE) // only a hint
 	}

@@ -6,6 +6,8 @@ import (
 	"math"
 	"runtime"
 	"sync"
+
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 const (
@@ -32,7 +34,7 @@ type Host struct {
 	running sync.WaitGroup
 }
 
-// hostWorker is one thread's share of a call.
+// hostWorker is one thread's part of a call.
 type hostWorker struct {
 	from, to int // blocks
 	scratch  [hostBlock]float64
@@ -77,8 +79,7 @@ func (h *Host) New(n int) Vector {
 	m := &hostMemory{len: n}
 	h.needed += int64(n) * hostElementSize
 	if !h.exhausted() {
-		m.elements = make([]float64, n)
-		preferHugePages(m.elements)
+		m.elements = machine.Large[float64](n)
 	}
 	return Whole(m)
 }

@@ -36,7 +36,7 @@ func (v Vector) IsNone() bool { return v.Memory == nil }
 // and every Wait returns it.
 type Space interface {
 	// New returns a vector of n zeros. When memory runs out it goes on counting, so that the next Wait can
-	// report what the whole set-up needs, as an *OutOfMemoryError.
+	// report what the whole set-up needs.
 	New(n int) Vector
 
 	// Combine sets dst = Σ coefs[i]·terms[i], in that order. dst may be one of the terms. No terms give zeros.
@@ -68,6 +68,6 @@ type Space interface {
 type AdamStep struct {
 	Beta1, Beta2, Epsilon float64
 	Keep                  float64 // 1 without weight decay
-	Rate                  float64 // step length / (1 − Beta1^t)
+	Rate                  float64 // learning rate / (1 − Beta1^t)
 	RootScale             float64 // 1 / √(1 − Beta2^t)
 }

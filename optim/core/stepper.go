@@ -1,19 +1,19 @@
-package problem
+package core
 
 import (
 	"encoding/json"
 	"errors"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // ErrDiverged is the error of a step whose loss is not finite.
 var ErrDiverged = errors.New("the loss is not finite")
 
-// Optimizer minimises an Objective, a step at a time.
+// Stepper minimises an Objective, a step at a time. optim.NewStepper makes one.
 //
 // The vectors that it returns are its own buffers: read them before the next Step, and ask again after it.
-type Optimizer interface {
+type Stepper interface {
 	// Step evaluates the next batch at Weights and moves them. The move may still be queued in the Space.
 	// After ErrDiverged the state is what it was before the call.
 	Step() error
@@ -32,11 +32,11 @@ type Optimizer interface {
 	Inspect() (Progress, error)
 
 	// FinalLoss is the loss of the latest step's batch at Weights, or ErrDiverged. It costs an evaluation unless
-	// the step found it. With Workers, or just after Restore, that batch is gone, and it is Progress().Loss.
+	// the step found it. With workers, or just after Restore, that batch is gone, and it is Progress().Loss.
 	FinalLoss() (float64, error)
 
-	// EpochEnd is the number of steps that complete the given number of epochs. With Workers it is exact only for
-	// the latest complete epoch, and like PlannedSteps it changes as the run goes on.
+	// EpochEnd is the number of steps that complete the given number of epochs. With workers that may fail it is exact
+	// only for the latest complete epoch, and like PlannedSteps it changes as the run goes on.
 	EpochEnd(epochs int) int
 
 	// State returns all that Restore needs to go on with the same bits.
@@ -47,7 +47,7 @@ type Optimizer interface {
 	Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error
 }
 
-// Progress says how far an Optimizer has come.
+// Progress says how far a Stepper has come.
 type Progress struct {
 	Steps        int     // done
 	PlannedSteps int     // the length of the run, and of its schedule
@@ -69,7 +69,7 @@ const (
 	StopLineSearch = "line-search" // no step along the gradient lowers the loss
 )
 
-// State is an Optimizer's part of a checkpoint.
+// State is a Stepper's part of a checkpoint.
 type State struct {
 	Scalars json.RawMessage // a small object with a version of its own
 	Vectors []NamedVector   // their number grows while an L-BFGS history fills

@@ -1,0 +1,127 @@
+package optim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
+)
+
+// setup is what the parts of an optimizer are made from, and what they share.
+type setup struct {
+	settings  Settings // resolved
+	objective problem.Objective
+	space     vec.Space
+	dim       int
+	plan      *plan
+	accepted  acceptedTrial // from the line search to the next batch
+}
+
+func (c *setup) newVector() vec.Vector { return c.space.New(c.dim) }
+
+func newSetup(objective problem.Objective, dim int, s Settings) (*setup, error) {
+	resolved, err := s.Resolve()
+	if err == nil && s.Method == methodAuto {
+		resolved, err = chooseAuto(objective, dim, s)
+	}
+	switch n := objective.Samples(); {
+	case err != nil:
+		return nil, err
+	case dim == 0:
+		return nil, errors.New("there are no weights to optimize")
+	case n < 1 || n > math.MaxInt32:
+		return nil, fmt.Errorf("the training set has %d samples: it must have from 1 to %d", n, math.MaxInt32)
+	}
+	plan, err := newPlan(resolved, objective.Samples(), problem.MinSegment(objective))
+	return &setup{settings: resolved, objective: objective, space: objective.Space(), dim: dim, plan: plan}, err
+}
+
+// NewStepper returns an optimizer that its caller drives a step at a time, in any vector space. It starts from a
+// copy of start, a vector of the objective's space, and allocates all the vectors that it will ever need.
+func NewStepper(objective core.Objective, start vec.Vector, s Settings) (core.Stepper, error) {
+	if objective == nil {
+		return nil, errors.New("the objective is nil")
+	}
+	c, err := newSetup(objective, start.Len, s)
+	if err != nil {
+		return nil, err
+	}
+	o := &optimizer{setup: c, rate: c.plan.rate, epochEnd: c.plan.epochEnd}
+	o.at = iterate{current: c.newVector(), previous: c.newVector()}
+	var watched problem.Objective
+	if o.method, watched, err = c.newMethod(); err != nil {
+		return nil, err
+	}
+	if workers, ok := objective.(problem.Workers); !ok {
+		o.useBatches(watched)
+	} else if err := o.useWorkers(workers, watched); err != nil {
+		return nil, err
+	}
+	if err := c.space.Wait(); err != nil {
+		return nil, err
+	}
+	c.space.Combine(o.at.current, []float64{1}, []vec.Vector{start})
+	c.space.Combine(o.at.previous, []float64{1}, []vec.Vector{start})
+	if err := c.space.Wait(); err != nil {
+		return nil, err
+	}
+	return withSparseSteps(o)
+}
+
+// newMethod also returns the objective as the source is to evaluate it.
+func (c *setup) newMethod() (method, problem.Objective, error) {
+	network, isNetwork := c.objective.(problem.Layered)
+	switch s := c.settings; {
+	case s.Method == methodSGD:
+		return firstOrder{newSGD(c)}, c.objective, nil
+	case s.Method == methodAdam:
+		return firstOrder{newAdam(c)}, c.objective, nil
+	case s.Method == methodMuon && !isNetwork:
+		return nil, nil, refuse("optimizer.name", "muon needs the layers of a network: use adam")
+	case s.Method == methodMuon:
+		return firstOrder{newMuon(c, network)}, c.objective, nil
+	case s.Method == methodAuto:
+		p := newMoments(network)
+		return newAuto(c, p), watchedObjective{network, p}, nil
+	case s.Scaling == scalingLayerwise && !isNetwork:
+		return nil, nil, refuse("optimizer.scaling", "layerwise scaling needs the layers of a network: use bb")
+	case s.Scaling == scalingLayerwise:
+		p, h := newMoments(network), newHistory(c)
+		return newLBFGS(c, h, newLayerwise(c, h, p)), watchedObjective{network, p}, nil
+	}
+	h := newHistory(c)
+	return newLBFGS(c, h, newScaledIdentity(h, c.settings)), c.objective, nil
+}
+
+// useBatches completes an optimizer that chooses its own batches.
+func (o *optimizer) useBatches(watched problem.Objective) {
+	o.source = newSource(o.setup, watched)
+	switch s, full := o.settings, o.plan.isFull(); {
+	case s.reducesVariance() && !full: // it tests the tolerance too
+		reduced := newSVRG(o.setup, o.source)
+		o.source, o.rate, o.reviews = reduced, reduced.rate, append(o.reviews, reduced.review)
+	case s.Tolerance > 0 && full:
+		o.source = &testedSource{o.source, newTolerance(o.setup)}
+	case s.Tolerance > 0:
+		o.reviews = append(o.reviews, testEachEpoch(o.setup))
+	}
+	if o.plan.largest > o.plan.size {
+		o.reviews = append(o.reviews, o.plan.growWithNoise)
+	}
+}
+
+// useWorkers completes a fault-tolerant optimizer.
+func (o *optimizer) useWorkers(workers problem.Workers, watched problem.Objective) error {
+	source, err := newWorkerSource(o.setup, workers)
+	if err != nil {
+		return err
+	}
+	o.source, o.epochEnd, o.reviews = source, source.epochEnd, append(o.reviews, source.review)
+	if w, ok := watched.(watchedObjective); ok {
+		o.source = newWatchedWorkers(source, workers.Local(), w.moments)
+	}
+	return nil
+}
