@@ -148,7 +148,7 @@ func (s *search) runAll(ctx context.Context, due []*trial, rung int) error {
 
 func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
 	sink := &trialSink{search: s, rung: rung}
-	options := run.Options{Out: t.Run, Within: s.dir, Resume: true, InitFingerprint: t.InitFingerprint, StopAfterEpoch: rung, Sink: sink}
+	options := run.Options{Out: s.folder(t), Within: s.dir, Resume: true, InitFingerprint: t.InitFingerprint, StopAfterEpoch: rung, Sink: sink}
 	result, err := guard(func() (run.Result, error) { return s.train(ctx, s.share.place(t.cfg, job), t.data, options) })
 	release(t.HostBytes)
 

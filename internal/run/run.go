@@ -5,6 +5,7 @@ package run
 import (
 	"context"
 	"errors"
+	"path/filepath"
 	"time"
 
 	"github.com/nntrain/nntrain/internal/cluster"
@@ -21,7 +22,7 @@ type Options struct {
 	// Out is the run's folder. If it is empty, a new one is made in "runs".
 	Out string
 
-	// Within, if not nil, is a grid's folder, and Out is the name of a folder in it. Such a run starts again if
+	// Within, if not nil, is a grid's folder, of which Out is a child. Such a run starts again if
 	// its checkpoint is gone, since a grid removes those.
 	Within *rundir.Dir
 
@@ -73,7 +74,7 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 
 	switch {
 	case options.Within != nil:
-		r.dir, err = options.Within.Open(options.Out, options.Resume)
+		r.dir, err = options.Within.Open(filepath.Base(options.Out), options.Resume)
 	case options.Out == "":
 		r.dir, err = rundir.OpenNew(RunsFolder, FolderName(cfg, cfg.Optimizer.Name))
 	default:
