@@ -119,7 +119,7 @@ func (p *progress) Measured(m rundir.LogLine) {
 	if v.Has(metrics.TestLoss) {
 		line += fmt.Sprintf("  test loss %-9.4g %s", v[metrics.TestLoss], headline(metrics.Test))
 	}
-	if m.Attendance != nil {
+	if m.Participation != nil {
 		line += fmt.Sprintf("  %d/%d answered", len(m.Answered), m.Workers)
 	}
 	if covered := v.Get(metrics.TrainCoverage); covered < 1 {

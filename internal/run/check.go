@@ -18,20 +18,37 @@ type Checked struct {
 // Check sets a run up, to find the faults that Run would find before it writes anything.
 func Check(cfg *config.Config, data *Data) (c Checked, err error) {
 	r := &run{cfg: cfg, sink: silence{}}
-	dev, err := r.assemble(data)
+	dev, err := r.open(data)
 	if err != nil {
 		return c, err
 	}
-	defer func() { err = errors.Join(r.dismiss(err), dev.Close()) }()
+	defer func() { err = errors.Join(r.stopWorkers(err), dev.Close()) }()
 	if err := r.prepare(dev, data); err != nil {
 		return c, err
 	}
 	objective := r.task.Objective()
-	if r.team != nil {
-		objective = r.team.leader.Local()
+	if r.distributed != nil {
+		objective = r.distributed.leader.Local()
 	}
 	if host, ok := objective.Space().(interface{ HostBytes() int64 }); ok {
 		c.HostBytes = int64(max(1, r.workers())) * host.HostBytes() // generously, each worker takes as much as rank 0
 	}
-	return Checked{c.HostBytes + weightCopies*int64(len(r.kept)), r.manifest.InitFingerprint}, nil
+	return Checked{c.HostBytes + weightCopies*int64(len(r.weights)), r.manifest.InitFingerprint}, nil
+}
+
+// WithTask calls use with the config's Task, outside any run, and the name of its device. Its objective takes segments of up
+// to maxSegment samples. A lack of memory is reported by the first Wait on the objective's Space.
+func WithTask(cfg *config.Config, data *Data, maxSegment int, use func(task Task, device string) error) (err error) {
+	dev, err := openDevice(cfg, silence{})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	whole := *cfg
+	whole.Batch = config.Batch{Size: config.Amount{Count: maxSegment}}
+	task, err := newTask(&whole, data, dev)
+	if err != nil {
+		return err
+	}
+	return use(task, dev.Name())
 }

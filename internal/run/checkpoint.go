@@ -22,7 +22,7 @@ const (
 )
 
 func (r *run) save() error {
-	if err := r.encodeKept(); err != nil {
+	if err := r.encodeWeights(); err != nil {
 		return err
 	}
 	optimizer, err := r.optimizer.State()
@@ -37,7 +37,7 @@ func (r *run) save() error {
 		{Name: partRun, Bytes: state},
 		{Name: partConfig, Bytes: r.cfg.YAML()},
 		{Name: partLog, Bytes: r.log},
-		{Name: partWeights, Bytes: r.kept},
+		{Name: partWeights, Bytes: r.weights},
 		{Name: partOptimizer, Bytes: optimizer.Scalars},
 	}
 	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.task.State())...)
@@ -58,7 +58,7 @@ func (r *run) restore(saved *rundir.Checkpoint) error {
 	for _, part := range []struct {
 		name string
 		dst  *[]byte
-	}{{partRun, &state}, {partLog, &r.log}, {partWeights, &r.kept}, {partOptimizer, &scalars}} {
+	}{{partRun, &state}, {partLog, &r.log}, {partWeights, &r.weights}, {partOptimizer, &scalars}} {
 		var err error
 		if *part.dst, err = saved.Bytes(part.name); err != nil {
 			return err

@@ -27,7 +27,7 @@ func (r *run) hooks() []loop.Hook {
 func (r *run) advance(_ context.Context, e loop.Event) error {
 	r.unsaved = r.unsaved || e.Steps > r.savedSteps
 	r.epoch, r.steps = e.Epoch, e.PlannedSteps
-	r.takeAttendance()
+	r.countAnswers()
 	r.state.TrainSeconds += e.Took.Seconds()
 	if e.EndsEpoch {
 		r.countBorrowed()
@@ -52,7 +52,7 @@ func (r *run) measure(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	if err := r.keep(w); err != nil {
+	if err := r.setResult(w); err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
 	measured := rundir.LogLine{Position: rundir.Position{Epoch: r.epoch, Step: r.optimizer.Progress().Steps}, Metrics: m.Metrics, Cost: r.cost()}
@@ -65,7 +65,7 @@ func (r *run) measure(ctx context.Context) error {
 		return err
 	}
 	r.log, r.state.Measured = append(r.log, line...), measured
-	r.unsaved, r.keptWritten = true, false
+	r.unsaved, r.weightsWritten = true, false
 	r.sink.Measured(measured)
 	return nil
 }
@@ -73,10 +73,10 @@ func (r *run) measure(ctx context.Context) error {
 func (r *run) cost() rundir.Cost {
 	progress := r.optimizer.Progress()
 	return rundir.Cost{
-		Samples:      progress.Samples,
-		TrainSeconds: r.state.TrainSeconds,
-		PairsSkipped: progress.PairsSkipped,
-		Attendance:   r.attendance(),
+		Samples:       progress.Samples,
+		TrainSeconds:  r.state.TrainSeconds,
+		PairsSkipped:  progress.PairsSkipped,
+		Participation: r.participation(),
 	}
 }
 
@@ -116,20 +116,20 @@ func (r *run) checkpoint() error {
 	if err := r.dir.Remove(rundir.SummaryFile); err != nil { // only now is there something to succeed it
 		return err
 	}
-	if err := r.writeKept(); err != nil {
+	if err := r.writeWeights(); err != nil {
 		return err
 	}
 	return r.dir.Check() // after saving, so that a folder that has moved loses nothing
 }
 
-func (r *run) writeKept() error {
-	if r.keptWritten {
+func (r *run) writeWeights() error {
+	if r.weightsWritten {
 		return nil
 	}
-	if err := r.encodeKept(); err != nil {
+	if err := r.encodeWeights(); err != nil {
 		return err
 	}
-	err := r.dir.WriteFile(rundir.WeightsFile, r.kept)
-	r.keptWritten = err == nil
+	err := r.dir.WriteFile(rundir.WeightsFile, r.weights)
+	r.weightsWritten = err == nil
 	return err
 }

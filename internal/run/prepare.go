@@ -33,11 +33,11 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 	r.steps = r.optimizer.Progress().PlannedSteps
 	r.noteIdleOptions(objective.Samples())
 	r.warnOfSmallShards(objective.Samples())
-	if r.kept, err = r.weightsFile(r.task.Start()); err != nil {
+	if r.weights, err = r.weightsFile(r.task.Start()); err != nil {
 		return err
 	}
 	if r.cfg.Init != "" {
-		r.manifest.InitFingerprint = fmt.Sprintf("%x", sha256.Sum256(r.kept))
+		r.manifest.InitFingerprint = fmt.Sprintf("%x", sha256.Sum256(r.weights))
 	}
 	if want := r.options.InitFingerprint; want != "" && want != r.manifest.InitFingerprint {
 		return input.Errorf(r.cfg.Init, "", "the file has changed since the grid began")

@@ -134,7 +134,7 @@ func TestARunOutlivesAWorker(t *testing.T) {
 		must(t, err)
 		if s.Status != rundir.Completed || !slices.Equal(s.Answers, []int{12, 12, 2, 12}) || !slices.Equal(s.Answered, []int{0, 1, 3}) ||
 			!slices.Equal(s.LostWorkers, []int{2}) || s.LostShare != 0.24 || s.Metrics.Get(metrics.TrainCoverage) != 0.76 {
-			t.Errorf("got %+v, %+v", s, s.Attendance)
+			t.Errorf("got %+v, %+v", s, s.Participation)
 		}
 		log := []byte(files(t, r.Dir)[rundir.MetricsFile])
 		if whole := bytes.Count(log, []byte(`"train_coverage":1,`)); whole != 2 {

@@ -58,7 +58,7 @@ func (r *run) checkUnsavedRun(manifest rundir.Manifest, summary rundir.Summary) 
 	// The first epoch's line is followed by a checkpoint, and that by its weights.
 	log, _ := os.ReadFile(r.dir.File(rundir.MetricsFile)) // the run may have been killed before it had one
 	epochs := bytes.Count(log, []byte("\n"))
-	trained := epochs > 1 || epochs == 1 && r.dir.Has(rundir.WeightsFile) && !r.dir.Holds(rundir.WeightsFile, r.kept)
+	trained := epochs > 1 || epochs == 1 && r.dir.Has(rundir.WeightsFile) && !r.dir.Holds(rundir.WeightsFile, r.weights)
 	if (trained || summary.Epochs > 0) && r.options.Within == nil {
 		return r.refusal("its %s is gone; to go on from its weights, start a new run with init", rundir.CheckpointFile)
 	}
@@ -86,7 +86,7 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 	if err != nil {
 		return r.refusal("its config cannot be read: %w", err)
 	}
-	changes := belying(config.Changes(before, r.cfg), followsLength(r.cfg.Optimizer) && !r.cfg.SolvesExactly())
+	changes := inconsistent(config.Changes(before, r.cfg), followsLength(r.cfg.Optimizer) && !r.cfg.SolvesExactly())
 	switch {
 	case len(changes) > 0:
 		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out", strings.Join(changes, "\n  "))
@@ -98,13 +98,13 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 	return nil
 }
 
-// followsLength reports whether an optimizer's step lengths depend on the length of the run.
+// followsLength reports whether an optimizer's learning rates depend on the length of the run.
 func followsLength(o config.Optimizer) bool {
 	return o.Warmup.Percent > 0 || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule)
 }
 
-// belying describes the changes that would make the second half of a run belie the first.
-func belying(changes []config.Change, fixedLength bool) (lines []string) {
+// inconsistent describes the changes that would make the second half of a run inconsistent with the first.
+func inconsistent(changes []config.Change, fixedLength bool) (lines []string) {
 	free := []string{"init", "cluster.workers", "cluster.deadline", "cluster.timeout"} // init has a fingerprint
 	for _, c := range changes {
 		switch {

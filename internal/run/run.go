@@ -63,11 +63,11 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if options.Resume {
 		data = data.asStored(ctx, cfg, options.Out)
 	}
-	dev, err := r.assemble(data)
+	dev, err := r.open(data)
 	if err != nil {
 		return Result{}, err
 	}
-	defer func() { err = errors.Join(r.dismiss(err), dev.Close()) }()
+	defer func() { err = errors.Join(r.stopWorkers(err), dev.Close()) }()
 	if err := r.prepare(dev, data); err != nil {
 		return Result{}, err
 	}
@@ -96,26 +96,26 @@ type run struct {
 	options Options
 	sink    Sink
 
-	device    string
-	manifest  rundir.Manifest
-	task      Task
-	team      *team // nil without workers
-	optimizer problem.Optimizer
-	steps     int // planned
-	dir       *rundir.Dir
+	device      string
+	manifest    rundir.Manifest
+	task        Task
+	distributed *distributed // nil without workers
+	optimizer   problem.Optimizer
+	steps       int // planned
+	dir         *rundir.Dir
 
 	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
-	state runState
-	log   []byte
-	kept  []byte // the weights file that state.Measured describes
+	state   runState
+	log     []byte
+	weights []byte // the weights file that state.Measured describes
 
-	unencoded vec.Vector // if not none, the weights that kept is yet to hold
+	unencoded vec.Vector // if not none, the weights that the file is yet to hold
 
-	epoch       int // of the latest step
-	pacer       *loop.Pacer
-	savedSteps  int  // in the checkpoint
-	unsaved     bool // the checkpoint is behind
-	keptWritten bool
+	epoch          int // of the latest step
+	pacer          *loop.Pacer
+	savedSteps     int  // in the checkpoint
+	unsaved        bool // the checkpoint is behind
+	weightsWritten bool
 }
 
 // runState is the run's own scalars.
@@ -124,7 +124,7 @@ type runState struct {
 	TrainSeconds float64        `json:"train_seconds"`
 	Measured     rundir.LogLine `json:"measured"` // the last line of the log
 
-	Attendance *rundir.Attendance `json:"attendance,omitempty"`
+	Participation *rundir.Participation `json:"attendance,omitempty"`
 }
 
 // begin takes up what the folder holds, and only then writes to it.
@@ -139,7 +139,7 @@ func (r *run) begin() error {
 			return err
 		}
 	}
-	r.keptWritten = r.dir.Holds(rundir.WeightsFile, r.kept)
+	r.weightsWritten = r.dir.Holds(rundir.WeightsFile, r.weights)
 	if err := r.dir.Begin(r.manifest, r.cfg.YAML(), r.log); err != nil {
 		return err
 	}
@@ -203,7 +203,7 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 		result.StopReason = progress.Stopped
 		r.warn(&result, data)
 	}
-	if err := r.writeKept(); err != nil {
+	if err := r.writeWeights(); err != nil {
 		return Result{}, err
 	}
 	if err := r.dir.WriteSummary(result.Summary); err != nil {

@@ -7,12 +7,12 @@ import (
 )
 
 const (
-	maxRun      = 64   // rows; 2^64 cannot overflow the product in judgeRun
+	maxRun      = 64   // rows; 2^64 cannot overflow the product in addRun
 	runNonZeros = 1024 // at most, on average, so that what a run touches stays in the first-level cache
 )
 
 // visitBinary tallies rows of a set with two classes, and adds their gradients to g unless that is nil.
-// It scores a run of rows, judges them and spreads them in three loops, whose rounds do not wait for each other.
+// It scores a run of rows, takes their losses and spreads them in three loops, whose rounds do not wait for each other.
 func (o *Objective) visitBinary(t *tally, set *data.Sparse, w, g []float64, stride int, rows []int32) {
 	var (
 		scores    [maxRun]float64
@@ -32,7 +32,7 @@ func (o *Objective) visitBinary(t *tally, set *data.Sparse, w, g []float64, stri
 			indices[i], values[i] = set.Row(int(row))
 			scores[i], labels[i] = dot(w, stride, indices[i], values[i])+intercept, set.Labels[row]
 		}
-		t.judgeRun(scores[:len(run)], labels[:len(run)])
+		t.addRun(scores[:len(run)], labels[:len(run)])
 		if g == nil {
 			continue
 		}
@@ -47,10 +47,10 @@ func (o *Objective) visitBinary(t *tally, set *data.Sparse, w, g []float64, stri
 	}
 }
 
-// judgeRun is judge for up to maxRun rows of two classes. With m = y·score and e = exp(−|m|), which no margin
+// addRun is addClass for up to maxRun rows of two classes. With m = y·score and e = exp(−|m|), which no margin
 // overflows, a row's loss is log(1+e) + max(−m, 0). One logarithm serves them all: that of the product, which
 // is carried less one, so that tiny losses keep their digits. There are no branches to mispredict.
-func (t *tally) judgeRun(scores []float64, labels []int32) {
+func (t *tally) addRun(scores []float64, labels []int32) {
 	var (
 		product, hinges float64
 		wrong           uint64

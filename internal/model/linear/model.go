@@ -14,7 +14,7 @@ import (
 )
 
 // Model is the shape of the weights. They are stored feature by feature, each with its outputs side by side, so
-// that a non-zero touches one stretch of memory. The intercepts come last, and are not regularised.
+// that a non-zero touches one range of memory. The intercepts come last, and are not regularised.
 type Model struct {
 	Width           int
 	Classes, Labels int // one is zero; Labels counts the numbers to predict
@@ -81,7 +81,7 @@ type tally struct {
 // addRow counts a row, and replaces its scores by the loss's derivatives with respect to them.
 func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, row int32) {
 	if o.Labels == 0 {
-		t.judge(scores, set.Labels[row])
+		t.addClass(scores, set.Labels[row])
 		return
 	}
 	targets, sum := set.Targets[int(row)*o.Labels:][:o.Labels], 0.0
@@ -95,10 +95,10 @@ func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, row int
 	t.add(sum / float64(o.Labels))
 }
 
-// judge is addRow for classes. Of equal scores, the first class wins.
-func (t *tally) judge(scores []float64, label int32) {
+// addClass is addRow for classes. Of equal scores, the first class wins.
+func (t *tally) addClass(scores []float64, label int32) {
 	if len(scores) == 1 {
-		t.judgeRun(scores, []int32{label})
+		t.addRun(scores, []int32{label})
 		return
 	}
 	own := scores[label]

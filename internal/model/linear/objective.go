@@ -113,8 +113,8 @@ func (o *Objective) floats(v vec.Vector) ([]float64, error) {
 	return elements, nil
 }
 
-// evaluate sets g to the gradient over rows. Each thread sums a stretch of the rows into a vector of its own,
-// and then adds up a stretch of those vectors.
+// evaluate sets g to the gradient over rows. Each thread sums a range of the rows into a vector of its own,
+// and then adds up a range of those vectors.
 func (o *Objective) evaluate(w, g []float64, rows []int32) (workers []*worker, loss, penalty float64) {
 	count := min(len(rows), o.set.Len())
 	workers = o.workers[:o.gradientThreads(count)]
@@ -143,7 +143,7 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) (workers []*worker, l
 	return workers, meanLoss(workers, len(rows)), o.l2 / 2 * squares
 }
 
-// collect adds a stretch of the workers' own sums to g.
+// collect adds a range of the workers' own sums to g.
 func collect(g []float64, workers []*worker, paired bool, from, to int) {
 	for i, k := range workers {
 		if paired {

@@ -28,7 +28,7 @@ func (o *Objective) gradientThreads(rows int) int {
 
 func (o *Objective) threads(wanted int) int { return max(1, min(wanted, len(o.workers))) }
 
-// share gives each worker its stretch of n things, and waits for them all.
+// share gives each worker its range of n things, and waits for them all.
 func share(workers []*worker, n int, do func(k *worker, from, to int)) {
 	var running sync.WaitGroup
 	for i, k := range workers[1:] {

@@ -19,11 +19,11 @@ type Cost struct {
 	TrainSeconds float64 `json:"train_seconds"`
 	PairsSkipped int     `json:"pairs_skipped"`
 
-	*Attendance // nil unless the run is fault-tolerant
+	*Participation // nil unless the run is fault-tolerant
 }
 
-// Attendance says who answered. Workers are named by their ranks.
-type Attendance struct {
+// Participation says who answered. Workers are named by their ranks.
+type Participation struct {
 	Workers  int   `json:"workers"`
 	Answered []int `json:"answered"` // the workers in the latest step
 	Answers  []int `json:"answers"`  // by worker, the steps so far that it was in
@@ -107,7 +107,7 @@ func (s Summary) Numbers() metrics.Values {
 		metrics.Parameters: float64(s.Parameters), metrics.Steps: float64(s.Steps), metrics.Epochs: float64(s.Epochs),
 		metrics.Samples: float64(s.Samples), metrics.TrainSeconds: s.TrainSeconds, metrics.PairsSkipped: float64(s.PairsSkipped),
 	}
-	if s.Attendance != nil {
+	if s.Participation != nil {
 		numbers[metrics.Workers], numbers[metrics.LostShare] = float64(s.Workers), s.LostShare
 	}
 	maps.Copy(numbers, s.Metrics)

@@ -16,8 +16,8 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// team is the Task of a run with workers, as rank 0 sees it.
-type team struct {
+// distributed is the Task of a run with workers, as rank 0 sees it.
+type distributed struct {
 	own        *worker
 	goroutines sync.WaitGroup // the other workers, if they are in this process
 
@@ -28,8 +28,8 @@ type team struct {
 	progress func() problem.Progress
 }
 
-// enlist finds the run's workers, if it has any: the ranks of its transport, or else goroutines.
-func (r *run) enlist(data *Data) error {
+// startWorkers finds the run's workers, if it has any: the ranks of its transport, or else goroutines.
+func (r *run) startWorkers(data *Data) error {
 	t, cfg := r.options.Transport, r.cfg
 	if t != nil && t.Size() > 1 {
 		if given := cfg.Cluster.Workers; given > 0 && given != t.Size() {
@@ -40,7 +40,7 @@ func (r *run) enlist(data *Data) error {
 		}
 		recorded := *cfg // so that the run's config repeats it in one process
 		recorded.Cluster.Workers, r.cfg = t.Size(), &recorded
-		r.team = &team{own: newWorker(r.cfg, t, data, true)}
+		r.distributed = &distributed{own: newWorker(r.cfg, t, data, true)}
 		return nil
 	}
 
@@ -53,40 +53,40 @@ func (r *run) enlist(data *Data) error {
 		return err
 	}
 	transports := cluster.NewGoroutines(workers)
-	r.team = &team{own: newWorker(cfg, transports[0], data.cut(deal, 0), false)}
+	r.distributed = &distributed{own: newWorker(cfg, transports[0], data.cut(deal, 0), false)}
 	for rank := 1; rank < workers; rank++ {
 		// A failure reaches rank 0 through the transport.
-		r.team.goroutines.Go(func() { _ = newWorker(cfg, transports[rank], data.cut(deal, rank), false).serve() })
+		r.distributed.goroutines.Go(func() { _ = newWorker(cfg, transports[rank], data.cut(deal, rank), false).serve() })
 	}
 	return nil
 }
 
-// assemble enlists the run's workers, and opens the device of rank 0. If it succeeds, dismiss must follow.
-func (r *run) assemble(data *Data) (device.Device, error) {
-	if err := r.enlist(data); err != nil {
-		return nil, r.dismiss(err)
+// open starts the run's workers, and opens the device of rank 0. If it succeeds, stopWorkers must follow.
+func (r *run) open(data *Data) (device.Device, error) {
+	if err := r.startWorkers(data); err != nil {
+		return nil, r.stopWorkers(err)
 	}
 	cfg := r.cfg
-	if r.team != nil {
-		cfg = &r.team.own.cfg
+	if r.distributed != nil {
+		cfg = &r.distributed.own.cfg
 	}
 	dev, err := openDevice(cfg, r.sink)
 	if err != nil {
-		return nil, r.dismiss(err)
+		return nil, r.stopWorkers(err)
 	}
 	return dev, nil
 }
 
 func (r *run) workers() int {
-	if r.team == nil {
+	if r.distributed == nil {
 		return 0
 	}
-	return r.team.own.transport.Size()
+	return r.distributed.own.transport.Size()
 }
 
-// dismiss ends the workers of a run that ends with err.
-func (r *run) dismiss(err error) error {
-	t := r.team
+// stopWorkers ends the workers of a run that ends with err.
+func (r *run) stopWorkers(err error) error {
+	t := r.distributed
 	if t == nil {
 		if err != nil && r.options.Transport != nil {
 			r.options.Transport.Abort(err)
@@ -108,7 +108,7 @@ func (r *run) dismiss(err error) error {
 
 // newTask is the function of that name for a run that may have workers.
 func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
-	t, o := r.team, r.cfg.Optimizer
+	t, o := r.distributed, r.cfg.Optimizer
 	if t == nil {
 		return newTask(r.cfg, data, dev)
 	}
@@ -128,18 +128,18 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 		return nil, withMemoryAdvice(err, r.cfg)
 	}
 	if r.cfg.Kind().Sparse {
-		return quickTeam{t, t.leader.Space().New(t.start.Len)}, nil
+		return snapshotting{t, t.leader.Space().New(t.start.Len)}, nil
 	}
 	return t, nil
 }
 
-func (t *team) Objective() problem.Objective { return t.leader }
+func (t *distributed) Objective() problem.Objective { return t.leader }
 
-func (t *team) Start() vec.Vector { return t.start }
+func (t *distributed) Start() vec.Vector { return t.start }
 
-func (t *team) State() []problem.NamedVector { return t.local.State() }
+func (t *distributed) State() []problem.NamedVector { return t.local.State() }
 
-func (t *team) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
+func (t *distributed) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 	local, err := t.leader.Collect(w)
 	if err != nil {
 		return nil, err
@@ -148,7 +148,7 @@ func (t *team) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
 }
 
 // Measure takes the test and validation metrics from rank 0, which holds those sets whole.
-func (t *team) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+func (t *distributed) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	p := t.progress()
 	all, err := t.leader.Measure(ctx, w, p.Steps, p.Stopped != "")
 	if err != nil {
@@ -170,13 +170,13 @@ func (t *team) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	return Measurement{Metrics: values}, nil
 }
 
-// quickTeam is the team of a snapshotter.
-type quickTeam struct {
-	*team
+// snapshotting is the distributed Task of a snapshotter.
+type snapshotting struct {
+	*distributed
 	snapshot vec.Vector
 }
 
-func (t quickTeam) Snapshot(w vec.Vector) vec.Vector {
+func (t snapshotting) Snapshot(w vec.Vector) vec.Vector {
 	t.leader.Space().Combine(t.snapshot, []float64{1}, []vec.Vector{w})
 	return t.snapshot
 }

@@ -11,10 +11,10 @@ import (
 
 // tolerant is nil unless the run is fault-tolerant.
 func (r *run) tolerant() *cluster.Tolerant {
-	if r.team == nil {
+	if r.distributed == nil {
 		return nil
 	}
-	return r.team.tolerant
+	return r.distributed.tolerant
 }
 
 // stepLimit is where the loop stops. The length of a fault-tolerant run may be a forecast, which a hook follows.
@@ -25,16 +25,16 @@ func (r *run) stepLimit() int {
 	return r.steps
 }
 
-// takeAttendance counts the answers of the step just taken, and tells the user of workers that go and come.
-func (r *run) takeAttendance() {
+// countAnswers counts the answers of the step just taken, and tells the user of workers that go and come.
+func (r *run) countAnswers() {
 	t := r.tolerant()
 	if t == nil {
 		return
 	}
-	if a := r.state.Attendance; a == nil || len(a.Answers) != t.Workers() { // other workers have other shards
-		r.state.Attendance = &rundir.Attendance{Workers: t.Workers(), Answered: []int{}, Answers: make([]int, t.Workers())}
+	if a := r.state.Participation; a == nil || len(a.Answers) != t.Workers() { // other workers have other shards
+		r.state.Participation = &rundir.Participation{Workers: t.Workers(), Answered: []int{}, Answers: make([]int, t.Workers())}
 	}
-	if a := r.state.Attendance; len(t.Answers()) > 0 {
+	if a := r.state.Participation; len(t.Answers()) > 0 {
 		a.Answered = a.Answered[:0]
 		for _, answer := range t.Answers() {
 			a.Answered = append(a.Answered, answer.Worker)
@@ -45,7 +45,7 @@ func (r *run) takeAttendance() {
 }
 
 func (r *run) noteLosses(t *cluster.Tolerant) {
-	a := r.state.Attendance
+	a := r.state.Participation
 	lost, samples := t.Lost()
 	a.LostShare = float64(samples) / float64(t.Samples())
 	switch {
@@ -58,17 +58,17 @@ func (r *run) noteLosses(t *cluster.Tolerant) {
 	a.LostWorkers = append([]int{}, lost...)
 }
 
-// attendance is a copy of the record for the log, or nil.
-func (r *run) attendance() *rundir.Attendance {
+// participation is a copy of the record for the log, or nil.
+func (r *run) participation() *rundir.Participation {
 	t := r.tolerant()
 	if t == nil {
 		return nil
 	}
-	if m := r.state.Measured; m.Attendance != nil && m.Step == r.optimizer.Progress().Steps {
-		return m.Attendance // a summary agrees with the scores that it repeats
+	if m := r.state.Measured; m.Participation != nil && m.Step == r.optimizer.Progress().Steps {
+		return m.Participation // a summary agrees with the metrics that it repeats
 	}
 	r.noteLosses(t)
-	a := *r.state.Attendance
+	a := *r.state.Participation
 	a.Answered, a.Answers = slices.Clone(a.Answered), slices.Clone(a.Answers)
 	return &a
 }

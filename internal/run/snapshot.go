@@ -19,27 +19,27 @@ type borrower interface {
 	Borrowed() time.Duration
 }
 
-// keep makes measured weights the run's result.
-func (r *run) keep(w vec.Vector) error {
+// setResult makes measured weights the run's result.
+func (r *run) setResult(w vec.Vector) error {
 	if task, ok := r.task.(snapshotter); ok {
 		r.unencoded = task.Snapshot(w)
 		return nil
 	}
 	weights, err := r.weightsFile(w)
 	if err == nil {
-		r.kept = weights
+		r.weights = weights
 	}
 	return err
 }
 
-// encodeKept brings r.kept up to date.
-func (r *run) encodeKept() error {
+// encodeWeights brings r.weights up to date.
+func (r *run) encodeWeights() error {
 	if r.unencoded.IsNone() {
 		return nil
 	}
 	weights, err := r.weightsFile(r.unencoded)
 	if err == nil {
-		r.kept, r.unencoded = weights, vec.Vector{}
+		r.weights, r.unencoded = weights, vec.Vector{}
 	}
 	return err
 }

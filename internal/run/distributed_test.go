@@ -123,7 +123,7 @@ func TestARunResumesWithOtherWorkers(t *testing.T) {
 	train(t, tiny(t, tolerantly()...), Options{Out: out, StopAfterEpoch: 1}, rundir.Interrupted)
 	got = train(t, tiny(t, tolerantly("cluster.workers=5")...), Options{Out: out}, rundir.Completed)
 	if got.Epochs != 3 || got.Workers != 5 || len(got.Answers) != 5 {
-		t.Errorf("got %+v, %+v", got.Summary, got.Attendance)
+		t.Errorf("got %+v, %+v", got.Summary, got.Participation)
 	}
 }
 
@@ -135,7 +135,7 @@ func TestTheMetricsSayWhoAnswered(t *testing.T) {
 	}
 	if int64(20*answers) != r.Samples || r.Samples < 180 || r.Samples >= 240 || answers == 3*r.Steps ||
 		len(r.Answered) == 0 || r.LostShare != 0 || r.Metrics.Get(metrics.TrainCoverage) != 1 {
-		t.Errorf("got %+v, %+v", r.Summary, r.Attendance)
+		t.Errorf("got %+v, %+v", r.Summary, r.Participation)
 	}
 }
 
