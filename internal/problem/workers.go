@@ -2,7 +2,7 @@ package problem
 
 import "github.com/nntrain/nntrain/internal/vec"
 
-// Workers is an Objective whose samples are dealt to workers that may fail to answer. An optimizer cannot choose
+// Workers is an Objective whose samples are divided among workers that may fail to answer. An optimizer cannot choose
 // its batches, so it never calls Evaluate: a step's batch is the shards of those that answer.
 type Workers interface {
 	Objective
@@ -13,11 +13,11 @@ type Workers interface {
 	// Local is the one shard that is always at hand. It stands in for all where an optimizer watches layers.
 	Local() Objective
 
-	// Turnout is the share of the samples that a step can expect while no worker is late.
+	// Turnout is the fraction of the samples that a step can expect while no worker is late.
 	Turnout() float64
 
 	// Ask has the workers evaluate their shards at w, for the given step, counted from 0. It asks until at least
-	// one has answered. With sameDraws, a sample keeps its random numbers for as long as the deal lasts.
+	// one has answered. With sameDraws, a sample keeps its random numbers for as long as it stays in its shard.
 	Ask(step int, w vec.Vector, sameDraws bool) (Round, error)
 
 	// Gradient queues setting dst to the mean gradient of a worker that answered the latest Ask.
