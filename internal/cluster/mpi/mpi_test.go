@@ -73,7 +73,7 @@ func (w workspace) wantCompleteWithout(rank int) {
 	s := w.summary("run")
 	if s.Status != rundir.Completed || !slices.Equal(s.LostWorkers, []int{rank}) ||
 		!(math.Abs(float64(s.LostShare)-1.0/3) < 1e-9 && math.Abs(s.Metrics.Get(metrics.TrainCoverage)-2.0/3) < 1e-9 && s.Metrics.Get(metrics.TrainLoss) < 0.69) {
-		w.Errorf("the summary is %+v, with %+v", s, s.Attendance)
+		w.Errorf("the summary is %+v, with %+v", s, s.Participation)
 	}
 }
 
