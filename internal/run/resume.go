@@ -90,6 +90,11 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 	switch {
 	case len(changes) > 0:
 		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out", strings.Join(changes, "\n  "))
+	case manifest.Images && !manifest.Levels && r.manifest.Levels:
+		return r.refusal("it was trained on images rounded to 8 bits, and these images now keep their own levels; train again, with another --out")
+	case manifest.Images && manifest.Fingerprint != r.manifest.Fingerprint:
+		return r.refusal("the data has changed since it began, or the first release misread some of the images (such as TIFF faxes, which it " +
+			"inverted); point to the same images, or train again with another --out")
 	case manifest.Fingerprint != r.manifest.Fingerprint:
 		return r.refusal("the data has changed since it began; point to the same data, or name another --out")
 	case manifest.InitFingerprint != r.manifest.InitFingerprint:
