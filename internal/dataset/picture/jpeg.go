@@ -53,9 +53,12 @@ func decodeJPEG(r io.Reader) (image.Image, error) {
 	f, err := readFrame(file)
 	// image/jpeg miscounts the blocks of other layouts, and may not notice.
 	if err != nil || f.usual() {
-		if img, usualErr := jpeg.Decode(bytes.NewReader(file)); usualErr == nil || err != nil {
-			return img, usualErr
+		if img, err := jpeg.Decode(bytes.NewReader(file)); err == nil {
+			return img, nil
 		}
+	}
+	if err != nil {
+		return nil, err
 	}
 	if len(f.components) == 2 {
 		return nil, unsupported("2 components")

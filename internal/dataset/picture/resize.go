@@ -13,15 +13,17 @@ const white = 0xffff
 // raster is a decoded image, laid on white.
 type raster struct {
 	width, height int
-	at            func(x, y int) rgb
+	readRow       func(row []rgb, y int)
 }
 
 func rasterOf(img image.Image) raster {
 	bounds, at := img.Bounds(), reader(img)
-	return raster{bounds.Dx(), bounds.Dy(), func(x, y int) rgb {
-		c := at(bounds.Min.X+x, bounds.Min.Y+y)
-		behind := float64(white - c.A)
-		return rgb{float64(c.R) + behind, float64(c.G) + behind, float64(c.B) + behind}
+	return raster{bounds.Dx(), bounds.Dy(), func(row []rgb, y int) {
+		for x := range row {
+			c := at(bounds.Min.X+x, bounds.Min.Y+y)
+			behind := white - int(c.A)
+			row[x][0], row[x][1], row[x][2] = float64(int(c.R)+behind), float64(int(c.G)+behind), float64(int(c.B)+behind)
+		}
 	}}
 }
 
@@ -45,16 +47,14 @@ func resize(img raster, height, width int) []rgb {
 	for _, down := range overlaps(img.height, height) {
 		if down.from != loaded {
 			loaded = down.from
-			for x := range source {
-				source[x] = img.at(x, loaded)
-			}
+			img.readRow(source, loaded)
 			clear(row)
 			for _, o := range across {
-				row[o.to].add(source[o.from], o.length)
+				row[o.to].add(&source[o.from], o.length)
 			}
 		}
-		for x, c := range row {
-			sums[down.to*width+x].add(c, down.length)
+		for x := range row {
+			sums[down.to*width+x].add(&row[x], down.length)
 		}
 	}
 	area := float64(img.width * img.height)
@@ -65,7 +65,7 @@ func resize(img raster, height, width int) []rgb {
 }
 
 // add rounds each product, so that a processor which could fuse it with the sum gives the same sample.
-func (c *rgb) add(other rgb, weight float64) {
+func (c *rgb) add(other *rgb, weight float64) {
 	c[0] += float64(other[0] * weight)
 	c[1] += float64(other[1] * weight)
 	c[2] += float64(other[2] * weight)
@@ -89,9 +89,4 @@ func overlaps(from, to int) (all []overlap) {
 		}
 	}
 	return all
-}
-
-func fromYCbCr(y, cb, cr uint8) rgb {
-	r, g, b, _ := color.YCbCr{Y: y, Cb: cb, Cr: cr}.RGBA()
-	return rgb{float64(r), float64(g), float64(b)}
 }

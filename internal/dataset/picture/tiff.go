@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"image/color"
 	"io"
 	"math"
 	"slices"
@@ -47,7 +48,8 @@ type tiffImage struct {
 	alpha                    int // the kind of the next, or 0
 	kept                     int // colours and alpha
 
-	levels []float32 // the kept samples, pixel by pixel
+	levels  []float32 // the kept samples, pixel by pixel
+	palette []rgb
 }
 
 func tiffHeader(r io.Reader) (header, error) {
@@ -167,44 +169,55 @@ func (t *tiffImage) raster() (raster, error) {
 			return raster{}, unsupported("pixels that are NaN or infinite")
 		}
 	case t.photometric == photoPalette:
+		t.palette = make([]rgb, min(entries, 1<<t.bits))
+		for i := range 3 * len(t.palette) {
+			t.palette[i/3][i%3] = float64(t.at(tagPalette, i%3*entries+i/3))
+		}
 		for pixel := range slices.Chunk(t.levels, t.kept) {
 			if int(pixel[0]) >= entries {
 				return raster{}, badTIFF("a colour is not in the palette")
 			}
 		}
 	}
-	return raster{t.width, t.height, func(x, y int) rgb {
-		var v [5]float64
-		pixel := t.levels[(y*t.width+x)*t.kept:][:t.kept]
-		for i, level := range pixel {
-			v[i] = float64(level) * step
+	return raster{t.width, t.height, func(row []rgb, y int) {
+		levels := t.levels[y*t.width*t.kept:]
+		for x := range row {
+			t.setColour(&row[x], levels[x*t.kept:][:t.kept], step)
 		}
-		c := rgb{v[0], v[1], v[2]}
-		switch t.photometric {
-		case whiteIsZero:
-			c = rgb{white - v[0], white - v[0], white - v[0]}
-		case blackIsZero:
-			c = rgb{v[0], v[0], v[0]}
-		case photoPalette:
-			for i := range c {
-				c[i] = float64(t.at(tagPalette, i*entries+int(pixel[0])))
-			}
-		case photoCMYK:
-			for i := range c {
-				c[i] = (white - v[i]) * (white - v[3]) / white
-			}
-		case photoYCbCr:
-			c = fromYCbCr(uint8(pixel[0]), uint8(pixel[1]), uint8(pixel[2]))
-		}
-		if t.alpha != 0 {
-			alpha := v[t.colours]
-			for i := range c {
-				if t.alpha == straightAlpha {
-					c[i] = math.Floor(c[i] * alpha / white)
-				}
-				c[i] += white - alpha
-			}
-		}
-		return c
 	}}, nil
+}
+
+// setColour lays a pixel on white. step is what one of its levels adds.
+func (t *tiffImage) setColour(c *rgb, pixel []float32, step float64) {
+	value := func(i int) float64 { return float64(float64(pixel[i]) * step) }
+	switch t.photometric {
+	case whiteIsZero:
+		grey := white - value(0)
+		c[0], c[1], c[2] = grey, grey, grey
+	case blackIsZero:
+		grey := value(0)
+		c[0], c[1], c[2] = grey, grey, grey
+	case photoRGB:
+		c[0], c[1], c[2] = value(0), value(1), value(2)
+	case photoPalette:
+		*c = t.palette[int(pixel[0])]
+	case photoCMYK:
+		for i := range c {
+			c[i] = (white - value(i)) * (white - value(3)) / white
+		}
+	case photoYCbCr:
+		r, g, b, _ := color.YCbCr{Y: uint8(pixel[0]), Cb: uint8(pixel[1]), Cr: uint8(pixel[2])}.RGBA()
+		*c = rgb{float64(r), float64(g), float64(b)}
+	}
+	if t.alpha == 0 {
+		return
+	}
+	if alpha := value(t.colours); alpha < white {
+		for i := range c {
+			if t.alpha == straightAlpha {
+				c[i] = math.Floor(c[i] * alpha / white)
+			}
+			c[i] += white - alpha
+		}
+	}
 }

@@ -80,7 +80,9 @@ func (t *tiffImage) readBlock(content io.Reader, b tiffBlock) error {
 		levels := t.levels[((b.y+y)*t.width+b.x)*t.kept+b.first:]
 		for x := range min(b.width, t.width-b.x) {
 			for s, value := range values[x*b.samples:][:min(b.samples, t.kept)] {
-				levels[x*t.kept+s] = t.level(value)
+				if levels[x*t.kept+s] = float32(int64(value)); t.sampleFormat != formatUnsigned {
+					levels[x*t.kept+s] = t.unboundedLevel(value)
+				}
 			}
 		}
 	}
@@ -126,10 +128,8 @@ func (t *tiffImage) readRow(values []uint64, row []byte, stride int) {
 	}
 }
 
-func (t *tiffImage) level(value uint64) float32 {
+func (t *tiffImage) unboundedLevel(value uint64) float32 {
 	switch {
-	case t.sampleFormat == formatUnsigned:
-		return float32(value)
 	case t.sampleFormat == formatSigned:
 		return float32(int64(value<<(64-t.bits)) >> (64 - t.bits))
 	case t.bits == 64:
