@@ -111,7 +111,8 @@ func pageFiles(t *testing.T) map[string]string {
 	for content, names := range map[string][]string{
 		colour.String(): {"cache/cifar10/data_batch_1.bin", "cache/cifar10/test_batch.bin"},
 		sparse.String(): {"cache/ijcnn1/ijcnn1", "cache/ijcnn1/ijcnn1.t", "ijcnn1.t", "mushrooms", "a9a"},
-		table.String():  {"flowers.csv", "new.csv"},
+		"area,price\n" + strings.Repeat("50,1200.5\n80,2100\n65,1500\n", 10): {"houses.csv", "new-houses.csv"},
+		table.String(): {"flowers.csv", "new.csv"},
 	} {
 		for _, name := range names {
 			files[name] = content

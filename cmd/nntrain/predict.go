@@ -50,7 +50,11 @@ CSV columns are matched by name, and images are brought to the size and colours 
 }
 
 func printPredictions(cmd *cobra.Command, model *predict.Model, source predict.Source) error {
-	out := predict.NewWriter(cmd.OutOrStdout(), model.Classes(), model.Labels())
+	stdout := cmd.OutOrStdout()
+	if !isTerminal(stdout) { // a program must get the names as they are
+		stdout = verbatim(stdout)
+	}
+	out := predict.NewWriter(stdout, model.Classes(), model.Labels())
 	err := model.Run(cmd.Context(), source, out.Write)
 	switch printErr := out.Flush(); { // a failed write sticks
 	case isClosedPipe(printErr):

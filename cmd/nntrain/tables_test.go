@@ -73,6 +73,9 @@ func TestOrdinaryTablesAreRead(t *testing.T) {
 		}
 		wantText(t, printed, "which is a guess")
 	}
+	wantText(t, w.run("predict esc esc.csv", exitDone, ""), ",\x1b[31mbee\x1b[0m,") // into a pipe
+	w.write("bare.csv", strings.ReplaceAll(w.read("region.csv"), `"`, ""))
+	w.run("eval region bare.csv", exitDone, "taken for the class of that name")
 	w.write("gap.csv", "x,y\n1,\n")
 	w.run("predict codes gap.csv", exitBadInput, "the cell is empty; the model needs this column")
 	text, err := os.ReadFile("testdata/tables/empty-row.csv")
@@ -90,5 +93,31 @@ func TestInitsConfigConvergesAsLogistic(t *testing.T) {
 	w.run("train t.yaml --out run --set model=logistic --set threads=1", exitDone, "")
 	if s := w.summary("run"); s.Status != "converged" || s.Parameters != 12 {
 		t.Errorf("%+v", s)
+	}
+}
+
+// A run of format 1 took 007 for 7 and 2E1 for 20, and so has the folder of a run on a file that is spelt that way.
+func TestARunWithClassesByValueStillResumes(t *testing.T) {
+	w := newWorkspace(t)
+	rows := func(labels ...string) (text string) {
+		for i, b := range blobs(1, 40) {
+			text += fmt.Sprintf("%g,%s\n", b.values[0], labels[i%len(labels)])
+		}
+		return "a,label\n" + text
+	}
+	w.write("t.csv", rows("7", "7", "20", "100"))
+	w.write("o.yaml", tableNet+"data: {name: csv, train: t.csv}\noptimizer: adam\nepochs: 2\nthreads: 1\n")
+	w.run("train o.yaml --out whole --set epochs=4", exitDone, "")
+	for i, text := range []string{rows("007", "7", "2E1", "100"), rows("007", "007", "2E1", "100")} {
+		run := fmt.Sprint("run", i)
+		w.write("t.csv", rows("7", "7", "20", "100"))
+		w.run("train o.yaml --out "+run, exitDone, "")
+		w.write("t.csv", text)
+		w.run("eval "+run, exitDone, "")
+		w.run("eval "+run+" t.csv", exitDone, "")
+		w.run("train o.yaml --resume --set epochs=4 --out "+run, exitDone, "")
+		if w.read(run+"/weights.safetensors") != w.read("whole/weights.safetensors") {
+			t.Errorf("%s ends in other weights than an unbroken run", run)
+		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/model"
+	"github.com/nntrain/nntrain/optim"
 )
 
 // key is one setting: a row of the table.
@@ -44,6 +45,7 @@ const (
 // keys is the table of every key, bound to the fields of c.
 func (c *Config) keys() table {
 	d, o, b := &c.Data, &c.Optimizer, &c.Batch
+	usual, _ := optim.Settings{}.Resolve() // the optimizer's own defaults, which cannot fail
 	lbfgs := when("optimizer.name", "lbfgs")
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon")
 	published := when("data.name", append([]string{"mnist", "fashion-mnist", "cifar10", "cifar100"}, load.SparseNames()...)...)
@@ -75,12 +77,12 @@ func (c *Config) keys() table {
 		{name: "data.augment", value: boolean{&d.Augment}, def: "false",
 			doc: "Crop and flip training images at random, as is usual for CIFAR."},
 
-		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "auto"), def: "lbfgs",
+		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "auto"), def: usual.Method,
 			doc: "The optimizer. `auto` has no learning rate, memory or overlap to choose."},
 		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR, when: tuned,
 			doc: "The learning rate α."},
 		{name: "optimizer.schedule", value: oneOf(&o.Schedule, "constant", "inverse", "inverse-sqrt", "cosine", "linear"),
-			def: "constant", when: tuned,
+			def: usual.Schedule, when: tuned,
 			doc: "The learning rate of step k: α, α/(k+1), α/√(k+1), or half a cosine or a straight line from α down to 0."},
 		{name: "optimizer.warmup", value: portion{amount{&o.Warmup}}, when: tuned,
 			doc: "Raise the learning rate evenly over so many of the first steps."},
@@ -88,9 +90,9 @@ func (c *Config) keys() table {
 			doc: "λ: each step also takes α·λ·w from the weights, which makes `adam` into AdamW."},
 		{name: "optimizer.momentum", value: number{&o.Momentum, belowOne}, def: "0", when: when("optimizer.name", "sgd"),
 			doc: "Heavy-ball momentum, as in PyTorch."},
-		{name: "optimizer.memory", value: memory{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize}, def: "10", when: lbfgs,
+		{name: "optimizer.memory", value: memory{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize}, def: strconv.Itoa(usual.Memory), when: lbfgs,
 			doc: "How many curvature pairs are kept. Each takes twice the memory of the weights. `auto` is 10, and up to 100 for a tiny model."},
-		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha", "layerwise"), def: "bb", when: lbfgs,
+		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha", "layerwise"), def: usual.Scaling, when: lbfgs,
 			doc: "The initial inverse Hessian: sᵀy/yᵀy of the newest pair, or `h0`, times the identity; or that of `auto`, for a network."},
 		{name: "optimizer.h0", value: number{&o.H0, positive}, def: "the learning rate",
 			derive: func() string { return formatNumber(o.LR) },
@@ -99,9 +101,9 @@ func (c *Config) keys() table {
 			doc: "ε: a pair is stored only if yᵀs ≥ ε·sᵀs."},
 		{name: "optimizer.damping", value: number{&o.Damping, belowOne}, def: "0", when: lbfgs,
 			doc: "δ: [raise a pair's curvature](options.md) to at least this fraction of the initial Hessian's. 0.2 is usual."},
-		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: "overlap", when: lbfgs,
+		{name: "optimizer.pairs", value: oneOf(&o.Pairs, "overlap", "naive"), def: usual.Pairs, when: lbfgs,
 			doc: "Take y on the overlap of two batches, or between the whole batches, which is unstable."},
-		{name: "optimizer.line_search", value: oneOf(&o.LineSearch, "none", "armijo", "wolfe"), def: "none", when: lbfgs,
+		{name: "optimizer.line_search", value: oneOf(&o.LineSearch, "none", "armijo", "wolfe"), def: usual.LineSearch, when: lbfgs,
 			doc: "Test each step's length on its batch. `lr` is then the first length tried, and defaults to 1."},
 		{name: "optimizer.variance_reduction", value: boolean{&o.VarianceReduction}, def: "false", when: slices.Concat(lbfgs, batched),
 			doc: "Correct each gradient by the whole set's, taken once an epoch ([SVRG](options.md)). For convex problems."},
@@ -121,17 +123,17 @@ func (c *Config) keys() table {
 		{name: "cluster.timeout", value: optionalDuration{duration{&c.Cluster.Timeout}},
 			doc: "The longest that a worker waits for another. Without it, a minute under `mpirun` and a day in one process."},
 
-		{name: "batch.size", value: amount{&b.Size}, def: "500", when: batched, doc: "Samples in a step."},
+		{name: "batch.size", value: amount{&b.Size}, def: strconv.Itoa(usual.BatchSize), when: batched, doc: "Samples in a step."},
 		{name: "batch.grow_to", value: optionalAmount{amount{&b.GrowTo}}, when: slices.Concat(lbfgs, batched),
 			doc: "[Double the batch](options.md), up to this size, whenever its gradient is mostly noise."},
-		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: "0.2", when: slices.Concat(lbfgs, batched),
+		{name: "batch.overlap", value: number{&b.Overlap, fraction}, def: formatNumber(usual.Overlap), when: slices.Concat(lbfgs, batched),
 			doc: "The fraction of a batch on which y is taken. At most 0.5 with forced sampling."},
-		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: "forced", when: slices.Concat(lbfgs, batched),
+		{name: "batch.sampling", value: oneOf(&b.Sampling, "forced", "independent"), def: usual.Sampling, when: slices.Concat(lbfgs, batched),
 			doc: "Neighbouring batches share their ends, or the overlap costs an extra evaluation."},
 		{name: "batch.shuffle", value: boolean{&b.Shuffle}, def: "true", when: batched,
 			doc: "Read each pass in a fresh random order, and not in the order of the file."},
 
-		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: "10", rival: "steps",
+		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: strconv.Itoa(usual.Epochs), rival: "steps",
 			doc: "The length of the run, in passes over the training set."},
 		{name: "steps", value: count{&c.Steps, 1, maxCount}, rival: "epochs",
 			doc: "The length of the run in steps, in place of `epochs`."},

@@ -10,9 +10,6 @@ import (
 	"github.com/nntrain/nntrain/optim"
 )
 
-// Logistic names logistic regression.
-const Logistic = "logistic"
-
 func modelNames() []string { return append(slices.Sorted(maps.Keys(namedModels)), model.Names()...) }
 
 // Penalty is σ for a training set of n samples.

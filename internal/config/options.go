@@ -1,6 +1,11 @@
 package config
 
-import "github.com/nntrain/nntrain/optim"
+import (
+	"errors"
+	"strings"
+
+	"github.com/nntrain/nntrain/optim"
+)
 
 // Largest is the most samples that a batch may have, in a training set of n.
 func (b Batch) Largest(n int) int { return min(max(b.Size.Of(n), b.GrowTo.Of(n)), n) }
@@ -56,15 +61,9 @@ func (c *Config) checkOptions() error {
 	case o.Scaling == "layerwise":
 		return c.Errorf("optimizer.scaling", "layerwise scaling needs a network, and %s is none; use bb", c.Kind().Title)
 	}
-	damped := optim.Settings{Damping: s.Damping, Scaling: s.Scaling, Memory: s.Memory}
-	if _, err := damped.Resolve(); err != nil {
-		return c.Errorf("optimizer.damping", "%w", err)
-	}
-	reduced := optim.Settings{
-		VarianceReduction: true, LineSearch: s.LineSearch, WeightDecay: s.WeightDecay, Pairs: s.Pairs, GrowTo: s.GrowTo, BatchSize: 1,
-	}
-	if _, err := reduced.Resolve(); err != nil && o.VarianceReduction {
-		return c.Errorf("optimizer.variance_reduction", "%w", err)
+	_, err := s.Resolve()
+	if refused, ok := errors.AsType[*optim.SettingError](err); ok && strings.HasPrefix(refused.Key, "optimizer.") { // a batch's size is not known yet
+		return c.Errorf(refused.Key, "%w", refused)
 	}
 	return nil
 }

@@ -40,7 +40,7 @@ func (c *Config) ownKeys() table {
 		{name: "data.standardize", value: optionalBoolean{&o.Standardize}, when: when("data.name", load.CSV, load.LIBSVM),
 			doc: "Give each feature mean 0 and deviation 1. Without it, networks do, and `linear` on CSV. `true` also turns `intercept` on."},
 		{name: "data.skip_damaged", value: boolean{&o.SkipDamaged}, def: "false", quiet: true, when: when("data.name", load.Images),
-			doc: "Leave out images that cannot be read, with a note, instead of stopping."},
+			doc: "Leave out [images that cannot be read](images.md#damaged-files), with a note, instead of stopping."},
 		{name: "data.shape", value: sampleShape{&o.Shape}, when: reshaped,
 			doc: "The size that images are brought to, or that a row of features is folded into."},
 		{name: "data.holdout", value: holdout{portion{amount{&o.Holdout}}, c}, def: "20%; 0 for logistic and linear on LIBSVM files",

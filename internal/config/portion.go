@@ -15,7 +15,7 @@ func (v portion) read(e entry) error {
 	return nil
 }
 
-func (v portion) accepts() string { return "a whole number, or a share below 100%" }
+func (v portion) accepts() string { return "a whole number, or a fraction below 100%" }
 
 func (v portion) String() string {
 	if *v.field == (Amount{}) {

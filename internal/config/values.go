@@ -104,7 +104,7 @@ func (v amount) read(e entry) error {
 		return store(v.field, Amount{Percent: x}, ok && x > 0 && x <= 100 && !strings.Contains(text, "%"), v, e)
 	}
 	if x, _ := parseNumber(e.text()); x > 0 && x < 1 {
-		return e.refuse(v, fmt.Sprintf("for a share of the training set, write %.6g%%", 100*x))
+		return e.refuse(v, fmt.Sprintf("for a fraction of the training set, write %.6g%%", 100*x))
 	}
 	n, ok := parseWhole(e.text(), 1, maxCount)
 	return store(v.field, Amount{Count: n}, ok, v, e)

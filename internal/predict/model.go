@@ -72,16 +72,18 @@ type scorer interface {
 
 // Model is a run's weights, ready for use. One goroutine uses it at a time.
 type Model struct {
-	manifest rundir.Manifest
-	shape    data.Shape
-	loss     model.Loss
-	sparse   bool // the model takes sparse rows
+	manifest    rundir.Manifest
+	shape       data.Shape
+	loss        model.Loss
+	skipDamaged bool // images that cannot be read are left out
+	sparse      bool // the model takes sparse rows
 	scorer
 }
 
 // Open loads a run's weights. It reads nothing outside the run's folder.
 func Open(trained *run.Trained) (*Model, error) {
 	m := &Model{manifest: trained.Manifest, shape: trained.Manifest.Shape(), loss: model.Loss(trained.Config.Loss), sparse: trained.Config.Kind().Sparse}
+	m.skipDamaged = trained.Config.Data.SkipDamaged
 	var err error
 	if m.sparse {
 		m.scorer, err = newRegression(trained, m.shape)
@@ -196,7 +198,12 @@ func (m *Model) visitSet(set *dataset.Set, visit func(sample) error) error {
 	for row := range set.Len() {
 		s := sample{Origin: Origin{Row: row + 1}, sparse: m.sparse, values: wide}
 		for i, target := range m.manifest.Targets {
-			s.Numbers = append(s.Numbers, target.Decode(float64(set.Targets.Values[row*len(m.manifest.Targets)+i])))
+			at := row*len(m.manifest.Targets) + i
+			value := float64(set.Targets.Values[at])
+			if m.sparse {
+				value = set.Sparse().Targets[at] // not rounded
+			}
+			s.Numbers = append(s.Numbers, target.Decode(value))
 		}
 		if !m.regresses() {
 			s.Label = m.Classes()[set.Targets.Classes[row]]

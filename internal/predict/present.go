@@ -108,11 +108,11 @@ func shortName(text string) string {
 	return string(name)
 }
 
-func percent(share metrics.Number) string {
-	if !share.Finite() {
+func percent(fraction metrics.Number) string {
+	if !fraction.Finite() {
 		return "-"
 	}
-	return fmt.Sprintf("%.2f%%", 100*share)
+	return fmt.Sprintf("%.2f%%", 100*fraction)
 }
 
 // align sets the first column flush left, and the others flush right.

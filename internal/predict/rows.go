@@ -14,7 +14,7 @@ import (
 func (r *reader) csv(path string, text io.Reader) error {
 	options := r.Table
 	options.Names, options.Regression, options.Trained = r.manifest.Names(), r.regresses(), true
-	if options.Labels == nil {
+	if options.Classes = r.Classes(); options.Labels == nil {
 		options.Labels = r.manifest.AllLabels()
 	}
 	file, err := table.Read(path, text, options)

@@ -92,15 +92,15 @@ func (t *Tally) Metrics() metrics.Values {
 	return values
 }
 
-// share is NaN for a share of nothing.
-func share(part, whole int) metrics.Number { return metrics.Number(float64(part) / float64(whole)) }
+// fraction is NaN for a fraction of nothing.
+func fraction(part, whole int) metrics.Number { return metrics.Number(float64(part) / float64(whole)) }
 
-// ClassScore is how the model does on one class. A share of no samples is NaN.
+// ClassScore is how the model does on one class. A fraction of no samples is NaN.
 type ClassScore struct {
 	Class     string         `json:"class"`
 	Samples   int            `json:"samples"`
-	Accuracy  metrics.Number `json:"accuracy"`  // of the class's samples, the share that was recognised
-	Precision metrics.Number `json:"precision"` // of the samples taken for the class, the share that were
+	Accuracy  metrics.Number `json:"accuracy"`  // of the class's samples, the fraction that was recognised
+	Precision metrics.Number `json:"precision"` // of the samples taken for the class, the fraction that were
 }
 
 // ByClass has an entry for each of the run's classes, in their order.
@@ -108,7 +108,7 @@ func (t *Tally) ByClass() []ClassScore {
 	scores := make([]ClassScore, len(t.classes))
 	for i, class := range t.classes {
 		correct := t.confusion[i][i]
-		scores[i] = ClassScore{class, t.actual[i], share(correct, t.actual[i]), share(correct, t.predicted[i])}
+		scores[i] = ClassScore{class, t.actual[i], fraction(correct, t.actual[i]), fraction(correct, t.predicted[i])}
 	}
 	return scores
 }

@@ -25,7 +25,7 @@ func LoadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, s
 		err = reader.closeClasses(train)
 	}
 	if err == nil && r.Test != "" {
-		reader.Table.Names = reader.schema.Names()
+		reader.Table.Names, reader.Table.Classes = reader.schema.Names(), train.Classes
 		test, err = reader.read(ctx, r.Test, r.TestLimit)
 	}
 	return train, test, reader.schema, err

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -40,11 +41,14 @@ func ByValue(class string) string {
 // class is the label of the latest record, or empty if it is missing. In quotes, NA is text, as in R.
 func (f *File) class() (string, error) {
 	r, cell := f.latest, f.latest.cells[f.labels[0]]
-	if isMissing(cell) {
-		if blank(cell) || !f.rows.isQuoted(f.labels[0]) {
-			return "", nil
-		}
+	switch {
+	case !isMissing(cell):
+	case !blank(cell) && f.rows.isQuoted(f.labels[0]):
 		f.noteOnce("line %d: the label %s is in quotes, so it is a class and not a missing value", r.line, quote(cell))
+	case slices.Contains(f.options.Classes, tidy(cell)):
+		f.noteOnce("line %d: the label %s is taken for the class of that name, and not for a missing value", r.line, quote(cell))
+	default:
+		return "", nil
 	}
 	if len(cell) > maxCell {
 		return "", f.cellError(r, f.labels[0], fmt.Errorf("the label is longer than the limit of %d bytes", maxCell))

@@ -27,6 +27,8 @@ type Options struct {
 	Labels []string // their names, if known: a line that holds one is a header
 	Names  []string // of the features, if known: so is a line that holds them all
 
+	Classes []string // if known: NA is one of them even without quotes
+
 	Regression bool // the labels are numbers
 	Trained    bool // a model has fixed the features, so none can be left out
 }
