@@ -34,7 +34,7 @@ func LoadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err e
 	case len(reader.faults) > 0 && !r.SkipDamaged:
 		return nil, nil, reader.faults.Err("Replace or remove them, or set data.skip_damaged: true to leave them out.")
 	case len(reader.faults) > 0:
-		r.note("%s\nThey are left out, as data.skip_damaged is set.", reader.faults)
+		r.note("%s\nThey are left out, which training does only with data.skip_damaged: true.", reader.faults)
 	}
 	if err = reader.label(train, trainPath, trainFiles); err == nil && test != nil {
 		err = reader.label(test, testPath, testFiles)

@@ -1,0 +1,6 @@
+model: mlc
+data: {name: images, train: tif, shape: 2x2, holdout: 0}
+batch: {size: 4}
+epochs: 2
+threads: 1
+device: cpu
