@@ -51,13 +51,14 @@ func (t *Trained) LoadData(ctx context.Context, progress io.Writer) (*Data, erro
 
 // asStored reads the data again if a run of format 1 saw it otherwise: it took 007 and 7 for one class, and dim
 // images for bytes. Failing that it returns d, which resuming then refuses.
-func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string) *Data {
+func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string, sink Sink) *Data {
 	m, err := rundir.ReadManifest(dir)
 	if err != nil || m.Version > 1 || m.Fingerprint == d.described.Fingerprint || d.shard != nil || m.Complete() != nil ||
 		slices.Equal(m.Classes, d.described.Classes) && m.Levels == d.described.Levels {
 		return d
 	}
 	if again, err := (&Trained{cfg, m, dir}).LoadData(ctx, nil); err == nil {
+		sink.Note("the classes and images are read as they were when the run began; a new run reads them as written")
 		return again
 	}
 	return d

@@ -61,7 +61,7 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 		r.sink = silence{}
 	}
 	if options.Resume {
-		data = data.asStored(ctx, cfg, options.Out)
+		data = data.asStored(ctx, cfg, options.Out, r.sink)
 	}
 	dev, err := r.open(data)
 	if err != nil {

@@ -125,6 +125,7 @@ func fromLIBSVM(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 }
 
 func fromImages(ctx context.Context, r load.OwnRequest) (*Draft, error) {
+	r.SkipDamaged = true // else the user has no config to set that key in
 	train, test, err := load.LoadImages(ctx, r)
 	if err != nil {
 		return nil, err

@@ -65,14 +65,6 @@ type File struct {
 	values []float64
 }
 
-// Row is one sample.
-type Row struct {
-	Line   int
-	Number int       // from 1. It counts the rows whose cells are all empty, which Next passes over, but not blank lines
-	Values []float64 // in the order of Schema.Features; overwritten by the next row
-	Label  string    // empty if the file has no label column, or the cell marks a missing value, or in regression
-}
-
 // ErrNoRows is the cause when a file has nothing below its header.
 var ErrNoRows = errors.New("the file has no rows of data")
 
@@ -271,87 +263,6 @@ func (f *File) firstCells(column int) (cells []string) {
 
 // MissingLabel names a label whose column Match did not find, if there is one.
 func (f *File) MissingLabel() string { return f.lacking }
-
-// nextRecord returns the cells of the next row, which are at least as many as the columns.
-func (f *File) nextRecord() (record, error) {
-	r, err := f.rows.next()
-	for err == nil && (r.line < f.start || f.header != nil && (r.line == f.start || f.skipsCopy(r))) {
-		if r.line <= f.start {
-			f.rows.emptyRows = 0
-		}
-		r, err = f.rows.next()
-	}
-	if f.rows.bareQuote > 0 {
-		f.noteOnce("line %d has a quote inside a cell, which is read as part of its text", f.rows.bareQuote)
-	}
-	if width := len(f.names); err == nil && (len(r.cells) < width || r.filled() > width) {
-		err = input.Errorf(f.path, place(r.line), "the rows differ in length: this one has %d cells, and the table has %d columns",
-			r.filled(), width)
-	}
-	return r, err
-}
-
-// skipsCopy reports whether a record is the header again, as where files were joined, and cannot be a row.
-func (f *File) skipsCopy(r record) bool {
-	if !slices.Equal(r.cells[1:], f.header[1:]) || tidy(r.cells[0]) != tidy(f.header[0]) {
-		return false
-	}
-	skips := countFunc(r.cells, isNumber) < r.filled()
-	f.noteOnce("line %d repeats the header; such lines are %s", r.line, map[bool]string{true: "passed over", false: "read as rows"}[skips])
-	return skips
-}
-
-// Next returns the next row, or io.EOF.
-func (f *File) Next() (Row, error) {
-	r, err := f.nextRecord()
-	if err != nil {
-		return Row{}, err
-	}
-	for i, c := range f.features {
-		if f.values[i], err = f.numbers.read(r.cells[c]); err != nil {
-			return Row{}, f.cellError(r, c, fmt.Errorf("%w%s", err, f.advice(r.cells[c])))
-		}
-	}
-	skipped := f.rows.emptyRows
-	if len(f.names) == 1 && r.line > f.start { // its empty cells are blank lines
-		skipped = r.line - max(f.latest.line, f.start) - 1
-	}
-	if skipped > 0 {
-		f.noteOnce("row %d, above line %d, has only empty cells; such rows are passed over, and keep their numbers", f.number+1, r.line)
-	}
-	f.latest, f.number, f.rows.emptyRows = r, f.number+max(skipped, 0)+1, 0
-	row := Row{Line: r.line, Number: f.number, Values: f.values}
-	if f.labels != nil && !f.options.Regression {
-		row.Label, err = f.class()
-	}
-	return row, err
-}
-
-// advice says what can be done about a feature's cell that holds no number.
-func (f *File) advice(cell string) string {
-	switch {
-	case isMissing(cell) && f.options.Trained:
-		return "; the model needs this column, so fill the cell in or drop the row"
-	case isMissing(cell):
-		return "; fill it in, drop the row, or name the column in data.ignore"
-	case f.options.Trained || isNumber(cell):
-		return ""
-	}
-	return "; if the column is not a feature, name it in data.ignore"
-}
-
-func (f *File) cellError(r record, c int, cause error) error {
-	column := f.names[c]
-	if column != unnamed(c) {
-		column = fmt.Sprintf("column %q", column)
-	}
-	if r.line == f.start {
-		cause = fmt.Errorf("%w. If this line is the header, set data.header: true", cause)
-	} else if len(f.features) > 1 && !isMissing(r.cells[c]) && !slices.ContainsFunc(r.cells, isNumber) {
-		cause = fmt.Errorf("%s is not a number, nor is any cell in this line; remove it if it is a second header, units or a remark", quote(r.cells[c]))
-	}
-	return &input.Error{Path: f.path, Place: place(r.line) + ", " + column, Err: cause}
-}
 
 // Close closes the file.
 func (f *File) Close() error {
