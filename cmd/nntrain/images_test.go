@@ -94,6 +94,8 @@ func TestOneRunNamesAllBadImages(t *testing.T) {
 	if w.manifestOf("skipping").Fingerprint != w.manifestOf("sound").Fingerprint {
 		t.Error("the samples are not those of the folder without the bad images")
 	}
+	w.run("eval skipping photos/train", exitDone, "2 images cannot be read")
+	w.run("eval skipping photos/train/dark/1cut.png", exitBadInput, "1cut.png: ")
 	w.run("eval sound photos/train", exitBadInput, "2 images cannot be read")
 	if rows := w.run("predict sound photos", exitBadInput, "3 images cannot be read"); strings.Count(rows, ".png") != 80 {
 		t.Errorf("not all sound images have a row:\n%s", rows)

@@ -47,6 +47,7 @@ type reader struct {
 	dense []float64 // see buffer
 	noted map[string]bool
 
+	readable   int // images
 	unreadable picture.Faults
 }
 

@@ -26,6 +26,7 @@ func (r *reader) image(path, label string, decode func() (picture.Sample, error)
 	if err != nil {
 		return err
 	}
+	r.readable++
 	convert := r.fromBytes
 	if r.manifest.Levels {
 		convert = r.fromLevels
@@ -34,7 +35,11 @@ func (r *reader) image(path, label string, decode func() (picture.Sample, error)
 }
 
 func (r *reader) unreadableImages() error {
-	if len(r.unreadable) == 1 {
+	switch {
+	case r.skipDamaged && len(r.unreadable) > 0 && r.readable > 0:
+		r.Note(r.unreadable.String() + "\nThey are left out, as the run has data.skip_damaged: true.")
+		return nil
+	case len(r.unreadable) == 1:
 		return r.unreadable[0]
 	}
 	return r.unreadable.Err("Replace or remove them.")

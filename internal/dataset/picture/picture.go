@@ -83,7 +83,7 @@ func readHeader(path string, content io.Reader) (*source, error) {
 	var head bytes.Buffer
 	recorded := bufio.NewReader(io.TeeReader(io.LimitReader(content, maxHeader), &head))
 	mark, err := recorded.Peek(markSize)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, input.Wrap(path, err)
 	}
 	const known = "images must be PNG, JPEG, GIF, BMP, TIFF or WebP"
