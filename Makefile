@@ -20,11 +20,12 @@ test-plain:
 test-neon:
 	GOARCH=arm64 go test -exec qemu-aarch64 ./internal/device/cpu/kernel
 
-# The packages that start goroutines, or are used from several.
-THREADED := cluster/... device/cpu dataset/download grid model/linear dataset/picture graph/program study/scaling dataset/svmlight run vec
+# The packages that start goroutines, and those that are used from several.
+THREADED = $(shell grep -rlE '^\s*go |\.Go\W' --include='*.go' --exclude='*_test.go' --exclude-dir=testdata ./cmd ./data ./internal \
+	| xargs dirname | sort -u) ./internal/cluster/... ./internal/dataset/download ./internal/graph/program ./optim ./train
 
 test-race:
-	go test -short -race ./cmd/... ./data/mnist ./data/cifar ./optim ./train $(addprefix ./internal/,$(THREADED))
+	go test -short -race $(THREADED)
 
 lint:
 	go vet ./...
