@@ -64,7 +64,7 @@ func (e *executor) takeSegments(m *reader) float64 {
 	var ownBatch, batch int
 	for range m.count() {
 		gradient, draw, extra, watched := e.weightsView(m), m.word(), m.flag(), m.flag()
-		rows, all, before := m.share(e.ownRows, e.rank, e.deal)
+		rows, all, before := m.share(e.ownRows, e.rank, e.partition)
 		own := rows[len(e.ownRows):]
 		e.ownRows = rows
 		e.parts = append(e.parts, part{gradient, float64(len(own)) / float64(all), len(e.segments)})

@@ -32,8 +32,8 @@ const (
 // executor runs the batches of a shardedSpace on one rank.
 type executor struct {
 	*node
-	stretches []stretch // by the id of their memory
-	stopped   bool
+	localShards []localShard // by the id of their memory
+	stopped     bool
 
 	sums, unfilled []float64 // of the batch; the second is the end of the first
 	destination    []byte    // of a Read, on rank 0
@@ -47,8 +47,8 @@ type executor struct {
 	ownRows      []int32
 }
 
-// stretch is this rank's elements of a sharded memory of the given length.
-type stretch struct {
+// localShard is this rank's elements of a sharded memory of the given length.
+type localShard struct {
 	len      int
 	elements vec.Vector
 }
@@ -61,20 +61,20 @@ type view struct {
 
 // bounds gives the elements of v that a rank holds.
 func (e *executor) bounds(v view, rank int) (from, to int) {
-	cut := func(rank int) int { return min(max(v.memory*rank/e.deal.Workers-v.offset, 0), v.len) }
+	cut := func(rank int) int { return min(max(v.memory*rank/e.partition.Workers-v.offset, 0), v.len) }
 	return cut(rank), cut(rank + 1)
 }
 
 func (e *executor) view(m *reader) view {
-	id := m.upTo(len(e.stretches) - 1)
+	id := m.upTo(len(e.localShards) - 1)
 	if m.err != nil {
 		return view{}
 	}
-	s := e.stretches[id]
+	s := e.localShards[id]
 	offset := m.upTo(s.len)
 	v := view{memory: s.len, offset: offset, len: m.upTo(s.len - offset)}
 	if from, to := e.bounds(v, e.rank); to > from {
-		v.own = s.elements.Slice(v.offset+from-s.len*e.rank/e.deal.Workers, to-from)
+		v.own = s.elements.Slice(v.offset+from-s.len*e.rank/e.partition.Workers, to-from)
 	}
 	return v
 }
@@ -181,11 +181,11 @@ func (e *executor) command(ctx context.Context, m *reader) error {
 }
 
 func (e *executor) allocate(n int) {
-	s := stretch{len: n}
+	s := localShard{len: n}
 	if from, to := e.bounds(view{memory: n, len: n}, e.rank); to > from {
 		s.elements = e.space().New(to - from)
 	}
-	e.stretches = append(e.stretches, s)
+	e.localShards = append(e.localShards, s)
 }
 
 func (e *executor) combine(m *reader) {
@@ -208,7 +208,7 @@ func (e *executor) bytesOf(raw []byte, v view, rank int) []byte {
 // layOut sizes e.whole for all of v, and sets e.sizes to the ranks' parts of it.
 func (e *executor) layOut(v view) {
 	e.whole, e.sizes = resize(e.whole, v.len*e.space().ElementSize()), e.sizes[:0]
-	for rank := range e.deal.Workers {
+	for rank := range e.partition.Workers {
 		e.sizes = append(e.sizes, len(e.bytesOf(e.whole, v, rank)))
 	}
 }
@@ -234,7 +234,7 @@ func (e *executor) read(m *reader) error {
 		}
 		return e.transport.Send(0, e.bytesOf(e.whole, v, e.rank))
 	}
-	for range e.deal.Workers - 1 {
+	for range e.partition.Workers - 1 {
 		from, piece, err := e.transport.Receive(e.deadline())
 		if err != nil {
 			return err

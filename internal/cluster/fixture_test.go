@@ -46,7 +46,7 @@ func newFit(rows []int) *fit {
 	return &fit{space: space, rows: rows, statistic: space.New(1), draws: map[int]uint64{}}
 }
 
-func wholeFit() *fit { return newFit(Deal{Samples: testSamples, Workers: 1}.Rows(0)) }
+func wholeFit() *fit { return newFit(Partition{Samples: testSamples, Workers: 1}.Rows(0)) }
 
 func (f *fit) Space() vec.Space      { return f.space }
 func (f *fit) Samples() int          { return len(f.rows) }
@@ -114,9 +114,9 @@ func newRig(workers int, job Job) *rig {
 	r := &rig{transports: NewGoroutines(workers), errs: make([]error, workers)}
 	job.Samples, job.Parameters, job.Timeout, job.GradientNorm = testSamples, testDim, time.Minute, true
 	for rank := range workers {
-		r.fits = append(r.fits, newFit(Deal{Samples: testSamples, Workers: workers}.Rows(rank)))
+		r.fits = append(r.fits, newFit(Partition{Samples: testSamples, Workers: workers}.Rows(rank)))
 		job.Shard = r.fits[rank].shard()
-		job.Open = func(deal Deal) (Shard, error) { return newFit(deal.Rows(rank)).shard(), nil }
+		job.Open = func(partition Partition) (Shard, error) { return newFit(partition.Rows(rank)).shard(), nil }
 		r.jobs = append(r.jobs, job)
 	}
 	return r

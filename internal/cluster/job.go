@@ -22,11 +22,11 @@ type Job struct {
 	Samples    int // of the whole training set; at least one a rank
 	Parameters int
 
-	// Shard is this rank's part of deal 0. Its Close is left to the caller.
+	// Shard is this rank's part of partition 0. Its Close is left to the caller.
 	Shard Shard
 
-	// Facts are whatever else the ranks must agree on, by name.
-	Facts map[string]string
+	// Handshake is whatever else the ranks must agree on, by name.
+	Handshake map[string]string
 
 	// Sums is the number of sums that the shards' Measure gives.
 	Sums int
@@ -42,11 +42,11 @@ type Job struct {
 
 	Deadline       time.Duration // how long a step waits for answers
 	Drop           float64       // the chance, below 1, that an answer is lost
-	Seed           uint64        // of the drops and the deals
-	ReshuffleEvery int           // the steps of one deal, or 0 for only one
+	Seed           uint64        // of the drops and the partitions
+	ReshuffleEvery int           // the steps of one partition, or 0 for only one
 
-	// Open makes this rank's part of a later deal.
-	Open func(Deal) (Shard, error)
+	// Open makes this rank's part of a later partition.
+	Open func(Partition) (Shard, error)
 }
 
 // Shard is a model bound to the rows that one rank holds.
@@ -100,19 +100,19 @@ func Serve(t Transport, job Job) error {
 	return err
 }
 
-func (n *node) facts() map[string]string {
-	facts := map[string]string{
+func (n *node) handshake() map[string]string {
+	handshake := map[string]string{
 		"the protocol's version":   strconv.Itoa(protocolVersion),
 		"the number of rows":       strconv.Itoa(n.Samples),
 		"the number of parameters": strconv.Itoa(n.Parameters),
 	}
-	maps.Copy(facts, n.Facts)
-	return facts
+	maps.Copy(handshake, n.Handshake)
+	return handshake
 }
 
 // greeting is a worker's first message.
 func (n *node) greeting() []byte {
-	text, _ := json.Marshal(n.facts()) // strings always encode
+	text, _ := json.Marshal(n.handshake()) // strings always encode
 	return text
 }
 
@@ -121,7 +121,7 @@ func (n *node) checkGreeting(from int, greeting []byte) error {
 	if err := json.Unmarshal(greeting, &theirs); err != nil {
 		return fmt.Errorf("rank %d does not speak this program's protocol: %w", from, err)
 	}
-	ours := n.facts()
+	ours := n.handshake()
 	names := slices.Concat(slices.Sorted(maps.Keys(ours)), slices.Sorted(maps.Keys(theirs)))
 	for _, name := range names {
 		if ours[name] != theirs[name] {

@@ -13,8 +13,8 @@ type node struct {
 	Job
 	transport Transport
 	rank      int
-	deal      Deal  // that shard is from
-	shard     Shard // Job.Shard until the first new deal
+	partition Partition // that shard is from
+	shard     Shard     // Job.Shard until the first new partition
 
 	// In the shard's space.
 	w         vec.Vector
@@ -28,9 +28,9 @@ type node struct {
 func newNode(t Transport, job Job) *node {
 	n := &node{
 		Job: job, transport: t, rank: t.Rank(),
-		deal: Deal{Samples: job.Samples, Workers: t.Size(), Seed: job.Seed},
+		partition: Partition{Samples: job.Samples, Workers: t.Size(), Seed: job.Seed},
 	}
-	n.rows = make([]int32, n.deal.Size(n.rank))
+	n.rows = make([]int32, n.partition.Size(n.rank))
 	for i := range n.rows {
 		n.rows[i] = int32(i)
 	}
@@ -45,16 +45,16 @@ func (n *node) take(shard Shard) {
 
 func (n *node) space() vec.Space { return n.shard.Objective.Space() }
 
-// redeal replaces the shard by that of the given deal.
-func (n *node) redeal(number int) error {
-	if number == n.deal.Number {
+// repartition replaces the shard by that of the given partition.
+func (n *node) repartition(number int) error {
+	if number == n.partition.Number {
 		return nil
 	}
 	if err := n.closeShard(); err != nil {
 		return err
 	}
-	n.deal.Number = number
-	shard, err := n.Open(n.deal)
+	n.partition.Number = number
+	shard, err := n.Open(n.partition)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (n *node) redeal(number int) error {
 // closeShard releases a shard that came from Open.
 func (n *node) closeShard() error {
 	release := n.shard.Close
-	if n.shard.Close = nil; release == nil || n.deal.Number == 0 {
+	if n.shard.Close = nil; release == nil || n.partition.Number == 0 {
 		return nil
 	}
 	return release()
@@ -82,7 +82,7 @@ func (n *node) gradient(i int) vec.Vector {
 // evaluate evaluates n.segments at n.w.
 func (n *node) evaluate(objective problem.Objective) error {
 	for i := range n.segments {
-		// Batch normalisation refuses a lone row. With its twin it has no variance, and is still one function.
+		// Batch normalisation refuses a lone row. With a copy of itself it has no variance, and is still one function.
 		if s := &n.segments[i]; len(s.Rows) < n.shard.MinSegment {
 			s.Rows = []int32{s.Rows[0], s.Rows[0]}
 		}

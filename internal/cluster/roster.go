@@ -27,7 +27,7 @@ type peer struct {
 }
 
 func newRoster(n *node) (*roster, error) {
-	r := &roster{node: n, peers: make([]peer, n.deal.Workers)}
+	r := &roster{node: n, peers: make([]peer, n.partition.Workers)}
 	for rank := 1; rank < len(r.peers); rank++ {
 		r.peers[rank] = peer{owes: true, told: time.Now()}
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// shardedSpace is rank 0's handle on vectors that are cut into one stretch for each rank. Its calls only write
-// commands. Wait broadcasts them as one batch, which every rank runs on its own stretches, and which ends in one
+// shardedSpace is rank 0's handle on vectors that are cut into one local shard for each rank. Its calls only write
+// commands. Wait broadcasts them as one batch, which every rank runs on its own shards, and which ends in one
 // all-reduce of all the sums that it asked for.
 //
 // Read and Write also take the vectors of rank 0's own space, such as the running statistics.

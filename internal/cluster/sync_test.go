@@ -126,7 +126,7 @@ func TestAnErrorOnOneRankEndsAll(t *testing.T) {
 func TestRanksThatDisagreeDoNotStart(t *testing.T) {
 	for _, job := range []Job{{}, {FaultTolerant: true, Deadline: testDeadline}} {
 		r := newRig(3, job)
-		r.jobs[2].Facts = map[string]string{"seed": "2"}
+		r.jobs[2].Handshake = map[string]string{"seed": "2"}
 		_, err := r.start()
 		if _, bad := errors.AsType[*input.Error](err); !bad || !strings.Contains(err.Error(), `seed: rank 0 has "", and rank 2 has "2"`) {
 			t.Fatalf("got %v", err)

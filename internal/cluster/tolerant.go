@@ -14,7 +14,7 @@ import (
 // weights to each worker, and goes on with the answers that are back in time.
 type Tolerant struct {
 	roster *roster
-	home   Shard // of deal 0, whose space has the optimizer's vectors
+	home   Shard // of partition 0, whose space has the optimizer's vectors
 
 	answers             []problem.Answer // to the latest Ask
 	weights, statistics []byte
@@ -65,7 +65,7 @@ func (t *Tolerant) Answers() []problem.Answer { return t.answers }
 func (t *Tolerant) Lost() (workers []int, samples int) {
 	for rank := range t.Workers() {
 		if t.roster.lost(rank) {
-			workers, samples = append(workers, rank), samples+t.roster.deal.Size(rank)
+			workers, samples = append(workers, rank), samples+t.roster.partition.Size(rank)
 		}
 	}
 	return workers, samples
@@ -73,15 +73,15 @@ func (t *Tolerant) Lost() (workers []int, samples int) {
 
 func everyone(int) bool { return true }
 
-// prepare returns a request at w, with the deal of the given step.
+// prepare returns a request at w, with the partition of the given step.
 func (t *Tolerant) prepare(ctx context.Context, kind, step int, w vec.Vector) (ask request, err error) {
 	r := t.roster
 	if r.ReshuffleEvery > 0 {
-		ask.deal = step / r.ReshuffleEvery
+		ask.partition = step / r.ReshuffleEvery
 	}
-	if ask.deal != r.deal.Number {
+	if ask.partition != r.partition.Number {
 		// Fetching a shard may take much longer than a step.
-		if err := r.exchange(ctx, request{kind: askDeal, deal: ask.deal}, max(r.Deadline, r.Timeout/2), everyone); err != nil {
+		if err := r.exchange(ctx, request{kind: askPartition, partition: ask.partition}, max(r.Deadline, r.Timeout/2), everyone); err != nil {
 			return ask, err
 		}
 	}
@@ -100,7 +100,7 @@ func (t *Tolerant) Ask(step int, w vec.Vector, sameDraws bool) (problem.Round, e
 	r := t.roster
 	ask, err := t.prepare(context.Background(), askGradient, step, w)
 	if ask.draw = uint64(step) * uint64(r.Samples); sameDraws {
-		ask.draw = uint64(ask.deal) * uint64(r.Samples)
+		ask.draw = uint64(ask.partition) * uint64(r.Samples)
 	}
 	t.answers = t.answers[:0]
 	for attempt := 0; err == nil && len(t.answers) == 0; attempt++ {
@@ -108,7 +108,7 @@ func (t *Tolerant) Ask(step int, w vec.Vector, sameDraws bool) (problem.Round, e
 		err = r.exchange(context.Background(), ask, r.Deadline, func(rank int) bool { return !t.drops(step, attempt, rank) })
 		for rank, p := range r.peers {
 			if p.answered {
-				t.answers = append(t.answers, problem.Answer{Worker: rank, Samples: r.deal.Size(rank), Loss: p.reply.loss})
+				t.answers = append(t.answers, problem.Answer{Worker: rank, Samples: r.partition.Size(rank), Loss: p.reply.loss})
 			}
 		}
 	}
@@ -121,7 +121,7 @@ func (t *Tolerant) Ask(step int, w vec.Vector, sameDraws bool) (problem.Round, e
 		}
 	}
 	t.home.setStatistics(t.statistics)
-	return problem.Round{Deal: ask.deal, Answers: t.answers}, nil
+	return problem.Round{Deal: ask.partition, Answers: t.answers}, nil
 }
 
 // drops has no state, so that a resumed run loses the same answers.
@@ -141,7 +141,7 @@ func (t *Tolerant) Gradient(worker int, dst vec.Vector) {
 // replies yields the answers to the newest request, in the order of the ranks, each with its number of rows.
 func (t *Tolerant) replies(yield func(reply, int) bool) {
 	for rank, p := range t.roster.peers {
-		if p.answered && !yield(p.reply, t.roster.deal.Size(rank)) {
+		if p.answered && !yield(p.reply, t.roster.partition.Size(rank)) {
 			return
 		}
 	}
@@ -183,12 +183,12 @@ func (t *Tolerant) Measure(ctx context.Context, w vec.Vector, steps int, last bo
 		}
 		wait = r.patience()
 	}
-	ask, err := t.prepare(ctx, askMeasures, max(0, steps-1), w)
+	ask, err := t.prepare(ctx, askMetrics, max(0, steps-1), w)
 	if err == nil {
 		err = r.exchange(ctx, ask, wait, everyone)
 	}
 	if err == nil && last {
-		err = r.settle(ctx) // so that a worker is either in the measures or lost
+		err = r.settle(ctx) // so that a worker is either measured or lost
 	}
 	if err != nil {
 		return m, err
@@ -217,7 +217,7 @@ func (t *Tolerant) GradientNorm(steps int, w vec.Vector) (float64, int, error) {
 	return m.GradientNorm, m.Samples, err
 }
 
-// Close releases what rank 0 has opened for a new deal.
+// Close releases what rank 0 has opened for a new partition.
 func (t *Tolerant) Close() error { return t.roster.closeShard() }
 
 // Stop implements Leader. It tells the lost workers too, in case they come back.

@@ -57,9 +57,9 @@ func ask(t *testing.T, leader *Tolerant, step int) (answered []int, took time.Du
 	w, start := ramp(leader.Space(), testDim, float64(step+1)), time.Now()
 	round, err := leader.Ask(step, w, true)
 	must(t, err)
-	deal := Deal{Samples: testSamples, Workers: leader.Workers(), Seed: leader.roster.Seed, Number: round.Deal}
+	partition := Partition{Samples: testSamples, Workers: leader.Workers(), Seed: leader.roster.Seed, Number: round.Deal}
 	for _, a := range round.Answers {
-		rows, got := deal.Rows(a.Worker), leader.Space().New(testDim)
+		rows, got := partition.Rows(a.Worker), leader.Space().New(testDim)
 		loss, gradient := meanOver(rows, vec.Floats(w))
 		leader.Gradient(a.Worker, got)
 		wantClose(t, "rows, loss and gradient", append([]float64{float64(a.Samples), a.Loss}, vec.Floats(got)...),
@@ -83,7 +83,7 @@ func wantMeasures(t *testing.T, leader *Tolerant, last bool, workers ...int) {
 	must(t, err)
 	var rows []int
 	for _, worker := range workers {
-		rows = append(rows, leader.roster.deal.Rows(worker)...)
+		rows = append(rows, leader.roster.partition.Rows(worker)...)
 	}
 	loss, gradient := meanOver(rows, vec.Floats(w))
 	wantClose(t, "rows, loss and norm", []float64{float64(m.Samples), m.Loss, m.GradientNorm},
@@ -192,7 +192,7 @@ func TestDropsFollowTheSeedAndTheirChance(t *testing.T) {
 	}
 }
 
-func TestANewDealReachesAWorkerThatWasAway(t *testing.T) {
+func TestANewPartitionReachesAWorkerThatWasAway(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, _ := tolerantRig(Job{ReshuffleEvery: 2, Seed: 3}, map[int]time.Duration{2: 2 * testDeadline})
 		leader := r.lead(t).(*Tolerant)
@@ -201,8 +201,8 @@ func TestANewDealReachesAWorkerThatWasAway(t *testing.T) {
 		wantStep(t, leader, 2, 0, 0, 1)
 		time.Sleep(2 * testDeadline)
 		wantStep(t, leader, 3, 0, 0, 1, 2)
-		if got := leader.roster.deal.Number; got != 1 {
-			t.Errorf("step 3 has deal %d", got)
+		if got := leader.roster.partition.Number; got != 1 {
+			t.Errorf("step 3 has partition %d", got)
 		}
 	})
 }

@@ -107,19 +107,19 @@ func (m *reader) float() float64 { return math.Float64frombits(m.word()) }
 
 func (m *reader) bytes() []byte { return m.take(m.int()) }
 
-// share takes what putRows wrote, and appends to own the rows that a worker holds in deal 0, by their place in
+// share takes what putRows wrote, and appends to own the rows that a worker holds in partition 0, by their place in
 // its shard. It counts all the rows, and those of the workers before it.
-func (m *reader) share(own []int32, worker int, deal Deal) (_ []int32, all, before int) {
+func (m *reader) share(own []int32, worker int, partition Partition) (_ []int32, all, before int) {
 	all, first, raw := m.upTo(math.MaxInt32), m.upTo(math.MaxInt32), m.bytes()
 	m.require(all > 0 && (len(raw) == 0 || len(raw) == 4*all))
-	workers := uint32(deal.Workers)
+	workers := uint32(partition.Workers)
 	for i := 0; i < all && m.err == nil; i++ {
 		row := uint32(first + i)
 		if len(raw) > 0 {
 			row = binary.LittleEndian.Uint32(raw[4*i:])
 		}
 		switch holder := int(row % workers); {
-		case !m.require(row < uint32(deal.Samples)):
+		case !m.require(row < uint32(partition.Samples)):
 		case holder == worker:
 			own = append(own, int32(row/workers))
 		case holder < worker:

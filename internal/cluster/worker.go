@@ -10,8 +10,8 @@ import (
 // The requests of fault-tolerant mode. The first three are answered.
 const (
 	askGradient = iota
-	askMeasures
-	askDeal
+	askMetrics
+	askPartition
 	askPatience // rank 0 is alive, but has had no work for this rank
 	askStop
 )
@@ -21,13 +21,13 @@ var errCutOff = errors.New("no word from rank 0")
 
 // request is a message from rank 0. A worker never has more than one that it has yet to answer.
 type request struct {
-	kind, id, deal      int
+	kind, id, partition int
 	draw                uint64 // of the first worker's first row
 	weights, statistics []byte
 }
 
 func (r request) put(m *message) {
-	m.putInt(r.kind, r.id, r.deal)
+	m.putInt(r.kind, r.id, r.partition)
 	m.putWord(r.draw)
 	m.putBytes(r.weights)
 	m.putBytes(r.statistics)
@@ -35,7 +35,7 @@ func (r request) put(m *message) {
 
 func takeRequest(data []byte) (request, error) {
 	m := reader{rest: data}
-	r := request{kind: m.upTo(askStop), id: m.int(), deal: m.int(), draw: m.word(), weights: m.bytes(), statistics: m.bytes()}
+	r := request{kind: m.upTo(askStop), id: m.int(), partition: m.int(), draw: m.word(), weights: m.bytes(), statistics: m.bytes()}
 	return r, m.err
 }
 
@@ -58,9 +58,9 @@ func (n *node) replySizes(r request) (sums, statistics, gradient int) {
 	switch {
 	case r.kind == askGradient:
 		return 0, len(r.statistics), len(r.weights)
-	case r.kind == askMeasures && n.GradientNorm:
+	case r.kind == askMetrics && n.GradientNorm:
 		return 8 * n.Sums, 0, len(r.weights)
-	case r.kind == askMeasures:
+	case r.kind == askMetrics:
 		return 8 * n.Sums, 0, 0
 	}
 	return 0, 0, 0
@@ -105,22 +105,22 @@ func isAbort(err error) bool {
 
 // answer does what r asks, and sets m to the reply.
 func (n *node) answer(ctx context.Context, r request, m *message) (err error) {
-	if err := n.redeal(r.deal); err != nil {
+	if err := n.repartition(r.partition); err != nil {
 		return err
 	}
 	var loss float64
 	var sums []float64
 	space := n.space()
-	if n.statistics = n.statistics[:0]; r.kind != askDeal {
+	if n.statistics = n.statistics[:0]; r.kind != askPartition {
 		space.Write(n.w, r.weights)
 		n.shard.setStatistics(r.statistics)
 	}
 	switch r.kind {
 	case askGradient:
-		if loss, err = n.evaluateAll(n.shard.Objective, r.draw+uint64(n.deal.before(n.rank)), false); err == nil {
+		if loss, err = n.evaluateAll(n.shard.Objective, r.draw+uint64(n.partition.before(n.rank)), false); err == nil {
 			n.statistics, err = n.shard.readStatistics(n.statistics)
 		}
-	case askMeasures:
+	case askMetrics:
 		loss, sums, err = n.measure(ctx)
 	}
 	if err != nil {

@@ -48,15 +48,15 @@ func (r *run) startWorkers(data *Data) error {
 	if workers == 1 && cfg.Cluster.Mode != config.FaultTolerant {
 		return nil
 	}
-	deal, err := firstDeal(cfg, data.Samples(), workers)
+	partition, err := firstPartition(cfg, data.Samples(), workers)
 	if err != nil {
 		return err
 	}
 	transports := cluster.NewGoroutines(workers)
-	r.distributed = &distributed{own: newWorker(cfg, transports[0], data.cut(deal, 0), false)}
+	r.distributed = &distributed{own: newWorker(cfg, transports[0], data.cut(partition, 0), false)}
 	for rank := 1; rank < workers; rank++ {
 		// A failure reaches rank 0 through the transport.
-		r.distributed.goroutines.Go(func() { _ = newWorker(cfg, transports[rank], data.cut(deal, rank), false).serve() })
+		r.distributed.goroutines.Go(func() { _ = newWorker(cfg, transports[rank], data.cut(partition, rank), false).serve() })
 	}
 	return nil
 }

@@ -83,7 +83,7 @@ func TestRanksMatchOneProcess(t *testing.T) {
 	}
 }
 
-func TestRanksRepeatGoroutinesThroughNewDeals(t *testing.T) {
+func TestRanksRepeatGoroutinesThroughNewPartitions(t *testing.T) {
 	for _, validation := range []string{"data.validation=null", "data.validation=10"} {
 		cfg := rowsConfig(t, soundRow, tolerantly("cluster.reshuffle_every=4", validation)...)
 		got, errs := onRanks(t, cfg, cluster.NewGoroutines(3), Options{Out: t.TempDir()})

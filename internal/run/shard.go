@@ -19,8 +19,8 @@ import (
 // shard marks a Data whose training set is one worker's. Only worker 0 has the other sets.
 // Its manifest is that of the whole.
 type shard struct {
-	samples int                               // of the whole training set
-	fetch   func(cluster.Deal) (*Data, error) // the worker's shard in another partition
+	samples int                                    // of the whole training set
+	fetch   func(cluster.Partition) (*Data, error) // the worker's shard in another partition
 }
 
 // wholeSamples counts the training rows of all shards.
@@ -31,18 +31,18 @@ func (d *Data) wholeSamples() int {
 	return d.Samples()
 }
 
-func firstDeal(cfg *config.Config, samples, workers int) (cluster.Deal, error) {
+func firstPartition(cfg *config.Config, samples, workers int) (cluster.Partition, error) {
 	if workers > samples {
-		return cluster.Deal{}, cfg.Errorf("cluster.workers", "there are %d workers and only %d training rows", workers, samples)
+		return cluster.Partition{}, cfg.Errorf("cluster.workers", "there are %d workers and only %d training rows", workers, samples)
 	}
-	return cluster.Deal{Samples: samples, Workers: workers, Seed: cfg.Seed}, nil
+	return cluster.Partition{Samples: samples, Workers: workers, Seed: cfg.Seed}, nil
 }
 
-// cut returns a worker's shard of d, which it refers to for later deals.
-func (d *Data) cut(deal cluster.Deal, worker int) *Data {
+// cut returns a worker's shard of d, which it refers to for later partitions.
+func (d *Data) cut(partition cluster.Partition, worker int) *Data {
 	part := *d
-	part.shard = &shard{deal.Samples, func(next cluster.Deal) (*Data, error) { return d.cut(next, worker), nil }}
-	if part.Train = d.Train.Shard(deal.Rows(worker)); worker > 0 {
+	part.shard = &shard{partition.Samples, func(next cluster.Partition) (*Data, error) { return d.cut(next, worker), nil }}
+	if part.Train = d.Train.Shard(partition.Rows(worker)); worker > 0 {
 		part.Test, part.Validation = nil, nil
 	}
 	return &part
@@ -58,7 +58,7 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 		cfg.Data.Validation == config.Amount{} && cfg.Data.Holdout == config.Amount{}:
 		d, err = readShard(ctx, cfg, t, progress)
 	default:
-		d, err = loadAndCut(ctx, cfg, t.Rank(), cluster.Deal{Workers: t.Size()}, progress)
+		d, err = loadAndCut(ctx, cfg, t.Rank(), cluster.Partition{Workers: t.Size()}, progress)
 	}
 	if err != nil {
 		t.Abort(err)
@@ -67,19 +67,19 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 }
 
 // loadAndCut holds the whole set for a moment: images come in one piece, and a split or a mean needs all rows.
-func loadAndCut(ctx context.Context, cfg *config.Config, worker int, which cluster.Deal, progress io.Writer) (*Data, error) {
+func loadAndCut(ctx context.Context, cfg *config.Config, worker int, which cluster.Partition, progress io.Writer) (*Data, error) {
 	whole, err := LoadData(ctx, cfg, progress)
 	if err != nil {
 		return nil, err
 	}
-	deal, err := firstDeal(cfg, whole.Samples(), which.Workers)
+	partition, err := firstPartition(cfg, whole.Samples(), which.Workers)
 	if err != nil {
 		return nil, err
 	}
-	deal.Number = which.Number
-	part := whole.cut(deal, worker)
+	partition.Number = which.Number
+	part := whole.cut(partition, worker)
 	part.Train, part.Validation = part.Train.Detach(), part.Validation.Detach()
-	part.shard.fetch = func(next cluster.Deal) (*Data, error) {
+	part.shard.fetch = func(next cluster.Partition) (*Data, error) {
 		again, err := loadAndCut(context.WithoutCancel(ctx), cfg, worker, next, nil)
 		if err == nil && again.described.Fingerprint != part.described.Fingerprint {
 			return nil, input.Errorf("", "", "the data has changed during the run")
@@ -104,11 +104,11 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	if r.trainPath, r.testPath, err = l.sparseRequest().Files(ctx); err != nil {
 		return nil, err
 	}
-	train, test, err := r.read(ctx, cluster.Deal{Workers: t.Size()})
+	train, test, err := r.read(ctx, cluster.Partition{Workers: t.Size()})
 	if err != nil {
 		return nil, err
 	}
-	deal, err := firstDeal(cfg, train.Summary.Rows, t.Size())
+	partition, err := firstPartition(cfg, train.Summary.Rows, t.Size())
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +118,7 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	if err != nil {
 		return nil, err
 	}
-	raw, err := r.assemble(deal, train, test)
+	raw, err := r.assemble(partition, train, test)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +134,7 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 			sum.Digest += other.Digest
 			sum.Constants = slices.DeleteFunc(sum.Constants, func(e dataset.Encoder) bool { return !slices.Contains(other.Constants, e) })
 		}
-		sum.Fingerprint = raw.tableFingerprint(deal.Samples, sum.Digest)
+		sum.Fingerprint = raw.tableFingerprint(partition.Samples, sum.Digest)
 		return sum, nil
 	})
 	if err != nil {
@@ -143,7 +143,7 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	raw.Fingerprint = whole.Fingerprint
 	l.adopt(raw, dataset.Preprocessor{Encoders: whole.Constants})
 	r.whole = raw.Manifest
-	return r.encode(ctx, raw, deal.Samples), nil
+	return r.encode(ctx, raw, partition.Samples), nil
 }
 
 func agreeOnLayout(shards []svmlight.Summary, test svmlight.Summary) (svmlight.Layout, error) {
@@ -159,9 +159,9 @@ func agreeOnLayout(shards []svmlight.Summary, test svmlight.Summary) (svmlight.L
 
 func (r *shardReader) hasTest() bool { return r.testPath != "" && r.transport.Rank() == 0 }
 
-func (r *shardReader) read(ctx context.Context, deal cluster.Deal) (train, test *svmlight.Part, err error) {
+func (r *shardReader) read(ctx context.Context, partition cluster.Partition) (train, test *svmlight.Part, err error) {
 	rank, d := r.transport.Rank(), r.cfg.Data
-	keep := func(row int) bool { return deal.Holder(row) == rank }
+	keep := func(row int) bool { return partition.Holder(row) == rank }
 	train, err = svmlight.Read(ctx, r.trainPath, svmlight.Options{Limit: d.Limit, Keep: keep, Threads: r.cfg.Threads})
 	if err != nil || !r.hasTest() {
 		return train, &svmlight.Part{}, err
@@ -170,9 +170,9 @@ func (r *shardReader) read(ctx context.Context, deal cluster.Deal) (train, test 
 	return train, test, err
 }
 
-func (r *shardReader) assemble(deal cluster.Deal, train, test *svmlight.Part) (_ *rawData, err error) {
-	if train.Summary.Rows != deal.Samples {
-		return nil, input.Wrap(r.trainPath, fmt.Errorf("it had %d rows when the run began, and now has %d", deal.Samples, train.Summary.Rows))
+func (r *shardReader) assemble(partition cluster.Partition, train, test *svmlight.Part) (_ *rawData, err error) {
+	if train.Summary.Rows != partition.Samples {
+		return nil, input.Wrap(r.trainPath, fmt.Errorf("it had %d rows when the run began, and now has %d", partition.Samples, train.Summary.Rows))
 	}
 	sets := load.SparseSets{Base: r.layout.Base}
 	if sets.Train, err = train.Set(r.layout); err == nil && r.hasTest() {
@@ -187,7 +187,7 @@ func (r *shardReader) assemble(deal cluster.Deal, train, test *svmlight.Part) (_
 func (r *shardReader) encode(ctx context.Context, raw *rawData, samples int) *Data {
 	raw.Manifest = r.whole
 	d := raw.encode(dataset.Preprocessor.Sparse)
-	d.shard = &shard{samples, func(next cluster.Deal) (*Data, error) {
+	d.shard = &shard{samples, func(next cluster.Partition) (*Data, error) {
 		train, test, err := r.read(context.WithoutCancel(ctx), next)
 		if err != nil {
 			return nil, err

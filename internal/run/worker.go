@@ -31,7 +31,7 @@ type worker struct {
 	whole     *config.Config
 	cfg       config.Config // as for a run on the shard alone
 	transport cluster.Transport
-	data      *Data // of the first deal
+	data      *Data // of the first partition
 	timeout   time.Duration
 
 	measured metrics.Values // at the latest Measure
@@ -112,11 +112,11 @@ func (w *worker) job(first boundShard) cluster.Job {
 	c, tolerant := w.cfg.Cluster, w.cfg.Cluster.Mode == config.FaultTolerant
 	return cluster.Job{
 		Samples: w.data.wholeSamples(), Parameters: first.task.Start().Len, Shard: first.Shard,
-		Facts: w.facts(), Timeout: w.timeout, Sums: len(metrics.New(w.data.targetScale()).Sums),
+		Handshake: w.handshake(), Timeout: w.timeout, Sums: len(metrics.New(w.data.targetScale()).Sums),
 		GradientNorm:  w.cfg.Kind().Convex || tolerant && w.cfg.Optimizer.Tolerance > 0,
 		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
-		Open: func(deal cluster.Deal) (cluster.Shard, error) {
-			data, err := w.data.shard.fetch(deal)
+		Open: func(partition cluster.Partition) (cluster.Shard, error) {
+			data, err := w.data.shard.fetch(partition)
 			if err != nil {
 				return cluster.Shard{}, err
 			}
@@ -126,13 +126,13 @@ func (w *worker) job(first boundShard) cluster.Job {
 	}
 }
 
-// facts leaves out the keys that may differ from one machine to the next.
-func (w *worker) facts() map[string]string {
-	facts := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
+// handshake leaves out the keys that may differ from one machine to the next.
+func (w *worker) handshake() map[string]string {
+	handshake := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
 	for _, s := range w.whole.Values() {
 		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "cluster.workers" {
-			facts[s.Key] = s.Value
+			handshake[s.Key] = s.Value
 		}
 	}
-	return facts
+	return handshake
 }

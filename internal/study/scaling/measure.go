@@ -62,7 +62,7 @@ func (c Case) measure(ctx context.Context, ranks []cluster.Transport, steps int)
 }
 
 func (c Case) job(rank int) cluster.Job {
-	set := generate(cluster.Deal{Samples: c.Rows, Workers: c.Workers}.Rows(rank), c.Dimension, c.NonZeros)
+	set := generate(cluster.Partition{Samples: c.Rows, Workers: c.Workers}.Rows(rank), c.Dimension, c.NonZeros)
 	objective := linear.New(vec.NewHost(1), set, linear.Options{L2: 1 / float64(c.Rows), Threads: 1})
 	return cluster.Job{
 		Samples: c.Rows, Parameters: c.Dimension, Shard: cluster.Shard{Objective: objective},
