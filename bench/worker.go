@@ -12,6 +12,7 @@ import (
 	"runtime/pprof"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
@@ -105,7 +106,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	if err != nil {
 		return nil, hello, err
 	}
-	objective, err := compiled.Bind(timing.RandomImages(j.Rows, j.Shape, classes))
+	objective, err := compiled.Bind(dataset.FromData(timing.RandomImages(j.Rows, j.Shape, classes)))
 	if err != nil {
 		return nil, hello, err
 	}
@@ -114,7 +115,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	compiled.Initialize(w)
 	if j.Mode == modeEval {
 		return func() (int, error) {
-			_, err := objective.Measure(context.Background(), w)
+			_, _, err := objective.Measure(context.Background(), w, nil)
 			return j.Rows, err
 		}, hello, nil
 	}

@@ -5,7 +5,6 @@ package cuda
 import (
 	"fmt"
 
-	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -29,11 +28,4 @@ func (d *gpu) Whiten(w, a vec.Matrix, shift float64) {
 		d.fail(fmt.Errorf("cannot whiten a matrix of side %d", a.Rows))
 	}
 	d.kernel("whiten").pointers(d.viewOf(w).at, d.viewOf(a).at).integers(a.Rows, w.Stride, a.Stride).reals(shift).overGrid(1, 1, 1)
-}
-
-func (d *gpu) Patches(dst, x vec.Vector, spec device.Spec, rows int) {
-	d.enter()
-	defer d.leave()
-	count := rows * positions(spec.Mid()) * (spec.PatchSize() + 1)
-	d.movePatches("im2col_with_ones", spec, d.address(dst, count), d.address(x, rows*spec.In.Size()), count)
 }

@@ -9,8 +9,13 @@ package cuda
 
 // Device addresses stay integers on the Go side, where the collector must not take them for pointers.
 static cublasStatus_t sgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k,
-		float alpha, uintptr_t a, int lda, uintptr_t b, int ldb, float beta, uintptr_t c, int ldc) {
-	return cublasSgemm(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, (const float*)b, ldb, &beta, (float*)c, ldc);
+		float alpha, uintptr_t a, int lda, long long next_a, uintptr_t b, int ldb, long long next_b,
+		float beta, uintptr_t c, int ldc, long long next_c, int count) {
+	if (count == 1) {
+		return cublasSgemm(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, (const float*)b, ldb, &beta, (float*)c, ldc);
+	}
+	return cublasSgemmStridedBatched(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, next_a,
+		(const float*)b, ldb, next_b, &beta, (float*)c, ldc, next_c, count);
 }
 */
 import "C"
@@ -63,11 +68,12 @@ type matrix struct {
 	at         cu.DevicePtr
 	rows, cols int // as the view has them
 	stride     int // elements between the stored rows
+	next       int // elements to the next matrix of a batch
 	transposed bool
 }
 
 func dense(at cu.DevicePtr, rows, cols int) matrix {
-	return matrix{at: at, rows: rows, cols: cols, stride: cols}
+	return matrix{at: at, rows: rows, cols: cols, stride: cols, next: rows * cols}
 }
 
 func (m matrix) transpose() matrix {
@@ -84,6 +90,11 @@ func (m matrix) operation() C.cublasOperation_t {
 
 // multiply queues c = alpha·a·b + beta·c. With beta 0 it does not read c.
 func (d *gpu) multiply(c matrix, alpha float32, a, b matrix, beta float32) {
+	d.multiplyEach(1, c, alpha, a, b, beta)
+}
+
+// multiplyEach does so for a batch of matrices.
+func (d *gpu) multiplyEach(count int, c matrix, alpha float32, a, b matrix, beta float32) {
 	switch {
 	case d.failed():
 		return
@@ -95,6 +106,6 @@ func (d *gpu) multiply(c matrix, alpha float32, a, b matrix, beta float32) {
 	// cuBLAS reads column by column, so it sees each matrix transposed: it is asked for cᵀ = bᵀ·aᵀ.
 	d.check("multiplying matrices", blasError(C.sgemm(d.blas.handle, b.operation(), a.operation(),
 		C.int(c.cols), C.int(c.rows), C.int(a.cols), C.float(alpha),
-		C.uintptr_t(b.at), C.int(b.stride), C.uintptr_t(a.at), C.int(a.stride),
-		C.float(beta), C.uintptr_t(c.at), C.int(c.stride))))
+		C.uintptr_t(b.at), C.int(b.stride), C.longlong(b.next), C.uintptr_t(a.at), C.int(a.stride), C.longlong(a.next),
+		C.float(beta), C.uintptr_t(c.at), C.int(c.stride), C.longlong(c.next), C.int(count))))
 }

@@ -26,12 +26,12 @@ type Options struct {
 	TF32 bool
 }
 
-// The shares of a GPU's memory, and their limits in bytes. They follow from its total memory, not from what is
+// The fractions of a GPU's memory, and their limits in bytes. They follow from its total memory, not from what is
 // free, because they decide the order of sums.
 const (
-	activationShare, mostActivations = 8, 1 << 30
-	chunkShare, mostChunk            = 16, 256 << 20
-	headroomShare, mostHeadroom      = 16, 512 << 20
+	activationFraction, mostActivations = 8, 1 << 30
+	chunkFraction, mostChunk            = 16, 256 << 20
+	headroomFraction, mostHeadroom      = 16, 512 << 20
 )
 
 // gpu is a device.Device. Its exported methods, and those of its layers and feeds, call enter; the others rely
@@ -106,9 +106,9 @@ func (d *gpu) identify(ordinal int, options Options) (err error) {
 		return fmt.Errorf("%s has compute capability %d.%d, and nntrain needs %d.0 or later", d.name, major, minor, leastCapability)
 	}
 	d.mostBlocks = blocksPerMultiprocessor * multiprocessors
-	d.activationBytes = min(int(total)/activationShare, mostActivations)
-	d.chunkBytes = min(int(total)/chunkShare, mostChunk)
-	d.heap.headroom = min(int(total)/headroomShare, mostHeadroom)
+	d.activationBytes = min(int(total)/activationFraction, mostActivations)
+	d.chunkBytes = min(int(total)/chunkFraction, mostChunk)
+	d.heap.headroom = min(int(total)/headroomFraction, mostHeadroom)
 	return nil
 }
 

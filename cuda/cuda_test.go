@@ -12,6 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -25,6 +26,24 @@ func TestSharedTable(t *testing.T) {
 			t.Parallel()
 			must(t, check.Run(open(t)))
 		})
+	}
+}
+
+func TestEveryMapHasAKernelAndNoOtherOpDoes(t *testing.T) {
+	d := open(t)
+	for symbol, m := range op.StockMaps() {
+		if d.Fuse([]op.Op{m}) != 1 {
+			t.Errorf("%s has no kernel", symbol)
+		}
+	}
+	for _, a := range op.Activations() {
+		if d.Fuse([]op.Op{a}) != 1 || d.Fuse([]op.Op{op.Conv{}, a}) != 1+flag(a.Monotonic) {
+			t.Errorf("%s lacks a kernel", a.Name())
+		}
+	}
+	unknown := &op.Activation{Monotonic: true}
+	if d.Fuse([]op.Op{unknown}) != 0 || d.Fuse([]op.Op{op.Conv{}, unknown}) != 1 || d.Fuse([]op.Op{op.Flatten{}}) != 0 {
+		t.Error("an op with no kernel was accepted")
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -160,10 +161,11 @@ func TestMisuseIsAnError(t *testing.T) {
 		"did not make":   func(d *gpu) { d.Combine(open(t).New(3), nil, nil) },
 		"got 4 elements": func(d *gpu) { d.Combine(d.New(3), []float64{1}, []vec.Vector{d.New(4)}) },
 		"got 5 bytes":    func(d *gpu) { d.Write(d.New(1), make([]byte, 5)) },
-		"rows below 2":   func(d *gpu) { d.Feed(k.samples(2), 1, 4).Gather(d.New(192), []int32{2}, 0, device.Augment{}) },
-		"192 are needed": func(d *gpu) { d.Feed(k.samples(2), 1, 4).Gather(d.New(191), []int32{1}, 0, device.Augment{}) },
+		"rows below 2":   func(d *gpu) { d.Feed(k.inputs(2), 1).Gather(d.New(192), []int32{2}, 0, device.Augment{}) },
+		"192 are needed": func(d *gpu) { d.Feed(k.inputs(2), 1).Gather(d.New(191), []int32{1}, 0, device.Augment{}) },
 		"was given 2": func(d *gpu) {
-			d.Layer(device.Spec{In: k.shape, MaxRows: 1}).Forward(device.Pass{Rows: 2}, &device.Tensors{})
+			x := device.Operand{Shape: k.shape, Batch: true}
+			d.Layer(device.Spec{Op: op.Dropout{}, In: []device.Operand{x}, Result: x, MaxRows: 1}).Forward(device.Pass{Rows: 2}, &device.Tensors{})
 		},
 		"has no kernel":        func(d *gpu) { d.kernel("absent").integers(1).overThreads(1) },
 		"4 arguments, not 2":   func(d *gpu) { d.kernel("totals").pointers(0, 0).overThreads(1) },

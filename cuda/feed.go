@@ -8,119 +8,90 @@ import (
 
 	"gorgonia.org/cu"
 
-	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// feed is a device.Feed. Each Gather sends its rows and their labels, and their samples too if the set is streamed.
+// feed is a device.Feed. Each Gather sends its rows, or their samples if the set is streamed.
 type feed struct {
-	d                *gpu
-	set              *data.Set
-	maxRows, classes int
+	d       *gpu
+	inputs  dataset.Inputs
+	maxRows int
 
-	samples     []byte // as the set stores them
+	pixels      []byte // of dataset.Images, which stay bytes until the kernel reads them
 	sampleBytes int
-	gather      string       // the kernel that reads them
-	resident    cu.DevicePtr // their copy on the GPU, or null if they are streamed
-
-	moments  cu.DevicePtr // the channels' centres, and then their scales
-	batch    cu.DevicePtr // the gathered samples' labels, and then their rows
-	gathered int
-
-	scoresAt, totalsAt cu.DevicePtr // offsets in the workspace
+	gather      string       // that kernel
+	resident    cu.DevicePtr // the samples on the GPU, or null if they are streamed
+	table       cu.DevicePtr // the channels' scales, then their shifts, and then their blanks
 }
 
-// indexBytes is what Gather sends for each sample of a resident set.
-const indexBytes = 2 * floatBytes
-
-func (d *gpu) Feed(set *data.Set, maxRows, classes int) device.Feed {
+func (d *gpu) Feed(inputs dataset.Inputs, maxRows int) device.Feed {
 	d.enter()
 	defer d.leave()
-	f := &feed{d: d, set: set, maxRows: maxRows, classes: classes}
-	f.samples, f.sampleBytes, f.gather = set.Pixels, set.Shape.Size(), "gather_pixels"
-	if set.Pixels == nil {
-		f.samples, f.sampleBytes, f.gather = bytesOf(set.Values), set.Shape.Size()*floatBytes, "gather_values"
+	shape := inputs.Shape()
+	f := &feed{d: d, inputs: inputs, maxRows: maxRows, sampleBytes: shape.Size() * floatBytes, gather: "gather_values"}
+	scale, shift := slices.Repeat([]float32{1}, shape.Channels), make([]float32, shape.Channels)
+	if images, ok := inputs.(*dataset.Images); ok {
+		f.pixels, f.sampleBytes, f.gather, scale, shift = images.Pixels, shape.Size(), "gather_pixels", images.Scale, images.Shift
 	}
-	moments := bytesOf(standardisation(set))
-	f.moments, f.batch = d.allocate(len(moments)), d.allocate(maxRows*indexBytes)
-	d.upload(f.moments, moments)
-
-	var work layout
-	f.scoresAt, f.totalsAt = work.take(2*maxRows*doubleBytes), work.take(2*doubleBytes)
-	d.reserveWorkspace(max(int(work), maxRows*f.sampleBytes)) // a resident set may yet have to be streamed
+	blank := make([]float32, shape.Channels)
+	copy(blank, inputs.Blank())
+	table := bytesOf(slices.Concat(scale, shift, blank))
+	f.table = d.allocate(len(table))
+	d.upload(f.table, table)
+	d.reserveWorkspace(maxRows * max(f.sampleBytes, floatBytes)) // a resident set may yet have to be streamed
 	f.place()
 	return f
 }
 
-// standardisation returns the centres and the scales that apply to the stored values.
-func standardisation(set *data.Set) []float32 {
-	unit, channels := 1.0, set.Shape.Channels
-	if set.Pixels != nil {
-		unit = 255
-	}
-	moments := make([]float32, 2*channels)
-	for c := range channels {
-		moments[c], moments[channels+c] = float32(unit*set.Mean[c]), float32(1/(unit*set.Std[c]))
-	}
-	return moments
-}
-
 // place uploads the samples if they fit.
 func (f *feed) place() {
-	d := f.d
-	if !d.failed() && len(f.samples) > 0 && d.hasRoom(len(f.samples)) {
-		f.resident = d.tryAllocate(len(f.samples))
+	d, n := f.d, f.inputs.Len()
+	if !d.failed() && n > 0 && d.hasRoom(n*f.sampleBytes) {
+		f.resident = d.tryAllocate(n * f.sampleBytes)
 	}
 	if f.resident == 0 {
 		f.startStreaming()
 		return
 	}
 	d.heap.resident = append(d.heap.resident, f)
-	f.reserveStep(indexBytes)
-	d.upload(f.resident, f.samples)
+	f.reserveStep(0)
+	all := make([]int32, n)
+	for i := range all {
+		all[i] = int32(i)
+	}
+	f.sendSamples(f.resident, all)
 }
 
 func (f *feed) startStreaming() {
 	f.resident = 0
-	f.reserveStep(indexBytes + f.sampleBytes)
+	f.reserveStep(f.sampleBytes)
 }
 
-// reserveStep takes staging memory for the largest step, which gathers every sample twice.
-func (f *feed) reserveStep(bytesPerSample int) {
-	f.d.reserveStaging(min(baseStaging+2*f.set.Len()*bytesPerSample, mostStaging))
+// reserveStep takes staging memory for the largest step, which gathers every sample twice. Each also sends its row,
+// its target and its weight.
+func (f *feed) reserveStep(sampleBytes int) {
+	f.d.reserveStaging(min(baseStaging+2*f.inputs.Len()*(sampleBytes+3*floatBytes), mostStaging))
 }
 
-func (f *feed) Gather(x vec.Vector, rows []int32, draw uint64, augment device.Augment) {
-	d, n, shape := f.d, len(rows), f.set.Shape
+func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment device.Augment) {
+	d, n, shape := f.d, len(rows), f.inputs.Shape()
 	d.enter()
 	defer d.leave()
-	if n == 0 || n > f.maxRows || slices.Min(rows) < 0 || int(slices.Max(rows)) >= f.set.Len() {
-		d.fail(fmt.Errorf("a feed takes from 1 to %d rows below %d, and was given others", f.maxRows, f.set.Len()))
+	if n == 0 || n > f.maxRows || slices.Min(rows) < 0 || int(slices.Max(rows)) >= f.inputs.Len() {
+		d.fail(fmt.Errorf("a feed takes from 1 to %d rows below %d, and was given others", f.maxRows, f.inputs.Len()))
 	}
-	f.sendIndices(rows)
-	samples, chosen := f.resident, advance(f.batch, n)
+	samples, chosen := f.resident, d.heap.workspace
 	if samples == 0 {
 		samples, chosen = d.heap.workspace, 0
 		f.sendSamples(samples, rows)
+	} else {
+		d.upload(chosen, bytesOf(rows))
 	}
-	count := n * shape.Size()
-	d.kernel(f.gather).pointers(d.address(x, count), samples, chosen, f.moments).
-		integers(count, shape.Height, shape.Width, shape.Channels, augment.Crop, flag(augment.Flip)).
-		keys(augment.Seed, draw).overThreads(count)
-	f.gathered = n
-}
-
-func (f *feed) sendIndices(rows []int32) {
-	staged := f.d.stage(len(rows) * indexBytes)
-	if f.d.failed() {
-		return
-	}
-	indices := view[int32](staged)
-	for i, row := range rows {
-		indices[i], indices[len(rows)+i] = f.set.Labels[row], row
-	}
-	f.d.send(f.batch, staged)
+	d.kernel(f.gather).pointers(d.address(x, n*shape.Size()), samples, chosen, f.table).matrix(n, shape.Size()).
+		integers(shape.Height).divisors(shape.Width, shape.Channels, 2*augment.Crop+1).integers(flag(augment.Flip)).
+		keys(augment.Seed, rngOffset).overQuads()
 }
 
 // sendSamples packs the rows' samples a piece at a time, so that the GPU copies one while the host packs the next.
@@ -133,24 +104,13 @@ func (f *feed) sendSamples(dst cu.DevicePtr, rows []int32) {
 		if f.d.failed() {
 			return
 		}
-		for i, row := range chosen {
-			copy(staged[i*size:], f.samples[int(row)*size:][:size])
+		if f.pixels == nil {
+			f.d.check("reading the data", f.inputs.Gather(view[float32](staged), chosen))
+		} else {
+			for i, row := range chosen {
+				copy(staged[i*size:], f.pixels[int(row)*size:][:size])
+			}
 		}
 		f.d.send(dst+cu.DevicePtr(first*size), staged)
 	}
-}
-
-func (f *feed) Score(total *device.Score, logits, dLogits vec.Vector, scale float64) {
-	d, n := f.d, f.gathered
-	d.enter()
-	defer d.leave()
-	var gradient cu.DevicePtr
-	if !dLogits.IsNone() {
-		gradient = d.address(dLogits, n*f.classes)
-	}
-	scores, totals := d.heap.workspace+f.scoresAt, d.heap.workspace+f.totalsAt
-	d.kernel("cross_entropy").pointers(scores, gradient, d.address(logits, n*f.classes), f.batch).
-		integers(n, f.classes).reals(scale).overWarps(n)
-	d.kernel("totals").pointers(totals, scores).integers(2, n).overWarps(2)
-	d.receive(delivery{score: total}, totals, 2*doubleBytes)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/engine"
@@ -81,6 +82,8 @@ func smallTask() task {
 	}, data.Shape{Channels: 3, Height: 8, Width: 8}, 4}
 }
 
+func (k task) inputs(n int) dataset.Inputs { return dataset.FromData(k.samples(n)).Inputs }
+
 func (k task) samples(n int) *data.Set { return devicetest.Samples(k.shape, k.classes, n, 1) }
 
 // training is an optimizer at work on a task.
@@ -101,7 +104,7 @@ func (k task) prepare(dev device.Device, set *data.Set, settings optim.Settings)
 	if err != nil {
 		return nil, err
 	}
-	objective, err := p.Bind(set)
+	objective, err := p.Bind(dataset.FromData(set))
 	if err != nil {
 		return nil, err
 	}

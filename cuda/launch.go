@@ -6,6 +6,7 @@ import (
 	_ "embed"
 	"fmt"
 	"math"
+	"math/bits"
 	"regexp"
 	"unsafe"
 
@@ -18,6 +19,7 @@ var ptx string
 const (
 	blockSize = 256 // BLOCK in grid.cuh
 	warpSize  = 32
+	quad      = 4 // QUAD in tensor.cuh
 
 	// blocksPerMultiprocessor fills the 2048 threads of the largest multiprocessors. Kernels loop over the rest.
 	blocksPerMultiprocessor = 8
@@ -44,6 +46,7 @@ type kernel struct {
 	parameters []parameter
 
 	given     int
+	quads     int      // of the matrix among them
 	slots     []uint64 // package cu reads eight bytes of every argument
 	addresses []unsafe.Pointer
 }
@@ -89,11 +92,11 @@ func (k *kernel) expects(p parameter) bool {
 	return k.given < len(k.parameters) && k.parameters[k.given] == p
 }
 
-func (k *kernel) add(p parameter, bits uint64) {
+func (k *kernel) add(p parameter, word uint64) {
 	if k.expects(p) {
-		k.slots[k.given] = bits
+		k.slots[k.given] = word
 	} else {
-		k.device.fail(fmt.Errorf("argument %d of %s%v cannot be the %s %#x", k.given, k.name, k.parameters, p, bits))
+		k.device.fail(fmt.Errorf("argument %d of %s%v cannot be the %s %#x", k.given, k.name, k.parameters, p, word))
 	}
 	k.given++
 }
@@ -131,6 +134,32 @@ func (k *kernel) reals(values ...float64) *kernel {
 	return k
 }
 
+// divisors pairs each value with the multiplier that divides by it: Divisor in grid.cuh.
+func (k *kernel) divisors(values ...int) *kernel {
+	for _, v := range values {
+		d := uint64(max(v, 1))
+		k.add(wideInteger, ((1<<bits.Len64(d-1)-d)<<32/d+1)<<32|d)
+	}
+	return k
+}
+
+// matrix gives the parameters MATRIX of tensor.cuh.
+func (k *kernel) matrix(rows, columns int) *kernel {
+	perRow := ceilDiv(columns, quad)
+	if k.quads = rows * perRow; max(k.quads, columns) > math.MaxInt32 {
+		k.device.fail(fmt.Errorf("%s cannot take %d values at once; use a smaller batch", k.name, rows*columns))
+	}
+	return k.integers(k.quads).divisors(perRow).integers(columns)
+}
+
+// window gives the parameters WINDOW of window.cuh.
+func (k *kernel) window(w window) *kernel {
+	return k.divisors(w.in.Height, w.in.Width, w.out.Height, w.out.Width, w.Stride).integers(w.Height, w.Width, w.Padding)
+}
+
+// overQuads launches a kernel that gives each quad of its matrix to a thread.
+func (k *kernel) overQuads() { k.overThreads(k.quads) }
+
 // overThreads launches a kernel that gives each of n items to a thread.
 func (k *kernel) overThreads(n int) {
 	if n > 0 {
@@ -153,6 +182,3 @@ func (k *kernel) overGrid(x, y, z int) {
 		d.fail(fmt.Errorf("launching %s: %w", k.name, err))
 	}
 }
-
-// shares is the number of blocks among which to split one of several sums, given how many it could keep busy.
-func (d *gpu) shares(useful, sums int) int { return max(1, min(useful, d.mostBlocks/sums)) }

@@ -10,139 +10,143 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
-// stage is what differs between the kinds of layer.
-type stage interface {
-	forward(pass device.Pass, t operands)
-	backward(pass device.Pass, t operands)
+// kernels are what differs between the kinds of layer. Those of an op.Function are also differentiable.
+type kernels interface {
+	forward(pass device.Pass)
 }
 
-// operands are the addresses of device.Tensors. Those that a pass does not use are null.
-type operands struct {
-	x, y, dy, dx                 cu.DevicePtr
-	weight, bias, dWeight, dBias cu.DevicePtr
-	running, observed            cu.DevicePtr
+type differentiable interface {
+	backward(pass device.Pass)
 }
 
-// layer is a device.Layer. It checks the operands for its stage, and offers it the pooling and the activation.
+// layer is a device.Layer. It checks the operands of each call, and holds their addresses for its kernels.
 type layer struct {
 	device.Spec
-	d     *gpu
-	stage stage
+	d       *gpu
+	kernels kernels
+	output  device.Operand // after the epilogue
 
-	weights, biases int          // elements
-	winners         cu.DevicePtr // of max pooling: for each output, its place in its window
+	in, dIn             []cu.DevicePtr // a gradient that is not wanted is null
+	out, dOut, observed cu.DevicePtr
+}
+
+// builder returns what prepares an op's kernels, or nil if there are none.
+func (d *gpu) builder(o op.Op) func(*layer) kernels {
+	switch o := o.(type) {
+	case op.Conv:
+		return newConv
+	case op.BatchNorm:
+		return newBatchNorm
+	case op.GroupNorm:
+		return newGroupNorm
+	case op.MaxPool:
+		return newMaxPool
+	case op.AvgPool:
+		return newAvgPool
+	case op.Dropout:
+		return newDropout
+	case op.Concat:
+		return newConcat
+	case op.CrossEntropy, op.Huber:
+		return newLoss
+	case op.Strided:
+		return newStrided
+	case op.Reduce:
+		return newReduce
+	case op.Map, *op.Activation:
+		if d.kernels[mapPrefix+o.Name()] != nil {
+			return newMap
+		}
+	}
+	return nil
+}
+
+func (d *gpu) Fuse(chain []op.Op) int {
+	if d.builder(chain[0]) == nil {
+		return 0
+	}
+	switch chain[0].(type) {
+	case op.Conv, op.BatchNorm:
+		e, n := device.MatchEpilogue(chain[1:])
+		if d.kernels[epilogueKernel(e.Activation)] != nil {
+			return 1 + n
+		}
+	}
+	return 1
 }
 
 func (d *gpu) Layer(spec device.Spec) device.Layer {
 	d.enter()
 	defer d.leave()
-	l := &layer{Spec: spec, d: d}
-	if size := max(spec.In.Size(), spec.Mid().Size()); size > math.MaxInt32 {
+	l := &layer{Spec: spec, d: d, output: spec.Result, in: make([]cu.DevicePtr, len(spec.In)), dIn: make([]cu.DevicePtr, len(spec.In))}
+	e, _ := device.MatchEpilogue(spec.Epilogue)
+	l.output.Shape = e.Pooled(spec.Result.Shape)
+	if d.failed() && d.kernels == nil {
+		return l
+	}
+	if chain := append([]op.Op{spec.Op}, spec.Epilogue...); d.Fuse(chain) != len(chain) {
+		d.fail(fmt.Errorf("there is no kernel for %s with an epilogue of %d ops", spec.Op.Name(), len(spec.Epilogue)))
+		return l
+	}
+	if size := max(spec.In[0].Shape.Size(), spec.Result.Shape.Size()); size > math.MaxInt32 {
 		d.fail(fmt.Errorf("a layer has %d values for each sample, and the kernels take at most %d", size, math.MaxInt32))
 	}
-	if l.pools() {
-		l.winners = d.allocate(spec.MaxRows * spec.Out().Size() * floatBytes)
-	}
-	switch spec.Op {
-	case device.Identity:
-		l.stage = identity{l}
-	case device.Conv:
-		l.stage = newConv(l)
-	case device.BatchNorm:
-		l.stage = newBatchNorm(l)
-	case device.AvgPool:
-		l.stage = avgPool{l}
-	case device.Dropout:
-		l.stage = dropout{l}
-	default:
-		d.fail(fmt.Errorf("there is no kernel for layers of kind %d", spec.Op))
-	}
+	l.kernels = d.builder(spec.Op)(l)
 	return l
 }
 
 func (l *layer) Forward(pass device.Pass, t *device.Tensors) {
 	l.d.enter()
 	defer l.d.leave()
-	o := l.forwardOperands(pass, t)
-	if l.Op == device.BatchNorm && !pass.Training {
-		o.running = l.d.address(t.Running, 2*l.In.Channels)
-	}
-	if l.Op == device.BatchNorm && pass.Training && pass.Share != 0 {
-		o.observed = l.d.address(t.Observed, 2*l.In.Channels)
+	l.bind(pass, t)
+	if l.observed = 0; !t.Observed.IsNone() {
+		l.observed = l.d.address(t.Observed, 2*l.Result.Shape.Channels)
 	}
 	if !l.d.failed() {
-		l.stage.forward(pass, o)
+		l.kernels.forward(pass)
 	}
 }
 
 func (l *layer) Backward(pass device.Pass, t *device.Tensors) {
 	l.d.enter()
 	defer l.d.leave()
-	o := l.forwardOperands(pass, t)
-	o.dy = l.d.address(t.DY, pass.Rows*l.Out().Size())
-	o.dWeight, o.dBias = l.parameter(t.DWeight, l.weights), l.parameter(t.DBias, l.biases)
-	if l.InputGradient {
-		o.dx = l.d.address(t.DX, pass.Rows*l.In.Size())
+	l.bind(pass, t)
+	l.dOut = l.d.address(t.DOut, l.output.Len(pass.Rows))
+	wanted := false
+	for i, in := range l.In {
+		if l.dIn[i] = 0; in.Gradient && !l.d.failed() {
+			l.dIn[i], wanted = l.d.address(t.DIn[i], l.length(i, pass.Rows)), true
+		}
 	}
-	if !l.d.failed() && (l.InputGradient || l.weights > 0) {
-		l.stage.backward(pass, o)
+	if k, ok := l.kernels.(differentiable); !ok {
+		l.d.fail(fmt.Errorf("%s has no backward pass", l.Op.Name()))
+	} else if wanted && !l.d.failed() {
+		k.backward(pass)
 	}
 }
 
-func (l *layer) forwardOperands(pass device.Pass, t *device.Tensors) operands {
+func (l *layer) bind(pass device.Pass, t *device.Tensors) {
 	if pass.Rows < 1 || pass.Rows > l.MaxRows {
 		l.d.fail(fmt.Errorf("a layer for up to %d samples was given %d", l.MaxRows, pass.Rows))
 	}
-	return operands{
-		x: l.d.address(t.X, pass.Rows*l.In.Size()), y: l.d.address(t.Y, pass.Rows*l.Out().Size()),
-		weight: l.parameter(t.Weight, l.weights), bias: l.parameter(t.Bias, l.biases),
+	if l.d.expect("operands", len(t.In), len(l.In)); l.d.failed() {
+		return
 	}
-}
-
-func (l *layer) parameter(v vec.Vector, n int) cu.DevicePtr {
-	if n == 0 {
-		return 0
+	for i, v := range t.In {
+		l.in[i] = l.d.address(v, l.length(i, pass.Rows))
 	}
-	return l.d.address(v, n)
+	l.out = l.d.address(t.Out, l.output.Len(pass.Rows))
 }
 
-func (l *layer) pools() bool { return l.Pool > 1 }
-
-// affine is (x − centre)·scale + shift, by channel. Null parts are left out.
-type affine struct {
-	centre, scale, shift cu.DevicePtr
-}
-
-// finish queues y = Activation(MaxPool(f(mid))) for so many samples from the first. mid starts at that sample.
-func (l *layer) finish(t operands, mid cu.DevicePtr, f affine, first, rows int) {
-	size, shape := l.Out().Size(), l.Mid()
-	l.d.kernel("finish_forward").
-		pointers(advance(t.y, first*size), advance(l.winners, first*size), mid, f.centre, f.scale, f.shift).
-		integers(rows*size, shape.Height, shape.Width, shape.Channels, max(l.Pool, 1), int(l.Activation)).
-		overThreads(rows * size)
-}
-
-// unfinish queues the gradient before the pooling and the activation into dMid, for so many samples from the first.
-func (l *layer) unfinish(t operands, dMid cu.DevicePtr, first, rows int) {
-	skipped, shape := first*l.Out().Size(), l.Mid()
-	l.d.kernel("finish_backward").
-		pointers(dMid, advance(t.dy, skipped), advance(t.y, skipped), advance(l.winners, skipped)).
-		integers(rows*shape.Size(), shape.Height, shape.Width, shape.Channels, max(l.Pool, 1), int(l.Activation)).
-		overThreads(rows * shape.Size())
-}
-
-// midGradient returns where that gradient is. Pooling needs the given room; without pooling it replaces DY.
-func (l *layer) midGradient(t operands, room cu.DevicePtr, first, rows int) cu.DevicePtr {
-	if !l.pools() {
-		room = advance(t.dy, first*l.Out().Size())
+// length is the number of elements of operand i.
+func (l *layer) length(i, rows int) int {
+	if _, ok := l.Op.(op.Conv); ok && i == 1 {
+		return l.Result.Shape.Channels * l.In[i].Shape.Size()
 	}
-	if l.pools() || l.Activation != device.Linear {
-		l.unfinish(t, room, first, rows)
-	}
-	return room
+	return l.In[i].Len(rows)
 }
 
-func positions(s data.Shape) int { return s.Height * s.Width }
+func pixels(s data.Shape) int { return s.Height * s.Width }

@@ -59,6 +59,15 @@ func (d *gpu) allocate(bytes int) cu.DevicePtr {
 	return 0
 }
 
+// allocateEach gives each pointer n floats of one block.
+func (d *gpu) allocateEach(n int, pointers ...*cu.DevicePtr) {
+	n = ceilDiv(n, quad) * quad
+	block := d.allocate(len(pointers) * n * floatBytes)
+	for i, p := range pointers {
+		*p = advance(block, i*n)
+	}
+}
+
 // tryAllocate returns 0 if the driver has no such block.
 func (d *gpu) tryAllocate(bytes int) cu.DevicePtr {
 	at, err := cu.MemAlloc(int64(bytes))
@@ -138,12 +147,26 @@ func (l *layout) take(bytes int) cu.DevicePtr {
 	return cu.DevicePtr(offset)
 }
 
-// advance moves a pointer by so many four-byte elements. Null stays null.
+// bfloat16Tag marks the address of bfloat16 elements, as Tensor in tensor.cuh describes.
+const bfloat16Tag = 1
+
+func typed(at cu.DevicePtr, narrow bool) cu.DevicePtr {
+	if at != 0 && narrow {
+		return at | bfloat16Tag
+	}
+	return at
+}
+
+func isNarrow(at cu.DevicePtr) bool { return at&bfloat16Tag != 0 }
+
+func elementBytes(narrow bool) int { return floatBytes >> flag(narrow) }
+
+// advance moves a pointer by so many elements. Null stays null.
 func advance(at cu.DevicePtr, elements int) cu.DevicePtr {
 	if at == 0 {
 		return 0
 	}
-	return at + cu.DevicePtr(elements*floatBytes)
+	return at + cu.DevicePtr(elements*elementBytes(isNarrow(at)))
 }
 
 // memory is a vec.Memory.

@@ -6,44 +6,42 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/vec"
 )
 
 // patchesAreInput reports whether a convolution's input, as it lies in memory, is its matrix of patches.
-func patchesAreInput(s device.Spec) bool {
-	return s.IsLinear() || s.KernelH == 1 && s.KernelW == 1 && s.Stride == 1 && s.Padding == 0
+func patchesAreInput(c device.Conv) bool {
+	return c.IsLinear() || c.KernelH == 1 && c.KernelW == 1 && c.Stride == 1 && pixels(c.Out) == pixels(c.In)
 }
 
-// patchBytes is the room that one sample's patches need.
-func patchBytes(s device.Spec) int {
-	if patchesAreInput(s) {
-		return 0
+// patchElements is the size of one sample's patches.
+func patchElements(c device.Conv) int { return pixels(c.Out) * c.Groups * c.PatchSize() }
+
+func windowOf(c device.Conv) window {
+	return window{op.Window{Height: c.KernelH, Width: c.KernelW, Stride: c.Stride, Padding: c.Padding}, c.In, c.Out}
+}
+
+// im2col queues the patches of so many samples of x, each followed by so many ones.
+func (d *gpu) im2col(c device.Conv, patches, x cu.DevicePtr, rows, ones int) {
+	width := c.In.Channels / c.Groups
+	runs, run := c.KernelW, width
+	if c.Groups == 1 {
+		runs, run = 1, c.KernelW*width
 	}
-	return positions(s.Mid()) * s.PatchSize() * floatBytes
+	d.kernel("im2col").pointers(patches, x).matrix(rows*patchElements(c)/run, run).window(windowOf(c)).
+		divisors(runs, c.KernelH, c.Groups).integers(c.In.Channels, width, ones).overQuads()
 }
 
-// patchMatrix views the patches of so many samples: a row for each output position, ordered like a row of weights.
-func patchMatrix(s device.Spec, at cu.DevicePtr, rows int) matrix {
-	return dense(at, rows*positions(s.Mid()), s.PatchSize())
+// col2im queues the gradient of so many samples, from that of their patches.
+func (d *gpu) col2im(c device.Conv, dx, dPatches cu.DevicePtr, rows int) {
+	d.kernel("col2im").pointers(dx, dPatches).matrix(rows*pixels(c.In)*c.Groups, c.In.Channels/c.Groups).
+		window(windowOf(c)).divisors(c.Groups).overQuads()
 }
 
-// patches returns the patches of so many samples of x. It queues their copy into room, if one is needed.
-func (d *gpu) patches(s device.Spec, room, x cu.DevicePtr, rows int) matrix {
-	if patchesAreInput(s) {
-		return patchMatrix(s, x, rows)
-	}
-	m := patchMatrix(s, room, rows)
-	d.movePatches("im2col", s, room, x, m.rows*m.cols)
-	return m
-}
-
-// foldPatches queues the gradient of so many samples, from that of their patches.
-func (d *gpu) foldPatches(s device.Spec, dx, dPatches cu.DevicePtr, rows int) {
-	d.movePatches("col2im", s, dx, dPatches, rows*s.In.Size())
-}
-
-func (d *gpu) movePatches(name string, s device.Spec, out, in cu.DevicePtr, count int) {
-	mid := s.Mid()
-	d.kernel(name).pointers(out, in).
-		integers(count, s.In.Height, s.In.Width, s.In.Channels, mid.Height, mid.Width, s.KernelH, s.KernelW, s.Stride, s.Padding).
-		overThreads(count)
+func (d *gpu) Patches(dst, x vec.Vector, c device.Conv, rows int) {
+	d.enter()
+	defer d.leave()
+	ones := flag(c.Biased)
+	d.im2col(c, d.address(dst, rows*pixels(c.Out)*c.Groups*(c.PatchSize()+ones)), d.address(x, rows*c.In.Size()), rows, ones)
 }

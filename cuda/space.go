@@ -53,7 +53,7 @@ func (d *gpu) Combine(dst vec.Vector, coefs []float64, terms []vec.Vector) {
 		view[float32](staged[coefsAt:])[i] = float32(coef)
 	}
 	d.send(table, staged)
-	d.kernel("combine").pointers(d.operand(dst, n), table, table+cu.DevicePtr(coefsAt)).integers(n, count).overThreads(n)
+	d.kernel("combine").pointers(d.operand(dst, n), table, table+cu.DevicePtr(coefsAt)).integers(n, count).overThreads(ceilDiv(n, quad))
 }
 
 func (d *gpu) Dots(out []float64, xs, ys []vec.Vector) {
@@ -65,11 +65,11 @@ func (d *gpu) Dots(out []float64, xs, ys []vec.Vector) {
 	}
 	d.expect("results", min(len(out), count), count)
 	n, tilesX, tilesY := xs[0].Len, ceilDiv(len(xs), dotsTileX), ceilDiv(len(ys), dotsTileY)
-	shares := d.shares(ceilDiv(n, leastTerms*blockSize), tilesX*tilesY)
+	parts := d.parts(ceilDiv(n, leastTerms*quad*blockSize), tilesX*tilesY)
 
 	var l layout
 	ysAt, tableBytes := len(xs)*doubleBytes, (len(xs)+len(ys))*doubleBytes
-	table, partials, totals := l.take(tableBytes), l.take(count*shares*doubleBytes), l.take(count*doubleBytes)
+	table, partials, totals := l.take(tableBytes), l.take(count*parts*doubleBytes), l.take(count*doubleBytes)
 	work := d.reserveWorkspace(int(l))
 	staged := d.stage(tableBytes)
 	if d.failed() {
@@ -79,8 +79,8 @@ func (d *gpu) Dots(out []float64, xs, ys []vec.Vector) {
 	d.listAddresses(staged[ysAt:], ys, n)
 	d.send(work+table, staged)
 	d.kernel("dots").pointers(work+partials, work+table, work+table+cu.DevicePtr(ysAt)).
-		integers(n, len(xs), len(ys)).overGrid(shares, tilesY, tilesX)
-	d.kernel("totals").pointers(work+totals, work+partials).integers(count, shares).overWarps(count)
+		integers(n, len(xs), len(ys)).overGrid(parts, tilesY, tilesX)
+	d.kernel("totals").pointers(work+totals, work+partials).integers(count, parts).overWarps(count)
 	d.download(bytesOf(out[:count]), work+totals)
 }
 
@@ -89,7 +89,7 @@ func (d *gpu) Adam(next, w, g, m, v vec.Vector, s vec.AdamStep) {
 	defer d.leave()
 	n := next.Len
 	d.kernel("adam").pointers(d.operand(next, n), d.operand(w, n), d.operand(g, n), d.operand(m, n), d.operand(v, n)).
-		integers(n).reals(s.Beta1, 1-s.Beta1, s.Beta2, 1-s.Beta2, s.Epsilon, s.Keep, s.Rate, s.RootScale).overThreads(n)
+		integers(n).reals(s.Beta1, 1-s.Beta1, s.Beta2, 1-s.Beta2, s.Epsilon, s.Keep, s.Rate, s.RootScale).overThreads(ceilDiv(n, quad))
 }
 
 func (d *gpu) Write(dst vec.Vector, raw []byte) {

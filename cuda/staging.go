@@ -6,8 +6,6 @@ import (
 	"unsafe"
 
 	"gorgonia.org/cu"
-
-	"github.com/nntrain/nntrain/internal/device"
 )
 
 const (
@@ -23,29 +21,15 @@ type staging struct {
 	deliveries []delivery
 }
 
-// delivery is a result on its way to the caller: bytes to copy, or a loss and a count of hits to add.
-type delivery struct {
-	from  []byte
-	to    []byte
-	score *device.Score
-}
-
-func (r delivery) deliver() {
-	if r.score == nil {
-		copy(r.to, r.from)
-		return
-	}
-	sums := view[float64](r.from)
-	r.score.Loss += sums[0]
-	r.score.Correct += int(sums[1])
-}
+// delivery is a result on its way to the caller.
+type delivery struct{ from, to []byte }
 
 // drain waits for the stream, delivers its results and frees the staging memory for new copies.
 func (d *gpu) drain() {
 	s := &d.staging
 	if !d.failed() && d.check("running the queued work", d.stream.Synchronize()) {
 		for _, r := range s.deliveries {
-			r.deliver()
+			copy(r.to, r.from)
 		}
 	}
 	clear(s.deliveries)

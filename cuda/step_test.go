@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/vec"
@@ -20,22 +21,21 @@ type work struct {
 }
 
 func TestWorkOfAStep(t *testing.T) {
-	const memory, batch, scoreBytes = 3, 10, 2 * doubleBytes
+	const memory, batch, scoreBytes = 3, 10, doubleBytes
 	const tableBytes = (1 + 2*2*(memory+1)) * doubleBytes // s·s, and g and y with every s and y
 	k := paperTasks()[2]
 	for method, want := range map[string]work{
-		// A pass of LeNet takes 27 launches and 14 products, and L-BFGS makes one for each of its three segments.
-		"sgd":   {launches: 28, products: 14, uploads: 2, downloads: 1, downloadBytes: scoreBytes, waits: 1},
-		"adam":  {launches: 28, products: 14, uploads: 1, downloads: 1, downloadBytes: scoreBytes, waits: 1},
-		"lbfgs": {launches: 89, products: 42, uploads: 9, downloads: 5, downloadBytes: 3*scoreBytes + tableBytes, waits: 2},
+		// A pass of LeNet takes 29 launches and 14 products, and L-BFGS makes one for each of its three segments.
+		"sgd":   {launches: 30, products: 14, uploads: 5, downloads: 1, downloadBytes: scoreBytes, waits: 1},
+		"adam":  {launches: 30, products: 14, uploads: 4, downloads: 1, downloadBytes: scoreBytes, waits: 1},
+		"lbfgs": {launches: 95, products: 42, uploads: 18, downloads: 5, downloadBytes: 3*scoreBytes + tableBytes, waits: 2},
 	} {
 		for _, streamed := range []bool{false, true} {
 			t.Run(method+map[bool]string{true: " streamed"}[streamed], func(t *testing.T) {
 				testdriver.Require(t)
-				d, want := open(t), want
+				d := open(t)
 				if streamed {
 					crowd(d)
-					want.uploads += want.products / 14
 				}
 				r := k.train(t, d, k.samples(40), optim.Settings{Method: method, Rate: 1e-3, Memory: memory, BatchSize: batch}, 0)
 				warmUp := testdriver.Count(t)
@@ -96,7 +96,7 @@ func TestSetGivesWayToTheOptimizer(t *testing.T) {
 	testdriver.Set(t, testdriver.Memory, 32*megabyte)
 	d, k := open(t), smallTask()
 	set := k.samples(16 * megabyte / k.shape.Size())
-	f := d.Feed(set, 1, k.classes).(*feed)
+	f := d.Feed(dataset.FromData(set).Inputs, 1).(*feed)
 	if f.resident == 0 {
 		t.Fatal("16 MB are streamed to a GPU of 32")
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
@@ -56,7 +57,7 @@ func newNetwork(t *testing.T, set *data.Set, middle nn.Layer) *network {
 	t.Cleanup(func() { noError(t, n.dev.Close()) })
 	n.program, err = program.Compile(net, n.dev, program.Options{MaxSegment: set.Len(), Seed: 1})
 	noError(t, err)
-	n.Objective, err = n.program.Bind(set)
+	n.Objective, err = n.program.Bind(dataset.FromData(set))
 	noError(t, err)
 	n.start = n.dev.New(n.program.Parameters())
 	n.program.Initialize(n.start)
@@ -81,11 +82,11 @@ func (n *network) run(t *testing.T, s optim.Settings, steps int) problem.Optimiz
 	return o
 }
 
-func (n *network) measure(t *testing.T, w vec.Vector) program.Measures {
+func (n *network) measure(t *testing.T, w vec.Vector) float64 {
 	t.Helper()
-	m, err := n.Measure(context.Background(), w)
+	loss, _, err := n.Measure(context.Background(), w, nil)
 	noError(t, err)
-	return m
+	return loss
 }
 
 // save returns the scalars under the empty name, and the bytes of each vector.
@@ -250,8 +251,8 @@ func TestAutoSurvives(t *testing.T) {
 			}
 			o := n.run(t, optim.Settings{Method: "auto", BatchSize: c.batch, Steps: c.steps}, c.steps)
 			n.save(t, o) // which fails on a scalar that is not finite
-			if got := n.measure(t, o.Weights()); !(got.Loss <= c.loss) {
-				t.Errorf("the loss is %v, want at most %v", got.Loss, c.loss)
+			if got := n.measure(t, o.Weights()); !(got <= c.loss) {
+				t.Errorf("the loss is %v, want at most %v", got, c.loss)
 			}
 		})
 	}
@@ -269,7 +270,7 @@ func TestAutoSurvivesNormalisingAConstant(t *testing.T) {
 	for range 200 {
 		noError(t, n.Evaluate(o.Weights(), []problem.Segment{{Rows: []int32{0, 1}, Gradient: n.start}}))
 	}
-	if loss := n.measure(t, o.Weights()).Loss; !(loss <= math.Ln2+0.01) {
+	if loss := n.measure(t, o.Weights()); !(loss <= math.Ln2+0.01) {
 		t.Errorf("the loss in evaluation is %v, which is worse than chance", loss)
 	}
 }
@@ -292,7 +293,7 @@ func TestZeroGradientsMoveNothing(t *testing.T) {
 func TestLayerwiseScalingServesALineSearch(t *testing.T) {
 	n := newNetwork(t, brightness(), nn.Softplus())
 	o := n.run(t, optim.Settings{Scaling: "layerwise", LineSearch: "wolfe"}, 12)
-	if loss := n.measure(t, o.Weights()).Loss; !(loss < 1e-3) {
+	if loss := n.measure(t, o.Weights()); !(loss < 1e-3) {
 		t.Errorf("the loss is %v", loss)
 	}
 	if scalars := n.save(t, o)[""]; !bytes.Contains(scalars, []byte(`"updates":4`)) {

@@ -4,20 +4,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/nntrain/nntrain/internal/engine"
+	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/sealed"
 	"github.com/nntrain/nntrain/optim"
 )
 
 // Graph is a Gorgonia graph and its training data. Build the graph once, for any fixed number of samples, and do
 // not call gorgonia.Grad on it.
 //
-// That number need not match Settings.BatchSize. Fit passes each set of samples through the graph in pieces, fills
-// up the last piece with repeats, and gives those no weight. So a sample's loss must depend on that sample and the
-// parameters alone: for dropout or batch normalisation, use a [Model].
+// That number need not match Settings.BatchSize. So a sample's loss must depend on that sample and the parameters
+// alone: for dropout or batch normalisation, use a [Model].
+//
+// A graph of float32 that has only the ops that [nn.Custom] lists is compiled for the Device. Any other runs on
+// Gorgonia's own ops, on one core, in pieces of its own size.
 type Graph struct {
 	// Losses is a vector with the loss of each sample, not their mean. Add any regulariser to every element.
 	Losses *gorgonia.Node
@@ -28,6 +34,12 @@ type Graph struct {
 	// Data gives each input node, labels included, its values for the whole training set. A tensor has the type
 	// and shape of its node, except that its first dimension counts all the samples.
 	Data map[*gorgonia.Node]tensor.Tensor
+
+	// Device is where a graph runs that can be compiled. With a GPU, one that cannot is an error.
+	Device Device
+
+	// NotCompiled is told why, before Fit falls back to Gorgonia's ops. If it is nil, package slog gets a warning.
+	NotCompiled func(cause error)
 }
 
 // Fit lowers the mean of the losses. It changes the values of the parameters and nothing else in the graph.
@@ -37,10 +49,51 @@ func (g Graph) Fit(ctx context.Context, s optim.Settings, watch func(optim.Progr
 	if err != nil {
 		return optim.Progress{}, err
 	}
-	var w []float64
+	last, err := g.fitCompiled(ctx, samples, s, watch)
+	cause, ok := errors.AsType[*graph.Error](err)
+	switch {
+	case !ok || sealed.Get(g.Device) != nil:
+		return last, err
+	case g.NotCompiled != nil:
+		g.NotCompiled(cause)
+	default:
+		slog.Warn("nntrain cannot compile the graph, so it runs on Gorgonia's slower ops", "cause", cause)
+	}
+	return g.fitInterpreted(ctx, samples, s, watch)
+}
+
+func (g Graph) weights() (w []float64) {
 	for _, p := range g.Parameters {
 		w = appendValues(w, p.Value())
 	}
+	return w
+}
+
+func (g Graph) fitCompiled(ctx context.Context, samples int, s optim.Settings, watch func(optim.Progress) error) (last optim.Progress, err error) {
+	if ctx == nil {
+		return last, errors.New("the context is nil")
+	}
+	if bad := slices.IndexFunc(g.weights(), func(x float64) bool { return x-x != 0 }); bad >= 0 {
+		return last, fmt.Errorf("starting weight %d is not finite", bad)
+	}
+	dev, err := g.Device.open()
+	if err != nil {
+		return last, err
+	}
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	c, err := g.compile(dev, samples)
+	if err != nil {
+		return last, err
+	}
+	o, err := engine.New(c.objective, c.start, s)
+	if err != nil {
+		return last, err
+	}
+	return fit(ctx, o, watch, true, c.keep)
+}
+
+func (g Graph) fitInterpreted(ctx context.Context, samples int, s optim.Settings, watch func(optim.Progress) error) (optim.Progress, error) {
+	w := g.weights()
 	sum, err := newGraphSum(g)
 	if err != nil {
 		return optim.Progress{}, err

@@ -9,14 +9,16 @@ import (
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
+
+	"github.com/nntrain/nntrain/internal/graph"
 )
 
-// graphSum evaluates a Graph on any number of samples. It works on a copy, whose backward pass starts from a
+// graphSum evaluates a Graph with Gorgonia's own ops, on any number of samples. Its backward pass starts from a
 // weight for each sample: 1, or 0 for one that only fills up a piece.
 type graphSum struct {
-	losses, weights       *gorgonia.Node
-	parameters, gradients gorgonia.Nodes
-	data                  map[*gorgonia.Node]tensor.Tensor
+	*replica
+	weights   *gorgonia.Node
+	gradients gorgonia.Nodes
 
 	order  []call // inputs before their users
 	values map[*gorgonia.Node]gorgonia.Value
@@ -34,23 +36,22 @@ type call struct {
 
 func newGraphSum(g Graph) (s *graphSum, err error) {
 	defer catch(&err)
-	s = &graphSum{data: map[*gorgonia.Node]tensor.Tensor{}, values: map[*gorgonia.Node]gorgonia.Value{}}
-	copies := map[*gorgonia.Node]*gorgonia.Node{}
-	if s.losses, err = s.replicate(g, g.Losses, gorgonia.NewGraph(), copies); err != nil {
+	s = &graphSum{values: map[*gorgonia.Node]gorgonia.Value{}}
+	if s.replica, err = replicate(g); err != nil {
 		return nil, err
 	}
-	for i, p := range g.Parameters {
-		if copies[p] == nil {
-			return nil, fmt.Errorf("the losses do not depend on parameter %d (%q)", i, p.Name())
+	for _, node := range s.losses.Graph().AllNodes() {
+		if _, isData := s.data[node]; isData {
+			s.values[node] = zerosLike(node)
+		} else if node.Value() != nil {
+			s.values[node] = node.Value()
 		}
-		s.parameters = append(s.parameters, copies[p])
 	}
 	s.piece = make([]int, g.Losses.Shape()[0])
 	s.weights = gorgonia.NewVector(s.losses.Graph(), s.losses.Dtype(), gorgonia.WithShape(len(s.piece)), gorgonia.WithName("weights"))
 	s.values[s.weights] = zerosLike(s.weights)
-	s.gradients, err = gorgonia.Backpropagate(gorgonia.Nodes{s.losses}, gorgonia.Nodes{s.weights}, s.parameters)
-	if err != nil {
-		return nil, fmt.Errorf("differentiating the graph: %w", err)
+	if s.gradients, err = graph.Backpropagate(s.losses, s.weights, s.parameters); err != nil {
+		return nil, err
 	}
 	seen := map[*gorgonia.Node]bool{}
 	for _, root := range append(gorgonia.Nodes{s.losses}, s.gradients...) {
@@ -59,59 +60,16 @@ func newGraphSum(g Graph) (s *graphSum, err error) {
 	return s, nil
 }
 
-// replicate builds node, and all that it depends on, in another graph.
-func (s *graphSum) replicate(g Graph, node *gorgonia.Node, in *gorgonia.ExprGraph, copies map[*gorgonia.Node]*gorgonia.Node) (twin *gorgonia.Node, err error) {
-	if twin, done := copies[node]; done {
-		return twin, nil
-	}
-	inputs := inputsOf(node)
-	for i := range inputs {
-		if inputs[i], err = s.replicate(g, inputs[i], in, copies); err != nil {
-			return nil, err
-		}
-	}
-	if len(inputs) > 0 {
-		twin, err = gorgonia.ApplyOp(node.Op(), inputs...)
-		copies[node] = twin
-		return twin, err
-	}
-
-	twin = gorgonia.NewUniqueNode(gorgonia.In(in), gorgonia.WithType(node.Type()), gorgonia.WithShape(node.Shape()...),
-		gorgonia.WithName(fmt.Sprint(len(copies), ":", node.Name())))
-	copies[node] = twin
-	switch values, isData := g.Data[node]; {
-	case isData:
-		s.data[twin], s.values[twin] = values, zerosLike(node)
-	case node.Value() != nil:
-		s.values[twin], err = gorgonia.CloneValue(node.Value())
-	case node.IsVar():
-		err = fmt.Errorf("node %q has no value, and is not a key of Data", node.Name())
-	default:
-		err = errDependent // a random node
-	}
-	return twin, err
-}
-
 func (s *graphSum) schedule(node *gorgonia.Node, seen map[*gorgonia.Node]bool) {
 	if seen[node] || s.values[node] != nil {
 		return
 	}
 	seen[node] = true
-	inputs := inputsOf(node)
+	inputs := graph.Operands(node)
 	for _, input := range inputs {
 		s.schedule(input, seen)
 	}
 	s.order = append(s.order, call{node, inputs})
-}
-
-func inputsOf(node *gorgonia.Node) (inputs gorgonia.Nodes) {
-	if node.Graph() == nil { // a constant that belongs to no graph
-		return nil
-	}
-	for from := node.Graph().From(node.ID()); from != nil && from.Next(); {
-		inputs = append(inputs, from.Node().(*gorgonia.Node))
-	}
-	return inputs
 }
 
 func zerosLike(node *gorgonia.Node) *tensor.Dense {

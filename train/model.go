@@ -1,7 +1,7 @@
 // Package train fits models with the optimizers of package optim.
 //
 // A [Model] is a network from package nn with its weights; it runs on this module's own kernels. A [Graph] is any
-// Gorgonia graph of stock ops, and runs on the CPU. For a function that is neither, call [optim.Minimize].
+// Gorgonia graph of stock ops, and runs on them too if it can. For a function that is neither, call [optim.Minimize].
 package train
 
 import (
@@ -13,14 +13,15 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/engine"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/sealed"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -28,17 +29,17 @@ import (
 // networkCautious is the default of Settings.Cautious for a Model, as for the command.
 const networkCautious = 1e-2
 
-// Model is a classifier and its weights. It holds no threads or files between calls.
+// Model is a network and its weights. It holds no threads or files between calls.
 // Goroutines may share it while none of them is in Fit.
 type Model struct {
 	// Device is where Fit and Predict run. It may change between calls.
 	Device Device
 
 	net     *nn.Network
-	tensors []program.Tensor
+	tensors []weights.Tensor
 }
 
-// Device is a processor for a [Model]. The zero value is the CPU, with GOMAXPROCS threads; package cuda has GPUs.
+// Device is a processor for a [Model] or a [Graph]. The zero value is the CPU, with GOMAXPROCS threads; package cuda has GPUs.
 type Device struct {
 	opener //nolint:unused // package sealed uses it through its methods
 }
@@ -56,6 +57,7 @@ func (d Device) open() (device.Device, error) {
 type Prediction struct {
 	Class         int       // the likeliest
 	Probabilities []float64 // by class
+	Outputs       []float64 // as the last layer gives them. For regression, these are the prediction
 }
 
 // NewModel gives net the seed's initial weights, which are distributed as PyTorch's are.
@@ -63,7 +65,7 @@ func NewModel(net *nn.Network, seed uint64) (*Model, error) {
 	if err := checkNetwork(net); err != nil {
 		return nil, err
 	}
-	return makeModel(net, nil, seed)
+	return makeModel(net, func(p *program.Program, w vec.Vector) error { p.Initialize(w); return nil }, seed)
 }
 
 func checkNetwork(net *nn.Network) error {
@@ -73,12 +75,14 @@ func checkNetwork(net *nn.Network) error {
 	return nil
 }
 
-// makeModel starts from the tensors, or from the seed if they are nil.
-func makeModel(net *nn.Network, tensors []program.Tensor, seed uint64) (*Model, error) {
-	m := &Model{net: net, tensors: tensors}
-	err := m.onDevice(program.Options{Seed: seed}, func(p *program.Program, w vec.Vector) (err error) {
-		m.tensors, err = p.Export(w)
-		return err
+// makeModel takes the weights that start gives.
+func makeModel(net *nn.Network, start func(p *program.Program, w vec.Vector) error, seed uint64) (*Model, error) {
+	m := &Model{net: net}
+	err := m.onDevice(program.Options{Seed: seed}, func(p *program.Program, w vec.Vector) error {
+		if err := start(p, w); err != nil {
+			return err
+		}
+		return m.keep(p, w)
 	})
 	if err != nil {
 		return nil, err
@@ -86,7 +90,7 @@ func makeModel(net *nn.Network, tensors []program.Tensor, seed uint64) (*Model, 
 	return m, nil
 }
 
-// Fit lowers the mean cross-entropy on set, starting from the model's weights. s.Cautious defaults to 1e-2.
+// Fit lowers the mean of the network's loss on set, starting from the model's weights. s.Cautious defaults to 1e-2.
 //
 // watch, unless nil, is called after each step. It may call Predict, which sees the weights of the latest whole
 // epoch. Fit ends early as [optim.Optimizer.Run] does, and leaves the model with the same weights as that would.
@@ -105,7 +109,7 @@ func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch 
 	}
 	options := program.Options{Seed: s.Seed, MaxSegment: min(max(resolved.BatchSize, resolved.GrowTo), set.Len())}
 	err = m.onDevice(options, func(p *program.Program, w vec.Vector) error {
-		objective, err := p.Bind(set)
+		objective, err := p.Bind(dataset.FromData(set))
 		if err != nil {
 			return err
 		}
@@ -113,30 +117,9 @@ func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch 
 		if err != nil {
 			return err
 		}
-		last, err = m.run(ctx, p, o, watch)
+		last, err = fit(ctx, o, watch, false, func(w vec.Vector) error { return m.keep(p, w) })
 		return err
 	})
-	return last, err
-}
-
-func (m *Model) run(ctx context.Context, p *program.Program, o problem.Optimizer, watch func(optim.Progress) error) (optim.Progress, error) {
-	last, err := loop.Watch(ctx, o, func(at optim.Progress) error {
-		if watch == nil {
-			return nil
-		}
-		if at.EndsEpoch {
-			if err := m.keep(p, o.Weights()); err != nil {
-				return err
-			}
-		}
-		return watch(at)
-	})
-	if !errors.Is(err, optim.ErrDiverged) {
-		err = errors.Join(err, m.keep(p, o.Weights()))
-	}
-	if errors.Is(err, optim.ErrDiverged) {
-		_ = m.keep(p, o.LastGood()) // if even those are not finite, the model stays as it was
-	}
 	return last, err
 }
 
@@ -147,7 +130,7 @@ func (m *Model) keep(p *program.Program, w vec.Vector) error {
 		return err
 	}
 	for _, t := range tensors {
-		if slices.ContainsFunc(t.Values, notFinite) {
+		if !t.Finite() {
 			return fmt.Errorf("tensor %s: %w", t.Name, optim.ErrDiverged)
 		}
 	}
@@ -155,7 +138,7 @@ func (m *Model) keep(p *program.Program, w vec.Vector) error {
 	return nil
 }
 
-// Predict classifies each sample of set, whose Labels and Classes it ignores. Give set the Mean and Std of the
+// Predict runs each sample of set, whose Labels, Classes and Targets it ignores. Give set the Mean and Std of the
 // training set.
 func (m *Model) Predict(ctx context.Context, set *data.Set) ([]Prediction, error) {
 	if err := m.check(ctx); err != nil {
@@ -166,21 +149,17 @@ func (m *Model) Predict(ctx context.Context, set *data.Set) ([]Prediction, error
 		return nil, err
 	}
 	unlabelled := *set
-	unlabelled.Labels, unlabelled.Classes = make([]int32, samples), nil
+	unlabelled.Labels, unlabelled.Classes, unlabelled.Targets = make([]int32, samples), nil, nil
 
-	var logits []float32
+	var outputs []float32
 	err = m.onDevice(program.Options{}, func(p *program.Program, w vec.Vector) error {
-		objective, err := p.Bind(&unlabelled)
-		if err == nil {
-			logits, err = objective.Logits(ctx, w)
-		}
-		return err
+		return p.Predict(ctx, w, dataset.FromData(&unlabelled).Inputs, func(_ int, part []float32) { outputs = append(outputs, part...) })
 	})
 	if err != nil {
 		return nil, err
 	}
 	predictions := make([]Prediction, 0, samples)
-	for row := range slices.Chunk(logits, m.net.Classes()) {
+	for row := range slices.Chunk(outputs, m.net.Classes()) {
 		if slices.ContainsFunc(row, notFinite) {
 			return nil, fmt.Errorf("the network's outputs for sample %d are not finite", len(predictions))
 		}
@@ -199,7 +178,7 @@ func softmax(logits []float32) Prediction {
 	for i := range probabilities {
 		probabilities[i] /= total
 	}
-	return Prediction{Class: slices.Index(logits, largest), Probabilities: probabilities}
+	return Prediction{Class: slices.Index(logits, largest), Probabilities: probabilities, Outputs: op.Convert[float64](logits)}
 }
 
 func (m *Model) check(ctx context.Context) error {
@@ -216,7 +195,7 @@ func (m *Model) checkMade() error {
 	return nil
 }
 
-// onDevice compiles the network for the length of one call. w has the model's weights, or new ones if it has none.
+// onDevice compiles the network for the length of one call. w has the model's weights, if it has any.
 func (m *Model) onDevice(options program.Options, use func(p *program.Program, w vec.Vector) error) (err error) {
 	dev, err := m.Device.open()
 	if err != nil {
@@ -231,10 +210,10 @@ func (m *Model) onDevice(options program.Options, use func(p *program.Program, w
 	if err := dev.Wait(); err != nil {
 		return err
 	}
-	if m.tensors == nil {
-		p.Initialize(w)
-	} else if err := p.Import(w, m.tensors); err != nil {
-		return err
+	if m.tensors != nil {
+		if err := p.Import(w, m.tensors); err != nil {
+			return err
+		}
 	}
 	return use(p, w)
 }

@@ -1,6 +1,7 @@
 package train
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -51,13 +52,22 @@ func checkLabelled(set *data.Set, outputs int) error {
 	if err != nil {
 		return err
 	}
+	if set.Targets != nil {
+		if i := slices.IndexFunc(set.Targets, notFinite); i >= 0 {
+			return fmt.Errorf("element %d of Targets is %v: it must be finite", i, set.Targets[i])
+		}
+		if set.Labels != nil || len(set.Targets)%samples != 0 {
+			return fmt.Errorf("the set has %d samples, %d targets and %d labels: it needs equally many targets for each, or else labels",
+				samples, len(set.Targets), len(set.Labels))
+		}
+	}
 	if samples != set.Len() {
 		return fmt.Errorf("the set has %d samples and %d labels", samples, set.Len())
 	}
-	classes := outputs
-	if len(set.Classes) > 0 {
-		classes = min(classes, len(set.Classes))
+	if len(set.Classes) > outputs {
+		return fmt.Errorf("the data has %d classes, and the network's last layer has %d outputs", len(set.Classes), outputs)
 	}
+	classes := cmp.Or(len(set.Classes), outputs)
 	for i, label := range set.Labels {
 		if label < 0 || int(label) >= classes {
 			return fmt.Errorf("the label of sample %d is %d: it must be from 0 to %d", i, label, classes-1)

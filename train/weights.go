@@ -5,16 +5,17 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/run/statedict"
+	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// A network's file takes at most this: float64 values, a running statistic for each, and a header.
+// A network's file takes at most this: float64 values, and a header.
 const (
-	mostBytesPerParameter = 2 * 8
-	mostHeaderBytes       = 16 << 20
+	mostBytesPerValue = 8
+	mostHeaderBytes   = 16 << 20
 )
 
 // Save writes the weights and running statistics as a run's weights.safetensors has them. They load into
@@ -27,7 +28,7 @@ func (m *Model) Save(w io.Writer) error {
 	if w == nil {
 		return errors.New("the writer is nil")
 	}
-	content, err := rundir.EncodeWeights(statedict.ToFile(m.tensors))
+	content, err := weights.Encode(m.tensors)
 	if err == nil {
 		_, err = w.Write(content)
 	}
@@ -43,7 +44,14 @@ func LoadModel(net *nn.Network, r io.Reader) (*Model, error) {
 	if r == nil {
 		return nil, errors.New("the reader is nil")
 	}
-	limit := mostHeaderBytes + mostBytesPerParameter*int64(net.Parameters())
+	g, err := net.Graph(nn.GraphOptions{Batch: 2})
+	if err != nil {
+		return nil, err
+	}
+	limit := int64(mostHeaderBytes)
+	for node := range g.Initial {
+		limit += mostBytesPerValue * int64(node.Shape().TotalSize())
+	}
 	content, err := input.ReadAtMost(r, limit)
 	if err != nil {
 		return nil, fmt.Errorf("reading the weights: %w", err)
@@ -51,13 +59,9 @@ func LoadModel(net *nn.Network, r io.Reader) (*Model, error) {
 	if int64(len(content)) == limit {
 		return nil, fmt.Errorf("the file is too large for the weights of a network with %d parameters", net.Parameters())
 	}
-	stored, err := rundir.DecodeWeights(content)
+	stored, err := weights.Decode(content)
 	if err != nil {
 		return nil, err
 	}
-	tensors, err := statedict.FromFile(stored)
-	if err != nil {
-		return nil, err
-	}
-	return makeModel(net, tensors, 0)
+	return makeModel(net, func(p *program.Program, w vec.Vector) error { return p.Import(w, stored) }, 0)
 }

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -35,7 +35,7 @@ func TestLoadedModelIsTheSavedOne(t *testing.T) {
 func TestLoadModelRefusesOtherFiles(t *testing.T) {
 	m := newModel(t)
 	file := saved(t, m)
-	empty, err := rundir.EncodeWeights(nil)
+	empty, err := weights.Encode(nil)
 	must(t, err)
 	for want, r := range map[string]io.Reader{
 		"reader is nil":     nil,

@@ -3,14 +3,14 @@ package main
 import (
 	"context"
 	"errors"
-	"math"
 	"runtime"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/loop"
@@ -38,11 +38,13 @@ type source struct {
 	Rows, TestRows, Validation int
 }
 
+type scores struct{ Loss, Accuracy float64 }
+
 // outcome is what a trial gave. One that diverged has no scores.
 type outcome struct {
 	Device           string
 	Diverged         bool
-	Validation, Test program.Measures
+	Validation, Test scores
 	Gradients        int64
 	Seconds          float64      // in training steps
 	Curve            [][2]float64 // sample gradients so far, and the mean batch loss since the point before
@@ -68,7 +70,7 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	if err != nil {
 		return out, err
 	}
-	objective, err := p.Bind(d.Train.ToData())
+	objective, err := p.Bind(d.Train)
 	if err != nil {
 		return out, err
 	}
@@ -85,13 +87,13 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 		err = settle(objective, o.Weights(), start, min(settlingBatch, t.Settings.BatchSize))
 	}
 	if err == nil {
-		out.Validation, err = score(ctx, p, d.Validation.ToData(), o.Weights())
+		out.Validation, err = score(ctx, p, d.Validation, o.Weights())
 	}
 	if err == nil {
-		out.Test, err = score(ctx, p, d.Test.ToData(), o.Weights())
+		out.Test, err = score(ctx, p, d.Test, o.Weights())
 	}
 	if errors.Is(err, problem.ErrDiverged) {
-		out.Diverged, out.Validation, err = true, program.Measures{}, nil
+		out.Diverged, out.Validation, err = true, scores{}, nil
 	}
 	return out, err
 }
@@ -124,16 +126,18 @@ func settle(objective *program.Objective, w, scratch vec.Vector, batch int) erro
 	return nil
 }
 
-func score(ctx context.Context, p *program.Program, set *data.Set, w vec.Vector) (program.Measures, error) {
+func score(ctx context.Context, p *program.Program, set *dataset.Set, w vec.Vector) (scores, error) {
 	objective, err := p.Bind(set)
 	if err != nil {
-		return program.Measures{}, err
+		return scores{}, err
 	}
-	m, err := objective.Measure(ctx, w)
-	if math.IsNaN(m.Loss) || math.IsInf(m.Loss, 0) {
-		return program.Measures{}, problem.ErrDiverged
+	accumulated, values := metrics.New(nil), metrics.Values{}
+	loss, _, err := objective.Measure(ctx, w, func(first int, outputs []float32) { accumulated.Add(first, outputs, p.Output.Size, set.Targets) })
+	if !metrics.Number(loss).Finite() {
+		return scores{}, problem.ErrDiverged
 	}
-	return m, err
+	accumulated.Record(values, metrics.Test, loss)
+	return scores{loss, values.Get(metrics.TestAccuracy)}, err
 }
 
 // beats ranks by the validation set alone.

@@ -81,7 +81,7 @@ func (s *surface) addConfig(t *testing.T) {
 	must(t, err)
 	var root schemaNode
 	must(t, json.Unmarshal(text, &root))
-	root.Definitions["layers"].eachProperty(func(layer string, settings *schemaNode) {
+	root.Definitions["layer"].eachProperty(func(layer string, settings *schemaNode) {
 		s.add("layer", layer)
 		settings.eachProperty(func(name string, _ *schemaNode) { s.add("layer "+layer, name) })
 	})

@@ -1,16 +1,18 @@
 // The random numbers of internal/noise, bit for bit.
 #pragma once
 
+#include "grid.cuh"
+
 typedef unsigned long long Key;
 
-static __device__ inline Key noise_key(Key seed, Key draw) {
-  Key z = seed + (draw + 1) * 0x9e3779b97f4a7c15ull;
+INLINE Key noise_key(Key seed, Key offset) {
+  Key z = seed + (offset + 1) * 0x9e3779b97f4a7c15ull;
   z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9ull;
   z = (z ^ z >> 27) * 0x94d049bb133111ebull;
   return z ^ z >> 31;
 }
 
-static __device__ inline bool noise_kept(Key key, unsigned element, unsigned threshold) {
+INLINE bool noise_kept(Key key, unsigned element, unsigned threshold) {
   unsigned h = ((unsigned)key + element * 0x9e3779b9u) ^ (unsigned)(key >> 32);
   h = (h ^ h >> 16) * 0x85ebca6bu;
   h = (h ^ h >> 13) * 0xc2b2ae35u;
@@ -22,7 +24,9 @@ struct Crop {
   bool mirror;
 };
 
-static __device__ inline Crop noise_crop(Key key, int reach) {
-  const unsigned span = 2 * reach + 1, low = key & 0xffffff, high = key >> 24 & 0xffffff;
-  return {(int)(low % span) - reach, (int)(high % span) - reach, key >> 63 == 1};
+// span is the number of different shifts: twice the largest, and one.
+INLINE Crop noise_crop(Key key, Divisor span) {
+  int low = key & 0xffffff, high = key >> 24 & 0xffffff;
+  const int largest = value_of(span) / 2;
+  return {peel(low, span) - largest, peel(high, span) - largest, key >> 63 == 1};
 }

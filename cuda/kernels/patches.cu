@@ -1,51 +1,51 @@
-// A convolution is a matrix product with its input's patches: (n, out_h, out_w) rows of (kernel_h, kernel_w, channels).
-#include "grid.cuh"
+// A convolution is a matrix product with its input's patches: for each output pixel and group, a row of
+// (size_h, size_w, channels of the group).
+#include "window.cuh"
 
-// Each patch is followed by so many ones. count is the number of elements of patches.
-static __device__ inline void copy_patches(float* __restrict__ patches, const float* __restrict__ x, Index count,
-                                           int height, int width, int channels, int out_h, int out_w, int kernel_h,
-                                           int kernel_w, int stride, int padding, unsigned ones) {
-  // One row of a patch is one run of a row of the image.
-  const unsigned run = kernel_w * channels, patch_size = kernel_h * run;
-  const int pitch = width * channels;
-  FOR_EACH_THREAD(i, count) {
-    const Index patch = i / (patch_size + ones);
-    const unsigned k = i - patch * (patch_size + ones);
-    const Place out = locate(patch, out_h, out_w, 1);
-    const int h = out.h * stride - padding + (int)(k / run);
-    const int along = (out.w * stride - padding) * channels + (int)(k % run);
-    const bool inside = h >= 0 && h < height && along >= 0 && along < pitch;
-    patches[i] = k >= patch_size ? 1.0f : inside ? x[(out.n * height + h) * pitch + along] : 0.0f;
+// The matrix has a row for each run of elements that lie together in x. A row of a patch is one run if there is one
+// group, and else one for each pixel. Each patch is followed by so many ones.
+KERNEL im2col(float* patches, Tensor x, MATRIX, WINDOW, Divisor runs, Divisor patch_rows, Divisor groups, int channels,
+              int group_channels, int ones) {
+  const Window window = THE_WINDOW;
+  const int pitch = value_of(in_w) * channels, patch_size = size_h * size_w * group_channels;
+  FOR_EACH_QUAD(r) {
+    int patch = r.row;
+    const int run = peel(patch, runs), row = peel(patch, patch_rows);
+    int pixel = patch;
+    const int group = peel(pixel, groups);
+    const Pixel out = window.output(pixel);
+    const int h = window.h.origin(out.h) + row;
+    const int along = (window.w.origin(out.w) + run) * channels + group * group_channels + r.column;
+
+    Quad q = filled(0);
+    if (h >= 0 && h < value_of(in_h)) {
+      const Index start = window.input(out.n, h, 0) * channels;
+      if (along >= 0 && along < pitch) {
+        q = load(x, start + along, min(r.n, pitch - along));
+      } else if (along < 0) {
+        FOR_QUAD(j) if (along + j >= 0 && along + j < pitch) q.at[j] = load_one(x, start + (along + j));
+      }
+    }
+    float* to = patches + r.at + (Index)patch * ones;
+    store(to, r.n, q);
+    if (ones && (run | row | r.column) == 0) to[patch_size] = 1;
   }
 }
 
-KERNEL im2col(float* __restrict__ patches, const float* __restrict__ x, Index count, int height, int width, int channels,
-              int out_h, int out_w, int kernel_h, int kernel_w, int stride, int padding) {
-  copy_patches(patches, x, count, height, width, channels, out_h, out_w, kernel_h, kernel_w, stride, padding, 0);
-}
-
-KERNEL im2col_with_ones(float* __restrict__ patches, const float* __restrict__ x, Index count, int height, int width,
-                        int channels, int out_h, int out_w, int kernel_h, int kernel_w, int stride, int padding) {
-  copy_patches(patches, x, count, height, width, channels, out_h, out_w, kernel_h, kernel_w, stride, padding, 1);
-}
-
 // The transpose of im2col. Each element of dx collects from the patches that hold it, so no two threads write
-// the same place. count is the number of elements of dx.
-KERNEL col2im(float* __restrict__ dx, const float* __restrict__ patches, Index count, int height, int width,
-              int channels, int out_h, int out_w, int kernel_h, int kernel_w, int stride, int padding) {
-  const int patch_size = kernel_h * kernel_w * channels;
-  FOR_EACH_THREAD(i, count) {
-    const Place p = locate(i, height, width, channels);
-    const int h = p.h + padding, w = p.w + padding;
-    const int top = h < kernel_h ? 0 : (h - kernel_h) / stride + 1, bottom = h / stride;
-    const int left = w < kernel_w ? 0 : (w - kernel_w) / stride + 1, right = w / stride;
-    float sum = 0;
-    for (int oh = top; oh <= bottom && oh < out_h; oh++) {
-      for (int ow = left; ow <= right && ow < out_w; ow++) {
-        const int k = ((h - oh * stride) * kernel_w + w - ow * stride) * channels + p.c;
-        sum += patches[offset({p.n, oh, ow, 0}, out_h, out_w, 1) * patch_size + k];
-      }
+// the same place. The matrix is dx, with a row for each pixel and group.
+KERNEL col2im(Tensor dx, const float* patches, MATRIX, WINDOW, Divisor groups) {
+  const Window window = THE_WINDOW;
+  FOR_EACH_QUAD(r) {
+    int pixel = r.row;
+    const int group = peel(pixel, groups);
+    const Pixel in = window.input(pixel);
+    Quad sum = filled(0);
+    FOR_EACH_OUTPUT(p, window, in) {
+      const Index patch = window.output(p.n, p.h, p.w) * value_of(groups) + group;
+      const Quad q = load(patches + (patch * (size_h * size_w) + window.tap(in, p)) * columns + r.column, r.n);
+      FOR_QUAD(j) sum.at[j] += q.at[j];
     }
-    dx[i] = sum;
+    store(dx, r.at, r.n, sum);
   }
 }

@@ -2,53 +2,9 @@ package config
 
 import (
 	"cmp"
-	"errors"
 
-	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/models"
-	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 )
-
-var namedModels = map[string]func(input data.Shape, classes int) (*nn.Network, error){
-	"mlc":          models.MLC,
-	"dnn-relu":     models.DNNReLU,
-	"dnn-softplus": models.DNNSoftplus,
-	"lenet":        models.LeNet,
-	"vgg11":        models.VGG11,
-}
-
-// Network builds the network for samples of the given shape. A misfit is an *input.Error that gives the layer's
-// number and line.
-func (c *Config) Network(shape data.Shape, classes int) (*nn.Network, error) {
-	if !c.Kind().OnDevice {
-		return nil, c.Errorf("model", "%s is not a network", c.Kind().Title)
-	}
-	if c.Model != "" {
-		net, err := namedModels[c.Model](shape, classes)
-		if err != nil {
-			return nil, c.Errorf("model", "%s does not fit the %d×%d samples of %s: %w",
-				c.Model, shape.Height, shape.Width, c.Data.Name, err)
-		}
-		return net, nil
-	}
-	layers := make([]nn.Layer, len(c.Layers))
-	for i, l := range c.Layers {
-		layers[i] = l.kind().build(classes)
-	}
-	net, err := nn.Sequential(shape, layers...)
-	if misfit, ok := errors.AsType[*nn.LayerError](err); ok {
-		return nil, c.Layers[misfit.Index].place.errorf("%w", err)
-	}
-	if err != nil {
-		return nil, c.Errorf("layers", "%w", err)
-	}
-	if last := len(layers) - 1; net.Classes() != classes {
-		return nil, c.Layers[last].place.errorf("layer %d (%s): the network ends in %d outputs, but %s has %d classes",
-			last, c.Layers[last].Kind, net.Classes(), c.Data.Name, classes)
-	}
-	return net, nil
-}
 
 // Settings are those of the optimizer on a training set of n samples.
 func (c *Config) Settings(n int) optim.Settings {

@@ -53,8 +53,8 @@ func (c *Config) keys() table {
 	batched, tolerant := when("cluster.mode", Sync), when("cluster.mode", FaultTolerant)
 	return slices.Concat(table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
-			required: true, rival: "layers", doc: "One of the paper's networks, or [logistic or linear regression](logistic.md), which have defaults of their own."},
-		{name: "layers", value: layerList{&c.Layers}, rival: "model",
+			required: true, rival: "layers", doc: "One of the paper's networks, a ResNet, or [logistic or linear regression](logistic.md), which have defaults of their own."},
+		{name: "layers", value: layerList{field: &c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: "classification; regression for linear", derive: c.defaultTask,
 			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},

@@ -2,24 +2,30 @@ package config
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
-	"gopkg.in/yaml.v3"
-
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/nn"
 )
 
 // Layer is one entry of a "layers" list. The fields that its kind does not have are zero.
 type Layer struct {
-	Kind                    string
-	Outputs                 int // 0 in a linear layer stands for the number of classes
-	Kernel, Stride, Padding int
+	Kind                    string // blockKind for a nested list
+	Outputs                 int    // 0 in a linear layer stands for the number of classes or labels
+	Kernel, Stride, Padding int    // a pooling's Stride of 0 stands for its kernel
+	Groups                  int
+	Bias                    bool
 	Rate                    float64
+
+	Layers   []Layer // of a block or a residual layer; the branches of a concat, which are blocks
+	Shortcut []Layer
 
 	place place
 }
+
+const blockKind = "block"
 
 const (
 	maxLayers  = 1000
@@ -37,40 +43,104 @@ type layerKind struct {
 // kinds is the table of layers, bound to the fields of l.
 func (l *Layer) kinds() []layerKind {
 	outputs, kernel := count{&l.Outputs, 1, maxOutputs}, count{&l.Kernel, 1, maxKernel}
+	bias := key{name: "bias", value: boolean{&l.Bias}, def: "true", quiet: true}
+	groups := count{&l.Groups, 1, maxOutputs}
 	conv := table{
 		{name: "outputs", value: outputs, required: true},
 		{name: "kernel", value: kernel, required: true},
 		{name: "stride", value: count{&l.Stride, 1, maxKernel}, def: "1"},
-		{name: "padding", value: count{&l.Padding, 0, maxKernel}, def: "0"},
+		{name: "padding", value: padding{count{&l.Padding, 0, maxKernel}}, def: "0"},
+		{name: "groups", value: groups, def: "1", quiet: true},
+		bias,
 	}
-	linear := table{{name: "outputs", value: outputs}}
-	pool := table{{name: "kernel", value: kernel, def: "2"}}
-	dropout := table{{name: "rate", value: number{&l.Rate, belowOne}, def: "0.5"}}
-	return []layerKind{
-		{"conv", conv, func(int) nn.Layer { return nn.Conv(l.Outputs, l.Kernel, l.Stride, l.Padding) }},
-		{"linear", linear, func(classes int) nn.Layer { return nn.Linear(cmp.Or(l.Outputs, classes)) }},
+	pool := table{
+		{name: "kernel", value: kernel, def: "2"},
+		{name: "stride", value: count{&l.Stride, 1, maxKernel}},
+		{name: "padding", value: count{&l.Padding, 0, maxKernel}, def: "0", quiet: true},
+	}
+	pooled := func(layer nn.Layer) nn.Layer {
+		return layer.WithStride(cmp.Or(l.Stride, l.Kernel)).WithPadding(l.Padding)
+	}
+	biased := func(layer nn.Layer) nn.Layer {
+		if l.Bias {
+			return layer
+		}
+		return layer.WithoutBias()
+	}
+	kinds := []layerKind{
+		{"conv", conv, func(int) nn.Layer {
+			return biased(nn.Conv(l.Outputs, l.Kernel, l.Stride, l.Padding).WithGroups(l.Groups))
+		}},
+		{"linear", table{{name: "outputs", value: outputs}, bias}, func(n int) nn.Layer { return biased(nn.Linear(cmp.Or(l.Outputs, n))) }},
 		{"batchnorm", nil, func(int) nn.Layer { return nn.BatchNorm() }},
-		{"relu", nil, func(int) nn.Layer { return nn.ReLU() }},
-		{"softplus", nil, func(int) nn.Layer { return nn.Softplus() }},
-		{"maxpool", pool, func(int) nn.Layer { return nn.MaxPool(l.Kernel) }},
-		{"avgpool", pool, func(int) nn.Layer { return nn.AvgPool(l.Kernel) }},
+		{"layernorm", nil, func(int) nn.Layer { return nn.LayerNorm() }},
+		{"groupnorm", table{{name: "groups", value: groups, required: true}}, func(int) nn.Layer { return nn.GroupNorm(l.Groups) }},
+		{"maxpool", pool, func(int) nn.Layer { return pooled(nn.MaxPool(l.Kernel)) }},
+		{"avgpool", pool, func(int) nn.Layer { return pooled(nn.AvgPool(l.Kernel)) }},
 		{"global-avgpool", nil, func(int) nn.Layer { return nn.GlobalAvgPool() }},
-		{"dropout", dropout, func(int) nn.Layer { return nn.Dropout(l.Rate) }},
+		{"dropout", table{{name: "rate", value: number{&l.Rate, belowOne}, def: "0.5"}}, func(int) nn.Layer { return nn.Dropout(l.Rate) }},
 		{"flatten", nil, func(int) nn.Layer { return nn.Flatten() }},
+		{
+			"residual", table{{name: "layers", value: layerList{field: &l.Layers}, required: true}, {name: "shortcut", value: layerList{field: &l.Shortcut}}},
+			func(n int) nn.Layer {
+				return nn.Residual(nn.Block(build(l.Layers, n)...), nn.Block(build(l.Shortcut, n)...))
+			},
+		},
+		{
+			"concat", table{{name: "branches", value: layerList{field: &l.Layers, ofLists: true}, required: true}},
+			func(n int) nn.Layer { return nn.Concat(build(l.Layers, n)...) },
+		},
 	}
+	for _, a := range op.Activations() {
+		kinds = append(kinds, layerKind{a.Name(), nil, func(int) nn.Layer { return nn.Activation(a.Name()) }})
+	}
+	return kinds
 }
 
 // kind is the layer's own row.
 func (l *Layer) kind() layerKind {
 	kinds := l.kinds()
-	return kinds[slices.IndexFunc(kinds, func(k layerKind) bool { return k.name == l.Kind })]
+	if i := slices.IndexFunc(kinds, func(k layerKind) bool { return k.name == l.Kind }); i >= 0 {
+		return kinds[i]
+	}
+	return layerKind{blockKind, nil, func(n int) nn.Layer { return nn.Block(build(l.Layers, n)...) }}
 }
 
-// String is the layer as an entry of the list.
+// build makes the layers of a network with so many outputs.
+func build(layers []Layer, outputs int) []nn.Layer {
+	built := make([]nn.Layer, len(layers))
+	for i := range layers {
+		built[i] = layers[i].kind().build(outputs)
+	}
+	return built
+}
+
+// findLayer follows a path such as "3.shortcut.0" as far as it names layers. It gives nil if that is nowhere.
+func findLayer(layers []Layer, path string) (found *Layer) {
+	for name := range strings.SplitSeq(path, ".") {
+		if i, err := strconv.Atoi(name); err == nil && i < len(layers) {
+			found, layers = &layers[i], layers[i].Layers
+		} else if name == "shortcut" {
+			layers = found.Shortcut
+		}
+	}
+	return found
+}
+
+// String is the layer as an entry of a list.
 func (l *Layer) String() string {
+	if l.Kind == blockKind {
+		return flow(l.Layers)
+	}
 	var settings []string
 	for _, k := range l.kind().keys {
-		if text := k.value.String(); text != "" {
+		var text string
+		if list, ok := k.value.(layerList); !ok {
+			text = k.value.String()
+		} else if k.required || *list.field != nil {
+			text = flow(*list.field)
+		}
+		if text != "" && (!k.quiet || text != k.def) {
 			settings = append(settings, k.name+": "+text)
 		}
 	}
@@ -80,66 +150,11 @@ func (l *Layer) String() string {
 	return l.Kind + ": {" + strings.Join(settings, ", ") + "}"
 }
 
-// read fills in the layer from "kind", "kind: value" or "kind: {key: value, ...}".
-func (l *Layer) read(e entry) error {
-	l.place = e.place
-	kind, settings := e, &yaml.Node{Tag: "!!null"}
-	if e.node.Kind == yaml.MappingNode {
-		if len(e.node.Content) != 2 {
-			return e.errorf(`%s must be one name with its settings under it, such as "- conv: {outputs: 32, kernel: 5}"`, e.name)
-		}
-		kind.node, settings = e.node.Content[0], e.node.Content[1]
+// flow writes a nested list on one line.
+func flow(layers []Layer) string {
+	entries := make([]string, len(layers))
+	for i := range layers {
+		entries[i] = layers[i].String()
 	}
-	var names []string
-	for _, k := range l.kinds() {
-		names = append(names, k.name)
-	}
-	if err := oneOf(&l.Kind, names...).read(kind); err != nil {
-		return err
-	}
-	prefix := fmt.Sprintf("%s (%s): ", e.name, l.Kind)
-	known, given := l.kind().keys, entries{}
-	switch {
-	case settings.Tag == "!!null", settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
-	case known == nil:
-		return e.errorf("%sit has no settings", prefix)
-	case settings.Kind != yaml.MappingNode:
-		given[known[0].name] = entry{known[0].name, settings, e.place}
-	default:
-		for pair := range slices.Chunk(settings.Content, 2) {
-			name := pair[0].Value
-			if known.find(name) == nil {
-				return e.at(pair[0]).errorf("%sunknown key %q; %s", prefix, shorten(name), known.hint(name))
-			}
-			given[name] = entry{name, pair[1], e.at(pair[0])}
-		}
-	}
-	return known.fill(given, e.place, prefix)
-}
-
-type layerList struct{ field *[]Layer }
-
-func (v layerList) read(e entry) error {
-	items := e.node.Content
-	if e.node.Kind != yaml.SequenceNode || len(items) == 0 || len(items) > maxLayers {
-		return e.refuse(v, "")
-	}
-	*v.field = make([]Layer, len(items))
-	for i, item := range items {
-		if err := (*v.field)[i].read(entry{fmt.Sprintf("layer %d", i), item, e.at(item)}); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (v layerList) clear()          { *v.field = nil }
-func (v layerList) accepts() string { return fmt.Sprintf("a list of 1 to %d layers", maxLayers) }
-
-func (v layerList) String() string {
-	var out strings.Builder
-	for _, l := range *v.field {
-		out.WriteString("\n  - " + l.String())
-	}
-	return out.String()
+	return "[" + strings.Join(entries, ", ") + "]"
 }

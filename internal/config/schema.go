@@ -53,6 +53,7 @@ func Schema() ([]byte, error) {
 	for _, k := range known {
 		root.Definitions[k.name] = k.schema()
 	}
+	root.Definitions[layerDefinition] = layerSchema()
 	model, layers := known.find("model").reference(), known.find("layers").reference()
 	root.Properties["model"] = anyOf(model, layers, mapping(map[string]*schema{"name": model, "layers": layers}))
 	root.Properties["model"].Description = root.Definitions["model"].Description
@@ -149,8 +150,10 @@ func forms(v value) []*schema {
 		return []*schema{textLike(`^[ +]*([0-9.]+ *(ns|us|µs|μs|ms|s|m|h) *)+$`)}
 	case filePath, addresses:
 		return []*schema{{Type: "string"}, {Type: "number"}}
+	case padding:
+		return append(forms(v.count), forms(choice{options: []string{"same"}})...)
 	case layerList:
-		return []*schema{listOf(layerSchema())}
+		return []*schema{listOf(&schema{Ref: "#/definitions/" + layerDefinition})}
 	}
 	return []*schema{{}}
 }
@@ -167,6 +170,9 @@ func (r interval) schema() *schema {
 	}
 	return s
 }
+
+// layerDefinition has a name of its own, since layers hold layers.
+const layerDefinition = "layer"
 
 func layerSchema() *schema {
 	var names []string
@@ -185,7 +191,7 @@ func layerSchema() *schema {
 		withSettings.Properties[kind.name] = form
 		withSettings.Patterned[anyCase([]string{kind.name})] = form
 	}
-	return anyOf(append(forms(choice{options: names}), withSettings)...)
+	return anyOf(append(forms(choice{options: names}), withSettings, forms(layerList{})[0])...)
 }
 
 // anyCase matches the names as squash does. Patterns in JSON Schema have no flag for letter case.

@@ -103,7 +103,7 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 		"batch: {overlap: 1.5}":         false,
 		"device: gpu":                   false,
 		"checkpoint_every: 30":          false,
-		"layers: [tanh]":                false,
+		"layers: [maxout]":              false,
 		"layers: [{linear: {size: 3}}]": false,
 	} {
 		text := []byte("data: mnist\n" + line)

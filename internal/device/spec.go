@@ -1,83 +1,100 @@
 package device
 
-import "github.com/nntrain/nntrain/data"
-
-// Op is the first stage of a layer.
-type Op int
-
-// The first stages. They compute what their namesakes in PyTorch do.
-const (
-	Identity  Op = iota // for an activation or max pooling that follows nothing it can fuse with
-	Conv                // with a bias; linear layers too
-	BatchNorm           // by channel, over the pass's samples and positions
-	AvgPool
-	Dropout // keeps element e of sample i if noise.Kept(noise.Key(Seed, Draw+i), e, ...), scaled by 1/(1−Rate)
+import (
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
-// Activation is the last stage of a layer.
-type Activation int
-
-// The activations. Each is monotonic, so it commutes with max pooling, and its slope follows from its output.
-const (
-	Linear Activation = iota
-	ReLU
-	Softplus
-)
-
-// BatchNormEpsilon is added to the variance.
-const BatchNormEpsilon = 1e-5
-
-// Spec describes a layer: Y = Activation(MaxPool(Op(X))).
+// Spec describes a Layer.
 type Spec struct {
-	Op      Op
-	In      data.Shape
+	Op      op.Op
+	In      []Operand // of Op
+	Result  Operand   // of Op, before the epilogue
 	MaxRows int
 
-	Outputs          int // channels of Conv
-	KernelH, KernelW int // of Conv; of AvgPool, where they are the strides too
-	Stride, Padding  int // of Conv
-
-	Rate float64 // of Dropout
-	Seed uint64  // of Dropout
-
-	// Pool is the side and stride of max pooling, or 0. Left-over rows and columns are dropped, and the first
-	// of equal values wins. Pool and Activation follow only Identity, Conv and BatchNorm.
-	Pool       int
-	Activation Activation
-
-	InputGradient bool // whether Backward computes DX
+	Epilogue []op.Op // the ops that are fused onto Op
 }
 
-// Mid is the shape of Op(X), before pooling.
-func (s Spec) Mid() data.Shape {
-	switch s.Op {
-	case Conv:
-		return data.Shape{
-			Channels: s.Outputs,
-			Height:   (s.In.Height+2*s.Padding-s.KernelH)/s.Stride + 1,
-			Width:    (s.In.Width+2*s.Padding-s.KernelW)/s.Stride + 1,
+// Operand describes a tensor: a batch of samples, or one that all samples share, such as a parameter.
+type Operand struct {
+	// Shape is that of one sample. Of a convolution's weights it is that of one row, and of any other tensor its Size counts.
+	Shape data.Shape
+
+	Batch    bool
+	Gradient bool // whether Backward computes it
+}
+
+// Len is the number of elements in a pass of so many rows. It is not for a convolution's weights.
+func (o Operand) Len(rows int) int {
+	if o.Batch {
+		return rows * o.Shape.Size()
+	}
+	return o.Shape.Size()
+}
+
+// Conv is the geometry of an op.Conv. Padding is above and to the left; Out may imply one more below and to the right.
+type Conv struct {
+	In, Out                 data.Shape
+	KernelH, KernelW        int
+	Stride, Padding, Groups int
+	Biased                  bool
+}
+
+// Conv is for a Spec whose Op is an op.Conv.
+func (s Spec) Conv() Conv {
+	f, in, row := s.Op.(op.Conv), s.In[0].Shape, s.In[1].Shape
+	return Conv{
+		In: in, Out: s.Result.Shape, KernelH: row.Height, KernelW: row.Width,
+		Stride: f.Stride, Padding: f.Padding, Groups: in.Channels / row.Channels, Biased: len(s.In) > 2,
+	}
+}
+
+// PatchSize is the number of inputs to one output: the length of a row of weights.
+func (c Conv) PatchSize() int { return c.KernelH * c.KernelW * c.In.Channels / c.Groups }
+
+// IsLinear reports whether the one patch is the whole input.
+func (c Conv) IsLinear() bool {
+	return c.Padding == 0 && c.Out.Size() == c.Out.Channels && c.Groups == 1 && c.KernelH == c.In.Height && c.KernelW == c.In.Width
+}
+
+// Reduction is the op.Reduce of a Spec, for all of a pass of so many rows.
+func (s Spec) Reduction(rows int) op.Reduce {
+	r := s.Op.(op.Reduce)
+	if s.Result.Batch {
+		r.Outer *= rows
+	} else if s.In[0].Batch {
+		r.Count *= rows
+	}
+	return r
+}
+
+// Epilogue is the pattern that costs a kernel no further pass over memory: max pooling by tiles, and a monotonic
+// activation. The two commute, so the activation comes last and sees fewer values.
+type Epilogue struct {
+	Pool       int            // the side of a tile, or 0
+	Activation *op.Activation // or nil
+}
+
+// MatchEpilogue returns the Epilogue at the start of ops, and how many of them it covers.
+func MatchEpilogue(ops []op.Op) (e Epilogue, n int) {
+	for _, o := range ops {
+		if pool, ok := o.(op.MaxPool); ok && pool.IsTiling() && e.Pool == 0 {
+			e.Pool = pool.Stride
+		} else if activation, ok := o.(*op.Activation); ok && activation.Monotonic && e.Activation == nil {
+			e.Activation = activation
+		} else {
+			break
 		}
-	case AvgPool:
-		return data.Shape{Channels: s.In.Channels, Height: s.In.Height / s.KernelH, Width: s.In.Width / s.KernelW}
-	default:
-		return s.In
+		n++
 	}
+	return e, n
 }
 
-// Out is the shape of Y.
-func (s Spec) Out() data.Shape {
-	out := s.Mid()
-	if s.Pool > 0 {
-		out.Height /= s.Pool
-		out.Width /= s.Pool
+// Pooled is the shape after the epilogue.
+func (e Epilogue) Pooled(s data.Shape) data.Shape {
+	if e.Pool > 0 {
+		s.Height /= e.Pool
+		s.Width /= e.Pool
 	}
-	return out
-}
-
-// PatchSize is the number of inputs to one output of Conv: the length of a row of its weights.
-func (s Spec) PatchSize() int { return s.KernelH * s.KernelW * s.In.Channels }
-
-// IsLinear reports whether the layer is a Conv whose one patch is its whole input.
-func (s Spec) IsLinear() bool {
-	return s.Op == Conv && s.Padding == 0 && s.KernelH == s.In.Height && s.KernelW == s.In.Width
+	return s
 }

@@ -1,30 +1,32 @@
 package predict
 
 import (
+	"context"
 	"io"
 	"math"
 	"slices"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
-	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 type network struct {
 	io.Closer // the device
-	stream    *program.Stream
+	predict   run.Predictor
 	shape     data.Shape
 	batch     []float32
 	wide      []float64
 }
 
 func newNetwork(trained *run.Trained, shape data.Shape) (*network, error) {
-	stream, device, err := trained.Stream()
-	return &network{Closer: device, stream: stream, shape: shape}, err
+	predict, device, err := trained.Predictor()
+	return &network{Closer: device, predict: predict, shape: shape}, err
 }
 
 func (n *network) add(s sample) (bool, error) {
@@ -34,15 +36,17 @@ func (n *network) add(s sample) (bool, error) {
 	for _, value := range s.values {
 		n.batch = append(n.batch, float32(value))
 	}
-	return len(n.batch) == n.stream.Rows()*n.shape.Size(), nil
+	const rows = 256
+	return len(n.batch) == rows*n.shape.Size(), nil
 }
 
 func (n *network) logits() ([]float64, error) {
-	logits, err := n.stream.Logits(n.batch)
+	channels := n.shape.Channels
+	set := &data.Set{Shape: n.shape, Values: n.batch, Mean: make([]float64, channels), Std: slices.Repeat([]float64{1}, channels)}
 	n.batch, n.wide = n.batch[:0], n.wide[:0]
-	for _, logit := range logits {
-		n.wide = append(n.wide, float64(logit))
-	}
+	err := n.predict(context.Background(), dataset.FromData(set).Inputs, func(_ int, outputs []float32) {
+		n.wide = append(n.wide, op.Convert[float64](outputs)...)
+	})
 	return n.wide, err
 }
 
@@ -57,13 +61,13 @@ type regression struct {
 func newRegression(trained *run.Trained, shape data.Shape) (*regression, error) {
 	model := linear.Model{Width: shape.Size(), Classes: len(trained.Manifest.Classes), Labels: len(trained.Manifest.Targets), Intercept: trained.Config.Intercept}
 	path := trained.File(rundir.WeightsFile)
-	stored, err := rundir.ReadWeights(path)
+	stored, err := weights.Read(path)
 	if err != nil {
 		return nil, err
 	}
 	held := 0 // the weights take no more than the file, whatever the manifest says
 	for _, tensor := range stored {
-		held += len(tensor.Values)
+		held += tensor.Len()
 	}
 	r := &regression{model: model, shape: shape, weights: make([]float64, min(held, model.Parameters())), scores: make([]float64, trained.Manifest.Outputs())}
 	return r, input.Wrap(path, model.Import(r.weights, stored))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // noteTaker keeps a run's notes.
@@ -21,8 +22,8 @@ type noteTaker struct {
 func (n *noteTaker) Note(message string) { n.text += message }
 
 func TestGPUCheckpointsPassBetweenDevices(t *testing.T) {
-	weights := func(dir string) []rundir.Tensor {
-		tensors, err := rundir.ReadWeights(filepath.Join(dir, rundir.WeightsFile))
+	weights := func(dir string) []weights.Tensor {
+		tensors, err := weights.Read(filepath.Join(dir, rundir.WeightsFile))
 		must(t, err)
 		return tensors
 	}
@@ -34,9 +35,9 @@ func TestGPUCheckpointsPassBetweenDevices(t *testing.T) {
 			t.Errorf("the notes are %q", notes.text)
 		}
 		for i, tensor := range weights(dir) {
-			for j, got := range tensor.Values {
-				if !(math.Abs(got-want[i].Values[j]) <= 1e-3) {
-					t.Fatalf("from %s to %s, %s[%d] is %v, want %v", first, second, tensor.Name, j, got, want[i].Values[j])
+			for j, got := range tensor.Values() {
+				if !(math.Abs(got-want[i].At(j)) <= 1e-3) {
+					t.Fatalf("from %s to %s, %s[%d] is %v, want %v", first, second, tensor.Name, j, got, want[i].At(j))
 				}
 			}
 		}

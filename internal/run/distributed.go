@@ -12,8 +12,8 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // distributed is the Task of a run with workers, as rank 0 sees it.
@@ -139,7 +139,7 @@ func (t *distributed) Start() vec.Vector { return t.start }
 
 func (t *distributed) State() []problem.NamedVector { return t.local.State() }
 
-func (t *distributed) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
+func (t *distributed) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 	local, err := t.leader.Collect(w)
 	if err != nil {
 		return nil, err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 const plainLayers = "layers=[{conv: {outputs: 3, kernel: 3}}, softplus, flatten, linear]"
@@ -21,11 +22,11 @@ func tolerantly(sets ...string) []string {
 
 func weightsIn(t *testing.T, dir string) map[string][]float64 {
 	t.Helper()
-	tensors, err := rundir.ReadWeights(filepath.Join(dir, rundir.WeightsFile))
+	tensors, err := weights.Read(filepath.Join(dir, rundir.WeightsFile))
 	must(t, err)
 	weights := map[string][]float64{}
 	for _, tensor := range tensors {
-		weights[tensor.Name] = tensor.Values
+		weights[tensor.Name] = tensor.Values()
 	}
 	return weights
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // hooks lists what happens between steps. Evaluation comes before the checkpoint, so that an epoch that turns
@@ -86,8 +87,8 @@ func (r *run) weightsFile(w vec.Vector) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	content, err := rundir.EncodeWeights(tensors)
-	if errors.Is(err, rundir.ErrNotFinite) {
+	content, err := weights.Encode(tensors)
+	if errors.Is(err, weights.ErrNotFinite) {
 		return nil, fmt.Errorf("%w: %w", problem.ErrDiverged, err)
 	}
 	return content, err

@@ -15,6 +15,7 @@ import (
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // regression is the Task of logistic and linear regression. It runs on the host, in float64.
@@ -39,7 +40,7 @@ func newRegression(cfg *config.Config, d *Data, weightsPath string) (*regression
 	if weightsPath == "" || space.Wait() != nil {
 		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
 	}
-	stored, err := rundir.ReadWeights(weightsPath)
+	stored, err := weights.Read(weightsPath)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +60,7 @@ func (r *regression) Snapshot(w vec.Vector) vec.Vector {
 	return r.snapshot
 }
 
-func (r *regression) Tensors(w vec.Vector) ([]rundir.Tensor, error) {
+func (r *regression) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 	if err := r.objective.Space().Wait(); err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/nntrain/nntrain/internal/input/inputtest"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // sparseConfig writes a config of only model and data, and its files.
@@ -63,7 +64,7 @@ func TestLogisticConvergesByDefaultAndEvaluates(t *testing.T) {
 			if scores := evalSparse(t, result.Dir); !maps.Equal(scores, result.Metrics) || !(scores.Get(metrics.GradNorm) <= 1e-7) {
 				t.Errorf("eval gives %+v, and the run %+v", scores, result.Metrics)
 			}
-			tensors, err := rundir.ReadWeights(filepath.Join(result.Dir, rundir.WeightsFile))
+			tensors, err := weights.Read(filepath.Join(result.Dir, rundir.WeightsFile))
 			must(t, err)
 			if last := tensors[len(tensors)-1]; last.Name != "weight" || !slices.Equal(last.Shape, shape) {
 				t.Errorf("the weights are %s %v", last.Name, last.Shape)

@@ -1,10 +1,12 @@
 package run
 
 import (
+	"context"
 	"errors"
 	"io"
 	"path/filepath"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -12,8 +14,11 @@ import (
 // File is the path of one of the run's files.
 func (t *Trained) File(name string) string { return filepath.Join(t.dir, name) }
 
-// Stream puts the run's network and weights on a device, with no data. The caller closes the device.
-func (t *Trained) Stream() (stream *program.Stream, device io.Closer, err error) {
+// Predictor passes on a network's outputs for inputs that are preprocessed.
+type Predictor func(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error
+
+// Predictor puts the run's network and weights on a device, with no data. The caller closes the device.
+func (t *Trained) Predictor() (predict Predictor, device io.Closer, err error) {
 	m := t.Manifest
 	net, err := t.Config.Network(m.Shape(), m.Outputs())
 	if err != nil {
@@ -38,6 +43,7 @@ func (t *Trained) Stream() (stream *program.Stream, device io.Closer, err error)
 	if err = n.load(t.File(rundir.WeightsFile)); err != nil {
 		return nil, nil, err
 	}
-	stream, err = n.program.Stream(n.start)
-	return stream, dev, err
+	return func(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error {
+		return n.program.Predict(ctx, n.start, inputs, visit)
+	}, dev, nil
 }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // Task is a model bound to its data on a device: all that a run knows of what it trains.
@@ -21,7 +21,7 @@ type Task interface {
 	Measure(ctx context.Context, w vec.Vector) (Measurement, error)
 
 	// Tensors gives w, and the State that belongs with it, as the entries of a weights file.
-	Tensors(w vec.Vector) ([]rundir.Tensor, error)
+	Tensors(w vec.Vector) ([]weights.Tensor, error)
 
 	// State is what training changes besides the weights. A checkpoint reads these vectors and writes them back.
 	State() []problem.NamedVector

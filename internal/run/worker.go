@@ -44,8 +44,8 @@ func newWorker(cfg *config.Config, t cluster.Transport, shard *Data, processes b
 	if !processes {
 		w.cfg.Threads = max(1, cfg.Threads/t.Size())
 	}
-	if t.Rank() > 0 {
-		w.cfg.Init = "" // the weights come from rank 0
+	if t.Rank() > 0 && cfg.Freeze == nil {
+		w.cfg.Init = "" // the weights come from rank 0, but frozen ones are not among them
 	}
 	samples, rows := shard.wholeSamples(), shard.Samples()
 	w.cfg.L2, w.cfg.L2ByRows = cfg.Penalty(samples), false

@@ -12,7 +12,7 @@
 #define __global__
 #define __device__
 #define __host__
-#define __forceinline__ inline
+#define __forceinline__ inline __attribute__((always_inline))
 #define __launch_bounds__(...)  // enforced from the PTX
 #define __shared__ static       // blocks run one after another
 
@@ -47,6 +47,34 @@ static inline float rsqrtf(float x) { return 1 / sqrtf(x); }
 static inline double rsqrt(double x) { return 1 / sqrt(x); }
 static inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
 static inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
+static inline unsigned __umulhi(unsigned a, unsigned b) { return uint64_t(a) * b >> 32; }
+static inline int __clz(int x) { return x ? __builtin_clz(x) : 32; }
+
+// Each is read or written in one access, whose alignment is checked.
+struct float4 {
+  typedef float Whole __attribute__((vector_size(16)));
+  union {
+    Whole whole;
+    __extension__ struct { float x, y, z, w; };
+  };
+  float4(Whole all) : whole(all) {}
+  float4(const float4& other) : whole(*const_cast<const volatile Whole*>(&other.whole)) {}
+};
+
+struct uint2 {
+  union {
+    uint64_t whole;
+    __extension__ struct { unsigned x, y; };
+  };
+  uint2(uint64_t all) : whole(all) {}
+  uint2(const uint2& other) : whole(*const_cast<const volatile uint64_t*>(&other.whole)) {}
+};
+
+static inline float4 make_float4(float x, float y, float z, float w) { return float4::Whole{x, y, z, w}; }
+static inline uint2 make_uint2(unsigned x, unsigned y) { return uint64_t(y) << 32 | x; }
+
+template <class T>
+static inline void __stwb(T* to, const T& value) { to->whole = value.whole; }
 
 namespace testdriver {
 

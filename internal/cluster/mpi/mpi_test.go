@@ -13,6 +13,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 func TestTransportKeepsTheContract(t *testing.T) {
@@ -26,14 +27,14 @@ func TestTransportKeepsTheContract(t *testing.T) {
 
 func (w workspace) wantWeightsOfOne(run string, tolerance float64) {
 	w.Helper()
-	got, err := rundir.ReadWeights(w.path(run, rundir.WeightsFile))
+	got, err := weights.Read(w.path(run, rundir.WeightsFile))
 	must(w.T, err)
-	want, err := rundir.ReadWeights(w.path("one", rundir.WeightsFile))
+	want, err := weights.Read(w.path("one", rundir.WeightsFile))
 	must(w.T, err)
 	worst, largest := 0.0, 0.0
 	for i, tensor := range want {
-		for j, value := range tensor.Values {
-			worst, largest = max(worst, math.Abs(got[i].Values[j]-value)), max(largest, math.Abs(value))
+		for j, value := range tensor.Values() {
+			worst, largest = max(worst, math.Abs(got[i].At(j)-value)), max(largest, math.Abs(value))
 		}
 	}
 	if !(worst <= tolerance && largest > 0.01) {

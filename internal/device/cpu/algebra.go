@@ -3,7 +3,6 @@ package cpu
 import (
 	"math"
 
-	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/vec"
 )
@@ -58,23 +57,4 @@ func (d *Device) Whiten(w, a vec.Matrix, shift float64) {
 			out[i*w.Stride+j] = float32(value)
 		}
 	}
-}
-
-// Patches implements device.Device.
-func (d *Device) Patches(dst, x vec.Vector, spec device.Spec, rows int) {
-	if d.failed() {
-		return
-	}
-	p := newPatches(&block{Spec: spec, Device: d, mid: spec.Mid()})
-	width := spec.PatchSize() + 1
-	d.team.spread(rows, 1, func(w *worker, n, _ int) {
-		image, out := p.frame.around(w, &w.padded, p.inputs(floats(x), n, n+1)), samples(floats(dst), positions(p.mid)*width, n, n+1)
-		for i := range positions(p.mid) {
-			w.Copy(&kernel.Block{
-				Out: out[i*width:], OutStride: p.run,
-				In: image[i/p.mid.Width*p.stepDown+i%p.mid.Width*p.stepOn:], InStride: p.frame.pitch(), Rows: p.KernelH, Cols: p.run,
-			})
-			out[(i+1)*width-1] = 1
-		}
-	})
 }

@@ -5,29 +5,32 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
 type batchNorm struct {
 	*block
+	moving bool // whether training uses the batch's statistics
 	// By channel: the statistics in use, and the coefficients of kernel.Affine.
 	mean, invStd, scale, slope, shift []float32
 }
 
-func newBatchNorm(b *block) *batchNorm {
-	n := &batchNorm{block: b}
+func planBatchNorm(d *Device, spec device.Spec) (forward, backward func(*call)) {
+	b := newBlock(d, spec, device.Conv{In: spec.In[0].Shape, Out: spec.Result.Shape})
+	n := &batchNorm{block: b, moving: spec.Op.(op.BatchNorm).Training}
 	for _, row := range []*[]float32{&n.mean, &n.invStd, &n.scale, &n.slope, &n.shift} {
 		*row = allocate[float32](b.Device, b.In.Channels)
 	}
-	return n
+	return n.forward, n.backward
 }
 
 func (n *batchNorm) forward(c *call) {
 	channels := n.In.Channels
-	if c.Training {
+	if c.Training && n.moving {
 		n.measure(c)
 	} else {
 		for ch := range channels {
-			n.use(c, ch, float64(c.running[ch]), float64(c.running[channels+ch]))
+			n.use(c, ch, float64(c.in[3][ch]), float64(c.in[4][ch]))
 		}
 	}
 	n.team.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
@@ -40,7 +43,7 @@ func (n *batchNorm) forward(c *call) {
 }
 
 func (n *batchNorm) use(c *call, ch int, mean, variance float64) {
-	n.mean[ch], n.invStd[ch] = float32(mean), float32(1/math.Sqrt(variance+device.BatchNormEpsilon))
+	n.mean[ch], n.invStd[ch] = float32(mean), float32(1/math.Sqrt(variance+op.NormEpsilon))
 	n.scale[ch] = c.weight[ch] * n.invStd[ch]
 }
 
@@ -65,9 +68,9 @@ func (n *batchNorm) measure(c *call) {
 	n.team.totals(channels, func(ch int, sum, squares float64) {
 		mean, scatter := float64(rough[ch])+sum/count, max(squares-sum*sum/count, 0)
 		n.use(c, ch, mean, scatter/count)
-		if c.Share != 0 {
-			c.observed[ch] += float32(c.Share * mean)
-			c.observed[channels+ch] += float32(c.Share * scatter / max(count-1, 1))
+		if c.Fraction != 0 {
+			c.observed[ch] += float32(c.Fraction * mean)
+			c.observed[channels+ch] += float32(c.Fraction * scatter / max(count-1, 1))
 		}
 	})
 }
@@ -84,11 +87,13 @@ func (n *batchNorm) backward(c *call) {
 	})
 	n.team.totals(channels, func(ch int, sum, product float64) {
 		invStd, scale := float64(n.invStd[ch]), float64(n.scale[ch])
-		c.store(&c.dBias[ch], sum)
-		c.store(&c.dWeight[ch], product*invStd)
-		n.slope[ch], n.shift[ch] = float32(-scale*invStd*invStd*product/count), float32(-scale*sum/count)
+		c.store(c.dBias, ch, sum)
+		c.store(c.dWeight, ch, product*invStd)
+		if n.moving { // else both stay 0
+			n.slope[ch], n.shift[ch] = float32(-scale*invStd*invStd*product/count), float32(-scale*sum/count)
+		}
 	})
-	if !n.InputGradient {
+	if !n.inputGradient {
 		return
 	}
 	n.team.spread(c.Rows, n.group, func(w *worker, lo, hi int) {

@@ -6,29 +6,39 @@ import (
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 )
 
-// block is what all layers have in common: their shapes, and the pooling and activation that end them.
-// These run on a small group of samples straight after the first stage, while its results are in the cache.
+// block is a convolution or a batch normalisation with its epilogue. That runs on a small group of samples straight
+// after the first stage, while its results are in the cache.
 type block struct {
-	device.Spec
+	device.Conv // of batch normalisation, only the shapes
+	device.Epilogue
 	*Device
-	mid, out data.Shape
-	group    int // most samples in a group
+	Outputs  int
+	mid, out data.Shape // before and after pooling
+	group    int        // most samples in a group
 
+	inputGradient, weightGradient bool // whether they are wanted
+
+	activate, slope mapping
 	corners, window []int32 // of a group's pooling windows
-	winners         []int32 // (MaxRows, out)
+	argmax          []int32 // (MaxRows, out)
 }
 
-func newBlock(d *Device, spec device.Spec) *block {
-	b := &block{Spec: spec, Device: d, mid: spec.Mid(), out: spec.Out()}
-	b.group = ceilDiv(groupValues, b.mid.Size())
-	if spec.Op == device.Conv {
-		b.group = ceilDiv(groupPositions, positions(b.mid))
+func newBlock(d *Device, spec device.Spec, conv device.Conv) *block {
+	b := &block{Conv: conv, Device: d, Outputs: conv.Out.Channels, mid: conv.Out}
+	b.inputGradient, b.weightGradient = spec.In[0].Gradient, spec.In[1].Gradient
+	b.Epilogue, _ = device.MatchEpilogue(spec.Epilogue)
+	b.out, b.group = b.Pooled(b.mid), ceilDiv(groupPositions, positions(b.mid))
+	if conv.Groups == 0 {
+		b.group = ceilDiv(groupValues, b.mid.Size())
 	}
-	if spec.Pool > 0 {
+	if b.Activation != nil {
+		b.activate, b.slope = d.mapping(b.Activation.Forward()), d.mapping(b.Activation.Backward())
+	}
+	if b.Pool > 0 {
 		c, pitch := b.mid.Channels, b.mid.Width*b.mid.Channels
-		b.window = lattice(axis{spec.Pool, pitch}, axis{spec.Pool, c})
-		b.corners = lattice(axis{b.group, b.mid.Size()}, axis{b.out.Height, spec.Pool * pitch}, axis{b.out.Width, spec.Pool * c})
-		b.winners = allocate[int32](d, spec.MaxRows*b.out.Size())
+		b.window = lattice(axis{b.Pool, pitch}, axis{b.Pool, c})
+		b.corners = lattice(axis{b.group, b.mid.Size()}, axis{b.out.Height, b.Pool * pitch}, axis{b.out.Width, b.Pool * c})
+		b.argmax = allocate[int32](d, spec.MaxRows*b.out.Size())
 	}
 	return b
 }
@@ -73,24 +83,16 @@ func (b *block) finish(w *worker, c *call, mid, bias []float32, lo, hi int) {
 	if bias != nil {
 		w.Copy(&kernel.Block{Out: mid, OutStride: len(bias), In: bias, Rows: len(y) / len(bias), Cols: len(bias), Mode: kernel.Accumulate})
 	}
-	switch b.Activation {
-	case device.ReLU:
-		w.ReLU(y, mid)
-	case device.Softplus:
-		w.Softplus(y, mid)
-	case device.Linear:
+	if b.Activation != nil {
+		w.apply(b.activate, y, mid, nil)
 	}
 }
 
 // deactivate takes samples lo to hi of dy back through the activation, in place, and returns them.
 func (b *block) deactivate(w *worker, c *call, lo, hi int) []float32 {
 	dy, y := b.outputs(c.dy, lo, hi), b.outputs(c.y, lo, hi)
-	switch b.Activation {
-	case device.ReLU:
-		w.ReLUGradient(dy, y)
-	case device.Softplus:
-		w.SoftplusGradient(dy, y)
-	case device.Linear:
+	if b.Activation != nil {
+		w.apply(b.slope, dy, y, dy)
 	}
 	return dy
 }
@@ -112,7 +114,7 @@ func (b *block) unpool(w *worker, c *call, lo, hi int) []float32 {
 func (b *block) pooling(image, pooled []float32, lo, hi int) *kernel.Pool {
 	size := b.out.Size()
 	return &kernel.Pool{
-		Image: image, Pooled: pooled, Winners: b.winners[lo*size : hi*size],
+		Image: image, Pooled: pooled, Winners: b.argmax[lo*size : hi*size],
 		Corners: b.corners[:(hi-lo)*b.out.Height*b.out.Width], Window: b.window, Cols: b.out.Channels,
 	}
 }
@@ -124,18 +126,26 @@ func (b *block) biasBackward(c *call, group int, rest func(w *worker, lo, hi int
 		w.sums.reset(b.out.Channels)
 		w.pieces(c.Rows, group, func(lo, hi int) {
 			dy := b.deactivate(w, c, lo, hi)
-			w.sums.add(w, dy, dy, nil, nil)
+			if c.dBias != nil {
+				w.sums.add(w, dy, dy, nil, nil)
+			}
 			if rest != nil {
 				rest(w, lo, hi)
 			}
 		})
 	})
-	b.team.totals(b.out.Channels, func(oc int, sum, _ float64) { c.store(&c.dBias[oc], sum) })
+	if c.dBias != nil {
+		b.team.totals(b.out.Channels, func(oc int, sum, _ float64) { c.store(c.dBias, oc, sum) })
+	}
 }
 
 // backwardInParts runs a backward pass in which each worker adds its samples' weight gradients to its own
-// partial. It returns their sum, in the first worker's.
+// partial. It returns their sum, in the first worker's. If the weights are frozen, both are nil.
 func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial []float32, lo, hi int)) []float32 {
+	if !b.weightGradient {
+		b.biasBackward(c, group, func(w *worker, lo, hi int) { step(w, nil, lo, hi) })
+		return nil
+	}
 	size := b.Outputs * b.PatchSize()
 	b.biasBackward(c, group, func(w *worker, lo, hi int) {
 		if first, _ := w.share(c.Rows); lo == first {
@@ -156,13 +166,31 @@ func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial
 
 // storeWeightGradient writes the result of backwardInParts.
 func (b *block) storeWeightGradient(c *call, sum []float32) {
-	b.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
+	if sum != nil {
+		b.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
+	}
 }
 
-// store writes one element of a parameter's gradient.
-func (c *call) store(gradient *float32, value float64) {
-	if c.Accumulate {
-		value += float64(*gradient)
+// storeTransposed is storeWeightGradient for a sum with a row for each member of a patch.
+func (b *block) storeTransposed(c *call, sum []float32) {
+	if sum == nil {
+		return
 	}
-	*gradient = float32(value)
+	size := b.PatchSize()
+	b.team.spread(b.Outputs, lineValues, func(w *worker, lo, hi int) {
+		rows := w.staging.take(lineValues * size)[:(hi-lo)*size]
+		w.Transpose(&kernel.Block{Out: rows, OutStride: size, In: sum[lo:], InStride: b.Outputs, Rows: size, Cols: hi - lo})
+		w.put(c.dWeight[lo*size:], rows, c.gradientMode())
+	})
+}
+
+// store writes one element of a parameter's gradient, if that is wanted.
+func (c *call) store(gradient []float32, i int, value float64) {
+	if gradient == nil {
+		return
+	}
+	if c.Accumulate {
+		value += float64(gradient[i])
+	}
+	gradient[i] = float32(value)
 }

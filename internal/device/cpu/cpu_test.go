@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -21,20 +21,20 @@ func open(t testing.TB, isa kernel.Set, threads int) *Device {
 	return d
 }
 
-// Package program runs the same checks on the best set. Here they get more threads than they have samples.
-func TestOtherInstructionSets(t *testing.T) {
+// Package program runs the same checks on the best set. Here the next best gets them, with more threads than
+// they have samples. Without AVX-512 that is the plain Go set, which is spared the slow checks.
+func TestNextInstructionSet(t *testing.T) {
 	sets := kernel.Available()
-	for _, isa := range sets[min(1, len(sets)-1) : len(sets)-1] {
-		for i, c := range devicetest.Checks() {
-			t.Run(isa.String()+"/"+c.Name, func(t *testing.T) {
-				if testing.Short() {
-					t.Skip("slow")
-				}
-				if err := c.Run(open(t, isa, []int{1, 7, 2}[i%3])); err != nil {
-					t.Fatal(err)
-				}
-			})
+	isa := sets[max(len(sets)-2, 0)]
+	for i, c := range devicetest.Checks() {
+		if testing.Short() && i%8 > 0 || c.Slow && isa == kernel.Plain {
+			continue
 		}
+		t.Run(isa.String()+"/"+c.Name, func(t *testing.T) {
+			if err := c.Run(open(t, isa, []int{1, 7, 2}[i%3])); err != nil {
+				t.Fatal(err)
+			}
+		})
 	}
 }
 
@@ -79,8 +79,9 @@ func TestOutOfMemoryReportsTheWholeNeed(t *testing.T) {
 	d := open(t, kernel.Plain, 1)
 	d.budget = 1000
 	small, huge := d.New(10), d.New(1<<40)
-	layer := d.Layer(device.Spec{In: data.Shape{Channels: 1, Height: 2, Width: 2}, MaxRows: 5, Pool: 2})
-	layer.Forward(device.Pass{Rows: 5}, &device.Tensors{X: huge, Y: small})
+	pool := op.MaxPool{Window: op.Window{Height: 2, Width: 2, Stride: 2}}
+	layer := d.Layer(device.Spec{Op: pool, In: []device.Operand{batch(1, 2)}, Result: batch(1, 1), MaxRows: 5})
+	layer.Forward(device.Pass{Rows: 5}, &device.Tensors{In: []vec.Vector{huge}, Out: small})
 	d.Combine(huge, nil, nil)
 
 	var short *vec.OutOfMemoryError

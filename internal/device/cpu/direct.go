@@ -74,24 +74,20 @@ func (d *directConv) forward(c *call) {
 }
 
 func (d *directConv) backward(c *call) {
-	transposed := d.backwardInParts(c, d.group, func(w *worker, partial []float32, lo, hi int) {
+	d.storeTransposed(c, d.backwardInParts(c, d.group, func(w *worker, partial []float32, lo, hi int) {
 		dMid := d.unpool(w, c, lo, hi)
-		d.weightGradient(w, partial, d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), dMid)
-		if d.InputGradient {
-			d.inputGradient(w, d.inputs(c.dx, lo, hi), dMid, c.weight)
+		if partial != nil {
+			d.addWeightGradient(w, partial, d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), dMid)
 		}
-	})
-	size := d.PatchSize()
-	d.team.spread(d.Outputs, lineValues, func(w *worker, lo, hi int) {
-		rows := w.staging.take(lineValues * size)[:(hi-lo)*size]
-		w.Transpose(&kernel.Block{Out: rows, OutStride: size, In: transposed[lo:], InStride: d.Outputs, Rows: size, Cols: hi - lo})
-		w.put(c.dWeight[lo*size:], rows, c.gradientMode())
-	})
+		if d.inputGradient {
+			d.addInputGradient(w, d.inputs(c.dx, lo, hi), dMid, c.weight)
+		}
+	}))
 }
 
-// weightGradient is the forward product with its roles swapped: a row for each member of a patch, summed
+// addWeightGradient is the forward product with its roles swapped: a row for each member of a patch, summed
 // over positions. So partial is (patch, oc).
-func (d *directConv) weightGradient(w *worker, partial, x, dMid []float32) {
+func (d *directConv) addWeightGradient(w *worker, partial, x, dMid []float32) {
 	band := max(sparseValues/(d.mid.Width*d.Outputs), ceilDiv(groupPositions, d.mid.Width))
 	band = even(d.mid.Height, band, 1)
 	for n := range len(dMid) / d.mid.Size() {
@@ -105,8 +101,8 @@ func (d *directConv) weightGradient(w *worker, partial, x, dMid []float32) {
 	}
 }
 
-// inputGradient finds the gradients of a band of patches, and adds each to its place.
-func (d *directConv) inputGradient(w *worker, dx, dMid, weights []float32) {
+// addInputGradient finds the gradients of a band of patches, and adds each to its place.
+func (d *directConv) addInputGradient(w *worker, dx, dMid, weights []float32) {
 	canvas := d.frame.canvas(&w.dPadded, dx)
 	clear(canvas)
 	size, width := d.PatchSize(), d.mid.Width

@@ -11,6 +11,11 @@ type frame struct {
 	margin       int
 }
 
+// paddedFrame has the same margin on every side.
+func paddedFrame(in data.Shape, margin int) frame {
+	return frame{in, data.Shape{Channels: in.Channels, Height: in.Height + 2*margin, Width: in.Width + 2*margin}, margin}
+}
+
 func (f frame) isTight() bool { return f.inner == f.outer }
 
 // pitch is the distance between rows of the larger image.
@@ -23,9 +28,13 @@ func (f frame) around(w *worker, room *scratch, x []float32) []float32 {
 	if f.isTight() {
 		return x
 	}
-	n, row := len(x)/f.inner.Size(), f.inner.Width*f.inner.Channels
-	framed := room.zeros(n * f.outer.Size())
-	for i := range n {
+	return f.paste(w, room.zeros(len(x)/f.inner.Size()*f.outer.Size()), x)
+}
+
+// paste puts the images of x in frames that have their margins already, and returns those.
+func (f frame) paste(w *worker, framed, x []float32) []float32 {
+	row := f.inner.Width * f.inner.Channels
+	for i := range len(x) / f.inner.Size() {
 		w.Copy(&kernel.Block{
 			Out: framed[i*f.outer.Size()+f.origin():], OutStride: f.pitch(),
 			In: x[i*f.inner.Size():], InStride: row, Rows: f.inner.Height, Cols: row,

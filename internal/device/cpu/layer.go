@@ -3,14 +3,17 @@ package cpu
 import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/vec"
 )
 
-// call is a device.Pass with its tensors as slices.
+// call is a device.Pass with its tensors as slices. A gradient that is not wanted is nil.
 type call struct {
 	device.Pass
+	in, dIn                      [][]float32
 	x, y, dy, dx                 []float32
-	weight, bias, dWeight, dBias []float32
-	running, observed            []float32
+	weight, bias, dWeight, dBias []float32 // operands 1 and 2, if there are so many
+	observed                     []float32
 }
 
 // gradientMode is how the call writes dWeight and dBias.
@@ -23,22 +26,54 @@ type layer struct {
 	call              call
 }
 
+// planner returns the function that prepares an op's kernels, or nil if there are none.
+func planner(o op.Op) func(*Device, device.Spec) (forward, backward func(*call)) {
+	switch o.(type) {
+	case op.Conv:
+		return planConv
+	case op.BatchNorm:
+		return planBatchNorm
+	case op.GroupNorm:
+		return planGroupNorm
+	case op.MaxPool, op.AvgPool:
+		return planPool
+	case op.Dropout:
+		return planDropout
+	case *op.Activation:
+		return planActivation
+	case op.Concat:
+		return planConcat
+	case op.CrossEntropy:
+		return planCrossEntropy
+	case op.Huber:
+		return planHuber
+	case op.Map:
+		return planMap
+	case op.Strided:
+		return planStrided
+	case op.Reduce:
+		return planReduce
+	}
+	return nil
+}
+
+// Fuse implements device.Device.
+func (d *Device) Fuse(chain []op.Op) int {
+	switch chain[0].(type) {
+	case op.Conv, op.BatchNorm:
+		_, n := device.MatchEpilogue(chain[1:])
+		return 1 + n
+	}
+	if planner(chain[0]) == nil {
+		return 0
+	}
+	return 1
+}
+
 // Layer implements device.Device.
 func (d *Device) Layer(spec device.Spec) device.Layer {
-	l, b := &layer{device: d}, newBlock(d, spec)
-	switch spec.Op {
-	case device.Conv:
-		l.forward, l.backward = planConv(b)
-	case device.BatchNorm:
-		n := newBatchNorm(b)
-		l.forward, l.backward = n.forward, n.backward
-	case device.AvgPool:
-		l.forward, l.backward = b.averageForward, b.averageBackward
-	case device.Dropout:
-		l.forward, l.backward = b.dropForward, b.dropBackward
-	case device.Identity:
-		l.forward, l.backward = b.identityForward, b.identityBackward
-	}
+	l := &layer{device: d}
+	l.forward, l.backward = planner(spec.Op)(d, spec)
 	return l
 }
 
@@ -49,24 +84,43 @@ func (l *layer) run(direction func(*call), pass device.Pass, t *device.Tensors) 
 	if l.device.failed() {
 		return
 	}
-	l.call = call{
-		Pass: pass, x: floats(t.X), y: floats(t.Y), dy: floats(t.DY), dx: floats(t.DX),
-		weight: floats(t.Weight), bias: floats(t.Bias), dWeight: floats(t.DWeight), dBias: floats(t.DBias),
-		running: floats(t.Running), observed: floats(t.Observed),
+	c := &l.call
+	c.Pass, c.in, c.dIn = pass, operands(c.in, t.In), operands(c.dIn, t.DIn)
+	c.x, c.weight, c.bias, c.dx, c.dWeight, c.dBias = c.in[0], c.in[1], c.in[2], c.dIn[0], c.dIn[1], c.dIn[2]
+	c.y, c.dy, c.observed = floats(t.Out), floats(t.DOut), floats(t.Observed)
+	direction(c)
+}
+
+// operands fills room with the vectors' elements, and nils up to three.
+func operands(room [][]float32, vectors []vec.Vector) [][]float32 {
+	room = room[:0]
+	for _, v := range vectors {
+		room = append(room, floats(v))
 	}
-	direction(&l.call)
+	for len(room) < 3 {
+		room = append(room, nil)
+	}
+	return room
 }
 
 // planConv picks the cheapest ways through a convolution.
-func planConv(b *block) (forward, backward func(*call)) {
-	if b.IsLinear() && b.Outputs*b.PatchSize() <= fewWeights {
+func planConv(d *Device, spec device.Spec) (forward, backward func(*call)) {
+	b := newBlock(d, spec, spec.Conv())
+	if b.IsLinear() && b.Outputs*b.PatchSize() <= fewWeights && b.weightGradient {
 		return b.linearForward, b.smallLinearBackward
 	}
 	if b.IsLinear() {
 		return b.linearForward, b.linearBackward
 	}
 	patches := newPatches(b)
-	if suitsWinograd(b.Spec) {
+	if b.Groups > 1 && b.Groups == b.In.Channels && b.Groups == b.Outputs {
+		depthwise := newDepthwiseConv(patches)
+		return depthwise.forward, depthwise.backward
+	}
+	if b.Groups > 1 {
+		return patches.groupedForward, patches.groupedBackward
+	}
+	if suitsWinograd(b.Conv) {
 		w := newWinograd(b)
 		if !suitsSparse(b, w.saving()) {
 			return w.forward, w.backward

@@ -6,24 +6,38 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
+func batch(channels, side int) device.Operand {
+	return device.Operand{Shape: data.Shape{Channels: channels, Height: side, Width: side}, Batch: true, Gradient: channels > 3}
+}
+
+func parameter(channels, side int) device.Operand {
+	return device.Operand{Shape: batch(channels, side).Shape, Gradient: true}
+}
+
+func epilogue(pool int) []op.Op {
+	return []op.Op{op.ActivationNamed("relu"), op.MaxPool{Window: op.Window{Height: pool, Width: pool, Stride: pool}}}[:min(pool+1, 2)]
+}
+
 func conv(side, in, out, kernel, stride, padding, pool int) device.Spec {
 	spec := device.Spec{
-		Op: device.Conv, In: data.Shape{Channels: in, Height: side, Width: side}, Outputs: out,
-		KernelH: kernel, KernelW: kernel, Stride: stride, Padding: padding, Pool: pool, InputGradient: in > 3,
+		Op: op.Conv{Stride: stride, Padding: padding}, Result: batch(out, (side+2*padding-kernel)/stride+1),
+		In: []device.Operand{batch(in, side), parameter(in, kernel), parameter(out, 1)},
 	}
 	if pool > 0 {
-		spec.Activation = device.ReLU
+		spec.Epilogue = epilogue(pool)
 	}
 	return spec
 }
 
 func norm(side, channels, pool int) device.Spec {
+	each := parameter(channels, 1)
 	return device.Spec{
-		Op: device.BatchNorm, In: data.Shape{Channels: channels, Height: side, Width: side},
-		Pool: pool, Activation: device.ReLU, InputGradient: true,
+		Op: op.BatchNorm{Training: true}, Result: batch(channels, side), Epilogue: epilogue(pool),
+		In: []device.Operand{batch(channels, side), each, each, each, each},
 	}
 }
 
@@ -53,12 +67,15 @@ func BenchmarkLayers(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			d, spec := New(1), c.spec
 			spec.MaxRows = rows
-			in, out, channels := rows*spec.In.Size(), rows*spec.Out().Size(), spec.Out().Channels
-			weights := channels * max(spec.PatchSize(), 1)
+			out := spec.Result.Len(rows)
 			layer, pass := d.Layer(spec), device.Pass{Rows: rows, Training: true}
-			t := &device.Tensors{
-				X: random(d, in), Y: d.New(out), DY: random(d, out), DX: d.New(in),
-				Weight: random(d, weights), Bias: random(d, channels), DWeight: d.New(weights), DBias: d.New(channels),
+			t := &device.Tensors{Out: d.New(out), DOut: random(d, out)}
+			for i, in := range spec.In {
+				n := in.Len(rows)
+				if _, ok := spec.Op.(op.Conv); ok && i == 1 {
+					n *= spec.Result.Shape.Channels
+				}
+				t.In, t.DIn = append(t.In, random(d, n)), append(t.DIn, d.New(n))
 			}
 			for i, direction := range []func(device.Pass, *device.Tensors){layer.Forward, layer.Backward} {
 				direction(pass, t)

@@ -1,7 +1,6 @@
 package cpu
 
 import (
-	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 )
 
@@ -10,7 +9,7 @@ func (b *block) linearForward(c *call) {
 	b.team.multiply(product{
 		m: c.Rows, n: out, k: in, a: rowsOf(c.x, in), b: rowsOf(c.weight, in).transpose(), c: rowsOf(c.y, out), bias: c.bias,
 	})
-	if b.Activation != device.Linear || b.Pool > 0 {
+	if b.Activation != nil || b.Pool > 0 {
 		b.team.spread(c.Rows, b.group, func(w *worker, lo, hi int) { b.finish(w, c, b.outputs(c.y, lo, hi), nil, lo, hi) })
 	}
 }
@@ -19,10 +18,12 @@ func (b *block) linearBackward(c *call) {
 	in, out := b.In.Size(), b.Outputs
 	b.biasBackward(c, ceilDiv(groupValues, out), nil)
 	dy := rowsOf(c.dy, out)
-	b.team.multiply(product{
-		m: out, n: in, k: c.Rows, a: dy.transpose(), b: rowsOf(c.x, in), c: rowsOf(c.dWeight, in), mode: c.gradientMode(),
-	})
-	if b.InputGradient {
+	if b.weightGradient {
+		b.team.multiply(product{
+			m: out, n: in, k: c.Rows, a: dy.transpose(), b: rowsOf(c.x, in), c: rowsOf(c.dWeight, in), mode: c.gradientMode(),
+		})
+	}
+	if b.inputGradient {
 		b.team.multiply(product{m: c.Rows, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(c.dx, in)})
 	}
 }
@@ -35,7 +36,7 @@ func (b *block) smallLinearBackward(c *call) {
 		w.multiply(product{
 			m: out, n: in, k: hi - lo, a: dy.transpose(), b: rowsOf(b.inputs(c.x, lo, hi), in), c: rowsOf(partial, in), mode: kernel.Accumulate,
 		})
-		if b.InputGradient {
+		if b.inputGradient {
 			w.multiply(product{m: hi - lo, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(b.inputs(c.dx, lo, hi), in)})
 		}
 	}))

@@ -3,8 +3,8 @@ package cpu
 import (
 	"math"
 
-	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
 // sparseConv is the backward pass of a convolution that max pooling follows. Only each window's winner has a
@@ -22,10 +22,10 @@ func suitsSparse(b *block, saving float64) bool {
 	lanes := b.isa.Lanes()
 	dense := multiplyAdd * float64(b.Pool*b.Pool*b.PatchSize()*ceilDiv(b.Outputs, lanes)) / float64(b.Outputs) / saving
 	terms := 1.5 * multiplyAdd * float64(b.KernelH*ceilDiv(b.KernelW*b.In.Channels, lanes))
-	if b.Activation == device.ReLU {
+	if b.Activation == op.ActivationNamed("relu") {
 		terms *= 0.7
 	}
-	return listing+terms < dense
+	return b.weightGradient && listing+terms < dense
 }
 
 func newSparseConv(p patches) *sparseConv {
@@ -39,13 +39,13 @@ func newSparseConv(p patches) *sparseConv {
 
 func (s *sparseConv) backward(c *call) {
 	sum := s.backwardInParts(c, s.group, func(w *worker, partial []float32, lo, hi int) {
-		dy, winners := s.outputs(c.dy, lo, hi), samples(s.winners, s.out.Size(), lo, hi)
+		dy, winners := s.outputs(c.dy, lo, hi), samples(s.argmax, s.out.Size(), lo, hi)
 		s.listByOutput(w, dy, winners)
 		w.Sparse(&kernel.Sparse{
 			Rows: w.rows, Entries: w.entries, Runs: s.KernelH, Cols: s.run,
 			B: s.frame.around(w, &w.padded, s.inputs(c.x, lo, hi)), BStride: s.frame.pitch(), C: partial, CStride: s.run,
 		})
-		if !s.InputGradient {
+		if !s.inputGradient {
 			return
 		}
 		dx := s.inputs(c.dx, lo, hi)

@@ -105,6 +105,15 @@ func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
 	})
 }
 
+// shareRows is sweep for n rows of so many elements.
+func (t *team) shareRows(n, size int, part func(w *worker, lo, hi int)) {
+	if n == 1 || n*size <= shortSweep {
+		part(t.workers[0], 0, n)
+		return
+	}
+	t.spread(n, n, part)
+}
+
 func (t *team) attempt(w *worker, round int64) {
 	if w.begun.Load() == round-1 && w.begun.CompareAndSwap(round-1, round) {
 		defer t.finishPart()

@@ -20,9 +20,9 @@ type winograd struct {
 // winogradPlanes is the room for a chunk of samples.
 type winogradPlanes struct{ inputs, outputs, dWeights scratch }
 
-func suitsWinograd(s device.Spec) bool {
+func suitsWinograd(s device.Conv) bool {
 	return s.Stride == 1 && s.KernelH == s.KernelW && s.KernelH >= 3 && s.KernelH <= 5 &&
-		s.In.Channels >= 16 && s.Outputs >= 16 && positions(s.Mid()) >= 4
+		s.In.Channels >= 16 && s.Out.Channels >= 16 && positions(s.Out) >= 4
 }
 
 func newWinograd(b *block) *winograd {
@@ -150,25 +150,31 @@ func (g *winograd) backward(c *call) {
 	for first, n := 0, g.sharedChunk(c.Rows); first < c.Rows; first += n {
 		g.backwardChunk(c, dWeights, first, min(n, c.Rows-first))
 	}
-	g.eachOutput(func(w *worker, oc int) {
-		g.weight.synthesise(w, c.dWeight[oc*g.PatchSize():], dWeights, oc, c.gradientMode())
-	})
+	if g.weightGradient {
+		g.eachOutput(func(w *worker, oc int) {
+			g.weight.synthesise(w, c.dWeight[oc*g.PatchSize():], dWeights, oc, c.gradientMode())
+		})
+	}
 }
 
 func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
 	ic, oc, tiles := g.In.Channels, g.Outputs, n*g.tiles
 	inputs, dOutputs := g.planesIn(&g.shared.inputs, n, ic), g.planesIn(&g.shared.outputs, n, oc)
 	g.team.forEach(n, func(w *worker, i int) {
-		g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1))
+		if g.weightGradient {
+			g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1))
+		}
 		g.output.analyse(w, dOutputs, i, g.outFrame.around(w, &w.padded, g.unpool(w, c, first+i, first+i+1)))
 	})
-	g.eachPlane(g.team, func(i int) product {
-		return product{
-			m: oc, n: ic, k: tiles, a: dOutputs.plane(i, oc).transpose(), b: inputs.plane(i, ic), c: dWeights.plane(i, ic),
-			mode: kernel.AccumulateIf(first > 0),
-		}
-	})
-	if !g.InputGradient {
+	if g.weightGradient {
+		g.eachPlane(g.team, func(i int) product {
+			return product{
+				m: oc, n: ic, k: tiles, a: dOutputs.plane(i, oc).transpose(), b: inputs.plane(i, ic), c: dWeights.plane(i, ic),
+				mode: kernel.AccumulateIf(first > 0),
+			}
+		})
+	}
+	if !g.inputGradient {
 		return
 	}
 	dInputs := inputs

@@ -3,7 +3,6 @@ package cpu
 import (
 	"sync/atomic"
 
-	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 )
 
@@ -28,7 +27,7 @@ type worker struct {
 	entries          []kernel.Entry
 	rows             []kernel.SparseRow
 	dots             []float64
-	score            device.Score
+	mapping          kernel.Mapping
 }
 
 func newWorker(isa kernel.Set, index, count int) *worker {

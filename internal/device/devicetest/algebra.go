@@ -86,22 +86,31 @@ func checkInvert(dev device.Device) (err error) {
 }
 
 func checkPatches(dev device.Device) error {
+	plain := device.Conv{In: shape(4, 5, 4), Out: shape(2, 3, 3), KernelH: 3, KernelW: 2, Stride: 2, Padding: 1, Groups: 1, Biased: true}
+	grouped, bare := plain, plain
+	grouped.Groups, bare.Biased = 2, false
+	return errors.Join(checkPatchesOf(dev, plain), checkPatchesOf(dev, grouped), checkPatchesOf(dev, bare))
+}
+
+func checkPatchesOf(dev device.Device, conv device.Conv) error {
 	const rows = 3
-	spec := device.Spec{Op: device.Conv, In: shape(2, 5, 4), Outputs: 1, KernelH: 3, KernelW: 2, Stride: 2, Padding: 1}
-	x := randomDense(5, rows*spec.In.Height*spec.In.Width, spec.In.Channels)
+	x, channels := randomDense(5, rows*conv.In.Height*conv.In.Width, conv.In.Channels), conv.In.Channels/conv.Groups
 	var want []float64
-	for patch := range rows * 3 * 3 {
-		for member := range spec.KernelH * spec.KernelW {
+	for i := range rows * 3 * 3 * conv.Groups {
+		patch, group := i/conv.Groups, i%conv.Groups
+		for member := range conv.KernelH * conv.KernelW {
 			n, h, w := patch/9, patch/3%3*2-1+member/2, patch%3*2-1+member%2
-			if h < 0 || h >= spec.In.Height || w < 0 || w >= spec.In.Width {
-				want = append(want, 0, 0)
+			if h < 0 || h >= conv.In.Height || w < 0 || w >= conv.In.Width {
+				want = append(want, make([]float64, channels)...)
 			} else {
-				want = append(want, x.RawRowView((n*spec.In.Height+h)*spec.In.Width+w)...)
+				want = append(want, x.RawRowView((n*conv.In.Height+h)*conv.In.Width + w)[group*channels:][:channels]...)
 			}
 		}
-		want = append(want, 1)
+		if conv.Biased {
+			want = append(want, 1)
+		}
 	}
 	got := upload(dev, slices.Repeat([]float64{guardValue}, len(want)+1))
-	dev.Patches(got.Slice(0, len(want)), upload(dev, x.RawMatrix().Data), spec, rows)
+	dev.Patches(got.Slice(0, len(want)), upload(dev, x.RawMatrix().Data), conv, rows)
 	return expect(dev, "patches", got, append(want, guardValue), 1e-7)
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func cases() []tapeCase {
-	return slices.Concat(linearCases(), convCases(), wideConvCases(), fusionCases(), batchCases())
+	return slices.Concat(linearCases(), convCases(), wideConvCases(), fusionCases(), batchCases(), layerCases(), graphCases(), frozenCases(), customCases())
 }
 
 func shape(channels, height, width int) data.Shape {

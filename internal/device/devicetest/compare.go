@@ -18,6 +18,10 @@ type tapeCase struct {
 	input  data.Shape
 	layers []nn.Layer
 
+	loss    nn.Loss
+	targets int // numbers to predict; 0 for classes
+	frozen  []string
+
 	segments    []int // their sizes
 	microBatch  int   // 0 leaves it to the device
 	values      bool  // the set holds Values, not Pixels
@@ -42,6 +46,9 @@ search:
 		if c.values {
 			replacePixels(set, seed)
 		}
+		if c.targets > 0 {
+			replaceLabels(set, c.targets, seed)
+		}
 		rows := wholeSet(set).rows
 		slices.Reverse(rows)
 		var batches []batch
@@ -58,11 +65,20 @@ search:
 		}
 		return batches, nil
 	}
-	return nil, errors.New("the case is too large: all its inputs come near a tie")
+	return nil, ErrNearTie
 }
+
+// ErrNearTie is the error of a case that is too large to be checked.
+var ErrNearTie = errors.New("all its inputs come near a tie")
 
 func (c tapeCase) check(dev device.Device) error {
 	net, err := nn.Sequential(c.input, c.layers...)
+	if err == nil {
+		net, err = net.WithLoss(c.loss)
+	}
+	if err == nil {
+		net, err = net.Freeze(c.frozen...)
+	}
 	if err != nil {
 		return err
 	}
@@ -89,8 +105,9 @@ func (c tapeCase) check(dev device.Device) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(
-		r.checkMeasures(evaluation.loss(), evaluation.accuracy()),
+	outputs, err := r.checkEvaluation(evaluation.loss())
+	return errors.Join(err,
+		within("output", outputs, evaluation.logits(), tolerance*largest(evaluation.logits())),
 		c.checkTraining(r, net, batches, segments),
 		checkRepeatable(r, segments))
 }
@@ -129,14 +146,14 @@ func (t *tape) addPenalty(l2 float64) (penalty float64) {
 	return penalty
 }
 
-// moveStatistics adds a segment's share of the statistics after a step to running.
-func (t *tape) moveStatistics(running state, share float64) {
+// moveStatistics adds a segment's fraction of the statistics after a step to running.
+func (t *tape) moveStatistics(running state, fraction float64) {
 	for name, observed := range t.observed() {
 		if running[name] == nil {
 			running[name] = make([]float64, len(observed))
 		}
 		for i, v := range observed {
-			running[name][i] += share * (0.9*t.initial[name][i] + 0.1*v)
+			running[name][i] += fraction * (0.9*t.initial[name][i] + 0.1*v)
 		}
 	}
 }

@@ -1,7 +1,7 @@
 // Package devicetest holds the checks that every device must pass. They return errors and need no files, so
 // they run in a binary as well as in a test.
 //
-// A device is compared with Gorgonia's tape machine in float64 (cases.go), with results stored from PyTorch
+// A device is compared with Gorgonia's tape machine in float64 (cases.go, graphs.go), with results stored from PyTorch
 // (pytorch.go), and with the wording of its contract (space.go, contract.go).
 package devicetest
 
@@ -26,7 +26,8 @@ func Checks() []Check {
 		{Name: "matrix products", Run: checkMultiply},
 		{Name: "inverses", Run: checkInvert},
 		{Name: "patches", Run: checkPatches},
-		{Name: "score", Run: checkScore},
+		{Name: "cross-entropy", Run: checkCrossEntropy},
+		{Name: "elementwise ops", Run: checkMaps},
 		{Name: "pooling ties", Run: checkPoolingTies},
 		{Name: "extreme activations", Run: checkExtremeActivations},
 	}

@@ -40,7 +40,7 @@ func TestTapeMatchesPyTorch(t *testing.T) {
 				want.Gradients.compare("gradient", training.gradients, stored),
 				want.Statistics.compare("statistic", running, stored),
 				near("evaluation loss", evaluation.loss(), want.EvalLoss, 1e-12),
-				near("accuracy", evaluation.accuracy(), want.EvalAccuracy, 1e-12),
+				near("accuracy", accuracy(evaluation.logits(), b.set.Labels), want.EvalAccuracy, 1e-12),
 			); err != nil {
 				t.Error(err)
 			}

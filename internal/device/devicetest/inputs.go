@@ -27,7 +27,7 @@ func formulaTensor(name string, shape []int) []float64 {
 		size *= side
 	}
 	seed, values := uint64(crc32.ChecksumIEEE([]byte(name))), make([]float64, size)
-	_, kind, _ := strings.Cut(name, ".")
+	kind := name[strings.LastIndex(name, ".")+1:]
 	for i := range values {
 		v := uniform(seed, i)
 		switch {
@@ -124,6 +124,22 @@ func (b batch) labels() []int {
 		labels[i] = int(b.set.Labels[row])
 	}
 	return labels
+}
+
+func (b batch) targets() (targets []float64) {
+	width := len(b.set.Targets) / b.set.Len()
+	for _, row := range b.rows {
+		targets = append(targets, widen(b.set.Targets[int(row)*width:][:width])...)
+	}
+	return targets
+}
+
+// replaceLabels gives each sample so many numbers to predict.
+func replaceLabels(set *data.Set, width int, seed uint64) {
+	for i := range width * set.Len() {
+		set.Targets = append(set.Targets, float32(3*uniform(seed+1, i)))
+	}
+	set.Labels, set.Classes = nil, nil
 }
 
 func widen(values []float32) []float64 { return op.Convert[float64](values) }

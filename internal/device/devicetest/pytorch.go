@@ -130,7 +130,11 @@ func (t torchNetwork) check(dev device.Device) error {
 		return err
 	}
 	segments := []problem.Segment{r.segment(b)}
-	if err := errors.Join(r.checkMeasures(want.EvalLoss, want.EvalAccuracy), r.objective.Evaluate(r.w, segments)); err != nil {
+	outputs, err := r.checkEvaluation(want.EvalLoss)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(near("accuracy", accuracy(outputs, b.set.Labels), want.EvalAccuracy, 1e-12), r.objective.Evaluate(r.w, segments)); err != nil {
 		return err
 	}
 	got, err := r.export(segments[0].Gradient)

@@ -7,12 +7,15 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nlpodyssey/safetensors"
+
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 )
 
@@ -31,7 +34,7 @@ func newRig(dev device.Device, net *nn.Network, set *data.Set, options program.O
 	if err != nil {
 		return nil, err
 	}
-	objective, err := p.Bind(set)
+	objective, err := p.Bind(dataset.FromData(set))
 	if err != nil {
 		return nil, err
 	}
@@ -47,8 +50,8 @@ func (r *rig) loadFormula() error {
 		return err
 	}
 	for i, t := range tensors {
-		if !t.Integer {
-			tensors[i].Values = op.Convert[float32](formulaTensor(t.Name, t.Shape))
+		if t.Type == safetensors.F32 {
+			tensors[i] = weights.New(t.Name, t.Shape, formulaTensor(t.Name, t.Shape))
 		}
 	}
 	return r.program.Import(r.w, tensors)
@@ -59,7 +62,7 @@ func (r *rig) export(v vec.Vector) (state, error) {
 	tensors, err := r.program.Export(v)
 	named := state{}
 	for _, t := range tensors {
-		named[t.Name] = widen(t.Values)
+		named[t.Name] = t.Values()
 	}
 	return named, err
 }
@@ -69,13 +72,21 @@ func (r *rig) segment(b batch) problem.Segment {
 	return problem.Segment{Rows: b.rows, Draw: b.draw, Gradient: upload(r.dev, slices.Repeat([]float64{math.NaN()}, r.w.Len))}
 }
 
-// checkMeasures compares the loss and the accuracy in evaluation mode.
-func (r *rig) checkMeasures(loss, accuracy float64) error {
-	got, err := r.objective.Measure(context.Background(), r.w)
-	if err != nil {
-		return err
+// checkEvaluation compares the loss in evaluation mode, and returns the outputs.
+func (r *rig) checkEvaluation(want float64) (outputs []float64, err error) {
+	loss, _, err := r.objective.Measure(context.Background(), r.w, func(_ int, part []float32) { outputs = append(outputs, widen(part)...) })
+	return outputs, errors.Join(err, near("evaluation loss", loss, want, tolerance))
+}
+
+// accuracy is the fraction of samples whose first largest output is their label's.
+func accuracy(outputs []float64, labels []int32) float64 {
+	correct := 0
+	for i, row := range slices.Collect(slices.Chunk(outputs, len(outputs)/len(labels))) {
+		if slices.Index(row, slices.Max(row)) == int(labels[i]) {
+			correct++
+		}
 	}
-	return errors.Join(near("evaluation loss", got.Loss, loss, tolerance), near("accuracy", got.Accuracy, accuracy, 1e-12))
+	return float64(correct) / float64(len(labels))
 }
 
 // compareStates checks every tensor of want, each against its own largest entry.

@@ -8,8 +8,8 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/nn"
 )
 
@@ -45,15 +45,19 @@ func runTape(net *nn.Network, b batch, mode tapeMode) (*tape, error) {
 		}
 	}
 	t := &tape{Graph: g, gradients: state{}, initial: state{}}
-	err = errors.Join(let(g.Input, b.inputs()), let(g.Labels, b.labels()))
-	for _, node := range slices.Concat(g.Parameters, g.Statistics) {
+	if err = let(g.Input, b.inputs()); b.set.Targets == nil {
+		err = errors.Join(err, let(g.Labels, b.labels()))
+	} else {
+		err = errors.Join(err, let(g.Labels, b.targets()))
+	}
+	for _, node := range slices.Concat(g.Parameters, g.Statistics, g.Frozen) {
 		t.initial[node.Name()] = formulaTensor(node.Name(), node.Shape())
 		err = errors.Join(err, let(node, t.initial[node.Name()]))
 	}
 	if err != nil {
 		return nil, err
 	}
-	machine := gorgonia.NewTapeMachine(g.Expr)
+	machine := gorgonia.NewTapeMachine(g.Expr, gorgonia.TraceExec()) // else stock ops overwrite the values of their operands
 	if err := errors.Join(machine.RunAll(), machine.Close()); err != nil {
 		return nil, err
 	}
@@ -64,6 +68,9 @@ func runTape(net *nn.Network, b batch, mode tapeMode) (*tape, error) {
 }
 
 func let[T int | float64](node *gorgonia.Node, values []T) error {
+	if node.IsScalar() {
+		return gorgonia.Let(node, values[0])
+	}
 	return gorgonia.Let(node, tensor.New(tensor.WithShape(node.Shape()...), tensor.WithBacking(values)))
 }
 
@@ -71,21 +78,11 @@ func (t *tape) loss() float64 { return op.Elements(t.Loss.Value())[0] }
 
 func (t *tape) logits() []float64 { return op.Elements(t.Logits.Value()) }
 
-func (t *tape) accuracy() float64 {
-	labels, hits := op.Elements(t.Labels.Value()), 0
-	for i, logits := range slices.Collect(slices.Chunk(t.logits(), t.Logits.Shape()[1])) {
-		if slices.Index(logits, slices.Max(logits)) == int(labels[i]) {
-			hits++
-		}
-	}
-	return float64(hits) / float64(len(labels))
-}
-
 // eachFunction visits the graph's forward nodes.
 func (t *tape) eachFunction(visit func(f op.Function, operands gorgonia.Nodes)) {
 	for _, node := range t.Expr.AllNodes() {
 		if forward, ok := node.Op().(*op.Forward); ok {
-			visit(forward.Function, program.Operands(t.Expr, node))
+			visit(forward.Function, graph.Operands(node))
 		}
 	}
 }
@@ -94,7 +91,7 @@ func (t *tape) eachFunction(visit func(f op.Function, operands gorgonia.Nodes)) 
 func (t *tape) observed() state {
 	observed := state{}
 	t.eachFunction(func(f op.Function, operands gorgonia.Nodes) {
-		if _, ok := f.(op.BatchNorm); ok {
+		if norm, ok := f.(op.BatchNorm); ok && norm.Training {
 			observed[operands[3].Name()], observed[operands[4].Name()] = op.Observe(operands[0].Value())
 		}
 	})
@@ -110,10 +107,12 @@ func (t *tape) margin() float64 {
 		x := op.Elements(operands[0].Value())
 		var gaps []float64
 		switch f := f.(type) {
-		case op.ReLU:
-			gaps = x
+		case *op.Activation:
+			if f.Name() == "relu" {
+				gaps = x
+			}
 		case op.MaxPool:
-			gaps = f.Leads(operands[0].Value())
+			gaps = f.Gaps(operands[0].Value())
 		}
 		scale := largest(x)
 		for _, gap := range gaps {

@@ -52,6 +52,14 @@ func SampleShape(shape tensor.Shape) data.Shape {
 	return data.Shape{Channels: sides[0], Height: sides[1], Width: sides[2]}
 }
 
+// eachChannel visits every index i of a batch with its channel c.
+func eachChannel(batch array, visit func(c, i int)) {
+	_, channels, height, width := batch.dims()
+	for i := range batch.at {
+		visit(i/(height*width)%channels, i)
+	}
+}
+
 // ChannelsLast returns where a device keeps element i of a row-major tensor whose rows have the given shape.
 func ChannelsLast(row data.Shape, i int) int {
 	positions, within := row.Height*row.Width, i%row.Size()
@@ -80,7 +88,7 @@ func Elements(value gorgonia.Value) []float64 {
 }
 
 // Convert returns a copy of from with another element type.
-func Convert[To, From int | float32 | float64](from []From) []To {
+func Convert[To, From int | int32 | float32 | float64](from []From) []To {
 	to := make([]To, len(from))
 	for i, v := range from {
 		to[i] = To(v)

@@ -6,12 +6,21 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/data"
 )
 
+// NormEpsilon is added to the variance in every normalisation.
+const NormEpsilon = 1e-5
+
 // BatchNorm standardises each channel of x, then scales and shifts it. Its inputs are x, the scales, the shifts,
-// and the running means and variances, which stand in for the batch's own outside training.
+// and the running means and variances, which stand in for the batch's own outside training, and always in a frozen layer.
 type BatchNorm struct{ Training bool }
+
+// Name implements Op.
+func (BatchNorm) Name() string { return "batchnorm" }
+
+// Order implements Reordering.
+func (BatchNorm) Order(have data.Shape) (in, out data.Shape) { return have, have }
 
 func (BatchNorm) differentiable() int { return 3 }
 
@@ -55,7 +64,7 @@ func (f BatchNorm) standardise(in []array) (z, deviation []float64) {
 		mean, variance = moments(x, 0)
 	}
 	for _, v := range variance {
-		deviation = append(deviation, math.Sqrt(v+device.BatchNormEpsilon))
+		deviation = append(deviation, math.Sqrt(v+NormEpsilon))
 	}
 	z = make([]float64, len(x.at))
 	eachChannel(x, func(c, i int) { z[i] = (x.at[i] - mean[c]) / deviation[c] })

@@ -1,20 +1,40 @@
 package op
 
-import "gorgonia.org/tensor"
+import (
+	"gorgonia.org/tensor"
 
-// Conv is a cross-correlation of x (N, C, H, W) with weights (OC, C, KH, KW), plus a bias (OC).
-type Conv struct{ Stride, Padding int }
+	"github.com/nntrain/nntrain/data"
+)
+
+// Conv is a cross-correlation of x (N, C, H, W) with weights (OC, C/groups, KH, KW), plus a bias (OC) if there is
+// a third input. With x (N, C) and weights (OC, C) it is a linear layer.
+type Conv struct {
+	Stride, Padding int
+	ExtraPadding    int // below and to the right, which "same" needs for an even kernel
+}
+
+// Name implements Op.
+func (Conv) Name() string { return "conv" }
+
+// Order implements Reordering.
+func (Conv) Order(have data.Shape) (in, out data.Shape) { return have, data.Shape{} }
 
 func (Conv) differentiable() int { return 3 }
 
 func (f Conv) shape(in []tensor.Shape) tensor.Shape {
 	x, w := in[0], in[1]
-	return tensor.Shape{x[0], w[0], (x[2]+2*f.Padding-w[2])/f.Stride + 1, (x[3]+2*f.Padding-w[3])/f.Stride + 1}
+	y := tensor.Shape{x[0], w[0]}
+	for axis := 2; axis < len(x); axis++ {
+		y = append(y, (x[axis]+2*f.Padding+f.ExtraPadding-w[axis])/f.Stride+1)
+	}
+	return y
 }
 
 func (f Conv) forward(y array, in []array) {
-	x, w, bias := in[0].at, in[1].at, in[2].at
-	eachChannel(y, func(c, i int) { y.at[i] = bias[c] })
+	if len(in) > 2 {
+		eachChannel(y, func(c, i int) { y.at[i] = in[2].at[c] })
+	}
+	x, w := in[0].at, in[1].at
 	f.eachProduct(in[0], in[1], y, func(xi, wi, yi int) { y.at[yi] += x[xi] * w[wi] })
 }
 
@@ -33,36 +53,18 @@ func (f Conv) backward(d array, i int, in []array, dy array) {
 // eachProduct visits the indices of every term x[xi]·w[wi] of every y[yi].
 func (f Conv) eachProduct(x, w, y array, visit func(xi, wi, yi int)) {
 	_, channels, height, width := x.dims()
-	_, _, kernelH, kernelW := w.dims()
+	_, seen, kernelH, kernelW := w.dims()
 	_, outputs, outH, outW := y.dims()
 	for yi := range y.at {
 		n, o := yi/(outputs*outH*outW), yi/(outH*outW)%outputs
+		first := n*channels + o/(outputs/(channels/seen))*seen // of the group's planes
 		top, left := yi/outW%outH*f.Stride-f.Padding, yi%outW*f.Stride-f.Padding
 		for kh := max(0, -top); kh < min(kernelH, height-top); kh++ {
 			for kw := max(0, -left); kw < min(kernelW, width-left); kw++ {
-				for c := range channels {
-					visit(((n*channels+c)*height+top+kh)*width+left+kw, ((o*channels+c)*kernelH+kh)*kernelW+kw, yi)
+				for c := range seen {
+					visit(((first+c)*height+top+kh)*width+left+kw, ((o*seen+c)*kernelH+kh)*kernelW+kw, yi)
 				}
 			}
 		}
-	}
-}
-
-// Linear is x (N, C) times the transpose of weights (OC, C), plus a bias (OC): a convolution of single pixels.
-type Linear struct{}
-
-func (Linear) differentiable() int { return 3 }
-
-func (Linear) shape(in []tensor.Shape) tensor.Shape { return tensor.Shape{in[0][0], in[1][0]} }
-
-func (Linear) forward(y array, in []array) { Conv{Stride: 1}.forward(y, in) }
-
-func (Linear) backward(d array, i int, in []array, dy array) { Conv{Stride: 1}.backward(d, i, in, dy) }
-
-// eachChannel visits every index i of a batch with its channel c.
-func eachChannel(batch array, visit func(c, i int)) {
-	_, channels, height, width := batch.dims()
-	for i := range batch.at {
-		visit(i/(height*width)%channels, i)
 	}
 }

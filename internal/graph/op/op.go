@@ -1,6 +1,7 @@
-// Package op makes each layer of a network one coarse Gorgonia op that gorgonia.Grad can differentiate.
+// Package op declares what devices compute. A [Function] is a layer, with its shape rule and its derivative, as one
+// Gorgonia op that gorgonia.Grad can differentiate. Gorgonia's stock ops compile to the few in primitives.go.
 //
-// The ops also run on Gorgonia's own machines, as plain loops in PyTorch's layout (N, C, H, W) that compute in
+// Functions also run on Gorgonia's own machines, as plain loops in PyTorch's layout (N, C, H, W) that compute in
 // float64. They are slow on purpose: they are the reference that every device is held to.
 package op
 
@@ -13,14 +14,24 @@ import (
 	"github.com/chewxy/hm"
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
+
+	"github.com/nntrain/nntrain/data"
 )
 
-// Function is the mathematics of a layer. Its input 0 is the batch; any others are parameters or constants.
+// Op is something that a device may have a kernel for.
+type Op interface {
+	// Name is the op's kind, in messages and in the names of kernels.
+	Name() string
+}
+
+// Function is the mathematics of a layer. Its input 0 is a batch.
 type Function interface {
+	Op
+
 	// shape returns the shape of the output.
 	shape(in []tensor.Shape) tensor.Shape
 
-	// differentiable is the number of leading inputs that have a gradient.
+	// differentiable is how many leading inputs, at most, have a gradient.
 	differentiable() int
 
 	// forward fills y, which starts as zeros.
@@ -28,6 +39,14 @@ type Function interface {
 
 	// backward fills d, which starts as zeros, with the gradient for input i, given the output's.
 	backward(d array, i int, in []array, dy array)
+}
+
+// Reordering is a Function that can take flat features in the order in which a device has them after flattening an
+// image, channels last, so that flattening moves nothing. Its parameters are then stored in that order too.
+type Reordering interface {
+	// Order gives the layouts of the input and the output, when the input comes as an image of the given shape.
+	// The zero Shape is PyTorch's order.
+	Order(have data.Shape) (in, out data.Shape)
 }
 
 // Apply adds f(inputs) to the inputs' graph. The caller has checked that the shapes fit.
@@ -57,7 +76,7 @@ func (o *Forward) Do(values ...gorgonia.Value) (gorgonia.Value, error) {
 // DiffWRT tells which inputs have a gradient.
 func (o *Forward) DiffWRT(inputs int) []bool {
 	has := make([]bool, inputs)
-	for i := range o.Function.differentiable() {
+	for i := range min(o.Function.differentiable(), inputs) {
 		has[i] = true
 	}
 	return has
@@ -67,7 +86,7 @@ func (o *Forward) DiffWRT(inputs int) []bool {
 func (o *Forward) SymDiff(inputs gorgonia.Nodes, output, grad *gorgonia.Node) (gorgonia.Nodes, error) {
 	operands := slices.Concat(inputs, gorgonia.Nodes{output, grad})
 	gradients := make(gorgonia.Nodes, len(inputs))
-	for i := range o.Function.differentiable() {
+	for i := range min(o.Function.differentiable(), len(inputs)) {
 		s := signatureOf(operands)
 		s.out = s.in[i]
 		node, err := gorgonia.ApplyOp(&Gradient{signature: s, Function: o.Function, Input: i}, operands...)
@@ -79,7 +98,7 @@ func (o *Forward) SymDiff(inputs gorgonia.Nodes, output, grad *gorgonia.Node) (g
 	return gradients, nil
 }
 
-func (o *Forward) String() string { return fmt.Sprintf("%T%+v", o.Function, o.Function) }
+func (o *Forward) String() string { return fmt.Sprintf("%s%+v", o.Function.Name(), o.Function) }
 
 // WriteHash identifies the op to Gorgonia.
 func (o *Forward) WriteHash(h hash.Hash) { fmt.Fprint(h, o) }
@@ -107,7 +126,7 @@ func (o *Gradient) Do(values ...gorgonia.Value) (gorgonia.Value, error) {
 }
 
 func (o *Gradient) String() string {
-	return fmt.Sprintf("∂%d %T%+v", o.Input, o.Function, o.Function)
+	return fmt.Sprintf("∂%d %s%+v", o.Input, o.Function.Name(), o.Function)
 }
 
 // WriteHash identifies the op to Gorgonia.

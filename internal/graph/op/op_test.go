@@ -22,25 +22,35 @@ type opCase struct {
 func opCases() []opCase {
 	image := []tensor.Shape{{2, 3, 7, 5}}
 	normalised := func(x tensor.Shape) []tensor.Shape { return []tensor.Shape{x, {3}, {3}, {3}, {3}} }
-	return []opCase{
+	cases := []opCase{
 		{Conv{Stride: 1}, []tensor.Shape{{2, 3, 5, 4}, {2, 3, 3, 3}, {2}}},
 		{Conv{Stride: 2, Padding: 2}, []tensor.Shape{{1, 2, 6, 5}, {3, 2, 2, 2}, {3}}},
-		{Linear{}, []tensor.Shape{{3, 4}, {5, 4}, {5}}},
-		{Linear{}, []tensor.Shape{{1, 1}, {1, 1}, {1}}},
-		{ReLU{}, image},
-		{Softplus{}, image},
-		{MaxPool{Size: 2}, image},
-		{MaxPool{Size: 3}, image},
-		{AvgPool{Height: 2, Width: 2}, image},
-		{AvgPool{Height: 7, Width: 5}, image},
+		{Conv{Stride: 1, ExtraPadding: 1}, []tensor.Shape{{2, 4, 3, 3}, {6, 2, 2, 2}}},
+		{Conv{Stride: 1}, []tensor.Shape{{3, 4}, {5, 4}, {5}}},
+		{Conv{Stride: 1}, []tensor.Shape{{1, 1}, {1, 1}, {1}}},
+		{MaxPool{Window{2, 2, 2, 0}}, image},
+		{MaxPool{Window{3, 3, 2, 1}}, image},
+		{AvgPool{Window{3, 3, 2, 1}}, image},
+		{AvgPool{Window{7, 5, 1, 0}}, image},
 		{Flatten{}, image},
+		{Concat{}, []tensor.Shape{{2, 1, 3, 2}, {2, 4, 3, 2}, {2, 2, 3, 2}}},
 		{Dropout{Rate: 0.4, Training: true, Seed: 1, Layout: SampleShape(image[0])}, image},
 		{Dropout{Rate: 0.4}, image},
 		{BatchNorm{Training: true}, normalised(image[0])},
 		{BatchNorm{Training: true}, normalised(tensor.Shape{5, 3})},
 		{BatchNorm{}, normalised(image[0])},
+		{GroupNorm{Groups: 2}, []tensor.Shape{{2, 4, 3, 2}, {4}, {4}}},
+		{GroupNorm{Groups: 1}, []tensor.Shape{{3, 5}, {5}, {5}}},
 		{CrossEntropy{}, []tensor.Shape{{4, 3}, {4}}},
+		{CrossEntropy{Smoothing: 0.3}, []tensor.Shape{{4, 3}, {4}}},
+		{MSE(), []tensor.Shape{{4, 3}, {4, 3}}},
+		{Huber{Delta: 1, Scale: 1}, []tensor.Shape{{4, 3}, {4, 3}}},
+		{Mean{}, []tensor.Shape{{4}}},
 	}
+	for _, a := range Activations() {
+		cases = append(cases, opCase{a, image})
+	}
+	return cases
 }
 
 // randomArray has values of either sign, or in [0, 3), which suits both variances and labels.
@@ -72,7 +82,7 @@ func differentiate(f Function, in []array, weights array, dtype tensor.Dtype) (g
 	if err != nil {
 		return nil, err
 	}
-	gradients, err := gorgonia.Grad(cost, inputs[:f.differentiable()]...)
+	gradients, err := gorgonia.Grad(cost, inputs[:min(f.differentiable(), len(inputs))]...)
 	if err != nil {
 		return nil, err
 	}
@@ -82,6 +92,7 @@ func differentiate(f Function, in []array, weights array, dtype tensor.Dtype) (g
 
 type weightedSum struct{}
 
+func (weightedSum) Name() string                      { return "weighted sum" }
 func (weightedSum) differentiable() int               { return 1 }
 func (weightedSum) shape([]tensor.Shape) tensor.Shape { return tensor.ScalarShape() }
 
@@ -114,7 +125,7 @@ func centralDifference(f Function, in []array, weights array, x *float64) float6
 func TestGradientsMatchFiniteDifferences(t *testing.T) {
 	for _, c := range opCases() {
 		for dtype, tolerance := range map[tensor.Dtype]float64{tensor.Float64: 1e-7, tensor.Float32: 1e-5} {
-			t.Run(fmt.Sprintf("%T%v %v", c.f, c.in[0], dtype), func(t *testing.T) {
+			t.Run(fmt.Sprintf("%s%v %v", c.f.Name(), c.in[0], dtype), func(t *testing.T) {
 				random := rand.New(rand.NewPCG(1, 2))
 				var in []array
 				for i, shape := range c.in {
@@ -150,7 +161,7 @@ func TestDropoutKeepsTheMeanAndFollowsTheDraw(t *testing.T) {
 	f := Dropout{Rate: 0.25, Training: true, Seed: 3, Layout: data.Shape{Channels: features, Height: 1, Width: 1}}
 	first, shifted := zeros(ones.shape), zeros(ones.shape)
 	f.forward(first, []array{ones})
-	f.Draw++
+	f.Offset++
 	f.forward(shifted, []array{ones})
 	var mean, dropped, agreeing float64
 	for i, v := range first.at[features:] {
@@ -172,7 +183,7 @@ func TestDropoutKeepsTheMeanAndFollowsTheDraw(t *testing.T) {
 
 func TestDoRefusesMisfitOperands(t *testing.T) {
 	shape := tensor.Shape{2, 3}
-	o := &Forward{signature{[]tensor.Dtype{tensor.Float64}, []tensor.Shape{shape}, shape}, ReLU{}}
+	o := &Forward{signature{[]tensor.Dtype{tensor.Float64}, []tensor.Shape{shape}, shape}, Flatten{}}
 	if _, err := o.Do(zeros(tensor.Shape{2, 4}).value(tensor.Float64)); err == nil || !strings.Contains(err.Error(), "operand 0") {
 		t.Errorf("a wrong shape gave %v", err)
 	}

@@ -5,75 +5,83 @@ import (
 	"gorgonia.org/tensor"
 )
 
-// MaxPool takes the largest value of each square of a tiling. The first of equal values gets the gradient.
-type MaxPool struct{ Size int }
+// Window is the geometry of pooling. Rows and columns that are left over are in no window.
+type Window struct{ Height, Width, Stride, Padding int }
 
-func (MaxPool) differentiable() int { return 1 }
+// IsTiling reports whether the windows are squares that neither overlap nor leave gaps.
+func (w Window) IsTiling() bool { return w == Window{w.Stride, w.Stride, w.Stride, 0} }
 
-func (f MaxPool) shape(in []tensor.Shape) tensor.Shape { return AvgPool{f.Size, f.Size}.shape(in) }
+func (Window) differentiable() int { return 1 }
+
+func (w Window) shape(in []tensor.Shape) tensor.Shape {
+	x := in[0]
+	return tensor.Shape{x[0], x[1], (x[2]+2*w.Padding-w.Height)/w.Stride + 1, (x[3]+2*w.Padding-w.Width)/w.Stride + 1}
+}
+
+// each visits the window of each y[yi] in turn, row by row, without its padding.
+func (w Window) each(x, y array, visit func(xi, yi int)) {
+	_, _, height, width := x.dims()
+	_, _, outH, outW := y.dims()
+	for yi := range y.at {
+		plane, top, left := yi/(outH*outW), yi/outW%outH*w.Stride-w.Padding, yi%outW*w.Stride-w.Padding
+		for row := max(top, 0); row < min(top+w.Height, height); row++ {
+			for col := max(left, 0); col < min(left+w.Width, width); col++ {
+				visit((plane*height+row)*width+col, yi)
+			}
+		}
+	}
+}
+
+// MaxPool takes the largest value of each window. The first of equal values gets the gradient.
+type MaxPool struct{ Window }
+
+// Name implements Op.
+func (MaxPool) Name() string { return "maxpool" }
 
 func (f MaxPool) forward(y array, in []array) {
-	for yi, xi := range f.winners(in[0], y) {
+	for yi, xi := range f.argmax(in[0], y) {
 		y.at[yi] = in[0].at[xi]
 	}
 }
 
 func (f MaxPool) backward(d array, _ int, in []array, dy array) {
-	for yi, xi := range f.winners(in[0], dy) {
-		d.at[xi] = dy.at[yi]
+	for yi, xi := range f.argmax(in[0], dy) {
+		d.at[xi] += dy.at[yi]
 	}
 }
 
-func (f MaxPool) winners(x, y array) []int {
-	winners, current := make([]int, len(y.at)), -1
-	eachInWindow(x, y, f.Size, f.Size, func(xi, yi int) {
-		if yi != current || x.at[xi] > x.at[winners[yi]] {
-			winners[yi], current = xi, yi
+func (f MaxPool) argmax(x, y array) []int {
+	indices, current := make([]int, len(y.at)), -1
+	f.each(x, y, func(xi, yi int) {
+		if yi != current || x.at[xi] > x.at[indices[yi]] {
+			indices[yi], current = xi, yi
 		}
 	})
-	return winners
+	return indices
 }
 
-// Leads returns how far each value of a batch that is in a window lies below that window's winner.
-func (f MaxPool) Leads(batch gorgonia.Value) []float64 {
+// Gaps returns how far each value of each window lies below that window's maximum.
+func (f MaxPool) Gaps(batch gorgonia.Value) []float64 {
 	x := array{shape: batch.Shape(), at: Elements(batch)}
 	y := zeros(f.shape([]tensor.Shape{x.shape}))
 	f.forward(y, []array{x})
-	var leads []float64
-	eachInWindow(x, y, f.Size, f.Size, func(xi, yi int) { leads = append(leads, y.at[yi]-x.at[xi]) })
-	return leads
+	var gaps []float64
+	f.each(x, y, func(xi, yi int) { gaps = append(gaps, y.at[yi]-x.at[xi]) })
+	return gaps
 }
 
-// AvgPool takes the mean of each rectangle of a tiling.
-type AvgPool struct{ Height, Width int }
+// AvgPool takes the mean of each window, where padding counts as zeros.
+type AvgPool struct{ Window }
 
-func (AvgPool) differentiable() int { return 1 }
-
-func (f AvgPool) shape(in []tensor.Shape) tensor.Shape {
-	x := in[0]
-	return tensor.Shape{x[0], x[1], x[2] / f.Height, x[3] / f.Width}
-}
+// Name implements Op.
+func (AvgPool) Name() string { return "avgpool" }
 
 func (f AvgPool) forward(y array, in []array) {
 	area := float64(f.Height * f.Width)
-	eachInWindow(in[0], y, f.Height, f.Width, func(xi, yi int) { y.at[yi] += in[0].at[xi] / area })
+	f.each(in[0], y, func(xi, yi int) { y.at[yi] += in[0].at[xi] / area })
 }
 
 func (f AvgPool) backward(d array, _ int, _ []array, dy array) {
 	area := float64(f.Height * f.Width)
-	eachInWindow(d, dy, f.Height, f.Width, func(xi, yi int) { d.at[xi] = dy.at[yi] / area })
-}
-
-// eachInWindow visits the window of each y[yi] in turn, row by row. Left-over rows and columns are in no window.
-func eachInWindow(x, y array, windowH, windowW int, visit func(xi, yi int)) {
-	_, _, height, width := x.dims()
-	_, _, outH, outW := y.dims()
-	for yi := range y.at {
-		plane, top, left := yi/(outH*outW), yi/outW%outH*windowH, yi%outW*windowW
-		for h := top; h < top+windowH; h++ {
-			for w := left; w < left+windowW; w++ {
-				visit((plane*height+h)*width+w, yi)
-			}
-		}
-	}
+	f.each(d, dy, func(xi, yi int) { d.at[xi] += dy.at[yi] / area })
 }

@@ -1,97 +1,141 @@
 package program
 
 import (
-	"errors"
+	"fmt"
+	"slices"
 
-	"gorgonia.org/gorgonia"
-
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
-var errNoKernel = errors.New("no device has a kernel for it")
+// code is a graph in the layers of one device.
+type code struct {
+	*graph.Graph
+	layers []*layer
+	steps  []step
 
-// addForward starts a block with the node l.last, or fuses the node into the open block.
-func (l *lowering) addForward(f op.Function, operands gorgonia.Nodes) error {
-	switch f := f.(type) {
-	case op.Conv:
-		kernel := op.SampleShape(operands[1].Shape())
-		l.startConv(operands, kernel, f.Stride, f.Padding)
-	case op.Linear:
-		l.startConv(operands, l.layout, 1, 0)
-	case op.BatchNorm:
-		l.startBatchNorm(operands)
-	case op.AvgPool:
-		l.start(device.Spec{Op: device.AvgPool, In: l.layout, KernelH: f.Height, KernelW: f.Width})
-	case op.Dropout:
-		l.start(device.Spec{Op: device.Dropout, In: l.layout, Rate: f.Rate, Seed: f.Seed})
-	case op.ReLU:
-		l.fuseActivation(device.ReLU)
-	case op.Softplus:
-		l.fuseActivation(device.Softplus)
-	case op.MaxPool:
-		l.fusePool(f.Size)
-	case op.Flatten, op.CrossEntropy:
-		l.open = nil
-		return nil
-	default:
-		return errNoKernel
+	// So many of the steps give the output, and so many the losses.
+	outputSteps, lossSteps int
+
+	buffers  []*buffer
+	bufferOf map[*graph.Value]*buffer
+}
+
+// layer is a node with those fused onto it: it has the operands of the first, and the result of the last.
+type layer struct {
+	graph.Node
+	spec    device.Spec
+	kernel  device.Layer
+	tensors device.Tensors
+}
+
+type step struct {
+	*layer
+	backward bool
+}
+
+func run(steps []step, pass device.Pass) {
+	for _, s := range steps {
+		if s.backward {
+			s.kernel.Backward(pass, &s.tensors)
+		} else {
+			s.kernel.Forward(pass, &s.tensors)
+		}
 	}
-	l.owners[l.last] = l.open
-	if _, linear := f.(op.Linear); linear || l.last.Dims() > 2 {
-		l.layout = l.open.spec.Out()
+}
+
+// fuse offers the device each chain of ops whose inner results nothing else reads.
+func fuse(g *graph.Graph, dev device.Device) (*code, error) {
+	c := &code{Graph: g}
+	readers := map[*graph.Value][]*graph.Node{g.Output: {nil}, g.Losses: {nil}}
+	for _, s := range g.Steps {
+		for _, in := range s.In {
+			if !s.Backward {
+				readers[in] = append(readers[in], s.Node)
+			}
+		}
 	}
-	return nil
-}
-
-func (l *lowering) start(spec device.Spec) {
-	l.open = &block{spec: spec, head: l.last}
-	l.blocks = append(l.blocks, l.open)
-}
-
-func (l *lowering) startConv(operands gorgonia.Nodes, kernel data.Shape, stride, padding int) {
-	outputs := operands[1].Shape()[0]
-	l.start(device.Spec{
-		Op: device.Conv, In: l.layout, Outputs: outputs,
-		KernelH: kernel.Height, KernelW: kernel.Width, Stride: stride, Padding: padding,
-	})
-	l.open.weight, l.open.bias = l.slot(operands[1], kernel), l.slot(operands[2], flat(outputs))
-}
-
-func (l *lowering) startBatchNorm(operands gorgonia.Nodes) {
-	in, order := l.layout, flat(l.layout.Channels)
-	if l.last.Dims() == 2 { // each value of a flattened image is a channel, and they come in the device's order
-		in, order = flat(l.layout.Size()), l.layout
+	layerOf := map[*graph.Node]*layer{}
+	for i, s := range g.Steps {
+		switch l := layerOf[s.Node]; {
+		case l == nil:
+			chain := chainFrom(s.Node, readers)
+			if chain = chain[:fusable(dev, chain)]; len(chain) == 0 {
+				return nil, &graph.Error{Place: s.Place, Err: fmt.Errorf("%s has no kernel for %s", dev.Name(), s.Op.Name())}
+			}
+			c.add(newLayer(chain), chain, layerOf)
+		case s.Backward && s.Out == l.Out: // that of the last node comes first, and stands for all
+			if len(l.spec.Epilogue) > 0 && readsLater(g.Steps[i+1:], l.DOut) {
+				kept := &graph.Value{Batch: true, Size: l.DOut.Size}
+				c.add(&layer{Node: graph.Node{Op: graph.Copy{}, In: []*graph.Value{l.DOut}, Out: kept}}, nil, nil)
+				l.DOut = kept
+			}
+			c.steps = append(c.steps, step{l, true})
+		}
+		if i < g.OutputSteps {
+			c.outputSteps = len(c.steps)
+		}
+		if i < g.LossSteps {
+			c.lossSteps = len(c.steps)
+		}
 	}
-	l.start(device.Spec{Op: device.BatchNorm, In: in})
-	l.open.weight, l.open.bias = l.slot(operands[1], order), l.slot(operands[2], order)
-	l.open.mean, l.open.variance = l.slot(operands[3], order), l.slot(operands[4], order)
+	c.findLifetimes()
+	return c, nil
 }
 
-// An activation commutes with max pooling, so a block takes one of each, in either order.
-
-func (l *lowering) fuseActivation(activation device.Activation) {
-	if !l.canFuse() || l.open.spec.Activation != device.Linear {
-		l.start(device.Spec{Op: device.Identity, In: l.layout})
+// chainFrom follows a node's result through the functions of one operand that are its only readers.
+func chainFrom(n *graph.Node, readers map[*graph.Value][]*graph.Node) []*graph.Node {
+	chain, shape := []*graph.Node{n}, n.OutShape
+	for next := readers[n.Out]; len(next) == 1 && next[0] != nil && len(next[0].In) == 1; next = readers[n.Out] {
+		switch n = next[0]; n.Op.(type) {
+		case *op.Activation:
+		case op.Function:
+			if n.InShapes[0] != shape { // a reshape lies between
+				return chain
+			}
+			shape = n.OutShape
+		default:
+			return chain
+		}
+		chain = append(chain, n)
 	}
-	l.open.spec.Activation = activation
+	return chain
 }
 
-func (l *lowering) fusePool(size int) {
-	if !l.canFuse() || l.open.spec.Pool != 0 {
-		l.start(device.Spec{Op: device.Identity, In: l.layout})
+func fusable(dev device.Device, chain []*graph.Node) int {
+	switch chain[0].Op.(type) {
+	case graph.Product, graph.Copy:
+		return 1
 	}
-	l.open.spec.Pool = size
+	ops := make([]op.Op, len(chain))
+	for i, n := range chain {
+		ops[i] = n.Op
+	}
+	return dev.Fuse(ops)
 }
 
-func (l *lowering) canFuse() bool {
-	return l.open != nil && l.open.spec.Op != device.AvgPool && l.open.spec.Op != device.Dropout
+func (c *code) add(l *layer, nodes []*graph.Node, layerOf map[*graph.Node]*layer) {
+	c.layers, c.steps = append(c.layers, l), append(c.steps, step{layer: l})
+	for _, n := range nodes {
+		layerOf[n] = l
+	}
 }
 
-func (l *lowering) slot(node *gorgonia.Node, row data.Shape) *slot {
-	shape := node.Shape().Clone()
-	return &slot{name: node.Name(), shape: shape, row: row, offset: l.offsets[node], size: shape.TotalSize()}
+func newLayer(chain []*graph.Node) *layer {
+	first, last := chain[0], chain[len(chain)-1]
+	l := &layer{Node: *first, spec: device.Spec{Op: first.Op, Result: device.Operand{Shape: first.OutShape, Batch: first.Out.Batch}}}
+	l.Out, l.DOut = last.Out, last.DOut
+	for i, in := range first.In {
+		l.spec.In = append(l.spec.In, device.Operand{Shape: first.InShapes[i], Batch: in.Batch, Gradient: first.DIn != nil && first.DIn[i] != nil})
+	}
+	for _, n := range chain[1:] {
+		l.spec.Epilogue = append(l.spec.Epilogue, n.Op)
+	}
+	return l
 }
 
-func flat(features int) data.Shape { return data.Shape{Channels: features, Height: 1, Width: 1} }
+// readsLater finds a gradient that two branches share, which an epilogue must then not destroy.
+func readsLater(steps []graph.Step, v *graph.Value) bool {
+	return slices.ContainsFunc(steps, func(s graph.Step) bool { return slices.Contains(s.In, v) || s.Backward && s.DOut == v })
+}

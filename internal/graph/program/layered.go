@@ -4,78 +4,101 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
 var _ problem.Layered = (*Objective)(nil)
 
-// watcher shows the inputs of matrix layers to an optimizer.
-type watcher struct {
-	see    func(layer int, inputs vec.Matrix)
-	room   vec.Vector
-	layers map[*block]watchedLayer
-}
-
-type watchedLayer struct{ index, samples int }
-
 // Algebra is the program's device.
 func (o *Objective) Algebra() vec.Algebra { return o.program.dev }
 
 // Layers implements problem.Layered.
 func (o *Objective) Layers() []problem.Layer {
-	var layers []problem.Layer
-	for _, b := range o.program.blocks {
-		if b.weight != nil {
-			layers = append(layers, b.describe())
-		}
-	}
-	last := true
-	for i, l := range slices.Backward(layers) {
-		switch {
-		case !l.IsMatrix():
-		case last:
-			layers[i].Role, last = problem.Output, false
-		case !layers[i+1].IsMatrix(): // whatever lies between them
-			layers[i].Role = problem.Normalised
-		}
-	}
-	return layers
+	described, _ := o.program.describe()
+	return described
 }
 
-func (b *block) describe() problem.Layer {
-	l := problem.Layer{Role: problem.Elementwise, Offset: b.weight.offset, Outputs: b.bias.size, Inputs: b.weight.size / b.bias.size, Biased: true}
-	if b.spec.Op == device.Conv {
-		l.Role, l.Positions = problem.Hidden, b.spec.Mid().Height*b.spec.Mid().Width
+// describe returns the trained layers, and for each matrix layer the one that computes it.
+func (c *code) describe() (described []problem.Layer, computing []*layer) {
+	roles, owners := c.roles(), map[*graph.Tensor]*layer{}
+	for _, l := range c.layers {
+		if _, ok := l.Op.(op.Function); ok && len(l.In) > 1 && l.In[1].Tensor != nil {
+			owners[l.In[1].Tensor] = l
+		}
 	}
-	return l
+	end := 0
+	for _, t := range c.Tensors {
+		if t.Storage != graph.Weights || t.Offset < end { // a bias goes with its weights
+			continue
+		}
+		d, l := problem.Layer{Role: problem.Elementwise, Offset: t.Offset, Outputs: t.Size, Inputs: 1}, owners[t]
+		d.Biased = l != nil && len(l.In) > 2 && l.In[2].Storage == graph.Weights
+		if role, ok := roles[l]; ok {
+			conv := l.spec.Conv()
+			d.Role, d.Outputs, d.Inputs, d.Positions = role, conv.Out.Channels, conv.PatchSize(), conv.Out.Height*conv.Out.Width*conv.Groups
+		}
+		described, computing, end = append(described, d), append(computing, l), t.Offset+d.Outputs*d.Columns()
+	}
+	return described, computing
+}
+
+// roles has those of the convolutions and linear layers, frozen ones too.
+func (c *code) roles() map[*layer]problem.Role {
+	roles := map[*layer]problem.Role{}
+	var last *layer
+	latest := map[*graph.Value]*layer{} // the matrix layer that a value comes from, with no other parameters since
+	for _, s := range c.steps[:c.lossSteps] {
+		switch before := latest[s.In[0]]; s.Op.(type) {
+		case op.Conv:
+			roles[s.layer], latest[s.Out], last = problem.Hidden, s.layer, s.layer
+		case op.BatchNorm, op.GroupNorm:
+			if before != nil {
+				roles[before] = problem.Normalised
+			}
+		default:
+			latest[s.Out] = before
+		}
+	}
+	if last != nil {
+		roles[last] = problem.Output
+	}
+	return roles
+}
+
+// watcher shows the inputs of matrix layers to an optimizer.
+type watcher struct {
+	see     func(layer int, inputs vec.Matrix)
+	room    vec.Vector
+	layers  []problem.Layer
+	owners  []*layer
+	samples []int
 }
 
 // Watch implements problem.Layered.
 func (o *Objective) Watch(samples []int, see func(layer int, inputs vec.Matrix)) {
-	p := o.program
-	o.watcher = watcher{see: see, layers: map[*block]watchedLayer{}}
-	index, size := 0, 0
-	for _, b := range p.blocks {
-		if b.weight == nil {
-			continue
+	p, size := o.program, 0
+	o.watcher = watcher{see: see, samples: slices.Clone(samples)}
+	o.watcher.layers, o.watcher.owners = p.describe()
+	for i, l := range o.watcher.layers {
+		if l.IsMatrix() {
+			size = max(size, min(samples[i], p.maxRows)*l.Positions*l.Columns())
 		}
-		if l := b.describe(); l.IsMatrix() {
-			o.watcher.layers[b] = watchedLayer{index, samples[index]}
-			size = max(size, min(samples[index], p.maxRows)*l.Positions*(l.Inputs+1))
-		}
-		index++
 	}
 	o.watcher.room = p.dev.New(size)
 }
 
-// show passes on b's inputs in a pass of so many rows, which starts at the given sample of its segment.
-func (w *watcher) show(dev device.Device, b *block, first, rows int) {
-	watched := w.layers[b]
-	if rows = min(rows, watched.samples-first); rows > 0 {
-		l := b.describe()
-		inputs := w.room.Matrix(rows*l.Positions, l.Inputs+1)
-		dev.Patches(inputs.Vector, b.tensors.X, b.spec, rows)
-		w.see(watched.index, inputs)
+// show passes on l's inputs in a pass of so many rows, which starts at the given sample of its segment.
+func (w *watcher) show(dev device.Device, l *layer, first, rows int) {
+	i := slices.Index(w.owners, l)
+	if i < 0 || !w.layers[i].IsMatrix() || w.samples[i] <= first {
+		return
 	}
+	conv, d := l.spec.Conv(), w.layers[i]
+	conv.Biased, rows = d.Biased, min(rows, w.samples[i]-first)
+	inputs := w.room.Matrix(rows*d.Positions, d.Columns())
+	dev.Patches(inputs.Vector, l.tensors.In[0], conv, rows)
+	w.see(i, inputs)
 }

@@ -1,14 +1,13 @@
 package program
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/vec"
 )
@@ -16,34 +15,16 @@ import (
 // momentum is how far the running statistics move towards a batch's.
 const momentum = 0.1
 
-// Objective is a program bound to a data set: a problem.Objective that can also measure.
+// Objective is a program bound to a data set: a problem.Objective that can also be evaluated as a whole.
 type Objective struct {
-	program *Program
-	feed    device.Feed
-	samples int
-	watcher watcher
+	program    *Program
+	feed       device.Feed // of the graph's first input
+	others     []gather
+	rowWeights []float32 // or nil
+	samples    int
+	watcher    watcher
 
-	scores []device.Score // one a segment
-	rows   []int32        // of one pass of Measure
-}
-
-// Bind prepares the program to train on set, or to measure it. It takes memory on the device, so it belongs to
-// the set-up, once for each set.
-func (p *Program) Bind(set *data.Set) (*Objective, error) {
-	if set.Len() == 0 {
-		return nil, errors.New("the data set has no samples")
-	}
-	if got, want := set.Shape, p.net.Input(); got != want {
-		return nil, fmt.Errorf("the samples are %d×%d×%d, and the network takes %d×%d×%d",
-			got.Channels, got.Height, got.Width, want.Channels, want.Height, want.Width)
-	}
-	if classes := max(len(set.Classes), int(slices.Max(set.Labels))+1); classes > p.net.Classes() {
-		return nil, fmt.Errorf("the data has %d classes, and the network's last layer has %d outputs", classes, p.net.Classes())
-	}
-	return &Objective{
-		program: p, feed: p.dev.Feed(set, p.maxRows, p.net.Classes()), samples: set.Len(),
-		scores: make([]device.Score, 1, 4), rows: make([]int32, p.microBatch),
-	}, nil
+	losses []float64 // the weighted sum of each pass
 }
 
 // Space is the program's device.
@@ -65,34 +46,41 @@ func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	if err != nil {
 		return err
 	}
+	statistics, passes := p.sizes[graph.Statistics], 0
 	if p.normalises() {
-		p.dev.Combine(p.observed.Slice(0, p.statisticsSize), nil, nil)
+		p.dev.Combine(p.observed.Slice(0, statistics), nil, nil)
 	}
-	o.scores = slices.Grow(o.scores[:0], len(segments))[:len(segments)]
-	clear(o.scores)
+	for _, segment := range segments {
+		passes += p.passes(segment)
+	}
+	o.losses = slices.Grow(o.losses[:0], passes) // the device keeps pointers into it
+	p.use(graph.Weights, w)
 	for i, segment := range segments {
 		pass := device.Pass{Training: true, SameWeights: i > 0}
 		if !segment.Extra {
-			pass.Share = float64(len(segment.Rows)) / float64(batchSize)
+			pass.Fraction = float64(len(segment.Rows)) / float64(batchSize)
 		}
-		o.queueSegment(pass, w, segment, &o.scores[i])
+		if err := o.queueSegment(pass, w, segment); err != nil {
+			return errors.Join(err, p.dev.Wait())
+		}
 	}
 	p.queuePenalty(w)
 	if err := p.dev.Wait(); err != nil {
 		return err
 	}
 
-	batchLoss := 0.0
-	for i := range segments {
-		segments[i].Loss = o.scores[i].Loss/float64(len(segments[i].Rows)) + p.penalty()
-		if !segments[i].Extra {
+	batchLoss, losses := 0.0, o.losses
+	for i, segment := range segments {
+		n, passes := len(segment.Rows), p.passes(segment)
+		rounding := float64(n) * float64(meanWeight(n))
+		segments[i].Loss, losses = sum(losses[:passes])/rounding+p.penalty(), losses[passes:]
+		if !segment.Extra {
 			batchLoss += segments[i].Loss
 		}
 	}
 	if p.normalises() && batchSize > 0 && isFinite(batchLoss) {
-		n := p.statisticsSize
-		p.blend(1-momentum, p.running.Slice(0, n), momentum, p.observed.Slice(0, n))
-		p.blend(1, p.running.Slice(n, 1), 1, p.observed.Slice(n, 1))
+		p.blend(1-momentum, p.running.Slice(0, statistics), momentum, p.observed.Slice(0, statistics))
+		p.blend(1, p.running.Slice(statistics, 1), 1, p.observed.Slice(statistics, 1))
 	}
 	return nil
 }
@@ -120,61 +108,71 @@ func (o *Objective) check(w vec.Vector, segments []problem.Segment) (batchSize i
 	return batchSize, p.checkLength("weights", w)
 }
 
+// passes is 1 with batch normalisation.
+func (p *Program) passes(segment problem.Segment) int {
+	return (len(segment.Rows) + p.maxRows - 1) / p.maxRows
+}
+
+func meanWeight(n int) float32 { return float32(1 / float64(n)) }
+
 // queueSegment queues a segment's loss and gradient, in passes whose sizes differ by at most one.
-func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment problem.Segment, score *device.Score) {
-	p, n := o.program, len(segment.Rows)
-	passes := (n + p.maxRows - 1) / p.maxRows // 1 with batch normalisation
+func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment problem.Segment) error {
+	p := o.program
+	n, passes := len(segment.Rows), p.passes(segment)
+	p.use(graph.Gradient, segment.Gradient)
 	for i := range passes {
 		start, end := i*n/passes, (i+1)*n/passes
-		pass.Rows, pass.Draw = end-start, segment.Draw+uint64(start)
-		o.feed.Gather(p.input.vector, segment.Rows[start:end], pass.Draw, p.options.Augment)
-		for _, b := range p.blocks {
-			if segment.Watched {
-				o.watcher.show(p.dev, b, start, pass.Rows)
-			}
-			b.forward(pass, w)
+		pass.Rows, pass.RNGOffset = end-start, segment.Draw+uint64(start)
+		if err := o.load(segment.Rows[start:end], pass.RNGOffset, p.options.Augment, meanWeight(n)); err != nil {
+			return err
 		}
-		o.feed.Score(score, p.logits.vector, p.dLogits.vector, 1/float64(n))
-		p.backward(pass, segment.Gradient)
+		for j, s := range p.steps[:p.lossSteps] {
+			if segment.Watched {
+				o.watcher.show(p.dev, s.layer, start, pass.Rows)
+			}
+			run(p.steps[j:j+1], pass)
+		}
+		o.queueLoss(pass.Rows)
+		run(p.steps[p.lossSteps:], pass)
 		pass.SameWeights, pass.Accumulate = true, true
 	}
 	if p.options.L2 > 0 {
 		p.blend(1, segment.Gradient, p.options.L2, w)
 	}
+	return nil
 }
 
-// Measures describe weights on a whole data set.
-type Measures struct {
-	Loss     float64 // the mean cross-entropy, without Penalty
-	Penalty  float64 // the l2 term
-	Accuracy float64 // a fraction
-}
-
-// Measure scores every sample in evaluation mode: running statistics, no dropout and no augmentation.
-// It changes no state, and returns the context's error soon after the context ends.
-func (o *Objective) Measure(ctx context.Context, w vec.Vector) (Measures, error) {
-	const passesPerWait = 16 // bounds the queued work that a cancellation must sit out
+// load queues the graph's inputs for a pass. Each row's loss counts scale times the row's own weight.
+func (o *Objective) load(rows []int32, rngOffset uint64, augment device.Augment, scale float32) error {
 	p := o.program
-	if err := p.checkLength("weights", w); err != nil {
-		return Measures{}, err
-	}
-	o.scores = append(o.scores[:0], device.Score{})
-	p.queuePenalty(w)
-	for passes, start := 1, 0; start < o.samples && ctx.Err() == nil; passes, start = passes+1, start+p.microBatch {
-		o.infer(w, start)
-		o.feed.Score(&o.scores[0], p.logits.vector, vec.Vector{}, 0)
-		if passes%passesPerWait == 0 && p.dev.Wait() != nil {
-			break // the failure sticks, so the last Wait returns it
+	o.feed.Gather(p.batch(p.Inputs[0], len(rows)), rows, rngOffset, augment)
+	for i, from := range o.others {
+		if err := p.send(p.Inputs[i+1], from, rows); err != nil {
+			return err
 		}
 	}
-	if err := p.dev.Wait(); err != nil {
-		return Measures{}, err
+	weights := p.scratch(len(rows))
+	for i, row := range rows {
+		if weights[i] = scale; o.rowWeights != nil {
+			weights[i] *= o.rowWeights[row]
+		}
 	}
-	if err := ctx.Err(); err != nil {
-		return Measures{}, err
+	p.write(p.batch(p.LossWeights, len(rows)), weights)
+	return nil
+}
+
+// queueLoss appends a pass's loss to o.losses, which must have the room.
+func (o *Objective) queueLoss(rows int) {
+	p, passes := o.program, len(o.losses)
+	o.losses = o.losses[:passes+1]
+	p.dot(o.losses[passes:], p.batch(p.Losses, rows), p.batch(p.LossWeights, rows))
+}
+
+func sum(values []float64) (total float64) {
+	for _, v := range values {
+		total += v
 	}
-	n := float64(o.samples)
-	return Measures{Loss: o.scores[0].Loss / n, Penalty: p.penalty(), Accuracy: float64(o.scores[0].Correct) / n}, nil
+	return total
 }
 
 func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/graph/program"
@@ -36,7 +37,7 @@ func (s *spy) Wait() error {
 }
 
 func (s *spy) Layer(spec device.Spec) device.Layer {
-	if spec.InputGradient {
+	if spec.In[0].Shape != imageShape() {
 		return s.Device.Layer(spec)
 	}
 	return spyLayer{s.Device.Layer(spec), s}
@@ -75,7 +76,7 @@ func setupOn(t *testing.T, dev device.Device, options program.Options, middle nn
 	s := setup{dev: &spy{Device: dev}}
 	s.Program, err = program.Compile(net, s.dev, options)
 	check(t, err)
-	s.Objective, err = s.Bind(devicetest.Samples(imageShape(), 3, 100, 0))
+	s.Objective, err = s.Bind(dataset.FromData(devicetest.Samples(imageShape(), 3, 100, 0)))
 	check(t, err)
 	s.w = s.dev.New(s.Parameters())
 	s.Initialize(s.w)
@@ -109,10 +110,10 @@ func TestEvaluateSplitsEvenlyAndWaitsOnce(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 9, L2: 0.1}, nn.ReLU())
 	check(t, s.Evaluate(s.w, []problem.Segment{s.segment(10, 9), s.segment(50, 3)}))
 	want := []device.Pass{
-		{Rows: 3, Draw: 10, Training: true, Share: 0.75},
-		{Rows: 3, Draw: 13, Training: true, Share: 0.75, SameWeights: true, Accumulate: true},
-		{Rows: 3, Draw: 16, Training: true, Share: 0.75, SameWeights: true, Accumulate: true},
-		{Rows: 3, Draw: 50, Training: true, Share: 0.25, SameWeights: true},
+		{Rows: 3, RNGOffset: 10, Training: true, Fraction: 0.75},
+		{Rows: 3, RNGOffset: 13, Training: true, Fraction: 0.75, SameWeights: true, Accumulate: true},
+		{Rows: 3, RNGOffset: 16, Training: true, Fraction: 0.75, SameWeights: true, Accumulate: true},
+		{Rows: 3, RNGOffset: 50, Training: true, Fraction: 0.25, SameWeights: true},
 	}
 	if !slices.Equal(s.dev.passes, want) || s.dev.waits != 1 {
 		t.Errorf("%d waits since compiling, and passes %+v", s.dev.waits, s.dev.passes)
@@ -122,14 +123,13 @@ func TestEvaluateSplitsEvenlyAndWaitsOnce(t *testing.T) {
 // idle drops a step's calls, which leaves the program's own work.
 type idle struct{ device.Device }
 
-func (d idle) Layer(device.Spec) device.Layer                     { return d }
-func (d idle) Feed(*data.Set, int, int) device.Feed               { return d }
-func (idle) Forward(device.Pass, *device.Tensors)                 {}
-func (idle) Backward(device.Pass, *device.Tensors)                {}
-func (idle) Gather(vec.Vector, []int32, uint64, device.Augment)   {}
-func (idle) Score(*device.Score, vec.Vector, vec.Vector, float64) {}
-func (idle) Combine(vec.Vector, []float64, []vec.Vector)          {}
-func (idle) Dots([]float64, []vec.Vector, []vec.Vector)           {}
+func (d idle) Layer(device.Spec) device.Layer                   { return d }
+func (d idle) Feed(dataset.Inputs, int) device.Feed             { return d }
+func (idle) Forward(device.Pass, *device.Tensors)               {}
+func (idle) Backward(device.Pass, *device.Tensors)              {}
+func (idle) Gather(vec.Vector, []int32, uint64, device.Augment) {}
+func (idle) Combine(vec.Vector, []float64, []vec.Vector)        {}
+func (idle) Dots([]float64, []vec.Vector, []vec.Vector)         {}
 
 func TestEvaluateItselfAllocatesNothing(t *testing.T) {
 	for _, middle := range []nn.Layer{nn.BatchNorm(), nn.ReLU()} {
@@ -172,7 +172,7 @@ func TestStatisticsIgnoreExtraSegments(t *testing.T) {
 	extra.Extra = true
 	check(t, mixed.Evaluate(mixed.w, []problem.Segment{extra}))
 	check(t, mixed.Evaluate(mixed.w, []problem.Segment{extra, mixed.segment(0, 9)}))
-	_, err := mixed.Measure(t.Context(), mixed.w)
+	_, _, err := mixed.Measure(t.Context(), mixed.w, nil)
 	check(t, err)
 
 	if got := mixed.bytes(t, mixed.Statistics()); slices.Equal(got, initial) || !slices.Equal(got, plain.bytes(t, plain.Statistics())) {
@@ -195,10 +195,10 @@ func TestMeasureAgreesWithEvaluate(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 100, L2: 0.5}, nn.ReLU())
 	segments := []problem.Segment{s.segment(0, 100)}
 	check(t, s.Evaluate(s.w, segments))
-	m, err := s.Measure(t.Context(), s.w)
+	loss, penalty, err := s.Measure(t.Context(), s.w, nil)
 	check(t, err)
-	if !(math.Abs(m.Loss+m.Penalty-segments[0].Loss) < 1e-6 && m.Penalty > 0.1) {
-		t.Errorf("measured %+v, and the objective is %v", m, segments[0].Loss)
+	if !(math.Abs(loss+penalty-segments[0].Loss) < 1e-6 && penalty > 0.1) {
+		t.Errorf("measured %v + %v, and the objective is %v", loss, penalty, segments[0].Loss)
 	}
 }
 
@@ -207,7 +207,7 @@ func TestMeasureSplitsAndStopsEarly(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	s.dev.onWait = cancel
-	_, err := s.Measure(ctx, s.w)
+	_, _, err := s.Measure(ctx, s.w, nil)
 	if !errors.Is(err, context.Canceled) || len(s.dev.passes) >= 100/4 || s.dev.passes[0] != (device.Pass{Rows: 4}) {
 		t.Errorf("got %v after passes %+v", err, s.dev.passes)
 	}
@@ -225,10 +225,10 @@ func TestMisuseIsAnError(t *testing.T) {
 	}
 	for want, set := range map[string]*data.Set{
 		"no samples":        devicetest.Samples(imageShape(), 3, 0, 0),
-		"has 4 classes":     devicetest.Samples(imageShape(), 4, 5, 0),
+		"has 4 classes":     devicetest.Samples(imageShape(), 4, 50, 0),
 		"samples are 1×6×6": devicetest.Samples(data.Shape{Channels: 1, Height: 6, Width: 6}, 3, 5, 0),
 	} {
-		_, err := s.Bind(set)
+		_, err := s.Bind(dataset.FromData(set))
 		wantError(t, err, want)
 	}
 }
@@ -239,7 +239,7 @@ func TestBatchNormOfFeaturesNeedsTwoSamples(t *testing.T) {
 	dev := newCPU(t, 1)
 	p, err := program.Compile(net, dev, program.Options{MaxSegment: 4})
 	check(t, err)
-	objective, err := p.Bind(devicetest.Samples(imageShape(), 3, 5, 0))
+	objective, err := p.Bind(dataset.FromData(devicetest.Samples(imageShape(), 3, 5, 0)))
 	check(t, err)
 	segment := problem.Segment{Rows: []int32{0}, Gradient: dev.New(p.Parameters())}
 	wantError(t, objective.Evaluate(dev.New(p.Parameters()), []problem.Segment{segment}), "one sample")

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/vec"
 )
 
@@ -13,40 +13,55 @@ const (
 	alignment    = 16 // elements: a cache line
 )
 
-// buffer holds an activation or its gradient.
+// buffer holds a temporary value.
 type buffer struct {
-	sampleSize  int
-	first, last int // the instructions between which it is live, both included
+	sampleSize, fixedSize int // one is 0
+	first, last           int // the steps between which it is live, both included
 
 	offset int // in the arena; set by plan
 	vector vec.Vector
 }
 
-func (c *code) newBuffer(shape data.Shape, now int) *buffer {
-	b := &buffer{sampleSize: shape.Size(), first: now, last: now}
-	c.buffers = append(c.buffers, b)
-	return b
-}
+func (b *buffer) size(rows int) int { return b.sampleSize*rows + b.fixedSize }
 
-func (b *buffer) usedAt(now int) *buffer {
-	b.last = now
-	return b
-}
-
-// view is the zero Vector for a nil buffer.
-func (b *buffer) view() vec.Vector {
-	if b == nil {
-		return vec.Vector{}
+// findLifetimes gives each temporary value a buffer.
+func (c *code) findLifetimes() {
+	c.bufferOf = map[*graph.Value]*buffer{}
+	use := func(now int, values ...*graph.Value) {
+		for _, v := range values {
+			if v == nil || v.Storage != graph.Temporary {
+				continue
+			}
+			if c.bufferOf[v] == nil {
+				b := &buffer{fixedSize: v.Size, first: now}
+				if v.Batch {
+					b.sampleSize, b.fixedSize = v.Size, 0
+				}
+				c.buffers, c.bufferOf[v] = append(c.buffers, b), b
+			}
+			c.bufferOf[v].last = max(c.bufferOf[v].last, now)
+		}
 	}
-	return b.vector
+	use(0, c.Inputs...)
+	use(0, c.LossWeights)
+	for now, s := range c.steps {
+		use(now, s.In...)
+		use(now, s.Out)
+		if s.backward {
+			use(now, s.DIn...)
+			use(now, s.DOut)
+		}
+	}
+	use(c.outputSteps, c.Output)
+	use(c.lossSteps, c.Losses, c.LossWeights)
 }
 
 // plan sets the buffers' offsets so that no two live ones overlap, and returns the size of the arena.
 // The largest goes first, and each takes the lowest gap that fits it.
 func plan(buffers []*buffer, rows int) (size int) {
-	extent := func(b *buffer) int { return (b.sampleSize*rows + alignment - 1) / alignment * alignment }
+	extent := func(b *buffer) int { return (b.size(rows) + alignment - 1) / alignment * alignment }
 	bySize := slices.Clone(buffers)
-	slices.SortStableFunc(bySize, func(a, b *buffer) int { return cmp.Compare(b.sampleSize, a.sampleSize) })
+	slices.SortStableFunc(bySize, func(a, b *buffer) int { return cmp.Compare(b.size(rows), a.size(rows)) })
 
 	var placed []*buffer // by offset
 	for _, b := range bySize {

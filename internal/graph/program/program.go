@@ -1,76 +1,123 @@
-// Package program compiles a network's differentiated Gorgonia graph into instructions for a device, and runs them.
+// Package program runs a lowered graph on a device.
 //
-// Compiling sorts the graph and fuses its nodes into blocks (lower.go), and gives every activation and gradient
-// a place in one allocation (plan.go). A Program bound to a data set is an objective (objective.go).
+// Compiling fuses the graph's steps into the layers that the device has (fuse.go), and gives every activation and
+// gradient a place in one allocation (plan.go). A Program bound to a data set is an objective (objective.go).
 package program
 
 import (
 	"fmt"
 	"math"
 
+	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/nn"
 )
 
 // Options are fixed when a program is compiled.
 type Options struct {
-	// MaxSegment is the most samples in a segment of the objective, or 0 for a program that only measures.
+	// MaxSegment is the most samples in a segment of the objective, or 0 for a program that never goes backward.
 	MaxSegment int
 
 	Seed    uint64         // of the initial weights and of dropout
-	L2      float64        // adds L2/2·‖w‖² to the objective, biases and batch normalisation included
-	Augment device.Augment // of training samples; measuring uses none
+	L2      float64        // adds L2/2·‖w‖² to the objective, biases and normalisation included
+	Augment device.Augment // of training samples; evaluation uses none
 }
 
-// Program is a network on a device. It holds the running statistics, but no weights: those are a vector of
-// Parameters elements that the caller owns. One goroutine uses it at a time.
+// Program is a graph on a device. It holds the running statistics and the frozen tensors, but no weights: those
+// are a vector of Parameters elements that the caller owns. One goroutine uses it at a time.
 type Program struct {
 	*code
-	net     *nn.Network
+	net     *nn.Network // nil for any other graph
+	labels  bool        // the second input is a class index
 	dev     device.Device
 	options Options
 
 	microBatch int // samples in a pass that may be split
 	maxRows    int // samples that the buffers hold
 
-	// Both have the blocks' means and variances, and then one more element: in running the number of updates,
-	// and in observed the 1 that is added to it.
+	sizes  [graph.Frozen + 1]int // of the storages that tensors are in
+	frozen vec.Vector
+
+	// Both have the means and variances, and then one more element: in running the number of updates, and in
+	// observed the 1 that is added to it.
 	running, observed vec.Vector
+
+	bindings []binding
 
 	// The arguments of the device's calls live here, so that a step allocates nothing.
 	coefs   [2]float64
 	terms   [2]vec.Vector
 	squared [1]float64
+	host    []float32 // what is on its way to the device
+	raw     []byte
+}
+
+// binding is an operand that lies in the caller's weights or gradient.
+type binding struct {
+	operand *vec.Vector
+	value   *graph.Value
 }
 
 // Compile prepares net to run on dev. It does not wait for the device, so a lack of memory is reported by the
 // next Wait, together with what the rest of the set-up needs.
 func Compile(net *nn.Network, dev device.Device, options Options) (*Program, error) {
+	source, err := sourceOf(net, options.Seed)
+	if err != nil {
+		return nil, err
+	}
+	p, err := CompileGraph(source, dev, options)
+	if err != nil {
+		return nil, fmt.Errorf("compiling the network: %w", err)
+	}
+	p.net, p.labels = net, source.Inputs[1].Dtype() == tensor.Int
+	return p, nil
+}
+
+func sourceOf(net *nn.Network, seed uint64) (graph.Source, error) {
+	const samples = 13 // seldom the size of another axis, so a reshape that moves the samples shows
+	g, err := net.Graph(nn.GraphOptions{Batch: samples, Training: true, Seed: seed})
+	if err != nil {
+		return graph.Source{}, err
+	}
+	return graph.Source{
+		Inputs: gorgonia.Nodes{g.Input, g.Labels}, Output: g.Logits, Losses: g.Losses,
+		Parameters: g.Parameters, Statistics: g.Statistics, Frozen: g.Frozen, Initial: g.Initial,
+	}, nil
+}
+
+// CompileGraph is Compile for any graph. One that cannot be compiled gives a *graph.Error.
+func CompileGraph(source graph.Source, dev device.Device, options Options) (*Program, error) {
 	if options.MaxSegment < 0 {
 		return nil, fmt.Errorf("a segment cannot have %d samples", options.MaxSegment)
 	}
 	if !(options.L2 >= 0) || math.IsInf(options.L2, 1) {
 		return nil, fmt.Errorf("l2 must be finite and not negative, not %v", options.L2)
 	}
-	graph, err := net.Graph(nn.GraphOptions{Training: true, Seed: options.Seed})
+	lowered, err := graph.Lower(source, options.MaxSegment > 0)
 	if err != nil {
 		return nil, err
 	}
-	code, err := lower(graph)
-	if err != nil {
-		return nil, fmt.Errorf("compiling the network: %w", err)
+	p := &Program{dev: dev, options: options}
+	if p.code, err = fuse(lowered, dev); err != nil {
+		return nil, err
 	}
-	p := &Program{code: code, net: net, dev: dev, options: options}
+	for _, t := range p.Tensors {
+		p.sizes[t.Storage] += t.Size
+	}
 	p.chooseRows()
 	p.allocate()
 	return p, nil
 }
 
 func (p *Program) chooseRows() {
-	const measuringRows = 256 // measuring gains little from more, so small segments keep the buffers small
+	const evaluationRows = 256 // evaluation gains little from more, so small segments keep the buffers small
 	p.microBatch = p.dev.MicroBatch(elementBytes * plan(p.buffers, 1))
-	p.microBatch = max(1, min(p.microBatch, max(p.options.MaxSegment, measuringRows)))
+	p.microBatch = max(1, min(p.microBatch, max(p.options.MaxSegment, evaluationRows)))
 	p.maxRows = p.microBatch
 	if p.normalises() {
 		p.maxRows = max(p.maxRows, p.options.MaxSegment)
@@ -80,53 +127,98 @@ func (p *Program) chooseRows() {
 func (p *Program) allocate() {
 	arena := p.dev.New(plan(p.buffers, p.maxRows))
 	for _, b := range p.buffers {
-		b.vector = arena.Slice(b.offset, b.sampleSize*p.maxRows)
+		b.vector = arena.Slice(b.offset, b.size(p.maxRows))
 	}
-	if p.normalises() {
-		p.running, p.observed = p.dev.New(p.statisticsSize+1), p.dev.New(p.statisticsSize+1)
-		p.dev.Write(p.observed.Slice(p.statisticsSize, 1), encode([]float32{1}))
-		p.resetStatistics()
+	if n := p.sizes[graph.Statistics]; n > 0 {
+		p.running, p.observed = p.dev.New(n+1), p.dev.New(n+1)
+		p.write(p.observed.Slice(n, 1), []float32{1})
 	}
-	for _, b := range p.blocks {
-		b.spec.MaxRows = p.maxRows
-		b.layer = p.dev.Layer(b.spec)
-		b.tensors = device.Tensors{X: b.x.view(), Y: b.y.view(), DY: b.dy.view(), DX: b.dx.view()}
-		if b.spec.Op == device.BatchNorm {
-			b.tensors.Running = p.running.Slice(b.mean.offset, 2*b.mean.size)
-			b.tensors.Observed = p.observed.Slice(b.mean.offset, 2*b.mean.size)
+	if n := p.sizes[graph.Frozen]; n > 0 {
+		p.frozen = p.dev.New(n)
+	}
+	for _, l := range p.layers {
+		l.spec.MaxRows = p.maxRows
+		l.kernel = p.kernel(l)
+		p.connect(l)
+	}
+}
+
+// connect gives a layer its operands.
+func (p *Program) connect(l *layer) {
+	t := &l.tensors
+	t.In, t.DIn = make([]vec.Vector, len(l.In)), make([]vec.Vector, len(l.In))
+	for i, in := range l.In {
+		p.place(&t.In[i], in)
+	}
+	for i, dIn := range l.DIn {
+		p.place(&t.DIn[i], dIn)
+	}
+	p.place(&t.Out, l.Out)
+	p.place(&t.DOut, l.DOut)
+	if mean := l.runningMean(); mean != nil {
+		t.Observed = p.observed.Slice(mean.Offset, 2*mean.Size)
+	}
+}
+
+// runningMean is that of a layer whose statistics move, and else nil.
+func (l *layer) runningMean() *graph.Tensor {
+	if f, ok := l.Op.(op.BatchNorm); ok && f.Training {
+		return l.In[3].Tensor
+	}
+	return nil
+}
+
+func (p *Program) place(operand *vec.Vector, v *graph.Value) {
+	if v == nil {
+		return
+	}
+	switch v.Storage {
+	case graph.Temporary:
+		*operand = p.bufferOf[v].vector
+	case graph.Constant:
+		*operand = p.dev.New(v.Size)
+		p.write(*operand, v.Elements)
+	case graph.Statistics:
+		*operand = p.running.Slice(v.Tensor.Offset, v.Size)
+	case graph.Frozen:
+		*operand = p.frozen.Slice(v.Tensor.Offset, v.Size)
+	case graph.Weights, graph.Gradient:
+		p.bindings = append(p.bindings, binding{operand, v})
+	}
+}
+
+// use points the layers at a vector of weights or of gradients.
+func (p *Program) use(storage graph.Storage, v vec.Vector) {
+	for _, b := range p.bindings {
+		if b.value.Storage == storage {
+			*b.operand = v.Slice(b.value.Tensor.Offset, b.value.Size)
 		}
 	}
 }
 
+// batch is the part of a temporary value that a pass of so many rows fills.
+func (p *Program) batch(v *graph.Value, rows int) vec.Vector {
+	return p.bufferOf[v].vector.Slice(0, rows*v.Size)
+}
+
 // Parameters is the length of a vector of weights.
-func (p *Program) Parameters() int { return p.net.Parameters() }
+func (p *Program) Parameters() int { return p.sizes[graph.Weights] }
 
 // Statistics is all the state that training changes in the program: the running statistics of batch
 // normalisation, and how often they have moved. A network without any gives the zero Vector.
 func (p *Program) Statistics() vec.Vector { return p.running }
 
+func (p *Program) normalises() bool { return p.sizes[graph.Statistics] > 0 }
+
 // MinSegment is the fewest samples that a segment may have: 2 if batch normalisation would otherwise take the
 // variance of a single value, else 1.
 func (p *Program) MinSegment() int {
-	for _, b := range p.blocks {
-		if b.spec.Op == device.BatchNorm && b.spec.In.Height*b.spec.In.Width == 1 {
+	for _, l := range p.layers {
+		if mean := l.runningMean(); mean != nil && l.In[0].Size == mean.Size {
 			return 2
 		}
 	}
 	return 1
-}
-
-func (b *block) forward(pass device.Pass, w vec.Vector) {
-	b.tensors.Weight, b.tensors.Bias = b.weight.in(w), b.bias.in(w)
-	b.layer.Forward(pass, &b.tensors)
-}
-
-// backward queues the pass from the logits' gradient to the weights'.
-func (p *Program) backward(pass device.Pass, gradient vec.Vector) {
-	for _, b := range p.backwards {
-		b.tensors.DWeight, b.tensors.DBias = b.weight.in(gradient), b.bias.in(gradient)
-		b.layer.Backward(pass, &b.tensors)
-	}
 }
 
 // blend queues x = a·x + b·y.
@@ -135,11 +227,16 @@ func (p *Program) blend(a float64, x vec.Vector, b float64, y vec.Vector) {
 	p.dev.Combine(x, p.coefs[:], p.terms[:])
 }
 
+// dot queues out[0] = x·y.
+func (p *Program) dot(out []float64, x, y vec.Vector) {
+	p.terms = [2]vec.Vector{x, y}
+	p.dev.Dots(out[:1], p.terms[:1], p.terms[1:])
+}
+
 // queuePenalty starts the sum that penalty reads after the next Wait.
 func (p *Program) queuePenalty(w vec.Vector) {
 	if p.options.L2 > 0 {
-		p.terms[0] = w
-		p.dev.Dots(p.squared[:], p.terms[:1], p.terms[:1])
+		p.dot(p.squared[:], w, w)
 	}
 }
 

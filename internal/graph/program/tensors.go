@@ -1,118 +1,146 @@
 package program
 
 import (
+	"encoding/binary"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
+	"github.com/nlpodyssey/safetensors"
+
+	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
-// Tensor is an entry of the state_dict of the matching torch.nn.Sequential.
-type Tensor struct {
-	Name   string // such as "0.weight"
-	Shape  []int
-	Values []float32 // row-major
+// The ends of the names of batch normalisation's variance, and of the count of its updates that follows it.
+const varianceName, counterName = "running_var", "num_batches_tracked"
 
-	// Integer marks num_batches_tracked, a scalar that PyTorch stores as int64. Import ignores the mark.
-	Integer bool
+// hostCopy has the bytes of each storage that tensors are in.
+type hostCopy [graph.Frozen + 1][]byte
+
+func (p *Program) eachStorage(w vec.Vector, visit func(graph.Storage, vec.Vector)) {
+	for storage, v := range [...]vec.Vector{graph.Weights: w, graph.Statistics: p.running, graph.Frozen: p.frozen} {
+		if !v.IsNone() {
+			visit(graph.Storage(storage), v)
+		}
+	}
 }
 
-// Export returns w and the running statistics, in the order of PyTorch's state_dict.
-func (p *Program) Export(w vec.Vector) ([]Tensor, error) {
+func (p *Program) newHostCopy(w vec.Vector) (c hostCopy) {
+	p.eachStorage(w, func(storage graph.Storage, v vec.Vector) { c[storage] = machine.Large[byte](elementBytes * v.Len) })
+	return c
+}
+
+func (p *Program) upload(w vec.Vector, c hostCopy) {
+	p.eachStorage(w, func(storage graph.Storage, v vec.Vector) { p.dev.Write(v, c[storage]) })
+}
+
+// eachElement visits the elements of t in PyTorch's order, each with its bytes.
+func (c hostCopy) eachElement(t *graph.Tensor, visit func(i int, element []byte)) {
+	places := make([]int, t.Row.Size()) // the same in every row
+	for i := range places {
+		places[i] = op.ChannelsLast(t.Row, i)
+	}
+	for start := 0; start < t.Size; start += len(places) {
+		for i, place := range places {
+			visit(start+i, c[t.Storage][elementBytes*(t.Offset+start+place):][:elementBytes])
+		}
+	}
+}
+
+// counter is where the one count lies that all moving statistics share. Frozen ones have never moved.
+func (c hostCopy) counter(variance *graph.Tensor) []byte {
+	if variance.Storage != graph.Statistics {
+		return make([]byte, elementBytes)
+	}
+	return c[graph.Statistics][len(c[graph.Statistics])-elementBytes:]
+}
+
+func put(element []byte, value float32) {
+	binary.LittleEndian.PutUint32(element, math.Float32bits(value))
+}
+
+func get(element []byte) float32 { return math.Float32frombits(binary.LittleEndian.Uint32(element)) }
+
+// Export returns w, the frozen tensors and the running statistics, in the order of PyTorch's state_dict.
+func (p *Program) Export(w vec.Vector) ([]weights.Tensor, error) {
 	if err := p.checkLength("weights", w); err != nil {
 		return nil, err
 	}
-	weights, err := p.read(w)
-	if err != nil {
+	host := p.newHostCopy(w)
+	p.eachStorage(w, func(storage graph.Storage, v vec.Vector) { p.dev.Read(host[storage], v) })
+	if err := p.dev.Wait(); err != nil {
 		return nil, err
 	}
-	statistics, err := p.read(p.running)
-	if err != nil {
-		return nil, err
-	}
-	var tensors []Tensor
-	for _, e := range p.entries(weights, statistics) {
-		tensors = append(tensors, Tensor{Name: e.name, Shape: slices.Clone(e.shape), Values: e.load(e.vector), Integer: e.counter})
+	var tensors []weights.Tensor
+	for _, t := range p.Tensors {
+		data := machine.Large[byte](elementBytes * t.Size)
+		host.eachElement(t, func(i int, element []byte) { put(data[elementBytes*i:], get(element)) })
+		tensors = append(tensors, weights.Tensor{Name: t.Name, Shape: slices.Clone(t.Shape), Type: safetensors.F32, Data: data})
+		if layer, ok := strings.CutSuffix(t.Name, varianceName); ok {
+			tensors = append(tensors, weights.New(layer+counterName, []int{}, []int64{int64(get(host.counter(t)))}))
+		}
 	}
 	return tensors, nil
 }
 
-// Import queues setting w and the running statistics from tensors in any order. They must be those that Export
-// gives, except that num_batches_tracked may be absent. After an error nothing has changed.
-func (p *Program) Import(w vec.Vector, tensors []Tensor) error {
+// Import queues setting all that Export gives, from tensors in any order. num_batches_tracked may be absent.
+// After an error nothing has changed.
+func (p *Program) Import(w vec.Vector, tensors []weights.Tensor) error {
 	if err := p.checkLength("weights", w); err != nil {
 		return err
 	}
-	unused := map[string]Tensor{}
+	unused := map[string]weights.Tensor{}
 	for _, t := range tensors {
 		if _, twice := unused[t.Name]; twice {
 			return fmt.Errorf("tensor %q is given twice", t.Name)
 		}
 		unused[t.Name] = t
 	}
-	weights, statistics := make([]float32, w.Len), make([]float32, p.running.Len)
+	host := p.newHostCopy(w)
 	var missing []string
-	for _, e := range p.entries(weights, statistics) {
-		t, found := unused[e.name]
-		delete(unused, e.name)
-		if found {
-			if err := e.check(t); err != nil {
-				return fmt.Errorf("tensor %q %w", t.Name, err)
-			}
-			e.store(e.vector, t.Values)
-		} else if !e.counter {
-			missing = append(missing, e.name)
+	for _, t := range p.Tensors {
+		layer, isVariance := strings.CutSuffix(t.Name, varianceName)
+		if given, found := unused[t.Name]; !found {
+			missing = append(missing, t.Name)
+		} else if err := checkTensor(given, t.Shape, isVariance); err != nil {
+			return err
+		} else {
+			host.eachElement(t, func(i int, element []byte) { put(element, float32(given.At(i))) })
 		}
+		if count, found := unused[layer+counterName]; found && isVariance {
+			if err := checkTensor(count, nil, true); err != nil {
+				return err
+			}
+			put(host.counter(t), float32(count.At(0)))
+			delete(unused, count.Name)
+		}
+		delete(unused, t.Name)
 	}
 	if err := mismatch(missing, slices.Sorted(maps.Keys(unused))); err != nil {
 		return err
 	}
-	p.dev.Write(w, encode(weights))
-	p.writeStatistics(statistics)
+	p.upload(w, host)
 	return nil
 }
 
-// entry is a slot with a host copy of its vector.
-type entry struct {
-	*slot
-	vector            []float32
-	variance, counter bool
-}
-
-func (p *Program) entries(weights, statistics []float32) []entry {
-	var entries []entry
-	for _, b := range p.blocks {
-		if b.weight != nil {
-			entries = append(entries, entry{slot: b.weight, vector: weights}, entry{slot: b.bias, vector: weights})
-		}
-		if b.mean != nil {
-			layer, _, _ := strings.Cut(b.mean.name, ".")
-			// All layers move together, so they share one counter.
-			counter := &slot{name: layer + ".num_batches_tracked", shape: []int{}, offset: p.statisticsSize, size: 1, row: flat(1)}
-			entries = append(entries,
-				entry{slot: b.mean, vector: statistics},
-				entry{slot: b.variance, vector: statistics, variance: true},
-				entry{slot: counter, vector: statistics, counter: true})
-		}
+func checkTensor(t weights.Tensor, shape []int, unsigned bool) error {
+	if !slices.Equal(t.Shape, shape) {
+		return fmt.Errorf("tensor %q has shape %v, and the network needs %v", t.Name, t.Shape, shape)
 	}
-	return entries
-}
-
-func (e entry) check(t Tensor) error {
-	if !slices.Equal(t.Shape, e.shape) {
-		return fmt.Errorf("has shape %v, and the network needs %v", t.Shape, e.shape)
-	}
-	if len(t.Values) != e.size {
-		return fmt.Errorf("has %d values, and its shape %v needs %d", len(t.Values), t.Shape, e.size)
-	}
-	for i, v := range t.Values {
-		if !isFinite(float64(v)) {
-			return fmt.Errorf("is not finite: element %d is %v", i, v)
-		}
-		if v < 0 && (e.variance || e.counter) {
-			return fmt.Errorf("cannot be negative: element %d is %v", i, v)
+	for i := range t.Len() {
+		switch v := t.At(i); {
+		case !isFinite(v):
+			return fmt.Errorf("tensor %q is not finite: element %d is %v", t.Name, i, v)
+		case math.Abs(v) > math.MaxFloat32:
+			return fmt.Errorf("tensor %q: %g is too large for float32", t.Name, v)
+		case v < 0 && unsigned:
+			return fmt.Errorf("tensor %q cannot be negative: element %d is %v", t.Name, i, v)
 		}
 	}
 	return nil

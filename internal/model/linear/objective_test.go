@@ -211,7 +211,7 @@ func TestTensorsRoundTrip(t *testing.T) {
 	m, w := Model{Width: 2, Classes: 3, Intercept: true}, []float64{1, 2, 3, 4, 5, 6, 7, 8, 9}
 	tensors, back := m.Tensors(w), make([]float64, len(w))
 	must(t, m.Import(back, tensors))
-	if !slices.Equal(tensors[0].Shape, []int{3, 2}) || !slices.Equal(tensors[0].Values, []float64{1, 4, 2, 5, 3, 6}) || !slices.Equal(back, w) {
+	if !slices.Equal(tensors[0].Shape, []int{3, 2}) || !slices.Equal(tensors[0].Values(), []float64{1, 4, 2, 5, 3, 6}) || !slices.Equal(back, w) {
 		t.Errorf("got %v, and %v back", tensors, back)
 	}
 	if m.Import(back, tensors[:1]) == nil || (Model{Width: 2, Classes: 3}).Import(back, tensors) == nil ||

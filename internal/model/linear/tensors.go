@@ -4,27 +4,25 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/nlpodyssey/safetensors"
-
-	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // Tensors gives w as the entries of a weights file: "weight", with an element a feature for two classes and a
 // row an output otherwise, and "bias" if there are intercepts.
-func (m Model) Tensors(w []float64) []rundir.Tensor {
-	tensors := m.shapes()
-	tensors[0].Values = transpose(w[:m.slopes()], m.Width, m.Outputs())
+func (m Model) Tensors(w []float64) []weights.Tensor {
+	shapes := m.shapes()
+	tensors := []weights.Tensor{weights.New("weight", shapes[0].Shape, transpose(w[:m.slopes()], m.Width, m.Outputs()))}
 	if m.Intercept {
-		tensors[1].Values = slices.Clone(w[m.slopes():])
+		tensors = append(tensors, weights.New("bias", shapes[1].Shape, w[m.slopes():]))
 	}
 	return tensors
 }
 
 // Import is the inverse of Tensors. A lone output's weight may be features or 1×features.
-func (m Model) Import(w []float64, stored []rundir.Tensor) error {
+func (m Model) Import(w []float64, stored []weights.Tensor) error {
 	wanted := m.shapes()
 	for _, t := range stored {
-		i := slices.IndexFunc(wanted, func(want rundir.Tensor) bool { return want.Name == t.Name })
+		i := slices.IndexFunc(wanted, func(want weights.Tensor) bool { return want.Name == t.Name })
 		switch {
 		case i < 0 && t.Name == "bias":
 			return fmt.Errorf("the file has a %s, and the config does not say intercept: true", t.Name)
@@ -33,27 +31,27 @@ func (m Model) Import(w []float64, stored []rundir.Tensor) error {
 		case !slices.Equal(t.Shape, wanted[i].Shape) && (i > 0 || m.Outputs() > 1 || !slices.Equal(t.Shape, []int{1, m.Width}) && !slices.Equal(t.Shape, []int{m.Width})):
 			return fmt.Errorf("tensor %s has shape %v, and this data needs %v", t.Name, t.Shape, wanted[i].Shape)
 		}
-		wanted[i].Values = t.Values
+		wanted[i] = t
 	}
 	for _, t := range wanted {
-		if t.Values == nil {
+		if t.Data == nil {
 			return fmt.Errorf("tensor %s is missing", t.Name)
 		}
 	}
-	copy(w, transpose(wanted[0].Values, m.Outputs(), m.Width))
+	copy(w, transpose(wanted[0].Values(), m.Outputs(), m.Width))
 	if m.Intercept {
-		copy(w[m.slopes():], wanted[1].Values)
+		copy(w[m.slopes():], wanted[1].Values())
 	}
 	return nil
 }
 
-func (m Model) shapes() []rundir.Tensor {
-	tensors := []rundir.Tensor{{Name: "weight", Type: safetensors.F64, Shape: []int{m.Width}}}
+func (m Model) shapes() []weights.Tensor {
+	tensors := []weights.Tensor{{Name: "weight", Shape: []int{m.Width}}}
 	if m.Classes != 2 {
 		tensors[0].Shape = []int{m.Outputs(), m.Width}
 	}
 	if m.Intercept {
-		tensors = append(tensors, rundir.Tensor{Name: "bias", Type: safetensors.F64, Shape: []int{m.Outputs()}})
+		tensors = append(tensors, weights.Tensor{Name: "bias", Shape: []int{m.Outputs()}})
 	}
 	return tensors
 }

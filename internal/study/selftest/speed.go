@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
@@ -69,7 +70,7 @@ func (n Network) prepare(dev device.Device, batch int) (step func() error, err e
 	if err != nil {
 		return nil, err
 	}
-	objective, err := compiled.Bind(timing.RandomImages(4*batch, n.Shape, classes))
+	objective, err := compiled.Bind(dataset.FromData(timing.RandomImages(4*batch, n.Shape, classes)))
 	if err != nil {
 		return nil, err
 	}

@@ -64,3 +64,30 @@ func momentsPlain(k *Moments) {
 		k.Products[j] += product
 	}
 }
+
+// Depthwise convolves each column j < Cols by itself. Both tables ascend from 0 or more.
+//
+//	Out[i·Cols + j] += Σ In[Rows[i] + Taps[t] + j] · Weights[t·Cols + j]
+type Depthwise struct {
+	Out, In, Weights []float32
+	Rows, Taps       []int32
+	Cols             int
+}
+
+// Depthwise runs k.
+func (s Set) Depthwise(k *Depthwise) {
+	need(k.In, int(k.Rows[len(k.Rows)-1]+k.Taps[len(k.Taps)-1])+k.Cols)
+	need(k.Out, len(k.Rows)*k.Cols)
+	need(k.Weights, len(k.Taps)*k.Cols)
+	s.depthwise(k)
+}
+
+func depthwisePlain(k *Depthwise) {
+	for i, row := range k.Rows {
+		for t, tap := range k.Taps {
+			for j, x := range k.In[row+tap:][:k.Cols] {
+				k.Out[i*k.Cols+j] += x * k.Weights[t*k.Cols+j]
+			}
+		}
+	}
+}

@@ -146,91 +146,6 @@ func standardiseAVX2(k *Standardise)
 //go:noescape
 func standardiseAVX512(k *Standardise)
 
-func (s Set) relu(k *mapping) {
-	switch s {
-	case AVX2:
-		reluAVX2(k)
-	case AVX512:
-		reluAVX512(k)
-	default:
-		reluPlain(k)
-	}
-}
-
-//go:noescape
-func reluAVX2(k *mapping)
-
-//go:noescape
-func reluAVX512(k *mapping)
-
-func (s Set) reluGradient(k *mapping) {
-	switch s {
-	case AVX2:
-		reluGradientAVX2(k)
-	case AVX512:
-		reluGradientAVX512(k)
-	default:
-		reluGradientPlain(k)
-	}
-}
-
-//go:noescape
-func reluGradientAVX2(k *mapping)
-
-//go:noescape
-func reluGradientAVX512(k *mapping)
-
-func (s Set) softplus(k *mapping) {
-	switch s {
-	case AVX2:
-		softplusAVX2(k)
-	case AVX512:
-		softplusAVX512(k)
-	default:
-		softplusPlain(k)
-	}
-}
-
-//go:noescape
-func softplusAVX2(k *mapping)
-
-//go:noescape
-func softplusAVX512(k *mapping)
-
-func (s Set) softplusGradient(k *mapping) {
-	switch s {
-	case AVX2:
-		softplusGradientAVX2(k)
-	case AVX512:
-		softplusGradientAVX512(k)
-	default:
-		softplusGradientPlain(k)
-	}
-}
-
-//go:noescape
-func softplusGradientAVX2(k *mapping)
-
-//go:noescape
-func softplusGradientAVX512(k *mapping)
-
-func (s Set) exp(k *mapping) {
-	switch s {
-	case AVX2:
-		expAVX2(k)
-	case AVX512:
-		expAVX512(k)
-	default:
-		expPlain(k)
-	}
-}
-
-//go:noescape
-func expAVX2(k *mapping)
-
-//go:noescape
-func expAVX512(k *mapping)
-
 func (s Set) dropout(k *Dropout) {
 	switch s {
 	case AVX2:
@@ -264,6 +179,23 @@ func affineAVX2(k *Affine)
 
 //go:noescape
 func affineAVX512(k *Affine)
+
+func (s Set) depthwise(k *Depthwise) {
+	switch s {
+	case AVX2:
+		depthwiseAVX2(k)
+	case AVX512:
+		depthwiseAVX512(k)
+	default:
+		depthwisePlain(k)
+	}
+}
+
+//go:noescape
+func depthwiseAVX2(k *Depthwise)
+
+//go:noescape
+func depthwiseAVX512(k *Depthwise)
 
 func (s Set) moments(k *Moments) {
 	switch s {
@@ -349,3 +281,125 @@ func peakAVX2(k *spin)
 
 //go:noescape
 func peakAVX512(k *spin)
+
+var maps = map[string][setCount]Map{
+	"add":               {AVX2: addAVX2, AVX512: addAVX512},
+	"sub":               {AVX2: subAVX2, AVX512: subAVX512},
+	"mul":               {AVX2: mulAVX2, AVX512: mulAVX512},
+	"div":               {AVX2: divAVX2, AVX512: divAVX512},
+	"neg":               {AVX2: negAVX2, AVX512: negAVX512},
+	"square":            {AVX2: squareAVX2, AVX512: squareAVX512},
+	"exp_of_negative":   {AVX2: exp_of_negativeAVX2, AVX512: exp_of_negativeAVX512},
+	"relu":              {AVX2: reluAVX2, AVX512: reluAVX512},
+	"relu_gradient":     {AVX2: relu_gradientAVX2, AVX512: relu_gradientAVX512},
+	"softplus":          {AVX2: softplusAVX2, AVX512: softplusAVX512},
+	"softplus_gradient": {AVX2: softplus_gradientAVX2, AVX512: softplus_gradientAVX512},
+	"tanh":              {AVX2: tanhAVX2, AVX512: tanhAVX512},
+	"tanh_gradient":     {AVX2: tanh_gradientAVX2, AVX512: tanh_gradientAVX512},
+	"sigmoid":           {AVX2: sigmoidAVX2, AVX512: sigmoidAVX512},
+	"sigmoid_gradient":  {AVX2: sigmoid_gradientAVX2, AVX512: sigmoid_gradientAVX512},
+	"gelu":              {AVX2: geluAVX2, AVX512: geluAVX512},
+	"gelu_gradient":     {AVX2: gelu_gradientAVX2, AVX512: gelu_gradientAVX512},
+}
+
+//go:noescape
+func addAVX2(k *Mapping)
+
+//go:noescape
+func addAVX512(k *Mapping)
+
+//go:noescape
+func subAVX2(k *Mapping)
+
+//go:noescape
+func subAVX512(k *Mapping)
+
+//go:noescape
+func mulAVX2(k *Mapping)
+
+//go:noescape
+func mulAVX512(k *Mapping)
+
+//go:noescape
+func divAVX2(k *Mapping)
+
+//go:noescape
+func divAVX512(k *Mapping)
+
+//go:noescape
+func negAVX2(k *Mapping)
+
+//go:noescape
+func negAVX512(k *Mapping)
+
+//go:noescape
+func squareAVX2(k *Mapping)
+
+//go:noescape
+func squareAVX512(k *Mapping)
+
+//go:noescape
+func exp_of_negativeAVX2(k *Mapping)
+
+//go:noescape
+func exp_of_negativeAVX512(k *Mapping)
+
+//go:noescape
+func reluAVX2(k *Mapping)
+
+//go:noescape
+func reluAVX512(k *Mapping)
+
+//go:noescape
+func relu_gradientAVX2(k *Mapping)
+
+//go:noescape
+func relu_gradientAVX512(k *Mapping)
+
+//go:noescape
+func softplusAVX2(k *Mapping)
+
+//go:noescape
+func softplusAVX512(k *Mapping)
+
+//go:noescape
+func softplus_gradientAVX2(k *Mapping)
+
+//go:noescape
+func softplus_gradientAVX512(k *Mapping)
+
+//go:noescape
+func tanhAVX2(k *Mapping)
+
+//go:noescape
+func tanhAVX512(k *Mapping)
+
+//go:noescape
+func tanh_gradientAVX2(k *Mapping)
+
+//go:noescape
+func tanh_gradientAVX512(k *Mapping)
+
+//go:noescape
+func sigmoidAVX2(k *Mapping)
+
+//go:noescape
+func sigmoidAVX512(k *Mapping)
+
+//go:noescape
+func sigmoid_gradientAVX2(k *Mapping)
+
+//go:noescape
+func sigmoid_gradientAVX512(k *Mapping)
+
+//go:noescape
+func geluAVX2(k *Mapping)
+
+//go:noescape
+func geluAVX512(k *Mapping)
+
+//go:noescape
+func gelu_gradientAVX2(k *Mapping)
+
+//go:noescape
+func gelu_gradientAVX512(k *Mapping)

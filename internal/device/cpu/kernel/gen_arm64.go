@@ -105,66 +105,6 @@ func (s Set) standardise(k *Standardise) {
 //go:noescape
 func standardiseNEON(k *Standardise)
 
-func (s Set) relu(k *mapping) {
-	switch s {
-	case NEON:
-		reluNEON(k)
-	default:
-		reluPlain(k)
-	}
-}
-
-//go:noescape
-func reluNEON(k *mapping)
-
-func (s Set) reluGradient(k *mapping) {
-	switch s {
-	case NEON:
-		reluGradientNEON(k)
-	default:
-		reluGradientPlain(k)
-	}
-}
-
-//go:noescape
-func reluGradientNEON(k *mapping)
-
-func (s Set) softplus(k *mapping) {
-	switch s {
-	case NEON:
-		softplusNEON(k)
-	default:
-		softplusPlain(k)
-	}
-}
-
-//go:noescape
-func softplusNEON(k *mapping)
-
-func (s Set) softplusGradient(k *mapping) {
-	switch s {
-	case NEON:
-		softplusGradientNEON(k)
-	default:
-		softplusGradientPlain(k)
-	}
-}
-
-//go:noescape
-func softplusGradientNEON(k *mapping)
-
-func (s Set) exp(k *mapping) {
-	switch s {
-	case NEON:
-		expNEON(k)
-	default:
-		expPlain(k)
-	}
-}
-
-//go:noescape
-func expNEON(k *mapping)
-
 func (s Set) dropout(k *Dropout) {
 	switch s {
 	case NEON:
@@ -188,6 +128,18 @@ func (s Set) affine(k *Affine) {
 
 //go:noescape
 func affineNEON(k *Affine)
+
+func (s Set) depthwise(k *Depthwise) {
+	switch s {
+	case NEON:
+		depthwiseNEON(k)
+	default:
+		depthwisePlain(k)
+	}
+}
+
+//go:noescape
+func depthwiseNEON(k *Depthwise)
 
 func (s Set) moments(k *Moments) {
 	switch s {
@@ -248,3 +200,74 @@ func (s Set) peak(k *spin) {
 
 //go:noescape
 func peakNEON(k *spin)
+
+var maps = map[string][setCount]Map{
+	"add":               {NEON: addNEON},
+	"sub":               {NEON: subNEON},
+	"mul":               {NEON: mulNEON},
+	"div":               {NEON: divNEON},
+	"neg":               {NEON: negNEON},
+	"square":            {NEON: squareNEON},
+	"exp_of_negative":   {NEON: exp_of_negativeNEON},
+	"relu":              {NEON: reluNEON},
+	"relu_gradient":     {NEON: relu_gradientNEON},
+	"softplus":          {NEON: softplusNEON},
+	"softplus_gradient": {NEON: softplus_gradientNEON},
+	"tanh":              {NEON: tanhNEON},
+	"tanh_gradient":     {NEON: tanh_gradientNEON},
+	"sigmoid":           {NEON: sigmoidNEON},
+	"sigmoid_gradient":  {NEON: sigmoid_gradientNEON},
+	"gelu":              {NEON: geluNEON},
+	"gelu_gradient":     {NEON: gelu_gradientNEON},
+}
+
+//go:noescape
+func addNEON(k *Mapping)
+
+//go:noescape
+func subNEON(k *Mapping)
+
+//go:noescape
+func mulNEON(k *Mapping)
+
+//go:noescape
+func divNEON(k *Mapping)
+
+//go:noescape
+func negNEON(k *Mapping)
+
+//go:noescape
+func squareNEON(k *Mapping)
+
+//go:noescape
+func exp_of_negativeNEON(k *Mapping)
+
+//go:noescape
+func reluNEON(k *Mapping)
+
+//go:noescape
+func relu_gradientNEON(k *Mapping)
+
+//go:noescape
+func softplusNEON(k *Mapping)
+
+//go:noescape
+func softplus_gradientNEON(k *Mapping)
+
+//go:noescape
+func tanhNEON(k *Mapping)
+
+//go:noescape
+func tanh_gradientNEON(k *Mapping)
+
+//go:noescape
+func sigmoidNEON(k *Mapping)
+
+//go:noescape
+func sigmoid_gradientNEON(k *Mapping)
+
+//go:noescape
+func geluNEON(k *Mapping)
+
+//go:noescape
+func gelu_gradientNEON(k *Mapping)

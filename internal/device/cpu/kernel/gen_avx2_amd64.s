@@ -4299,525 +4299,6 @@ test2:
 	VZEROUPPER
 	RET
 
-// func reluAVX2(k *byte)
-// Requires: AVX
-TEXT ·reluAVX2(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS (BX)(DX*4), Y0
-	VXORPS  Y1, Y1, Y1
-	VMAXPS  Y0, Y1, Y0
-	VMOVUPS Y0, (CX)(DX*4)
-	ADDQ    $+8, DX
-	SUBQ    $+8, SI
-
-test2:
-	CMPQ       SI, $+8
-	JGE        while1
-	CMPQ       SI, $+0
-	JEQ        skip3
-	LEAQ       masks<>+32(SB), AX
-	NEGQ       SI
-	VMOVUPS    (AX)(SI*4), Y15
-	NEGQ       SI
-	VMASKMOVPS (BX)(DX*4), Y15, Y0
-	VXORPS     Y1, Y1, Y1
-	VMAXPS     Y0, Y1, Y0
-	VMOVMSKPS  Y15, AX
-	CMPB       AL, $0xff
-	JNE        partial4
-	VMOVUPS    Y0, (CX)(DX*4)
-	JMP        done5
-
-partial4:
-	VMASKMOVPS Y0, Y15, (CX)(DX*4)
-
-done5:
-skip3:
-	VZEROUPPER
-	RET
-
-// func reluGradientAVX2(k *byte)
-// Requires: AVX
-TEXT ·reluGradientAVX2(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS   (BX)(DX*4), Y0
-	VXORPS    Y1, Y1, Y1
-	VMOVUPS   (CX)(DX*4), Y2
-	VCMPPS    $0x1e, Y1, Y0, Y3
-	VBLENDVPS Y3, Y2, Y1, Y0
-	VMOVUPS   Y0, (CX)(DX*4)
-	ADDQ      $+8, DX
-	SUBQ      $+8, SI
-
-test2:
-	CMPQ       SI, $+8
-	JGE        while1
-	CMPQ       SI, $+0
-	JEQ        skip3
-	LEAQ       masks<>+32(SB), AX
-	NEGQ       SI
-	VMOVUPS    (AX)(SI*4), Y15
-	NEGQ       SI
-	VMASKMOVPS (BX)(DX*4), Y15, Y0
-	VXORPS     Y1, Y1, Y1
-	VMASKMOVPS (CX)(DX*4), Y15, Y2
-	VCMPPS     $0x1e, Y1, Y0, Y3
-	VBLENDVPS  Y3, Y2, Y1, Y0
-	VMOVMSKPS  Y15, AX
-	CMPB       AL, $0xff
-	JNE        partial4
-	VMOVUPS    Y0, (CX)(DX*4)
-	JMP        done5
-
-partial4:
-	VMASKMOVPS Y0, Y15, (CX)(DX*4)
-
-done5:
-skip3:
-	VZEROUPPER
-	RET
-
-// func softplusAVX2(k *byte)
-// Requires: AVX, AVX2, FMA3
-TEXT ·softplusAVX2(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Y0
-	VBROADCASTSS bits80000000<>+0(SB), Y1
-	VORPS        Y0, Y1, Y1
-	VBROADCASTSS bits4b40007f<>+0(SB), Y2
-	VBROADCASTSS bitsc2700000<>+0(SB), Y4
-	VMAXPS       Y1, Y4, Y3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
-	VFMADD231PS  Y6, Y3, Y2
-	VBROADCASTSS bits4b40007f<>+0(SB), Y7
-	VSUBPS       Y7, Y2, Y5
-	VBROADCASTSS bitsbf318000<>+0(SB), Y8
-	VFMADD231PS  Y8, Y5, Y3
-	VBROADCASTSS bits395e8083<>+0(SB), Y9
-	VFMADD231PS  Y9, Y5, Y3
-	VPSLLD       $0x17, Y2, Y2
-	VXORPS       Y6, Y6, Y6
-	VCMPPS       $0x1e, Y1, Y4, Y7
-	VBLENDVPS    Y7, Y6, Y2, Y2
-	VBROADCASTSS bits39500d01<>+0(SB), Y7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3c088889<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3f000000<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3f800000<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VMULPS       Y7, Y3, Y3
-	VFMADD231PS  Y3, Y2, Y2
-	VORPS        Y2, Y2, Y1
-	VBROADCASTSS bits40000000<>+0(SB), Y2
-	VADDPS       Y1, Y2, Y2
-	VDIVPS       Y2, Y1, Y1
-	VMULPS       Y1, Y1, Y2
-	VXORPS       Y3, Y3, Y3
-	VMAXPS       Y0, Y3, Y0
-	VBROADCASTSS bits3e1d89d9<>+0(SB), Y4
-	VBROADCASTSS bits3e3a2e8c<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits3e638e39<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VBROADCASTSS bits3e924925<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits3ecccccd<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VBROADCASTSS bits3f2aaaab<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits40000000<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VFMADD231PS  Y4, Y1, Y0
-	VMOVUPS      Y0, (CX)(DX*4)
-	ADDQ         $+8, DX
-	SUBQ         $+8, SI
-
-test2:
-	CMPQ         SI, $+8
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	LEAQ         masks<>+32(SB), AX
-	NEGQ         SI
-	VMOVUPS      (AX)(SI*4), Y15
-	NEGQ         SI
-	VMASKMOVPS   (BX)(DX*4), Y15, Y0
-	VBROADCASTSS bits80000000<>+0(SB), Y1
-	VORPS        Y0, Y1, Y1
-	VBROADCASTSS bits4b40007f<>+0(SB), Y2
-	VBROADCASTSS bitsc2700000<>+0(SB), Y4
-	VMAXPS       Y1, Y4, Y3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
-	VFMADD231PS  Y6, Y3, Y2
-	VBROADCASTSS bits4b40007f<>+0(SB), Y7
-	VSUBPS       Y7, Y2, Y5
-	VBROADCASTSS bitsbf318000<>+0(SB), Y8
-	VFMADD231PS  Y8, Y5, Y3
-	VBROADCASTSS bits395e8083<>+0(SB), Y9
-	VFMADD231PS  Y9, Y5, Y3
-	VPSLLD       $0x17, Y2, Y2
-	VXORPS       Y6, Y6, Y6
-	VCMPPS       $0x1e, Y1, Y4, Y7
-	VBLENDVPS    Y7, Y6, Y2, Y2
-	VBROADCASTSS bits39500d01<>+0(SB), Y7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3c088889<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3f000000<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3f800000<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VMULPS       Y7, Y3, Y3
-	VFMADD231PS  Y3, Y2, Y2
-	VORPS        Y2, Y2, Y1
-	VBROADCASTSS bits40000000<>+0(SB), Y2
-	VADDPS       Y1, Y2, Y2
-	VDIVPS       Y2, Y1, Y1
-	VMULPS       Y1, Y1, Y2
-	VXORPS       Y3, Y3, Y3
-	VMAXPS       Y0, Y3, Y0
-	VBROADCASTSS bits3e1d89d9<>+0(SB), Y4
-	VBROADCASTSS bits3e3a2e8c<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits3e638e39<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VBROADCASTSS bits3e924925<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits3ecccccd<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VBROADCASTSS bits3f2aaaab<>+0(SB), Y5
-	VFMADD231PS  Y2, Y4, Y5
-	VBROADCASTSS bits40000000<>+0(SB), Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VFMADD231PS  Y4, Y1, Y0
-	VMOVMSKPS    Y15, AX
-	CMPB         AL, $0xff
-	JNE          partial4
-	VMOVUPS      Y0, (CX)(DX*4)
-	JMP          done5
-
-partial4:
-	VMASKMOVPS Y0, Y15, (CX)(DX*4)
-
-done5:
-skip3:
-	VZEROUPPER
-	RET
-
-DATA bits80000000<>+0(SB)/4, $0x80000000
-GLOBL bits80000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits4b40007f<>+0(SB)/4, $0x4b40007f
-GLOBL bits4b40007f<>(SB), RODATA|NOPTR, $4
-
-DATA bitsc2700000<>+0(SB)/4, $0xc2700000
-GLOBL bitsc2700000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
-GLOBL bits3fb8aa3b<>(SB), RODATA|NOPTR, $4
-
-DATA bitsbf318000<>+0(SB)/4, $0xbf318000
-GLOBL bitsbf318000<>(SB), RODATA|NOPTR, $4
-
-DATA bits395e8083<>+0(SB)/4, $0x395e8083
-GLOBL bits395e8083<>(SB), RODATA|NOPTR, $4
-
-DATA bits39500d01<>+0(SB)/4, $0x39500d01
-GLOBL bits39500d01<>(SB), RODATA|NOPTR, $4
-
-DATA bits3ab60b61<>+0(SB)/4, $0x3ab60b61
-GLOBL bits3ab60b61<>(SB), RODATA|NOPTR, $4
-
-DATA bits3c088889<>+0(SB)/4, $0x3c088889
-GLOBL bits3c088889<>(SB), RODATA|NOPTR, $4
-
-DATA bits3d2aaaab<>+0(SB)/4, $0x3d2aaaab
-GLOBL bits3d2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e2aaaab<>+0(SB)/4, $0x3e2aaaab
-GLOBL bits3e2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f000000<>+0(SB)/4, $0x3f000000
-GLOBL bits3f000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f800000<>+0(SB)/4, $0x3f800000
-GLOBL bits3f800000<>(SB), RODATA|NOPTR, $4
-
-DATA bits40000000<>+0(SB)/4, $0x40000000
-GLOBL bits40000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e1d89d9<>+0(SB)/4, $0x3e1d89d9
-GLOBL bits3e1d89d9<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e3a2e8c<>+0(SB)/4, $0x3e3a2e8c
-GLOBL bits3e3a2e8c<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e638e39<>+0(SB)/4, $0x3e638e39
-GLOBL bits3e638e39<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e924925<>+0(SB)/4, $0x3e924925
-GLOBL bits3e924925<>(SB), RODATA|NOPTR, $4
-
-DATA bits3ecccccd<>+0(SB)/4, $0x3ecccccd
-GLOBL bits3ecccccd<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f2aaaab<>+0(SB)/4, $0x3f2aaaab
-GLOBL bits3f2aaaab<>(SB), RODATA|NOPTR, $4
-
-// func softplusGradientAVX2(k *byte)
-// Requires: AVX, AVX2, FMA3
-TEXT ·softplusGradientAVX2(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Y0
-	VBROADCASTSS bits80000000<>+0(SB), Y1
-	VXORPS       Y1, Y0, Y0
-	VBROADCASTSS bits4b40007f<>+0(SB), Y2
-	VBROADCASTSS bitsc2700000<>+0(SB), Y4
-	VMAXPS       Y0, Y4, Y3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
-	VFMADD231PS  Y6, Y3, Y2
-	VBROADCASTSS bits4b40007f<>+0(SB), Y7
-	VSUBPS       Y7, Y2, Y5
-	VBROADCASTSS bitsbf318000<>+0(SB), Y8
-	VFMADD231PS  Y8, Y5, Y3
-	VBROADCASTSS bits395e8083<>+0(SB), Y9
-	VFMADD231PS  Y9, Y5, Y3
-	VPSLLD       $0x17, Y2, Y2
-	VXORPS       Y6, Y6, Y6
-	VCMPPS       $0x1e, Y0, Y4, Y7
-	VBLENDVPS    Y7, Y6, Y2, Y2
-	VBROADCASTSS bits39500d01<>+0(SB), Y7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3c088889<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3f000000<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3f800000<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VMULPS       Y7, Y3, Y3
-	VMULPS       Y2, Y3, Y3
-	VBROADCASTSS bits3f800000<>+0(SB), Y4
-	VSUBPS       Y2, Y4, Y0
-	VSUBPS       Y3, Y0, Y0
-	VMOVUPS      (CX)(DX*4), Y5
-	VMULPS       Y5, Y0, Y0
-	VMOVUPS      Y0, (CX)(DX*4)
-	ADDQ         $+8, DX
-	SUBQ         $+8, SI
-
-test2:
-	CMPQ         SI, $+8
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	LEAQ         masks<>+32(SB), AX
-	NEGQ         SI
-	VMOVUPS      (AX)(SI*4), Y15
-	NEGQ         SI
-	VMASKMOVPS   (BX)(DX*4), Y15, Y0
-	VBROADCASTSS bits80000000<>+0(SB), Y1
-	VXORPS       Y1, Y0, Y0
-	VBROADCASTSS bits4b40007f<>+0(SB), Y2
-	VBROADCASTSS bitsc2700000<>+0(SB), Y4
-	VMAXPS       Y0, Y4, Y3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
-	VFMADD231PS  Y6, Y3, Y2
-	VBROADCASTSS bits4b40007f<>+0(SB), Y7
-	VSUBPS       Y7, Y2, Y5
-	VBROADCASTSS bitsbf318000<>+0(SB), Y8
-	VFMADD231PS  Y8, Y5, Y3
-	VBROADCASTSS bits395e8083<>+0(SB), Y9
-	VFMADD231PS  Y9, Y5, Y3
-	VPSLLD       $0x17, Y2, Y2
-	VXORPS       Y6, Y6, Y6
-	VCMPPS       $0x1e, Y0, Y4, Y7
-	VBLENDVPS    Y7, Y6, Y2, Y2
-	VBROADCASTSS bits39500d01<>+0(SB), Y7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3c088889<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VBROADCASTSS bits3f000000<>+0(SB), Y8
-	VFMADD231PS  Y3, Y7, Y8
-	VBROADCASTSS bits3f800000<>+0(SB), Y7
-	VFMADD231PS  Y3, Y8, Y7
-	VMULPS       Y7, Y3, Y3
-	VMULPS       Y2, Y3, Y3
-	VBROADCASTSS bits3f800000<>+0(SB), Y4
-	VSUBPS       Y2, Y4, Y0
-	VSUBPS       Y3, Y0, Y0
-	VMASKMOVPS   (CX)(DX*4), Y15, Y5
-	VMULPS       Y5, Y0, Y0
-	VMOVMSKPS    Y15, AX
-	CMPB         AL, $0xff
-	JNE          partial4
-	VMOVUPS      Y0, (CX)(DX*4)
-	JMP          done5
-
-partial4:
-	VMASKMOVPS Y0, Y15, (CX)(DX*4)
-
-done5:
-skip3:
-	VZEROUPPER
-	RET
-
-// func expAVX2(k *byte)
-// Requires: AVX, AVX2, FMA3
-TEXT ·expAVX2(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Y0
-	VBROADCASTSS bits4b40007f<>+0(SB), Y1
-	VBROADCASTSS bitsc2700000<>+0(SB), Y3
-	VMAXPS       Y0, Y3, Y2
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
-	VFMADD231PS  Y5, Y2, Y1
-	VBROADCASTSS bits4b40007f<>+0(SB), Y6
-	VSUBPS       Y6, Y1, Y4
-	VBROADCASTSS bitsbf318000<>+0(SB), Y7
-	VFMADD231PS  Y7, Y4, Y2
-	VBROADCASTSS bits395e8083<>+0(SB), Y8
-	VFMADD231PS  Y8, Y4, Y2
-	VPSLLD       $0x17, Y1, Y1
-	VXORPS       Y5, Y5, Y5
-	VCMPPS       $0x1e, Y0, Y3, Y6
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	VBROADCASTSS bits39500d01<>+0(SB), Y6
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3c088889<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VBROADCASTSS bits3f000000<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3f800000<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VMULPS       Y6, Y2, Y2
-	VFMADD231PS  Y2, Y1, Y1
-	VORPS        Y1, Y1, Y0
-	VMOVUPS      Y0, (CX)(DX*4)
-	ADDQ         $+8, DX
-	SUBQ         $+8, SI
-
-test2:
-	CMPQ         SI, $+8
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	LEAQ         masks<>+32(SB), AX
-	NEGQ         SI
-	VMOVUPS      (AX)(SI*4), Y15
-	NEGQ         SI
-	VMASKMOVPS   (BX)(DX*4), Y15, Y0
-	VBROADCASTSS bits4b40007f<>+0(SB), Y1
-	VBROADCASTSS bitsc2700000<>+0(SB), Y3
-	VMAXPS       Y0, Y3, Y2
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
-	VFMADD231PS  Y5, Y2, Y1
-	VBROADCASTSS bits4b40007f<>+0(SB), Y6
-	VSUBPS       Y6, Y1, Y4
-	VBROADCASTSS bitsbf318000<>+0(SB), Y7
-	VFMADD231PS  Y7, Y4, Y2
-	VBROADCASTSS bits395e8083<>+0(SB), Y8
-	VFMADD231PS  Y8, Y4, Y2
-	VPSLLD       $0x17, Y1, Y1
-	VXORPS       Y5, Y5, Y5
-	VCMPPS       $0x1e, Y0, Y3, Y6
-	VBLENDVPS    Y6, Y5, Y1, Y1
-	VBROADCASTSS bits39500d01<>+0(SB), Y6
-	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3c088889<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VBROADCASTSS bits3f000000<>+0(SB), Y7
-	VFMADD231PS  Y2, Y6, Y7
-	VBROADCASTSS bits3f800000<>+0(SB), Y6
-	VFMADD231PS  Y2, Y7, Y6
-	VMULPS       Y6, Y2, Y2
-	VFMADD231PS  Y2, Y1, Y1
-	VORPS        Y1, Y1, Y0
-	VMOVMSKPS    Y15, AX
-	CMPB         AL, $0xff
-	JNE          partial4
-	VMOVUPS      Y0, (CX)(DX*4)
-	JMP          done5
-
-partial4:
-	VMASKMOVPS Y0, Y15, (CX)(DX*4)
-
-done5:
-skip3:
-	VZEROUPPER
-	RET
-
 // func dropoutAVX2(k *byte)
 // Requires: AVX, AVX2
 TEXT ·dropoutAVX2(SB), NOSPLIT, $0-8
@@ -4911,6 +4392,9 @@ GLOBL bitsf1bbcdc8<>(SB), RODATA|NOPTR, $4
 
 DATA bits9e3779b9<>+0(SB)/4, $0x9e3779b9
 GLOBL bits9e3779b9<>(SB), RODATA|NOPTR, $4
+
+DATA bits80000000<>+0(SB)/4, $0x80000000
+GLOBL bits80000000<>(SB), RODATA|NOPTR, $4
 
 DATA bits85ebca6b<>+0(SB)/4, $0x85ebca6b
 GLOBL bits85ebca6b<>(SB), RODATA|NOPTR, $4
@@ -5044,6 +4528,89 @@ skip12:
 	JNZ  repeat9
 
 done1:
+	VZEROUPPER
+	RET
+
+// func depthwiseAVX2(k *byte)
+// Requires: AVX, FMA3
+TEXT ·depthwiseAVX2(SB), NOSPLIT, $16-8
+	MOVQ k+0(FP), DI
+	MOVQ Depthwise_Out+0(DI), BX
+	MOVQ Depthwise_Rows+0(DI), CX
+	MOVQ Depthwise_Cols+0(DI), AX
+	MOVQ AX, (SP)
+	SHLQ $0x02, (SP)
+	MOVQ (SP), DX
+	MOVQ Depthwise_Rows+8(DI), AX
+	MOVQ AX, 8(SP)
+
+repeat1:
+	MOVLQSX (CX), SI
+	SHLQ    $0x02, SI
+	ADDQ    Depthwise_In+0(DI), SI
+	MOVQ    $+0, R8
+	MOVQ    Depthwise_Cols+0(DI), R9
+	SUBQ    R8, R9
+	JMP     test3
+
+while2:
+	VMOVUPS (BX)(R8*4), Y0
+	MOVQ    Depthwise_Weights+0(DI), R11
+	MOVQ    Depthwise_Taps+0(DI), R12
+	LEAQ    (SI)(R8*4), R10
+	MOVQ    Depthwise_Taps+8(DI), R14
+
+repeat4:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Y1
+	VFMADD231PS (R11)(R8*4), Y1, Y0
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat4
+	VMOVUPS     Y0, (BX)(R8*4)
+	ADDQ        $+8, R8
+	SUBQ        $+8, R9
+
+test3:
+	CMPQ       R9, $+8
+	JGE        while2
+	CMPQ       R9, $+0
+	JEQ        skip5
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R9
+	VMOVUPS    (AX)(R9*4), Y15
+	NEGQ       R9
+	VMASKMOVPS (BX)(R8*4), Y15, Y0
+	MOVQ       Depthwise_Weights+0(DI), R11
+	MOVQ       Depthwise_Taps+0(DI), R12
+	LEAQ       (SI)(R8*4), R10
+	MOVQ       Depthwise_Taps+8(DI), R14
+
+repeat6:
+	MOVLQSX     (R12), R13
+	VMASKMOVPS  (R10)(R13*4), Y15, Y1
+	VMASKMOVPS  (R11)(R8*4), Y15, Y2
+	VFMADD231PS Y2, Y1, Y0
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat6
+	VMOVMSKPS   Y15, AX
+	CMPB        AL, $0xff
+	JNE         partial7
+	VMOVUPS     Y0, (BX)(R8*4)
+	JMP         done8
+
+partial7:
+	VMASKMOVPS Y0, Y15, (BX)(R8*4)
+
+done8:
+skip5:
+	ADDQ $+4, CX
+	ADDQ DX, BX
+	DECQ 8(SP)
+	JNZ  repeat1
 	VZEROUPPER
 	RET
 
@@ -5462,3 +5029,1533 @@ repeat1:
 
 DATA bits3a83126f<>+0(SB)/4, $0x3a83126f
 GLOBL bits3a83126f<>(SB), RODATA|NOPTR, $4
+
+// func addAVX2(k *byte)
+// Requires: AVX
+TEXT ·addAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS (CX)(SI*4), Y1
+	VADDPS  Y1, Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VMASKMOVPS (CX)(SI*4), Y15, Y1
+	VADDPS     Y1, Y0, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func subAVX2(k *byte)
+// Requires: AVX
+TEXT ·subAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS (CX)(SI*4), Y1
+	VSUBPS  Y1, Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VMASKMOVPS (CX)(SI*4), Y15, Y1
+	VSUBPS     Y1, Y0, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func mulAVX2(k *byte)
+// Requires: AVX
+TEXT ·mulAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS (CX)(SI*4), Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VMASKMOVPS (CX)(SI*4), Y15, Y1
+	VMULPS     Y1, Y0, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func divAVX2(k *byte)
+// Requires: AVX
+TEXT ·divAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS (CX)(SI*4), Y1
+	VDIVPS  Y1, Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VMASKMOVPS (CX)(SI*4), Y15, Y1
+	VDIVPS     Y1, Y0, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func negAVX2(k *byte)
+// Requires: AVX
+TEXT ·negAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VXORPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VXORPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func squareAVX2(k *byte)
+// Requires: AVX
+TEXT ·squareAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VMULPS  Y0, Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VMULPS     Y0, Y0, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func exp_of_negativeAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·exp_of_negativeAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits4b40007f<>+0(SB), Y1
+	VBROADCASTSS bitsc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
+	VFMADD231PS  Y5, Y2, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y6
+	VSUBPS       Y6, Y1, Y4
+	VBROADCASTSS bitsbf318000<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y2
+	VBROADCASTSS bits395e8083<>+0(SB), Y8
+	VFMADD231PS  Y8, Y4, Y2
+	VPSLLD       $0x17, Y1, Y1
+	VXORPS       Y5, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y3, Y6
+	VBLENDVPS    Y6, Y5, Y1, Y1
+	VBROADCASTSS bits39500d01<>+0(SB), Y6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3c088889<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3f000000<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3f800000<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VMULPS       Y6, Y2, Y2
+	VFMADD231PS  Y2, Y1, Y1
+	VORPS        Y1, Y1, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits4b40007f<>+0(SB), Y1
+	VBROADCASTSS bitsc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
+	VFMADD231PS  Y5, Y2, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y6
+	VSUBPS       Y6, Y1, Y4
+	VBROADCASTSS bitsbf318000<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y2
+	VBROADCASTSS bits395e8083<>+0(SB), Y8
+	VFMADD231PS  Y8, Y4, Y2
+	VPSLLD       $0x17, Y1, Y1
+	VXORPS       Y5, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y3, Y6
+	VBLENDVPS    Y6, Y5, Y1, Y1
+	VBROADCASTSS bits39500d01<>+0(SB), Y6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3c088889<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3f000000<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3f800000<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VMULPS       Y6, Y2, Y2
+	VFMADD231PS  Y2, Y1, Y1
+	VORPS        Y1, Y1, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits4b40007f<>+0(SB)/4, $0x4b40007f
+GLOBL bits4b40007f<>(SB), RODATA|NOPTR, $4
+
+DATA bitsc2700000<>+0(SB)/4, $0xc2700000
+GLOBL bitsc2700000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
+GLOBL bits3fb8aa3b<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbf318000<>+0(SB)/4, $0xbf318000
+GLOBL bitsbf318000<>(SB), RODATA|NOPTR, $4
+
+DATA bits395e8083<>+0(SB)/4, $0x395e8083
+GLOBL bits395e8083<>(SB), RODATA|NOPTR, $4
+
+DATA bits39500d01<>+0(SB)/4, $0x39500d01
+GLOBL bits39500d01<>(SB), RODATA|NOPTR, $4
+
+DATA bits3ab60b61<>+0(SB)/4, $0x3ab60b61
+GLOBL bits3ab60b61<>(SB), RODATA|NOPTR, $4
+
+DATA bits3c088889<>+0(SB)/4, $0x3c088889
+GLOBL bits3c088889<>(SB), RODATA|NOPTR, $4
+
+DATA bits3d2aaaab<>+0(SB)/4, $0x3d2aaaab
+GLOBL bits3d2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e2aaaab<>+0(SB)/4, $0x3e2aaaab
+GLOBL bits3e2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f000000<>+0(SB)/4, $0x3f000000
+GLOBL bits3f000000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f800000<>+0(SB)/4, $0x3f800000
+GLOBL bits3f800000<>(SB), RODATA|NOPTR, $4
+
+// func reluAVX2(k *byte)
+// Requires: AVX
+TEXT ·reluAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Y0
+	VXORPS  Y1, Y1, Y1
+	VMAXPS  Y0, Y1, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	ADDQ    $+8, SI
+	SUBQ    $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VXORPS     Y1, Y1, Y1
+	VMAXPS     Y0, Y1, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func relu_gradientAVX2(k *byte)
+// Requires: AVX
+TEXT ·relu_gradientAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS   (BX)(SI*4), Y0
+	VXORPS    Y1, Y1, Y1
+	VMOVUPS   (CX)(SI*4), Y2
+	VCMPPS    $0x1e, Y1, Y0, Y3
+	VBLENDVPS Y3, Y2, Y1, Y0
+	VMOVUPS   Y0, (DX)(SI*4)
+	ADDQ      $+8, SI
+	SUBQ      $+8, R8
+
+test2:
+	CMPQ       R8, $+8
+	JGE        while1
+	CMPQ       R8, $+0
+	JEQ        skip3
+	LEAQ       masks<>+32(SB), AX
+	NEGQ       R8
+	VMOVUPS    (AX)(R8*4), Y15
+	NEGQ       R8
+	VMASKMOVPS (BX)(SI*4), Y15, Y0
+	VXORPS     Y1, Y1, Y1
+	VMASKMOVPS (CX)(SI*4), Y15, Y2
+	VCMPPS     $0x1e, Y1, Y0, Y3
+	VBLENDVPS  Y3, Y2, Y1, Y0
+	VMOVMSKPS  Y15, AX
+	CMPB       AL, $0xff
+	JNE        partial4
+	VMOVUPS    Y0, (DX)(SI*4)
+	JMP        done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func softplusAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·softplusAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VFMADD231PS  Y3, Y2, Y2
+	VORPS        Y2, Y2, Y1
+	VBROADCASTSS bits40000000<>+0(SB), Y2
+	VADDPS       Y1, Y2, Y2
+	VDIVPS       Y2, Y1, Y1
+	VMULPS       Y1, Y1, Y2
+	VXORPS       Y3, Y3, Y3
+	VMAXPS       Y0, Y3, Y0
+	VBROADCASTSS bits3e1d89d9<>+0(SB), Y4
+	VBROADCASTSS bits3e3a2e8c<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits3e638e39<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VBROADCASTSS bits3e924925<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits3ecccccd<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VBROADCASTSS bits3f2aaaab<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits40000000<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VFMADD231PS  Y4, Y1, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VFMADD231PS  Y3, Y2, Y2
+	VORPS        Y2, Y2, Y1
+	VBROADCASTSS bits40000000<>+0(SB), Y2
+	VADDPS       Y1, Y2, Y2
+	VDIVPS       Y2, Y1, Y1
+	VMULPS       Y1, Y1, Y2
+	VXORPS       Y3, Y3, Y3
+	VMAXPS       Y0, Y3, Y0
+	VBROADCASTSS bits3e1d89d9<>+0(SB), Y4
+	VBROADCASTSS bits3e3a2e8c<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits3e638e39<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VBROADCASTSS bits3e924925<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits3ecccccd<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VBROADCASTSS bits3f2aaaab<>+0(SB), Y5
+	VFMADD231PS  Y2, Y4, Y5
+	VBROADCASTSS bits40000000<>+0(SB), Y4
+	VFMADD231PS  Y2, Y5, Y4
+	VFMADD231PS  Y4, Y1, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits40000000<>+0(SB)/4, $0x40000000
+GLOBL bits40000000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e1d89d9<>+0(SB)/4, $0x3e1d89d9
+GLOBL bits3e1d89d9<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e3a2e8c<>+0(SB)/4, $0x3e3a2e8c
+GLOBL bits3e3a2e8c<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e638e39<>+0(SB)/4, $0x3e638e39
+GLOBL bits3e638e39<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e924925<>+0(SB)/4, $0x3e924925
+GLOBL bits3e924925<>(SB), RODATA|NOPTR, $4
+
+DATA bits3ecccccd<>+0(SB)/4, $0x3ecccccd
+GLOBL bits3ecccccd<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f2aaaab<>+0(SB)/4, $0x3f2aaaab
+GLOBL bits3f2aaaab<>(SB), RODATA|NOPTR, $4
+
+// func softplus_gradientAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·softplus_gradientAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VXORPS       Y1, Y0, Y0
+	VBROADCASTSS bits4b40007f<>+0(SB), Y1
+	VBROADCASTSS bitsc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
+	VFMADD231PS  Y5, Y2, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y6
+	VSUBPS       Y6, Y1, Y4
+	VBROADCASTSS bitsbf318000<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y2
+	VBROADCASTSS bits395e8083<>+0(SB), Y8
+	VFMADD231PS  Y8, Y4, Y2
+	VPSLLD       $0x17, Y1, Y1
+	VXORPS       Y5, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y3, Y6
+	VBLENDVPS    Y6, Y5, Y1, Y1
+	VBROADCASTSS bits39500d01<>+0(SB), Y6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3c088889<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3f000000<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3f800000<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VMULPS       Y6, Y2, Y2
+	VMULPS       Y1, Y2, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VSUBPS       Y1, Y3, Y0
+	VSUBPS       Y2, Y0, Y0
+	VMOVUPS      (CX)(SI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VXORPS       Y1, Y0, Y0
+	VBROADCASTSS bits4b40007f<>+0(SB), Y1
+	VBROADCASTSS bitsc2700000<>+0(SB), Y3
+	VMAXPS       Y0, Y3, Y2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y5
+	VFMADD231PS  Y5, Y2, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y6
+	VSUBPS       Y6, Y1, Y4
+	VBROADCASTSS bitsbf318000<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y2
+	VBROADCASTSS bits395e8083<>+0(SB), Y8
+	VFMADD231PS  Y8, Y4, Y2
+	VPSLLD       $0x17, Y1, Y1
+	VXORPS       Y5, Y5, Y5
+	VCMPPS       $0x1e, Y0, Y3, Y6
+	VBLENDVPS    Y6, Y5, Y1, Y1
+	VBROADCASTSS bits39500d01<>+0(SB), Y6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3c088889<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VBROADCASTSS bits3f000000<>+0(SB), Y7
+	VFMADD231PS  Y2, Y6, Y7
+	VBROADCASTSS bits3f800000<>+0(SB), Y6
+	VFMADD231PS  Y2, Y7, Y6
+	VMULPS       Y6, Y2, Y2
+	VMULPS       Y1, Y2, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VSUBPS       Y1, Y3, Y0
+	VSUBPS       Y2, Y0, Y0
+	VMASKMOVPS   (CX)(SI*4), Y15, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func tanhAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·tanhAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VADDPS       Y1, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VMULPS       Y2, Y3, Y3
+	VBROADCASTSS bits3f800000<>+0(SB), Y4
+	VSUBPS       Y2, Y4, Y1
+	VSUBPS       Y3, Y1, Y1
+	VBROADCASTSS bits40000000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VSUBPS       Y1, Y2, Y2
+	VDIVPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y2
+	VCMPPS       $0x1e, Y3, Y0, Y4
+	VBLENDVPS    Y4, Y1, Y2, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VADDPS       Y1, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VMULPS       Y2, Y3, Y3
+	VBROADCASTSS bits3f800000<>+0(SB), Y4
+	VSUBPS       Y2, Y4, Y1
+	VSUBPS       Y3, Y1, Y1
+	VBROADCASTSS bits40000000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VSUBPS       Y1, Y2, Y2
+	VDIVPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y2
+	VCMPPS       $0x1e, Y3, Y0, Y4
+	VBLENDVPS    Y4, Y1, Y2, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func tanh_gradientAVX2(k *byte)
+// Requires: AVX
+TEXT ·tanh_gradientAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bits3f800000<>+0(SB), Y2
+	VSUBPS       Y0, Y1, Y1
+	VADDPS       Y0, Y2, Y2
+	VMULPS       Y2, Y1, Y0
+	VMOVUPS      (CX)(SI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bits3f800000<>+0(SB), Y2
+	VSUBPS       Y0, Y1, Y1
+	VADDPS       Y0, Y2, Y2
+	VMULPS       Y2, Y1, Y0
+	VMASKMOVPS   (CX)(SI*4), Y15, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func sigmoidAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·sigmoidAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VFMADD231PS  Y3, Y2, Y2
+	VORPS        Y2, Y2, Y1
+	VBROADCASTSS bits3f800000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VCMPPS       $0x1e, Y3, Y0, Y4
+	VBLENDVPS    Y4, Y2, Y1, Y0
+	VADDPS       Y2, Y1, Y1
+	VDIVPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits80000000<>+0(SB), Y1
+	VORPS        Y0, Y1, Y1
+	VBROADCASTSS bits4b40007f<>+0(SB), Y2
+	VBROADCASTSS bitsc2700000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y6
+	VFMADD231PS  Y6, Y3, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y7
+	VSUBPS       Y7, Y2, Y5
+	VBROADCASTSS bitsbf318000<>+0(SB), Y8
+	VFMADD231PS  Y8, Y5, Y3
+	VBROADCASTSS bits395e8083<>+0(SB), Y9
+	VFMADD231PS  Y9, Y5, Y3
+	VPSLLD       $0x17, Y2, Y2
+	VXORPS       Y6, Y6, Y6
+	VCMPPS       $0x1e, Y1, Y4, Y7
+	VBLENDVPS    Y7, Y6, Y2, Y2
+	VBROADCASTSS bits39500d01<>+0(SB), Y7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3c088889<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VBROADCASTSS bits3f000000<>+0(SB), Y8
+	VFMADD231PS  Y3, Y7, Y8
+	VBROADCASTSS bits3f800000<>+0(SB), Y7
+	VFMADD231PS  Y3, Y8, Y7
+	VMULPS       Y7, Y3, Y3
+	VFMADD231PS  Y3, Y2, Y2
+	VORPS        Y2, Y2, Y1
+	VBROADCASTSS bits3f800000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VCMPPS       $0x1e, Y3, Y0, Y4
+	VBLENDVPS    Y4, Y2, Y1, Y0
+	VADDPS       Y2, Y1, Y1
+	VDIVPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func sigmoid_gradientAVX2(k *byte)
+// Requires: AVX
+TEXT ·sigmoid_gradientAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VSUBPS       Y0, Y1, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      (CX)(SI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VSUBPS       Y0, Y1, Y1
+	VMULPS       Y1, Y0, Y0
+	VMASKMOVPS   (CX)(SI*4), Y15, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+// func geluAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·geluAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bitsbf000000<>+0(SB), Y2
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y0, Y2, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y3
+	VBROADCASTSS bitsc2700000<>+0(SB), Y5
+	VMAXPS       Y2, Y5, Y4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y3
+	VBROADCASTSS bits4b40007f<>+0(SB), Y8
+	VSUBPS       Y8, Y3, Y6
+	VBROADCASTSS bitsbf318000<>+0(SB), Y9
+	VFMADD231PS  Y9, Y6, Y4
+	VBROADCASTSS bits395e8083<>+0(SB), Y10
+	VFMADD231PS  Y10, Y6, Y4
+	VPSLLD       $0x17, Y3, Y3
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y2, Y5, Y8
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VBROADCASTSS bits39500d01<>+0(SB), Y8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3c088889<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3f000000<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3f800000<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VMULPS       Y8, Y4, Y4
+	VFMADD231PS  Y4, Y3, Y3
+	VORPS        Y3, Y3, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VBROADCASTSS bits80000000<>+0(SB), Y4
+	VORPS        Y0, Y4, Y4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Y5
+	VFMADD231PS  Y5, Y4, Y1
+	VDIVPS       Y1, Y3, Y1
+	VBROADCASTSS bits3d194c90<>+0(SB), Y6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VMULPS       Y7, Y1, Y1
+	VMULPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y3
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y0, Y9
+	VBLENDVPS    Y9, Y3, Y1, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bitsbf000000<>+0(SB), Y2
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y0, Y2, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y3
+	VBROADCASTSS bitsc2700000<>+0(SB), Y5
+	VMAXPS       Y2, Y5, Y4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y3
+	VBROADCASTSS bits4b40007f<>+0(SB), Y8
+	VSUBPS       Y8, Y3, Y6
+	VBROADCASTSS bitsbf318000<>+0(SB), Y9
+	VFMADD231PS  Y9, Y6, Y4
+	VBROADCASTSS bits395e8083<>+0(SB), Y10
+	VFMADD231PS  Y10, Y6, Y4
+	VPSLLD       $0x17, Y3, Y3
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y2, Y5, Y8
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VBROADCASTSS bits39500d01<>+0(SB), Y8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3c088889<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3f000000<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3f800000<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VMULPS       Y8, Y4, Y4
+	VFMADD231PS  Y4, Y3, Y3
+	VORPS        Y3, Y3, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VBROADCASTSS bits80000000<>+0(SB), Y4
+	VORPS        Y0, Y4, Y4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Y5
+	VFMADD231PS  Y5, Y4, Y1
+	VDIVPS       Y1, Y3, Y1
+	VBROADCASTSS bits3d194c90<>+0(SB), Y6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VMULPS       Y7, Y1, Y1
+	VMULPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y3
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y0, Y9
+	VBLENDVPS    Y9, Y3, Y1, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bitsbf000000<>+0(SB)/4, $0xbf000000
+GLOBL bitsbf000000<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbe99999a<>+0(SB)/4, $0xbe99999a
+GLOBL bitsbe99999a<>(SB), RODATA|NOPTR, $4
+
+DATA bits3d194c90<>+0(SB)/4, $0x3d194c90
+GLOBL bits3d194c90<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbe287ea4<>+0(SB)/4, $0xbe287ea4
+GLOBL bitsbe287ea4<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e605ff3<>+0(SB)/4, $0x3e605ff3
+GLOBL bits3e605ff3<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbd864bbf<>+0(SB)/4, $0xbd864bbf
+GLOBL bitsbd864bbf<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e0a3201<>+0(SB)/4, $0x3e0a3201
+GLOBL bits3e0a3201<>(SB), RODATA|NOPTR, $4
+
+DATA bits3dc8915e<>+0(SB)/4, $0x3dc8915e
+GLOBL bits3dc8915e<>(SB), RODATA|NOPTR, $4
+
+DATA bits3df7f8d2<>+0(SB)/4, $0x3df7f8d2
+GLOBL bits3df7f8d2<>(SB), RODATA|NOPTR, $4
+
+DATA bits3df4f4ab<>+0(SB)/4, $0x3df4f4ab
+GLOBL bits3df4f4ab<>(SB), RODATA|NOPTR, $4
+
+// func gelu_gradientAVX2(k *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gelu_gradientAVX2(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bitsbf000000<>+0(SB), Y2
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y0, Y2, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y3
+	VBROADCASTSS bitsc2700000<>+0(SB), Y5
+	VMAXPS       Y2, Y5, Y4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y3
+	VBROADCASTSS bits4b40007f<>+0(SB), Y8
+	VSUBPS       Y8, Y3, Y6
+	VBROADCASTSS bitsbf318000<>+0(SB), Y9
+	VFMADD231PS  Y9, Y6, Y4
+	VBROADCASTSS bits395e8083<>+0(SB), Y10
+	VFMADD231PS  Y10, Y6, Y4
+	VPSLLD       $0x17, Y3, Y3
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y2, Y5, Y8
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VBROADCASTSS bits39500d01<>+0(SB), Y8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3c088889<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3f000000<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3f800000<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VMULPS       Y8, Y4, Y4
+	VFMADD231PS  Y4, Y3, Y3
+	VORPS        Y3, Y3, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VBROADCASTSS bits80000000<>+0(SB), Y4
+	VORPS        Y0, Y4, Y4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Y5
+	VFMADD231PS  Y5, Y4, Y1
+	VDIVPS       Y1, Y3, Y1
+	VBROADCASTSS bits3d194c90<>+0(SB), Y6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VMULPS       Y7, Y1, Y1
+	VMULPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y3
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y0, Y9
+	VBLENDVPS    Y9, Y3, Y1, Y1
+	VBROADCASTSS bits3ecc422a<>+0(SB), Y3
+	VMULPS       Y3, Y2, Y2
+	VMULPS       Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VMOVUPS      (CX)(SI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (DX)(SI*4)
+	ADDQ         $+8, SI
+	SUBQ         $+8, R8
+
+test2:
+	CMPQ         R8, $+8
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	LEAQ         masks<>+32(SB), AX
+	NEGQ         R8
+	VMOVUPS      (AX)(R8*4), Y15
+	NEGQ         R8
+	VMASKMOVPS   (BX)(SI*4), Y15, Y0
+	VBROADCASTSS bits3f800000<>+0(SB), Y1
+	VBROADCASTSS bitsbf000000<>+0(SB), Y2
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y0, Y2, Y2
+	VBROADCASTSS bits4b40007f<>+0(SB), Y3
+	VBROADCASTSS bitsc2700000<>+0(SB), Y5
+	VMAXPS       Y2, Y5, Y4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Y7
+	VFMADD231PS  Y7, Y4, Y3
+	VBROADCASTSS bits4b40007f<>+0(SB), Y8
+	VSUBPS       Y8, Y3, Y6
+	VBROADCASTSS bitsbf318000<>+0(SB), Y9
+	VFMADD231PS  Y9, Y6, Y4
+	VBROADCASTSS bits395e8083<>+0(SB), Y10
+	VFMADD231PS  Y10, Y6, Y4
+	VPSLLD       $0x17, Y3, Y3
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y2, Y5, Y8
+	VBLENDVPS    Y8, Y7, Y3, Y3
+	VBROADCASTSS bits39500d01<>+0(SB), Y8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3c088889<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VBROADCASTSS bits3f000000<>+0(SB), Y9
+	VFMADD231PS  Y4, Y8, Y9
+	VBROADCASTSS bits3f800000<>+0(SB), Y8
+	VFMADD231PS  Y4, Y9, Y8
+	VMULPS       Y8, Y4, Y4
+	VFMADD231PS  Y4, Y3, Y3
+	VORPS        Y3, Y3, Y2
+	VBROADCASTSS bits3f800000<>+0(SB), Y3
+	VBROADCASTSS bits80000000<>+0(SB), Y4
+	VORPS        Y0, Y4, Y4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Y5
+	VFMADD231PS  Y5, Y4, Y1
+	VDIVPS       Y1, Y3, Y1
+	VBROADCASTSS bits3d194c90<>+0(SB), Y6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Y6
+	VFMADD231PS  Y1, Y7, Y6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Y7
+	VFMADD231PS  Y1, Y6, Y7
+	VMULPS       Y7, Y1, Y1
+	VMULPS       Y2, Y1, Y1
+	VSUBPS       Y1, Y3, Y3
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y0, Y9
+	VBLENDVPS    Y9, Y3, Y1, Y1
+	VBROADCASTSS bits3ecc422a<>+0(SB), Y3
+	VMULPS       Y3, Y2, Y2
+	VMULPS       Y2, Y0, Y0
+	VADDPS       Y1, Y0, Y0
+	VMASKMOVPS   (CX)(SI*4), Y15, Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVMSKPS    Y15, AX
+	CMPB         AL, $0xff
+	JNE          partial4
+	VMOVUPS      Y0, (DX)(SI*4)
+	JMP          done5
+
+partial4:
+	VMASKMOVPS Y0, Y15, (DX)(SI*4)
+
+done5:
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits3ecc422a<>+0(SB)/4, $0x3ecc422a
+GLOBL bits3ecc422a<>(SB), RODATA|NOPTR, $4

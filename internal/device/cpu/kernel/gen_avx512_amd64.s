@@ -5960,480 +5960,6 @@ test2:
 	VZEROUPPER
 	RET
 
-// func reluAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·reluAVX512(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS (BX)(DX*4), Z0
-	VXORPS  Z1, Z1, Z1
-	VMAXPS  Z0, Z1, Z0
-	VMOVUPS Z0, (CX)(DX*4)
-	ADDQ    $+16, DX
-	SUBQ    $+16, SI
-
-test2:
-	CMPQ      SI, $+16
-	JGE       while1
-	CMPQ      SI, $+0
-	JEQ       skip3
-	MOVQ      $-1, AX
-	BZHIQ     SI, AX, AX
-	KMOVW     AX, K1
-	VMOVUPS.Z (BX)(DX*4), K1, Z0
-	VXORPS    Z1, Z1, Z1
-	VMAXPS    Z0, Z1, Z0
-	VMOVUPS   Z0, K1, (CX)(DX*4)
-
-skip3:
-	VZEROUPPER
-	RET
-
-// func reluGradientAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·reluGradientAVX512(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS   (BX)(DX*4), Z0
-	VXORPS    Z1, Z1, Z1
-	VMOVUPS   (CX)(DX*4), Z2
-	VCMPPS    $0x1e, Z1, Z0, K2
-	VBLENDMPS Z2, Z1, K2, Z0
-	VMOVUPS   Z0, (CX)(DX*4)
-	ADDQ      $+16, DX
-	SUBQ      $+16, SI
-
-test2:
-	CMPQ      SI, $+16
-	JGE       while1
-	CMPQ      SI, $+0
-	JEQ       skip3
-	MOVQ      $-1, AX
-	BZHIQ     SI, AX, AX
-	KMOVW     AX, K1
-	VMOVUPS.Z (BX)(DX*4), K1, Z0
-	VXORPS    Z1, Z1, Z1
-	VMOVUPS.Z (CX)(DX*4), K1, Z2
-	VCMPPS    $0x1e, Z1, Z0, K2
-	VBLENDMPS Z2, Z1, K2, Z0
-	VMOVUPS   Z0, K1, (CX)(DX*4)
-
-skip3:
-	VZEROUPPER
-	RET
-
-// func softplusAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·softplusAVX512(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Z0
-	VBROADCASTSS bits80000000<>+0(SB), Z1
-	VORPS        Z0, Z1, Z1
-	VBROADCASTSS bits4b40007f<>+0(SB), Z2
-	VBROADCASTSS bitsc2700000<>+0(SB), Z4
-	VMAXPS       Z1, Z4, Z3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
-	VFMADD231PS  Z6, Z3, Z2
-	VBROADCASTSS bits4b40007f<>+0(SB), Z7
-	VSUBPS       Z7, Z2, Z5
-	VBROADCASTSS bitsbf318000<>+0(SB), Z8
-	VFMADD231PS  Z8, Z5, Z3
-	VBROADCASTSS bits395e8083<>+0(SB), Z9
-	VFMADD231PS  Z9, Z5, Z3
-	VPSLLD       $0x17, Z2, Z2
-	VXORPS       Z6, Z6, Z6
-	VCMPPS       $0x1e, Z1, Z4, K2
-	VBLENDMPS    Z6, Z2, K2, Z2
-	VBROADCASTSS bits39500d01<>+0(SB), Z7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3c088889<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3f000000<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3f800000<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VMULPS       Z7, Z3, Z3
-	VFMADD231PS  Z3, Z2, Z2
-	VORPS        Z2, Z2, Z1
-	VBROADCASTSS bits40000000<>+0(SB), Z2
-	VADDPS       Z1, Z2, Z2
-	VDIVPS       Z2, Z1, Z1
-	VMULPS       Z1, Z1, Z2
-	VXORPS       Z3, Z3, Z3
-	VMAXPS       Z0, Z3, Z0
-	VBROADCASTSS bits3e1d89d9<>+0(SB), Z4
-	VBROADCASTSS bits3e3a2e8c<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits3e638e39<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VBROADCASTSS bits3e924925<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits3ecccccd<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VBROADCASTSS bits3f2aaaab<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits40000000<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VFMADD231PS  Z4, Z1, Z0
-	VMOVUPS      Z0, (CX)(DX*4)
-	ADDQ         $+16, DX
-	SUBQ         $+16, SI
-
-test2:
-	CMPQ         SI, $+16
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	MOVQ         $-1, AX
-	BZHIQ        SI, AX, AX
-	KMOVW        AX, K1
-	VMOVUPS.Z    (BX)(DX*4), K1, Z0
-	VBROADCASTSS bits80000000<>+0(SB), Z1
-	VORPS        Z0, Z1, Z1
-	VBROADCASTSS bits4b40007f<>+0(SB), Z2
-	VBROADCASTSS bitsc2700000<>+0(SB), Z4
-	VMAXPS       Z1, Z4, Z3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
-	VFMADD231PS  Z6, Z3, Z2
-	VBROADCASTSS bits4b40007f<>+0(SB), Z7
-	VSUBPS       Z7, Z2, Z5
-	VBROADCASTSS bitsbf318000<>+0(SB), Z8
-	VFMADD231PS  Z8, Z5, Z3
-	VBROADCASTSS bits395e8083<>+0(SB), Z9
-	VFMADD231PS  Z9, Z5, Z3
-	VPSLLD       $0x17, Z2, Z2
-	VXORPS       Z6, Z6, Z6
-	VCMPPS       $0x1e, Z1, Z4, K2
-	VBLENDMPS    Z6, Z2, K2, Z2
-	VBROADCASTSS bits39500d01<>+0(SB), Z7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3c088889<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3f000000<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3f800000<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VMULPS       Z7, Z3, Z3
-	VFMADD231PS  Z3, Z2, Z2
-	VORPS        Z2, Z2, Z1
-	VBROADCASTSS bits40000000<>+0(SB), Z2
-	VADDPS       Z1, Z2, Z2
-	VDIVPS       Z2, Z1, Z1
-	VMULPS       Z1, Z1, Z2
-	VXORPS       Z3, Z3, Z3
-	VMAXPS       Z0, Z3, Z0
-	VBROADCASTSS bits3e1d89d9<>+0(SB), Z4
-	VBROADCASTSS bits3e3a2e8c<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits3e638e39<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VBROADCASTSS bits3e924925<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits3ecccccd<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VBROADCASTSS bits3f2aaaab<>+0(SB), Z5
-	VFMADD231PS  Z2, Z4, Z5
-	VBROADCASTSS bits40000000<>+0(SB), Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VFMADD231PS  Z4, Z1, Z0
-	VMOVUPS      Z0, K1, (CX)(DX*4)
-
-skip3:
-	VZEROUPPER
-	RET
-
-DATA bits80000000<>+0(SB)/4, $0x80000000
-GLOBL bits80000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits4b40007f<>+0(SB)/4, $0x4b40007f
-GLOBL bits4b40007f<>(SB), RODATA|NOPTR, $4
-
-DATA bitsc2700000<>+0(SB)/4, $0xc2700000
-GLOBL bitsc2700000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
-GLOBL bits3fb8aa3b<>(SB), RODATA|NOPTR, $4
-
-DATA bitsbf318000<>+0(SB)/4, $0xbf318000
-GLOBL bitsbf318000<>(SB), RODATA|NOPTR, $4
-
-DATA bits395e8083<>+0(SB)/4, $0x395e8083
-GLOBL bits395e8083<>(SB), RODATA|NOPTR, $4
-
-DATA bits39500d01<>+0(SB)/4, $0x39500d01
-GLOBL bits39500d01<>(SB), RODATA|NOPTR, $4
-
-DATA bits3ab60b61<>+0(SB)/4, $0x3ab60b61
-GLOBL bits3ab60b61<>(SB), RODATA|NOPTR, $4
-
-DATA bits3c088889<>+0(SB)/4, $0x3c088889
-GLOBL bits3c088889<>(SB), RODATA|NOPTR, $4
-
-DATA bits3d2aaaab<>+0(SB)/4, $0x3d2aaaab
-GLOBL bits3d2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e2aaaab<>+0(SB)/4, $0x3e2aaaab
-GLOBL bits3e2aaaab<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f000000<>+0(SB)/4, $0x3f000000
-GLOBL bits3f000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f800000<>+0(SB)/4, $0x3f800000
-GLOBL bits3f800000<>(SB), RODATA|NOPTR, $4
-
-DATA bits40000000<>+0(SB)/4, $0x40000000
-GLOBL bits40000000<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e1d89d9<>+0(SB)/4, $0x3e1d89d9
-GLOBL bits3e1d89d9<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e3a2e8c<>+0(SB)/4, $0x3e3a2e8c
-GLOBL bits3e3a2e8c<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e638e39<>+0(SB)/4, $0x3e638e39
-GLOBL bits3e638e39<>(SB), RODATA|NOPTR, $4
-
-DATA bits3e924925<>+0(SB)/4, $0x3e924925
-GLOBL bits3e924925<>(SB), RODATA|NOPTR, $4
-
-DATA bits3ecccccd<>+0(SB)/4, $0x3ecccccd
-GLOBL bits3ecccccd<>(SB), RODATA|NOPTR, $4
-
-DATA bits3f2aaaab<>+0(SB)/4, $0x3f2aaaab
-GLOBL bits3f2aaaab<>(SB), RODATA|NOPTR, $4
-
-// func softplusGradientAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·softplusGradientAVX512(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Z0
-	VBROADCASTSS bits80000000<>+0(SB), Z1
-	VXORPS       Z1, Z0, Z0
-	VBROADCASTSS bits4b40007f<>+0(SB), Z2
-	VBROADCASTSS bitsc2700000<>+0(SB), Z4
-	VMAXPS       Z0, Z4, Z3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
-	VFMADD231PS  Z6, Z3, Z2
-	VBROADCASTSS bits4b40007f<>+0(SB), Z7
-	VSUBPS       Z7, Z2, Z5
-	VBROADCASTSS bitsbf318000<>+0(SB), Z8
-	VFMADD231PS  Z8, Z5, Z3
-	VBROADCASTSS bits395e8083<>+0(SB), Z9
-	VFMADD231PS  Z9, Z5, Z3
-	VPSLLD       $0x17, Z2, Z2
-	VXORPS       Z6, Z6, Z6
-	VCMPPS       $0x1e, Z0, Z4, K2
-	VBLENDMPS    Z6, Z2, K2, Z2
-	VBROADCASTSS bits39500d01<>+0(SB), Z7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3c088889<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3f000000<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3f800000<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VMULPS       Z7, Z3, Z3
-	VMULPS       Z2, Z3, Z3
-	VBROADCASTSS bits3f800000<>+0(SB), Z4
-	VSUBPS       Z2, Z4, Z0
-	VSUBPS       Z3, Z0, Z0
-	VMOVUPS      (CX)(DX*4), Z5
-	VMULPS       Z5, Z0, Z0
-	VMOVUPS      Z0, (CX)(DX*4)
-	ADDQ         $+16, DX
-	SUBQ         $+16, SI
-
-test2:
-	CMPQ         SI, $+16
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	MOVQ         $-1, AX
-	BZHIQ        SI, AX, AX
-	KMOVW        AX, K1
-	VMOVUPS.Z    (BX)(DX*4), K1, Z0
-	VBROADCASTSS bits80000000<>+0(SB), Z1
-	VXORPS       Z1, Z0, Z0
-	VBROADCASTSS bits4b40007f<>+0(SB), Z2
-	VBROADCASTSS bitsc2700000<>+0(SB), Z4
-	VMAXPS       Z0, Z4, Z3
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
-	VFMADD231PS  Z6, Z3, Z2
-	VBROADCASTSS bits4b40007f<>+0(SB), Z7
-	VSUBPS       Z7, Z2, Z5
-	VBROADCASTSS bitsbf318000<>+0(SB), Z8
-	VFMADD231PS  Z8, Z5, Z3
-	VBROADCASTSS bits395e8083<>+0(SB), Z9
-	VFMADD231PS  Z9, Z5, Z3
-	VPSLLD       $0x17, Z2, Z2
-	VXORPS       Z6, Z6, Z6
-	VCMPPS       $0x1e, Z0, Z4, K2
-	VBLENDMPS    Z6, Z2, K2, Z2
-	VBROADCASTSS bits39500d01<>+0(SB), Z7
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3c088889<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VBROADCASTSS bits3f000000<>+0(SB), Z8
-	VFMADD231PS  Z3, Z7, Z8
-	VBROADCASTSS bits3f800000<>+0(SB), Z7
-	VFMADD231PS  Z3, Z8, Z7
-	VMULPS       Z7, Z3, Z3
-	VMULPS       Z2, Z3, Z3
-	VBROADCASTSS bits3f800000<>+0(SB), Z4
-	VSUBPS       Z2, Z4, Z0
-	VSUBPS       Z3, Z0, Z0
-	VMOVUPS.Z    (CX)(DX*4), K1, Z5
-	VMULPS       Z5, Z0, Z0
-	VMOVUPS      Z0, K1, (CX)(DX*4)
-
-skip3:
-	VZEROUPPER
-	RET
-
-// func expAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·expAVX512(SB), NOSPLIT, $0-8
-	MOVQ k+0(FP), DI
-	MOVQ mapping_In+0(DI), BX
-	MOVQ mapping_Out+0(DI), CX
-	MOVQ $+0, DX
-	MOVQ mapping_Out+8(DI), SI
-	SUBQ DX, SI
-	JMP  test2
-
-while1:
-	VMOVUPS      (BX)(DX*4), Z0
-	VBROADCASTSS bits4b40007f<>+0(SB), Z1
-	VBROADCASTSS bitsc2700000<>+0(SB), Z3
-	VMAXPS       Z0, Z3, Z2
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
-	VFMADD231PS  Z5, Z2, Z1
-	VBROADCASTSS bits4b40007f<>+0(SB), Z6
-	VSUBPS       Z6, Z1, Z4
-	VBROADCASTSS bitsbf318000<>+0(SB), Z7
-	VFMADD231PS  Z7, Z4, Z2
-	VBROADCASTSS bits395e8083<>+0(SB), Z8
-	VFMADD231PS  Z8, Z4, Z2
-	VPSLLD       $0x17, Z1, Z1
-	VXORPS       Z5, Z5, Z5
-	VCMPPS       $0x1e, Z0, Z3, K2
-	VBLENDMPS    Z5, Z1, K2, Z1
-	VBROADCASTSS bits39500d01<>+0(SB), Z6
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3c088889<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VBROADCASTSS bits3f000000<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3f800000<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VMULPS       Z6, Z2, Z2
-	VFMADD231PS  Z2, Z1, Z1
-	VORPS        Z1, Z1, Z0
-	VMOVUPS      Z0, (CX)(DX*4)
-	ADDQ         $+16, DX
-	SUBQ         $+16, SI
-
-test2:
-	CMPQ         SI, $+16
-	JGE          while1
-	CMPQ         SI, $+0
-	JEQ          skip3
-	MOVQ         $-1, AX
-	BZHIQ        SI, AX, AX
-	KMOVW        AX, K1
-	VMOVUPS.Z    (BX)(DX*4), K1, Z0
-	VBROADCASTSS bits4b40007f<>+0(SB), Z1
-	VBROADCASTSS bitsc2700000<>+0(SB), Z3
-	VMAXPS       Z0, Z3, Z2
-	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
-	VFMADD231PS  Z5, Z2, Z1
-	VBROADCASTSS bits4b40007f<>+0(SB), Z6
-	VSUBPS       Z6, Z1, Z4
-	VBROADCASTSS bitsbf318000<>+0(SB), Z7
-	VFMADD231PS  Z7, Z4, Z2
-	VBROADCASTSS bits395e8083<>+0(SB), Z8
-	VFMADD231PS  Z8, Z4, Z2
-	VPSLLD       $0x17, Z1, Z1
-	VXORPS       Z5, Z5, Z5
-	VCMPPS       $0x1e, Z0, Z3, K2
-	VBLENDMPS    Z5, Z1, K2, Z1
-	VBROADCASTSS bits39500d01<>+0(SB), Z6
-	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3c088889<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VBROADCASTSS bits3f000000<>+0(SB), Z7
-	VFMADD231PS  Z2, Z6, Z7
-	VBROADCASTSS bits3f800000<>+0(SB), Z6
-	VFMADD231PS  Z2, Z7, Z6
-	VMULPS       Z6, Z2, Z2
-	VFMADD231PS  Z2, Z1, Z1
-	VORPS        Z1, Z1, Z0
-	VMOVUPS      Z0, K1, (CX)(DX*4)
-
-skip3:
-	VZEROUPPER
-	RET
-
 // func dropoutAVX512(k *byte)
 // Requires: AVX, AVX512DQ, AVX512F, BMI2
 TEXT ·dropoutAVX512(SB), NOSPLIT, $0-8
@@ -6517,6 +6043,9 @@ GLOBL bitse3779b90<>(SB), RODATA|NOPTR, $4
 
 DATA bits9e3779b9<>+0(SB)/4, $0x9e3779b9
 GLOBL bits9e3779b9<>(SB), RODATA|NOPTR, $4
+
+DATA bits80000000<>+0(SB)/4, $0x80000000
+GLOBL bits80000000<>(SB), RODATA|NOPTR, $4
 
 DATA bits85ebca6b<>+0(SB)/4, $0x85ebca6b
 GLOBL bits85ebca6b<>(SB), RODATA|NOPTR, $4
@@ -6629,6 +6158,79 @@ skip10:
 	JNZ  repeat7
 
 done1:
+	VZEROUPPER
+	RET
+
+// func depthwiseAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·depthwiseAVX512(SB), NOSPLIT, $16-8
+	MOVQ k+0(FP), DI
+	MOVQ Depthwise_Out+0(DI), BX
+	MOVQ Depthwise_Rows+0(DI), CX
+	MOVQ Depthwise_Cols+0(DI), AX
+	MOVQ AX, (SP)
+	SHLQ $0x02, (SP)
+	MOVQ (SP), DX
+	MOVQ Depthwise_Rows+8(DI), AX
+	MOVQ AX, 8(SP)
+
+repeat1:
+	MOVLQSX (CX), SI
+	SHLQ    $0x02, SI
+	ADDQ    Depthwise_In+0(DI), SI
+	MOVQ    $+0, R8
+	MOVQ    Depthwise_Cols+0(DI), R9
+	SUBQ    R8, R9
+	JMP     test3
+
+while2:
+	VMOVUPS (BX)(R8*4), Z0
+	MOVQ    Depthwise_Weights+0(DI), R11
+	MOVQ    Depthwise_Taps+0(DI), R12
+	LEAQ    (SI)(R8*4), R10
+	MOVQ    Depthwise_Taps+8(DI), R14
+
+repeat4:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Z1
+	VFMADD231PS (R11)(R8*4), Z1, Z0
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat4
+	VMOVUPS     Z0, (BX)(R8*4)
+	ADDQ        $+16, R8
+	SUBQ        $+16, R9
+
+test3:
+	CMPQ      R9, $+16
+	JGE       while2
+	CMPQ      R9, $+0
+	JEQ       skip5
+	MOVQ      $-1, AX
+	BZHIQ     R9, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(R8*4), K1, Z0
+	MOVQ      Depthwise_Weights+0(DI), R11
+	MOVQ      Depthwise_Taps+0(DI), R12
+	LEAQ      (SI)(R8*4), R10
+	MOVQ      Depthwise_Taps+8(DI), R14
+
+repeat6:
+	MOVLQSX     (R12), R13
+	VMOVUPS.Z   (R10)(R13*4), K1, Z1
+	VFMADD231PS (R11)(R8*4), Z1, K1, Z0
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat6
+	VMOVUPS     Z0, K1, (BX)(R8*4)
+
+skip5:
+	ADDQ $+4, CX
+	ADDQ DX, BX
+	DECQ 8(SP)
+	JNZ  repeat1
 	VZEROUPPER
 	RET
 
@@ -6990,3 +6592,1380 @@ repeat1:
 
 DATA bits3a83126f<>+0(SB)/4, $0x3a83126f
 GLOBL bits3a83126f<>(SB), RODATA|NOPTR, $4
+
+// func addAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·addAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VMOVUPS.Z (CX)(SI*4), K1, Z1
+	VADDPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func subAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·subAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VMOVUPS.Z (CX)(SI*4), K1, Z1
+	VSUBPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func mulAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·mulAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VMULPS  Z1, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VMOVUPS.Z (CX)(SI*4), K1, Z1
+	VMULPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func divAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·divAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VDIVPS  Z1, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VMOVUPS.Z (CX)(SI*4), K1, Z1
+	VDIVPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func negAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·negAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VXORPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VXORPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func squareAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·squareAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VMULPS  Z0, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VMULPS    Z0, Z0, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func exp_of_negativeAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·exp_of_negativeAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits4b40007f<>+0(SB), Z1
+	VBROADCASTSS bitsc2700000<>+0(SB), Z3
+	VMAXPS       Z0, Z3, Z2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
+	VFMADD231PS  Z5, Z2, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z6
+	VSUBPS       Z6, Z1, Z4
+	VBROADCASTSS bitsbf318000<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z2
+	VBROADCASTSS bits395e8083<>+0(SB), Z8
+	VFMADD231PS  Z8, Z4, Z2
+	VPSLLD       $0x17, Z1, Z1
+	VXORPS       Z5, Z5, Z5
+	VCMPPS       $0x1e, Z0, Z3, K2
+	VBLENDMPS    Z5, Z1, K2, Z1
+	VBROADCASTSS bits39500d01<>+0(SB), Z6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3c088889<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3f000000<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3f800000<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VMULPS       Z6, Z2, Z2
+	VFMADD231PS  Z2, Z1, Z1
+	VORPS        Z1, Z1, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits4b40007f<>+0(SB), Z1
+	VBROADCASTSS bitsc2700000<>+0(SB), Z3
+	VMAXPS       Z0, Z3, Z2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
+	VFMADD231PS  Z5, Z2, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z6
+	VSUBPS       Z6, Z1, Z4
+	VBROADCASTSS bitsbf318000<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z2
+	VBROADCASTSS bits395e8083<>+0(SB), Z8
+	VFMADD231PS  Z8, Z4, Z2
+	VPSLLD       $0x17, Z1, Z1
+	VXORPS       Z5, Z5, Z5
+	VCMPPS       $0x1e, Z0, Z3, K2
+	VBLENDMPS    Z5, Z1, K2, Z1
+	VBROADCASTSS bits39500d01<>+0(SB), Z6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3c088889<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3f000000<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3f800000<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VMULPS       Z6, Z2, Z2
+	VFMADD231PS  Z2, Z1, Z1
+	VORPS        Z1, Z1, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits4b40007f<>+0(SB)/4, $0x4b40007f
+GLOBL bits4b40007f<>(SB), RODATA|NOPTR, $4
+
+DATA bitsc2700000<>+0(SB)/4, $0xc2700000
+GLOBL bitsc2700000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3fb8aa3b<>+0(SB)/4, $0x3fb8aa3b
+GLOBL bits3fb8aa3b<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbf318000<>+0(SB)/4, $0xbf318000
+GLOBL bitsbf318000<>(SB), RODATA|NOPTR, $4
+
+DATA bits395e8083<>+0(SB)/4, $0x395e8083
+GLOBL bits395e8083<>(SB), RODATA|NOPTR, $4
+
+DATA bits39500d01<>+0(SB)/4, $0x39500d01
+GLOBL bits39500d01<>(SB), RODATA|NOPTR, $4
+
+DATA bits3ab60b61<>+0(SB)/4, $0x3ab60b61
+GLOBL bits3ab60b61<>(SB), RODATA|NOPTR, $4
+
+DATA bits3c088889<>+0(SB)/4, $0x3c088889
+GLOBL bits3c088889<>(SB), RODATA|NOPTR, $4
+
+DATA bits3d2aaaab<>+0(SB)/4, $0x3d2aaaab
+GLOBL bits3d2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e2aaaab<>+0(SB)/4, $0x3e2aaaab
+GLOBL bits3e2aaaab<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f000000<>+0(SB)/4, $0x3f000000
+GLOBL bits3f000000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f800000<>+0(SB)/4, $0x3f800000
+GLOBL bits3f800000<>(SB), RODATA|NOPTR, $4
+
+// func reluAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·reluAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS (BX)(SI*4), Z0
+	VXORPS  Z1, Z1, Z1
+	VMAXPS  Z0, Z1, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	ADDQ    $+16, SI
+	SUBQ    $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VXORPS    Z1, Z1, Z1
+	VMAXPS    Z0, Z1, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func relu_gradientAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·relu_gradientAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS   (BX)(SI*4), Z0
+	VXORPS    Z1, Z1, Z1
+	VMOVUPS   (CX)(SI*4), Z2
+	VCMPPS    $0x1e, Z1, Z0, K2
+	VBLENDMPS Z2, Z1, K2, Z0
+	VMOVUPS   Z0, (DX)(SI*4)
+	ADDQ      $+16, SI
+	SUBQ      $+16, R8
+
+test2:
+	CMPQ      R8, $+16
+	JGE       while1
+	CMPQ      R8, $+0
+	JEQ       skip3
+	MOVQ      $-1, AX
+	BZHIQ     R8, AX, AX
+	KMOVW     AX, K1
+	VMOVUPS.Z (BX)(SI*4), K1, Z0
+	VXORPS    Z1, Z1, Z1
+	VMOVUPS.Z (CX)(SI*4), K1, Z2
+	VCMPPS    $0x1e, Z1, Z0, K2
+	VBLENDMPS Z2, Z1, K2, Z0
+	VMOVUPS   Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func softplusAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·softplusAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VFMADD231PS  Z3, Z2, Z2
+	VORPS        Z2, Z2, Z1
+	VBROADCASTSS bits40000000<>+0(SB), Z2
+	VADDPS       Z1, Z2, Z2
+	VDIVPS       Z2, Z1, Z1
+	VMULPS       Z1, Z1, Z2
+	VXORPS       Z3, Z3, Z3
+	VMAXPS       Z0, Z3, Z0
+	VBROADCASTSS bits3e1d89d9<>+0(SB), Z4
+	VBROADCASTSS bits3e3a2e8c<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits3e638e39<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VBROADCASTSS bits3e924925<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits3ecccccd<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VBROADCASTSS bits3f2aaaab<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits40000000<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VFMADD231PS  Z4, Z1, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VFMADD231PS  Z3, Z2, Z2
+	VORPS        Z2, Z2, Z1
+	VBROADCASTSS bits40000000<>+0(SB), Z2
+	VADDPS       Z1, Z2, Z2
+	VDIVPS       Z2, Z1, Z1
+	VMULPS       Z1, Z1, Z2
+	VXORPS       Z3, Z3, Z3
+	VMAXPS       Z0, Z3, Z0
+	VBROADCASTSS bits3e1d89d9<>+0(SB), Z4
+	VBROADCASTSS bits3e3a2e8c<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits3e638e39<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VBROADCASTSS bits3e924925<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits3ecccccd<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VBROADCASTSS bits3f2aaaab<>+0(SB), Z5
+	VFMADD231PS  Z2, Z4, Z5
+	VBROADCASTSS bits40000000<>+0(SB), Z4
+	VFMADD231PS  Z2, Z5, Z4
+	VFMADD231PS  Z4, Z1, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits40000000<>+0(SB)/4, $0x40000000
+GLOBL bits40000000<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e1d89d9<>+0(SB)/4, $0x3e1d89d9
+GLOBL bits3e1d89d9<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e3a2e8c<>+0(SB)/4, $0x3e3a2e8c
+GLOBL bits3e3a2e8c<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e638e39<>+0(SB)/4, $0x3e638e39
+GLOBL bits3e638e39<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e924925<>+0(SB)/4, $0x3e924925
+GLOBL bits3e924925<>(SB), RODATA|NOPTR, $4
+
+DATA bits3ecccccd<>+0(SB)/4, $0x3ecccccd
+GLOBL bits3ecccccd<>(SB), RODATA|NOPTR, $4
+
+DATA bits3f2aaaab<>+0(SB)/4, $0x3f2aaaab
+GLOBL bits3f2aaaab<>(SB), RODATA|NOPTR, $4
+
+// func softplus_gradientAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·softplus_gradientAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VXORPS       Z1, Z0, Z0
+	VBROADCASTSS bits4b40007f<>+0(SB), Z1
+	VBROADCASTSS bitsc2700000<>+0(SB), Z3
+	VMAXPS       Z0, Z3, Z2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
+	VFMADD231PS  Z5, Z2, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z6
+	VSUBPS       Z6, Z1, Z4
+	VBROADCASTSS bitsbf318000<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z2
+	VBROADCASTSS bits395e8083<>+0(SB), Z8
+	VFMADD231PS  Z8, Z4, Z2
+	VPSLLD       $0x17, Z1, Z1
+	VXORPS       Z5, Z5, Z5
+	VCMPPS       $0x1e, Z0, Z3, K2
+	VBLENDMPS    Z5, Z1, K2, Z1
+	VBROADCASTSS bits39500d01<>+0(SB), Z6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3c088889<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3f000000<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3f800000<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VMULPS       Z6, Z2, Z2
+	VMULPS       Z1, Z2, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VSUBPS       Z1, Z3, Z0
+	VSUBPS       Z2, Z0, Z0
+	VMOVUPS      (CX)(SI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VXORPS       Z1, Z0, Z0
+	VBROADCASTSS bits4b40007f<>+0(SB), Z1
+	VBROADCASTSS bitsc2700000<>+0(SB), Z3
+	VMAXPS       Z0, Z3, Z2
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z5
+	VFMADD231PS  Z5, Z2, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z6
+	VSUBPS       Z6, Z1, Z4
+	VBROADCASTSS bitsbf318000<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z2
+	VBROADCASTSS bits395e8083<>+0(SB), Z8
+	VFMADD231PS  Z8, Z4, Z2
+	VPSLLD       $0x17, Z1, Z1
+	VXORPS       Z5, Z5, Z5
+	VCMPPS       $0x1e, Z0, Z3, K2
+	VBLENDMPS    Z5, Z1, K2, Z1
+	VBROADCASTSS bits39500d01<>+0(SB), Z6
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3c088889<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VBROADCASTSS bits3f000000<>+0(SB), Z7
+	VFMADD231PS  Z2, Z6, Z7
+	VBROADCASTSS bits3f800000<>+0(SB), Z6
+	VFMADD231PS  Z2, Z7, Z6
+	VMULPS       Z6, Z2, Z2
+	VMULPS       Z1, Z2, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VSUBPS       Z1, Z3, Z0
+	VSUBPS       Z2, Z0, Z0
+	VMOVUPS.Z    (CX)(SI*4), K1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func tanhAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·tanhAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VADDPS       Z1, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VMULPS       Z2, Z3, Z3
+	VBROADCASTSS bits3f800000<>+0(SB), Z4
+	VSUBPS       Z2, Z4, Z1
+	VSUBPS       Z3, Z1, Z1
+	VBROADCASTSS bits40000000<>+0(SB), Z2
+	VXORPS       Z3, Z3, Z3
+	VSUBPS       Z1, Z2, Z2
+	VDIVPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z2
+	VCMPPS       $0x1e, Z3, Z0, K2
+	VBLENDMPS    Z1, Z2, K2, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VADDPS       Z1, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VMULPS       Z2, Z3, Z3
+	VBROADCASTSS bits3f800000<>+0(SB), Z4
+	VSUBPS       Z2, Z4, Z1
+	VSUBPS       Z3, Z1, Z1
+	VBROADCASTSS bits40000000<>+0(SB), Z2
+	VXORPS       Z3, Z3, Z3
+	VSUBPS       Z1, Z2, Z2
+	VDIVPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z2
+	VCMPPS       $0x1e, Z3, Z0, K2
+	VBLENDMPS    Z1, Z2, K2, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func tanh_gradientAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·tanh_gradientAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bits3f800000<>+0(SB), Z2
+	VSUBPS       Z0, Z1, Z1
+	VADDPS       Z0, Z2, Z2
+	VMULPS       Z2, Z1, Z0
+	VMOVUPS      (CX)(SI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bits3f800000<>+0(SB), Z2
+	VSUBPS       Z0, Z1, Z1
+	VADDPS       Z0, Z2, Z2
+	VMULPS       Z2, Z1, Z0
+	VMOVUPS.Z    (CX)(SI*4), K1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func sigmoidAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·sigmoidAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VFMADD231PS  Z3, Z2, Z2
+	VORPS        Z2, Z2, Z1
+	VBROADCASTSS bits3f800000<>+0(SB), Z2
+	VXORPS       Z3, Z3, Z3
+	VCMPPS       $0x1e, Z3, Z0, K2
+	VBLENDMPS    Z2, Z1, K2, Z0
+	VADDPS       Z2, Z1, Z1
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits80000000<>+0(SB), Z1
+	VORPS        Z0, Z1, Z1
+	VBROADCASTSS bits4b40007f<>+0(SB), Z2
+	VBROADCASTSS bitsc2700000<>+0(SB), Z4
+	VMAXPS       Z1, Z4, Z3
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z6
+	VFMADD231PS  Z6, Z3, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z7
+	VSUBPS       Z7, Z2, Z5
+	VBROADCASTSS bitsbf318000<>+0(SB), Z8
+	VFMADD231PS  Z8, Z5, Z3
+	VBROADCASTSS bits395e8083<>+0(SB), Z9
+	VFMADD231PS  Z9, Z5, Z3
+	VPSLLD       $0x17, Z2, Z2
+	VXORPS       Z6, Z6, Z6
+	VCMPPS       $0x1e, Z1, Z4, K2
+	VBLENDMPS    Z6, Z2, K2, Z2
+	VBROADCASTSS bits39500d01<>+0(SB), Z7
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3c088889<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VBROADCASTSS bits3f000000<>+0(SB), Z8
+	VFMADD231PS  Z3, Z7, Z8
+	VBROADCASTSS bits3f800000<>+0(SB), Z7
+	VFMADD231PS  Z3, Z8, Z7
+	VMULPS       Z7, Z3, Z3
+	VFMADD231PS  Z3, Z2, Z2
+	VORPS        Z2, Z2, Z1
+	VBROADCASTSS bits3f800000<>+0(SB), Z2
+	VXORPS       Z3, Z3, Z3
+	VCMPPS       $0x1e, Z3, Z0, K2
+	VBLENDMPS    Z2, Z1, K2, Z0
+	VADDPS       Z2, Z1, Z1
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func sigmoid_gradientAVX512(k *byte)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·sigmoid_gradientAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VSUBPS       Z0, Z1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(SI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VSUBPS       Z0, Z1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS.Z    (CX)(SI*4), K1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+// func geluAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·geluAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bitsbf000000<>+0(SB), Z2
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z3
+	VBROADCASTSS bitsc2700000<>+0(SB), Z5
+	VMAXPS       Z2, Z5, Z4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z3
+	VBROADCASTSS bits4b40007f<>+0(SB), Z8
+	VSUBPS       Z8, Z3, Z6
+	VBROADCASTSS bitsbf318000<>+0(SB), Z9
+	VFMADD231PS  Z9, Z6, Z4
+	VBROADCASTSS bits395e8083<>+0(SB), Z10
+	VFMADD231PS  Z10, Z6, Z4
+	VPSLLD       $0x17, Z3, Z3
+	VXORPS       Z7, Z7, Z7
+	VCMPPS       $0x1e, Z2, Z5, K2
+	VBLENDMPS    Z7, Z3, K2, Z3
+	VBROADCASTSS bits39500d01<>+0(SB), Z8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3c088889<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3f000000<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3f800000<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VMULPS       Z8, Z4, Z4
+	VFMADD231PS  Z4, Z3, Z3
+	VORPS        Z3, Z3, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VBROADCASTSS bits80000000<>+0(SB), Z4
+	VORPS        Z0, Z4, Z4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VDIVPS       Z1, Z3, Z1
+	VBROADCASTSS bits3d194c90<>+0(SB), Z6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VMULPS       Z7, Z1, Z1
+	VMULPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z3
+	VXORPS       Z8, Z8, Z8
+	VCMPPS       $0x1e, Z8, Z0, K2
+	VBLENDMPS    Z3, Z1, K2, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bitsbf000000<>+0(SB), Z2
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z3
+	VBROADCASTSS bitsc2700000<>+0(SB), Z5
+	VMAXPS       Z2, Z5, Z4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z3
+	VBROADCASTSS bits4b40007f<>+0(SB), Z8
+	VSUBPS       Z8, Z3, Z6
+	VBROADCASTSS bitsbf318000<>+0(SB), Z9
+	VFMADD231PS  Z9, Z6, Z4
+	VBROADCASTSS bits395e8083<>+0(SB), Z10
+	VFMADD231PS  Z10, Z6, Z4
+	VPSLLD       $0x17, Z3, Z3
+	VXORPS       Z7, Z7, Z7
+	VCMPPS       $0x1e, Z2, Z5, K2
+	VBLENDMPS    Z7, Z3, K2, Z3
+	VBROADCASTSS bits39500d01<>+0(SB), Z8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3c088889<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3f000000<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3f800000<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VMULPS       Z8, Z4, Z4
+	VFMADD231PS  Z4, Z3, Z3
+	VORPS        Z3, Z3, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VBROADCASTSS bits80000000<>+0(SB), Z4
+	VORPS        Z0, Z4, Z4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VDIVPS       Z1, Z3, Z1
+	VBROADCASTSS bits3d194c90<>+0(SB), Z6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VMULPS       Z7, Z1, Z1
+	VMULPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z3
+	VXORPS       Z8, Z8, Z8
+	VCMPPS       $0x1e, Z8, Z0, K2
+	VBLENDMPS    Z3, Z1, K2, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bitsbf000000<>+0(SB)/4, $0xbf000000
+GLOBL bitsbf000000<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbe99999a<>+0(SB)/4, $0xbe99999a
+GLOBL bitsbe99999a<>(SB), RODATA|NOPTR, $4
+
+DATA bits3d194c90<>+0(SB)/4, $0x3d194c90
+GLOBL bits3d194c90<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbe287ea4<>+0(SB)/4, $0xbe287ea4
+GLOBL bitsbe287ea4<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e605ff3<>+0(SB)/4, $0x3e605ff3
+GLOBL bits3e605ff3<>(SB), RODATA|NOPTR, $4
+
+DATA bitsbd864bbf<>+0(SB)/4, $0xbd864bbf
+GLOBL bitsbd864bbf<>(SB), RODATA|NOPTR, $4
+
+DATA bits3e0a3201<>+0(SB)/4, $0x3e0a3201
+GLOBL bits3e0a3201<>(SB), RODATA|NOPTR, $4
+
+DATA bits3dc8915e<>+0(SB)/4, $0x3dc8915e
+GLOBL bits3dc8915e<>(SB), RODATA|NOPTR, $4
+
+DATA bits3df7f8d2<>+0(SB)/4, $0x3df7f8d2
+GLOBL bits3df7f8d2<>(SB), RODATA|NOPTR, $4
+
+DATA bits3df4f4ab<>+0(SB)/4, $0x3df4f4ab
+GLOBL bits3df4f4ab<>(SB), RODATA|NOPTR, $4
+
+// func gelu_gradientAVX512(k *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·gelu_gradientAVX512(SB), NOSPLIT, $0-8
+	MOVQ k+0(FP), DI
+	MOVQ Mapping_A+0(DI), BX
+	MOVQ Mapping_B+0(DI), CX
+	MOVQ Mapping_Out+0(DI), DX
+	MOVQ $+0, SI
+	MOVQ Mapping_Out+8(DI), R8
+	SUBQ SI, R8
+	JMP  test2
+
+while1:
+	VMOVUPS      (BX)(SI*4), Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bitsbf000000<>+0(SB), Z2
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z3
+	VBROADCASTSS bitsc2700000<>+0(SB), Z5
+	VMAXPS       Z2, Z5, Z4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z3
+	VBROADCASTSS bits4b40007f<>+0(SB), Z8
+	VSUBPS       Z8, Z3, Z6
+	VBROADCASTSS bitsbf318000<>+0(SB), Z9
+	VFMADD231PS  Z9, Z6, Z4
+	VBROADCASTSS bits395e8083<>+0(SB), Z10
+	VFMADD231PS  Z10, Z6, Z4
+	VPSLLD       $0x17, Z3, Z3
+	VXORPS       Z7, Z7, Z7
+	VCMPPS       $0x1e, Z2, Z5, K2
+	VBLENDMPS    Z7, Z3, K2, Z3
+	VBROADCASTSS bits39500d01<>+0(SB), Z8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3c088889<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3f000000<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3f800000<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VMULPS       Z8, Z4, Z4
+	VFMADD231PS  Z4, Z3, Z3
+	VORPS        Z3, Z3, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VBROADCASTSS bits80000000<>+0(SB), Z4
+	VORPS        Z0, Z4, Z4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VDIVPS       Z1, Z3, Z1
+	VBROADCASTSS bits3d194c90<>+0(SB), Z6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VMULPS       Z7, Z1, Z1
+	VMULPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z3
+	VXORPS       Z8, Z8, Z8
+	VCMPPS       $0x1e, Z8, Z0, K2
+	VBLENDMPS    Z3, Z1, K2, Z1
+	VBROADCASTSS bits3ecc422a<>+0(SB), Z3
+	VMULPS       Z3, Z2, Z2
+	VMULPS       Z2, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(SI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (DX)(SI*4)
+	ADDQ         $+16, SI
+	SUBQ         $+16, R8
+
+test2:
+	CMPQ         R8, $+16
+	JGE          while1
+	CMPQ         R8, $+0
+	JEQ          skip3
+	MOVQ         $-1, AX
+	BZHIQ        R8, AX, AX
+	KMOVW        AX, K1
+	VMOVUPS.Z    (BX)(SI*4), K1, Z0
+	VBROADCASTSS bits3f800000<>+0(SB), Z1
+	VBROADCASTSS bitsbf000000<>+0(SB), Z2
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VBROADCASTSS bits4b40007f<>+0(SB), Z3
+	VBROADCASTSS bitsc2700000<>+0(SB), Z5
+	VMAXPS       Z2, Z5, Z4
+	VBROADCASTSS bits3fb8aa3b<>+0(SB), Z7
+	VFMADD231PS  Z7, Z4, Z3
+	VBROADCASTSS bits4b40007f<>+0(SB), Z8
+	VSUBPS       Z8, Z3, Z6
+	VBROADCASTSS bitsbf318000<>+0(SB), Z9
+	VFMADD231PS  Z9, Z6, Z4
+	VBROADCASTSS bits395e8083<>+0(SB), Z10
+	VFMADD231PS  Z10, Z6, Z4
+	VPSLLD       $0x17, Z3, Z3
+	VXORPS       Z7, Z7, Z7
+	VCMPPS       $0x1e, Z2, Z5, K2
+	VBLENDMPS    Z7, Z3, K2, Z3
+	VBROADCASTSS bits39500d01<>+0(SB), Z8
+	VBROADCASTSS bits3ab60b61<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3c088889<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3d2aaaab<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3e2aaaab<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VBROADCASTSS bits3f000000<>+0(SB), Z9
+	VFMADD231PS  Z4, Z8, Z9
+	VBROADCASTSS bits3f800000<>+0(SB), Z8
+	VFMADD231PS  Z4, Z9, Z8
+	VMULPS       Z8, Z4, Z4
+	VFMADD231PS  Z4, Z3, Z3
+	VORPS        Z3, Z3, Z2
+	VBROADCASTSS bits3f800000<>+0(SB), Z3
+	VBROADCASTSS bits80000000<>+0(SB), Z4
+	VORPS        Z0, Z4, Z4
+	VBROADCASTSS bitsbe99999a<>+0(SB), Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VDIVPS       Z1, Z3, Z1
+	VBROADCASTSS bits3d194c90<>+0(SB), Z6
+	VBROADCASTSS bitsbe287ea4<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e605ff3<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bitsbd864bbf<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3e0a3201<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3dc8915e<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VBROADCASTSS bits3df7f8d2<>+0(SB), Z6
+	VFMADD231PS  Z1, Z7, Z6
+	VBROADCASTSS bits3df4f4ab<>+0(SB), Z7
+	VFMADD231PS  Z1, Z6, Z7
+	VMULPS       Z7, Z1, Z1
+	VMULPS       Z2, Z1, Z1
+	VSUBPS       Z1, Z3, Z3
+	VXORPS       Z8, Z8, Z8
+	VCMPPS       $0x1e, Z8, Z0, K2
+	VBLENDMPS    Z3, Z1, K2, Z1
+	VBROADCASTSS bits3ecc422a<>+0(SB), Z3
+	VMULPS       Z3, Z2, Z2
+	VMULPS       Z2, Z0, Z0
+	VADDPS       Z1, Z0, Z0
+	VMOVUPS.Z    (CX)(SI*4), K1, Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      Z0, K1, (DX)(SI*4)
+
+skip3:
+	VZEROUPPER
+	RET
+
+DATA bits3ecc422a<>+0(SB)/4, $0x3ecc422a
+GLOBL bits3ecc422a<>(SB), RODATA|NOPTR, $4

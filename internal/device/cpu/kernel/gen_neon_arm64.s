@@ -11842,642 +11842,6 @@ test2:
 	BLT while1
 	RET
 
-TEXT ·reluNEON(SB), NOSPLIT, $0-8
-	MOVD k+0(FP), R0
-	MOVD (mapping_In+0)(R0), R1
-	MOVD (mapping_Out+0)(R0), R2
-	MOVD $0, R3
-	MOVD (mapping_Out+8)(R0), R4
-	SUB R3, R4, R4
-	B test2
-while1:
-	ADD R3<<2, R1, R19
-	FMOVQ 0(R19), F0
-	VMOVI $0, V1.B16
-	WORD $0x4e20f420 // fmax v0 v1 v0
-	ADD R3<<2, R2, R19
-	FMOVQ F0, 0(R19)
-	ADD $4, R3, R3
-	SUB $4, R4, R4
-test2:
-	MOVD $4, R20
-	CMP R20, R4
-	BGE while1
-	MOVD $0, R20
-	CMP R20, R4
-	BEQ skip3
-	MOVD R4, R21
-	ADD R3<<2, R1, R19
-	TBNZ $2, R21, full4
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done5
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done5
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done5
-full4:
-	FMOVQ 0(R19), F0
-done5:
-	VMOVI $0, V1.B16
-	WORD $0x4e20f420 // fmax v0 v1 v0
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full6
-	FMOVS F0, 0(R19)
-	TBZ $1, R21, done7
-	FMOVD F0, 0(R19)
-	TBZ $0, R21, done7
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
-	B done7
-full6:
-	FMOVQ F0, 0(R19)
-done7:
-skip3:
-	RET
-
-TEXT ·reluGradientNEON(SB), NOSPLIT, $0-8
-	MOVD k+0(FP), R0
-	MOVD (mapping_In+0)(R0), R1
-	MOVD (mapping_Out+0)(R0), R2
-	MOVD $0, R3
-	MOVD (mapping_Out+8)(R0), R4
-	SUB R3, R4, R4
-	B test2
-while1:
-	ADD R3<<2, R1, R19
-	FMOVQ 0(R19), F0
-	VMOVI $0, V1.B16
-	ADD R3<<2, R2, R19
-	FMOVQ 0(R19), F2
-	WORD $0x6ea1e403 // fcmgt v3 v0 v1
-	VBSL V1.B16, V2.B16, V3.B16
-	WORD $0x4ea31c60 // orr v0 v3 v3
-	ADD R3<<2, R2, R19
-	FMOVQ F0, 0(R19)
-	ADD $4, R3, R3
-	SUB $4, R4, R4
-test2:
-	MOVD $4, R20
-	CMP R20, R4
-	BGE while1
-	MOVD $0, R20
-	CMP R20, R4
-	BEQ skip3
-	MOVD R4, R21
-	ADD R3<<2, R1, R19
-	TBNZ $2, R21, full4
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done5
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done5
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done5
-full4:
-	FMOVQ 0(R19), F0
-done5:
-	VMOVI $0, V1.B16
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full6
-	FMOVS 0(R19), F2
-	TBZ $1, R21, done7
-	FMOVD 0(R19), F2
-	TBZ $0, R21, done7
-	MOVWU 8(R19), R20
-	VMOV R20, V2.S[2]
-	B done7
-full6:
-	FMOVQ 0(R19), F2
-done7:
-	WORD $0x6ea1e403 // fcmgt v3 v0 v1
-	VBSL V1.B16, V2.B16, V3.B16
-	WORD $0x4ea31c60 // orr v0 v3 v3
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full8
-	FMOVS F0, 0(R19)
-	TBZ $1, R21, done9
-	FMOVD F0, 0(R19)
-	TBZ $0, R21, done9
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
-	B done9
-full8:
-	FMOVQ F0, 0(R19)
-done9:
-skip3:
-	RET
-
-TEXT ·softplusNEON(SB), NOSPLIT, $0-8
-	MOVD k+0(FP), R0
-	MOVD (mapping_In+0)(R0), R1
-	MOVD (mapping_Out+0)(R0), R2
-	MOVD $0, R3
-	MOVD (mapping_Out+8)(R0), R4
-	SUB R3, R4, R4
-	B test2
-while1:
-	ADD R3<<2, R1, R19
-	FMOVQ 0(R19), F0
-	MOVD $0x80000000, R19
-	VDUP R19, V1.S4
-	WORD $0x4ea01c21 // orr v1 v1 v0
-	MOVD $0x4b40007f, R19
-	VDUP R19, V2.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V4.S4
-	WORD $0x4e21f483 // fmax v3 v4 v1
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V6.S4
-	VFMLA V6.S4, V3.S4, V2.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V7.S4
-	WORD $0x4ea7d445 // fsub v5 v2 v7
-	MOVD $0xbf318000, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V5.S4, V3.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V9.S4
-	VFMLA V9.S4, V5.S4, V3.S4
-	VSHL $23, V2.S4, V2.S4
-	VMOVI $0, V6.B16
-	WORD $0x6ea1e487 // fcmgt v7 v4 v1
-	VBSL V2.B16, V6.B16, V7.B16
-	WORD $0x4ea71ce2 // orr v2 v7 v7
-	MOVD $0x39500d01, R19
-	VDUP R19, V7.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	WORD $0x6e27dc63 // fmul v3 v3 v7
-	VFMLA V3.S4, V2.S4, V2.S4
-	WORD $0x4ea21c41 // orr v1 v2 v2
-	MOVD $0x40000000, R19
-	VDUP R19, V2.S4
-	WORD $0x4e21d442 // fadd v2 v2 v1
-	WORD $0x6e22fc21 // fdiv v1 v1 v2
-	WORD $0x6e21dc22 // fmul v2 v1 v1
-	VMOVI $0, V3.B16
-	WORD $0x4e20f460 // fmax v0 v3 v0
-	MOVD $0x3e1d89d9, R19
-	VDUP R19, V4.S4
-	MOVD $0x3e3a2e8c, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x3e638e39, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	MOVD $0x3e924925, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x3ecccccd, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	MOVD $0x3f2aaaab, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x40000000, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	VFMLA V4.S4, V1.S4, V0.S4
-	ADD R3<<2, R2, R19
-	FMOVQ F0, 0(R19)
-	ADD $4, R3, R3
-	SUB $4, R4, R4
-test2:
-	MOVD $4, R20
-	CMP R20, R4
-	BGE while1
-	MOVD $0, R20
-	CMP R20, R4
-	BEQ skip3
-	MOVD R4, R21
-	ADD R3<<2, R1, R19
-	TBNZ $2, R21, full4
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done5
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done5
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done5
-full4:
-	FMOVQ 0(R19), F0
-done5:
-	MOVD $0x80000000, R19
-	VDUP R19, V1.S4
-	WORD $0x4ea01c21 // orr v1 v1 v0
-	MOVD $0x4b40007f, R19
-	VDUP R19, V2.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V4.S4
-	WORD $0x4e21f483 // fmax v3 v4 v1
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V6.S4
-	VFMLA V6.S4, V3.S4, V2.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V7.S4
-	WORD $0x4ea7d445 // fsub v5 v2 v7
-	MOVD $0xbf318000, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V5.S4, V3.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V9.S4
-	VFMLA V9.S4, V5.S4, V3.S4
-	VSHL $23, V2.S4, V2.S4
-	VMOVI $0, V6.B16
-	WORD $0x6ea1e487 // fcmgt v7 v4 v1
-	VBSL V2.B16, V6.B16, V7.B16
-	WORD $0x4ea71ce2 // orr v2 v7 v7
-	MOVD $0x39500d01, R19
-	VDUP R19, V7.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	WORD $0x6e27dc63 // fmul v3 v3 v7
-	VFMLA V3.S4, V2.S4, V2.S4
-	WORD $0x4ea21c41 // orr v1 v2 v2
-	MOVD $0x40000000, R19
-	VDUP R19, V2.S4
-	WORD $0x4e21d442 // fadd v2 v2 v1
-	WORD $0x6e22fc21 // fdiv v1 v1 v2
-	WORD $0x6e21dc22 // fmul v2 v1 v1
-	VMOVI $0, V3.B16
-	WORD $0x4e20f460 // fmax v0 v3 v0
-	MOVD $0x3e1d89d9, R19
-	VDUP R19, V4.S4
-	MOVD $0x3e3a2e8c, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x3e638e39, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	MOVD $0x3e924925, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x3ecccccd, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	MOVD $0x3f2aaaab, R19
-	VDUP R19, V5.S4
-	VFMLA V2.S4, V4.S4, V5.S4
-	MOVD $0x40000000, R19
-	VDUP R19, V4.S4
-	VFMLA V2.S4, V5.S4, V4.S4
-	VFMLA V4.S4, V1.S4, V0.S4
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full6
-	FMOVS F0, 0(R19)
-	TBZ $1, R21, done7
-	FMOVD F0, 0(R19)
-	TBZ $0, R21, done7
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
-	B done7
-full6:
-	FMOVQ F0, 0(R19)
-done7:
-skip3:
-	RET
-
-TEXT ·softplusGradientNEON(SB), NOSPLIT, $0-8
-	MOVD k+0(FP), R0
-	MOVD (mapping_In+0)(R0), R1
-	MOVD (mapping_Out+0)(R0), R2
-	MOVD $0, R3
-	MOVD (mapping_Out+8)(R0), R4
-	SUB R3, R4, R4
-	B test2
-while1:
-	ADD R3<<2, R1, R19
-	FMOVQ 0(R19), F0
-	MOVD $0x80000000, R19
-	VDUP R19, V1.S4
-	WORD $0x6e211c00 // eor v0 v0 v1
-	MOVD $0x4b40007f, R19
-	VDUP R19, V2.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V4.S4
-	WORD $0x4e20f483 // fmax v3 v4 v0
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V6.S4
-	VFMLA V6.S4, V3.S4, V2.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V7.S4
-	WORD $0x4ea7d445 // fsub v5 v2 v7
-	MOVD $0xbf318000, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V5.S4, V3.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V9.S4
-	VFMLA V9.S4, V5.S4, V3.S4
-	VSHL $23, V2.S4, V2.S4
-	VMOVI $0, V6.B16
-	WORD $0x6ea0e487 // fcmgt v7 v4 v0
-	VBSL V2.B16, V6.B16, V7.B16
-	WORD $0x4ea71ce2 // orr v2 v7 v7
-	MOVD $0x39500d01, R19
-	VDUP R19, V7.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	WORD $0x6e27dc63 // fmul v3 v3 v7
-	WORD $0x6e22dc63 // fmul v3 v3 v2
-	MOVD $0x3f800000, R19
-	VDUP R19, V4.S4
-	WORD $0x4ea2d480 // fsub v0 v4 v2
-	WORD $0x4ea3d400 // fsub v0 v0 v3
-	ADD R3<<2, R2, R19
-	FMOVQ 0(R19), F5
-	WORD $0x6e25dc00 // fmul v0 v0 v5
-	ADD R3<<2, R2, R19
-	FMOVQ F0, 0(R19)
-	ADD $4, R3, R3
-	SUB $4, R4, R4
-test2:
-	MOVD $4, R20
-	CMP R20, R4
-	BGE while1
-	MOVD $0, R20
-	CMP R20, R4
-	BEQ skip3
-	MOVD R4, R21
-	ADD R3<<2, R1, R19
-	TBNZ $2, R21, full4
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done5
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done5
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done5
-full4:
-	FMOVQ 0(R19), F0
-done5:
-	MOVD $0x80000000, R19
-	VDUP R19, V1.S4
-	WORD $0x6e211c00 // eor v0 v0 v1
-	MOVD $0x4b40007f, R19
-	VDUP R19, V2.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V4.S4
-	WORD $0x4e20f483 // fmax v3 v4 v0
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V6.S4
-	VFMLA V6.S4, V3.S4, V2.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V7.S4
-	WORD $0x4ea7d445 // fsub v5 v2 v7
-	MOVD $0xbf318000, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V5.S4, V3.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V9.S4
-	VFMLA V9.S4, V5.S4, V3.S4
-	VSHL $23, V2.S4, V2.S4
-	VMOVI $0, V6.B16
-	WORD $0x6ea0e487 // fcmgt v7 v4 v0
-	VBSL V2.B16, V6.B16, V7.B16
-	WORD $0x4ea71ce2 // orr v2 v7 v7
-	MOVD $0x39500d01, R19
-	VDUP R19, V7.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V8.S4
-	VFMLA V3.S4, V7.S4, V8.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V7.S4
-	VFMLA V3.S4, V8.S4, V7.S4
-	WORD $0x6e27dc63 // fmul v3 v3 v7
-	WORD $0x6e22dc63 // fmul v3 v3 v2
-	MOVD $0x3f800000, R19
-	VDUP R19, V4.S4
-	WORD $0x4ea2d480 // fsub v0 v4 v2
-	WORD $0x4ea3d400 // fsub v0 v0 v3
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full6
-	FMOVS 0(R19), F5
-	TBZ $1, R21, done7
-	FMOVD 0(R19), F5
-	TBZ $0, R21, done7
-	MOVWU 8(R19), R20
-	VMOV R20, V5.S[2]
-	B done7
-full6:
-	FMOVQ 0(R19), F5
-done7:
-	WORD $0x6e25dc00 // fmul v0 v0 v5
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full8
-	FMOVS F0, 0(R19)
-	TBZ $1, R21, done9
-	FMOVD F0, 0(R19)
-	TBZ $0, R21, done9
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
-	B done9
-full8:
-	FMOVQ F0, 0(R19)
-done9:
-skip3:
-	RET
-
-TEXT ·expNEON(SB), NOSPLIT, $0-8
-	MOVD k+0(FP), R0
-	MOVD (mapping_In+0)(R0), R1
-	MOVD (mapping_Out+0)(R0), R2
-	MOVD $0, R3
-	MOVD (mapping_Out+8)(R0), R4
-	SUB R3, R4, R4
-	B test2
-while1:
-	ADD R3<<2, R1, R19
-	FMOVQ 0(R19), F0
-	MOVD $0x4b40007f, R19
-	VDUP R19, V1.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V3.S4
-	WORD $0x4e20f462 // fmax v2 v3 v0
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V5.S4
-	VFMLA V5.S4, V2.S4, V1.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V6.S4
-	WORD $0x4ea6d424 // fsub v4 v1 v6
-	MOVD $0xbf318000, R19
-	VDUP R19, V7.S4
-	VFMLA V7.S4, V4.S4, V2.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V4.S4, V2.S4
-	VSHL $23, V1.S4, V1.S4
-	VMOVI $0, V5.B16
-	WORD $0x6ea0e466 // fcmgt v6 v3 v0
-	VBSL V1.B16, V5.B16, V6.B16
-	WORD $0x4ea61cc1 // orr v1 v6 v6
-	MOVD $0x39500d01, R19
-	VDUP R19, V6.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	WORD $0x6e26dc42 // fmul v2 v2 v6
-	VFMLA V2.S4, V1.S4, V1.S4
-	WORD $0x4ea11c20 // orr v0 v1 v1
-	ADD R3<<2, R2, R19
-	FMOVQ F0, 0(R19)
-	ADD $4, R3, R3
-	SUB $4, R4, R4
-test2:
-	MOVD $4, R20
-	CMP R20, R4
-	BGE while1
-	MOVD $0, R20
-	CMP R20, R4
-	BEQ skip3
-	MOVD R4, R21
-	ADD R3<<2, R1, R19
-	TBNZ $2, R21, full4
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done5
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done5
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done5
-full4:
-	FMOVQ 0(R19), F0
-done5:
-	MOVD $0x4b40007f, R19
-	VDUP R19, V1.S4
-	MOVD $0xc2700000, R19
-	VDUP R19, V3.S4
-	WORD $0x4e20f462 // fmax v2 v3 v0
-	MOVD $0x3fb8aa3b, R19
-	VDUP R19, V5.S4
-	VFMLA V5.S4, V2.S4, V1.S4
-	MOVD $0x4b40007f, R19
-	VDUP R19, V6.S4
-	WORD $0x4ea6d424 // fsub v4 v1 v6
-	MOVD $0xbf318000, R19
-	VDUP R19, V7.S4
-	VFMLA V7.S4, V4.S4, V2.S4
-	MOVD $0x395e8083, R19
-	VDUP R19, V8.S4
-	VFMLA V8.S4, V4.S4, V2.S4
-	VSHL $23, V1.S4, V1.S4
-	VMOVI $0, V5.B16
-	WORD $0x6ea0e466 // fcmgt v6 v3 v0
-	VBSL V1.B16, V5.B16, V6.B16
-	WORD $0x4ea61cc1 // orr v1 v6 v6
-	MOVD $0x39500d01, R19
-	VDUP R19, V6.S4
-	MOVD $0x3ab60b61, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3c088889, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	MOVD $0x3d2aaaab, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3e2aaaab, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	MOVD $0x3f000000, R19
-	VDUP R19, V7.S4
-	VFMLA V2.S4, V6.S4, V7.S4
-	MOVD $0x3f800000, R19
-	VDUP R19, V6.S4
-	VFMLA V2.S4, V7.S4, V6.S4
-	WORD $0x6e26dc42 // fmul v2 v2 v6
-	VFMLA V2.S4, V1.S4, V1.S4
-	WORD $0x4ea11c20 // orr v0 v1 v1
-	ADD R3<<2, R2, R19
-	TBNZ $2, R21, full6
-	FMOVS F0, 0(R19)
-	TBZ $1, R21, done7
-	FMOVD F0, 0(R19)
-	TBZ $0, R21, done7
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
-	B done7
-full6:
-	FMOVQ F0, 0(R19)
-done7:
-skip3:
-	RET
-
 TEXT ·dropoutNEON(SB), NOSPLIT, $0-8
 	MOVD k+0(FP), R0
 	MOVD (Dropout_In+0)(R0), R1
@@ -12841,6 +12205,129 @@ skip24:
 	SUBS $1, R8, R8
 	BNE repeat21
 done1:
+	RET
+
+TEXT ·depthwiseNEON(SB), NOSPLIT, $16-8
+	MOVD k+0(FP), R0
+	MOVD (Depthwise_Out+0)(R0), R1
+	MOVD (Depthwise_Rows+0)(R0), R2
+	MOVD (Depthwise_Cols+0)(R0), R19
+	MOVD R19, 8(RSP)
+	MOVD $4, R20
+	MOVD 8(RSP), R19
+	MUL R20, R19, R19
+	MOVD R19, 8(RSP)
+	MOVD 8(RSP), R3
+	MOVD (Depthwise_Rows+8)(R0), R19
+	MOVD R19, 16(RSP)
+repeat1:
+	MOVW 0(R2), R4
+	MOVD $4, R20
+	MUL R20, R4, R4
+	MOVD (Depthwise_In+0)(R0), R20
+	ADD R20, R4, R4
+	MOVD $0, R5
+	MOVD (Depthwise_Cols+0)(R0), R6
+	SUB R5, R6, R6
+	B test3
+while2:
+	ADD R5<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD (Depthwise_Weights+0)(R0), R8
+	MOVD (Depthwise_Taps+0)(R0), R9
+	ADD R5<<2, R4, R19
+	ADD $0, R19, R7
+	MOVD (Depthwise_Taps+8)(R0), R11
+repeat4:
+	MOVW 0(R9), R10
+	ADD R10<<2, R7, R19
+	FMOVQ 0(R19), F1
+	ADD R5<<2, R8, R19
+	FMOVQ 0(R19), F2
+	VFMLA V2.S4, V1.S4, V0.S4
+	ADD R3, R8, R8
+	ADD $4, R9, R9
+	SUBS $1, R11, R11
+	BNE repeat4
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R5, R5
+	SUB $4, R6, R6
+test3:
+	MOVD $4, R20
+	CMP R20, R6
+	BGE while2
+	MOVD $0, R20
+	CMP R20, R6
+	BEQ skip5
+	MOVD R6, R21
+	ADD R5<<2, R1, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F0
+done7:
+	MOVD (Depthwise_Weights+0)(R0), R8
+	MOVD (Depthwise_Taps+0)(R0), R9
+	ADD R5<<2, R4, R19
+	ADD $0, R19, R7
+	MOVD (Depthwise_Taps+8)(R0), R11
+repeat8:
+	MOVW 0(R9), R10
+	ADD R10<<2, R7, R19
+	TBNZ $2, R21, full9
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done10
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done10
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done10
+full9:
+	FMOVQ 0(R19), F1
+done10:
+	ADD R5<<2, R8, R19
+	TBNZ $2, R21, full11
+	FMOVS 0(R19), F2
+	TBZ $1, R21, done12
+	FMOVD 0(R19), F2
+	TBZ $0, R21, done12
+	MOVWU 8(R19), R20
+	VMOV R20, V2.S[2]
+	B done12
+full11:
+	FMOVQ 0(R19), F2
+done12:
+	VFMLA V2.S4, V1.S4, V0.S4
+	ADD R3, R8, R8
+	ADD $4, R9, R9
+	SUBS $1, R11, R11
+	BNE repeat8
+	ADD R5<<2, R1, R19
+	TBNZ $2, R21, full13
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done14
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done14
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done14
+full13:
+	FMOVQ F0, 0(R19)
+done14:
+skip5:
+	ADD $4, R2, R2
+	ADD R3, R1, R1
+	MOVD 16(RSP), R19
+	SUBS $1, R19, R19
+	MOVD R19, 16(RSP)
+	BNE repeat1
 	RET
 
 TEXT ·momentsNEON(SB), NOSPLIT, $8-8
@@ -13429,4 +12916,2005 @@ repeat1:
 	VFMLA V12.S4, V12.S4, V11.S4
 	SUBS $1, R1, R1
 	BNE repeat1
+	RET
+
+TEXT ·addNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·subNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x4ea1d400 // fsub v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·mulNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·divNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21fc00 // fdiv v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21fc00 // fdiv v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·negNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x6e211c00 // eor v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x6e211c00 // eor v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·squareNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	WORD $0x6e20dc00 // fmul v0 v0 v0
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	WORD $0x6e20dc00 // fmul v0 v0 v0
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·exp_of_negativeNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V1.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V3.S4
+	WORD $0x4e20f462 // fmax v2 v3 v0
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V2.S4, V1.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V6.S4
+	WORD $0x4ea6d424 // fsub v4 v1 v6
+	MOVD $0xbf318000, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V2.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V4.S4, V2.S4
+	VSHL $23, V1.S4, V1.S4
+	VMOVI $0, V5.B16
+	WORD $0x6ea0e466 // fcmgt v6 v3 v0
+	VBSL V1.B16, V5.B16, V6.B16
+	WORD $0x4ea61cc1 // orr v1 v6 v6
+	MOVD $0x39500d01, R19
+	VDUP R19, V6.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	WORD $0x6e26dc42 // fmul v2 v2 v6
+	VFMLA V2.S4, V1.S4, V1.S4
+	WORD $0x4ea11c20 // orr v0 v1 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x4b40007f, R19
+	VDUP R19, V1.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V3.S4
+	WORD $0x4e20f462 // fmax v2 v3 v0
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V2.S4, V1.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V6.S4
+	WORD $0x4ea6d424 // fsub v4 v1 v6
+	MOVD $0xbf318000, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V2.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V4.S4, V2.S4
+	VSHL $23, V1.S4, V1.S4
+	VMOVI $0, V5.B16
+	WORD $0x6ea0e466 // fcmgt v6 v3 v0
+	VBSL V1.B16, V5.B16, V6.B16
+	WORD $0x4ea61cc1 // orr v1 v6 v6
+	MOVD $0x39500d01, R19
+	VDUP R19, V6.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	WORD $0x6e26dc42 // fmul v2 v2 v6
+	VFMLA V2.S4, V1.S4, V1.S4
+	WORD $0x4ea11c20 // orr v0 v1 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·reluNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	VMOVI $0, V1.B16
+	WORD $0x4e20f420 // fmax v0 v1 v0
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	VMOVI $0, V1.B16
+	WORD $0x4e20f420 // fmax v0 v1 v0
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·relu_gradientNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	VMOVI $0, V1.B16
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F2
+	WORD $0x6ea1e403 // fcmgt v3 v0 v1
+	VBSL V1.B16, V2.B16, V3.B16
+	WORD $0x4ea31c60 // orr v0 v3 v3
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	VMOVI $0, V1.B16
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F2
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F2
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V2.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F2
+done7:
+	WORD $0x6ea1e403 // fcmgt v3 v0 v1
+	VBSL V1.B16, V2.B16, V3.B16
+	WORD $0x4ea31c60 // orr v0 v3 v3
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·softplusNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	VFMLA V3.S4, V2.S4, V2.S4
+	WORD $0x4ea21c41 // orr v1 v2 v2
+	MOVD $0x40000000, R19
+	VDUP R19, V2.S4
+	WORD $0x4e21d442 // fadd v2 v2 v1
+	WORD $0x6e22fc21 // fdiv v1 v1 v2
+	WORD $0x6e21dc22 // fmul v2 v1 v1
+	VMOVI $0, V3.B16
+	WORD $0x4e20f460 // fmax v0 v3 v0
+	MOVD $0x3e1d89d9, R19
+	VDUP R19, V4.S4
+	MOVD $0x3e3a2e8c, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x3e638e39, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	MOVD $0x3e924925, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x3ecccccd, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	MOVD $0x3f2aaaab, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x40000000, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	VFMLA V4.S4, V1.S4, V0.S4
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	VFMLA V3.S4, V2.S4, V2.S4
+	WORD $0x4ea21c41 // orr v1 v2 v2
+	MOVD $0x40000000, R19
+	VDUP R19, V2.S4
+	WORD $0x4e21d442 // fadd v2 v2 v1
+	WORD $0x6e22fc21 // fdiv v1 v1 v2
+	WORD $0x6e21dc22 // fmul v2 v1 v1
+	VMOVI $0, V3.B16
+	WORD $0x4e20f460 // fmax v0 v3 v0
+	MOVD $0x3e1d89d9, R19
+	VDUP R19, V4.S4
+	MOVD $0x3e3a2e8c, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x3e638e39, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	MOVD $0x3e924925, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x3ecccccd, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	MOVD $0x3f2aaaab, R19
+	VDUP R19, V5.S4
+	VFMLA V2.S4, V4.S4, V5.S4
+	MOVD $0x40000000, R19
+	VDUP R19, V4.S4
+	VFMLA V2.S4, V5.S4, V4.S4
+	VFMLA V4.S4, V1.S4, V0.S4
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·softplus_gradientNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x6e211c00 // eor v0 v0 v1
+	MOVD $0x4b40007f, R19
+	VDUP R19, V1.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V3.S4
+	WORD $0x4e20f462 // fmax v2 v3 v0
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V2.S4, V1.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V6.S4
+	WORD $0x4ea6d424 // fsub v4 v1 v6
+	MOVD $0xbf318000, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V2.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V4.S4, V2.S4
+	VSHL $23, V1.S4, V1.S4
+	VMOVI $0, V5.B16
+	WORD $0x6ea0e466 // fcmgt v6 v3 v0
+	VBSL V1.B16, V5.B16, V6.B16
+	WORD $0x4ea61cc1 // orr v1 v6 v6
+	MOVD $0x39500d01, R19
+	VDUP R19, V6.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	WORD $0x6e26dc42 // fmul v2 v2 v6
+	WORD $0x6e21dc42 // fmul v2 v2 v1
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	WORD $0x4ea1d460 // fsub v0 v3 v1
+	WORD $0x4ea2d400 // fsub v0 v0 v2
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x6e211c00 // eor v0 v0 v1
+	MOVD $0x4b40007f, R19
+	VDUP R19, V1.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V3.S4
+	WORD $0x4e20f462 // fmax v2 v3 v0
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V2.S4, V1.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V6.S4
+	WORD $0x4ea6d424 // fsub v4 v1 v6
+	MOVD $0xbf318000, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V2.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V4.S4, V2.S4
+	VSHL $23, V1.S4, V1.S4
+	VMOVI $0, V5.B16
+	WORD $0x6ea0e466 // fcmgt v6 v3 v0
+	VBSL V1.B16, V5.B16, V6.B16
+	WORD $0x4ea61cc1 // orr v1 v6 v6
+	MOVD $0x39500d01, R19
+	VDUP R19, V6.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V7.S4
+	VFMLA V2.S4, V6.S4, V7.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V6.S4
+	VFMLA V2.S4, V7.S4, V6.S4
+	WORD $0x6e26dc42 // fmul v2 v2 v6
+	WORD $0x6e21dc42 // fmul v2 v2 v1
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	WORD $0x4ea1d460 // fsub v0 v3 v1
+	WORD $0x4ea2d400 // fsub v0 v0 v2
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·tanhNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	WORD $0x4e21d421 // fadd v1 v1 v1
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	WORD $0x6e22dc63 // fmul v3 v3 v2
+	MOVD $0x3f800000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea2d481 // fsub v1 v4 v2
+	WORD $0x4ea3d421 // fsub v1 v1 v3
+	MOVD $0x40000000, R19
+	VDUP R19, V2.S4
+	VMOVI $0, V3.B16
+	WORD $0x4ea1d442 // fsub v2 v2 v1
+	WORD $0x6e22fc21 // fdiv v1 v1 v2
+	WORD $0x4ea1d462 // fsub v2 v3 v1
+	WORD $0x6ea3e404 // fcmgt v4 v0 v3
+	VBSL V2.B16, V1.B16, V4.B16
+	WORD $0x4ea41c80 // orr v0 v4 v4
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	WORD $0x4e21d421 // fadd v1 v1 v1
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	WORD $0x6e22dc63 // fmul v3 v3 v2
+	MOVD $0x3f800000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea2d481 // fsub v1 v4 v2
+	WORD $0x4ea3d421 // fsub v1 v1 v3
+	MOVD $0x40000000, R19
+	VDUP R19, V2.S4
+	VMOVI $0, V3.B16
+	WORD $0x4ea1d442 // fsub v2 v2 v1
+	WORD $0x6e22fc21 // fdiv v1 v1 v2
+	WORD $0x4ea1d462 // fsub v2 v3 v1
+	WORD $0x6ea3e404 // fcmgt v4 v0 v3
+	VBSL V2.B16, V1.B16, V4.B16
+	WORD $0x4ea41c80 // orr v0 v4 v4
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·tanh_gradientNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V2.S4
+	WORD $0x4ea0d421 // fsub v1 v1 v0
+	WORD $0x4e20d442 // fadd v2 v2 v0
+	WORD $0x6e22dc20 // fmul v0 v1 v2
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V2.S4
+	WORD $0x4ea0d421 // fsub v1 v1 v0
+	WORD $0x4e20d442 // fadd v2 v2 v0
+	WORD $0x6e22dc20 // fmul v0 v1 v2
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·sigmoidNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	VFMLA V3.S4, V2.S4, V2.S4
+	WORD $0x4ea21c41 // orr v1 v2 v2
+	MOVD $0x3f800000, R19
+	VDUP R19, V2.S4
+	VMOVI $0, V3.B16
+	WORD $0x6ea3e404 // fcmgt v4 v0 v3
+	VBSL V1.B16, V2.B16, V4.B16
+	WORD $0x4ea41c80 // orr v0 v4 v4
+	WORD $0x4e22d421 // fadd v1 v1 v2
+	WORD $0x6e21fc00 // fdiv v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x80000000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea01c21 // orr v1 v1 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V2.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V4.S4
+	WORD $0x4e21f483 // fmax v3 v4 v1
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V6.S4
+	VFMLA V6.S4, V3.S4, V2.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V7.S4
+	WORD $0x4ea7d445 // fsub v5 v2 v7
+	MOVD $0xbf318000, R19
+	VDUP R19, V8.S4
+	VFMLA V8.S4, V5.S4, V3.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V5.S4, V3.S4
+	VSHL $23, V2.S4, V2.S4
+	VMOVI $0, V6.B16
+	WORD $0x6ea1e487 // fcmgt v7 v4 v1
+	VBSL V2.B16, V6.B16, V7.B16
+	WORD $0x4ea71ce2 // orr v2 v7 v7
+	MOVD $0x39500d01, R19
+	VDUP R19, V7.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V8.S4
+	VFMLA V3.S4, V7.S4, V8.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V7.S4
+	VFMLA V3.S4, V8.S4, V7.S4
+	WORD $0x6e27dc63 // fmul v3 v3 v7
+	VFMLA V3.S4, V2.S4, V2.S4
+	WORD $0x4ea21c41 // orr v1 v2 v2
+	MOVD $0x3f800000, R19
+	VDUP R19, V2.S4
+	VMOVI $0, V3.B16
+	WORD $0x6ea3e404 // fcmgt v4 v0 v3
+	VBSL V1.B16, V2.B16, V4.B16
+	WORD $0x4ea41c80 // orr v0 v4 v4
+	WORD $0x4e22d421 // fadd v1 v1 v2
+	WORD $0x6e21fc00 // fdiv v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·sigmoid_gradientNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea0d421 // fsub v1 v1 v0
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	WORD $0x4ea0d421 // fsub v1 v1 v0
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
+	RET
+
+TEXT ·geluNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0xbf000000, R19
+	VDUP R19, V2.S4
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V3.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V5.S4
+	WORD $0x4e22f4a4 // fmax v4 v5 v2
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V3.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V8.S4
+	WORD $0x4ea8d466 // fsub v6 v3 v8
+	MOVD $0xbf318000, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V6.S4, V4.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V10.S4
+	VFMLA V10.S4, V6.S4, V4.S4
+	VSHL $23, V3.S4, V3.S4
+	VMOVI $0, V7.B16
+	WORD $0x6ea2e4a8 // fcmgt v8 v5 v2
+	VBSL V3.B16, V7.B16, V8.B16
+	WORD $0x4ea81d03 // orr v3 v8 v8
+	MOVD $0x39500d01, R19
+	VDUP R19, V8.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	WORD $0x6e28dc84 // fmul v4 v4 v8
+	VFMLA V4.S4, V3.S4, V3.S4
+	WORD $0x4ea31c62 // orr v2 v3 v3
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	MOVD $0x80000000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea01c84 // orr v4 v4 v0
+	MOVD $0xbe99999a, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V4.S4, V1.S4
+	WORD $0x6e21fc61 // fdiv v1 v3 v1
+	MOVD $0x3d194c90, R19
+	VDUP R19, V6.S4
+	MOVD $0xbe287ea4, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e605ff3, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0xbd864bbf, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e0a3201, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3dc8915e, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3df7f8d2, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3df4f4ab, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	WORD $0x4ea1d463 // fsub v3 v3 v1
+	VMOVI $0, V8.B16
+	WORD $0x6ea8e409 // fcmgt v9 v0 v8
+	VBSL V1.B16, V3.B16, V9.B16
+	WORD $0x4ea91d21 // orr v1 v9 v9
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0xbf000000, R19
+	VDUP R19, V2.S4
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V3.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V5.S4
+	WORD $0x4e22f4a4 // fmax v4 v5 v2
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V3.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V8.S4
+	WORD $0x4ea8d466 // fsub v6 v3 v8
+	MOVD $0xbf318000, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V6.S4, V4.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V10.S4
+	VFMLA V10.S4, V6.S4, V4.S4
+	VSHL $23, V3.S4, V3.S4
+	VMOVI $0, V7.B16
+	WORD $0x6ea2e4a8 // fcmgt v8 v5 v2
+	VBSL V3.B16, V7.B16, V8.B16
+	WORD $0x4ea81d03 // orr v3 v8 v8
+	MOVD $0x39500d01, R19
+	VDUP R19, V8.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	WORD $0x6e28dc84 // fmul v4 v4 v8
+	VFMLA V4.S4, V3.S4, V3.S4
+	WORD $0x4ea31c62 // orr v2 v3 v3
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	MOVD $0x80000000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea01c84 // orr v4 v4 v0
+	MOVD $0xbe99999a, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V4.S4, V1.S4
+	WORD $0x6e21fc61 // fdiv v1 v3 v1
+	MOVD $0x3d194c90, R19
+	VDUP R19, V6.S4
+	MOVD $0xbe287ea4, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e605ff3, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0xbd864bbf, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e0a3201, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3dc8915e, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3df7f8d2, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3df4f4ab, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	WORD $0x4ea1d463 // fsub v3 v3 v1
+	VMOVI $0, V8.B16
+	WORD $0x6ea8e409 // fcmgt v9 v0 v8
+	VBSL V1.B16, V3.B16, V9.B16
+	WORD $0x4ea91d21 // orr v1 v9 v9
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full6
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done7
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done7
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done7
+full6:
+	FMOVQ F0, 0(R19)
+done7:
+skip3:
+	RET
+
+TEXT ·gelu_gradientNEON(SB), NOSPLIT, $0-8
+	MOVD k+0(FP), R0
+	MOVD (Mapping_A+0)(R0), R1
+	MOVD (Mapping_B+0)(R0), R2
+	MOVD (Mapping_Out+0)(R0), R3
+	MOVD $0, R4
+	MOVD (Mapping_Out+8)(R0), R5
+	SUB R4, R5, R5
+	B test2
+while1:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0xbf000000, R19
+	VDUP R19, V2.S4
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V3.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V5.S4
+	WORD $0x4e22f4a4 // fmax v4 v5 v2
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V3.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V8.S4
+	WORD $0x4ea8d466 // fsub v6 v3 v8
+	MOVD $0xbf318000, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V6.S4, V4.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V10.S4
+	VFMLA V10.S4, V6.S4, V4.S4
+	VSHL $23, V3.S4, V3.S4
+	VMOVI $0, V7.B16
+	WORD $0x6ea2e4a8 // fcmgt v8 v5 v2
+	VBSL V3.B16, V7.B16, V8.B16
+	WORD $0x4ea81d03 // orr v3 v8 v8
+	MOVD $0x39500d01, R19
+	VDUP R19, V8.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	WORD $0x6e28dc84 // fmul v4 v4 v8
+	VFMLA V4.S4, V3.S4, V3.S4
+	WORD $0x4ea31c62 // orr v2 v3 v3
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	MOVD $0x80000000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea01c84 // orr v4 v4 v0
+	MOVD $0xbe99999a, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V4.S4, V1.S4
+	WORD $0x6e21fc61 // fdiv v1 v3 v1
+	MOVD $0x3d194c90, R19
+	VDUP R19, V6.S4
+	MOVD $0xbe287ea4, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e605ff3, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0xbd864bbf, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e0a3201, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3dc8915e, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3df7f8d2, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3df4f4ab, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	WORD $0x4ea1d463 // fsub v3 v3 v1
+	VMOVI $0, V8.B16
+	WORD $0x6ea8e409 // fcmgt v9 v0 v8
+	VBSL V1.B16, V3.B16, V9.B16
+	WORD $0x4ea91d21 // orr v1 v9 v9
+	MOVD $0x3ecc422a, R19
+	VDUP R19, V3.S4
+	WORD $0x6e23dc42 // fmul v2 v2 v3
+	WORD $0x6e22dc00 // fmul v0 v0 v2
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F1
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	FMOVQ F0, 0(R19)
+	ADD $4, R4, R4
+	SUB $4, R5, R5
+test2:
+	MOVD $4, R20
+	CMP R20, R5
+	BGE while1
+	MOVD $0, R20
+	CMP R20, R5
+	BEQ skip3
+	MOVD R5, R21
+	ADD R4<<2, R1, R19
+	TBNZ $2, R21, full4
+	FMOVS 0(R19), F0
+	TBZ $1, R21, done5
+	FMOVD 0(R19), F0
+	TBZ $0, R21, done5
+	MOVWU 8(R19), R20
+	VMOV R20, V0.S[2]
+	B done5
+full4:
+	FMOVQ 0(R19), F0
+done5:
+	MOVD $0x3f800000, R19
+	VDUP R19, V1.S4
+	MOVD $0xbf000000, R19
+	VDUP R19, V2.S4
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	WORD $0x6e20dc42 // fmul v2 v2 v0
+	MOVD $0x4b40007f, R19
+	VDUP R19, V3.S4
+	MOVD $0xc2700000, R19
+	VDUP R19, V5.S4
+	WORD $0x4e22f4a4 // fmax v4 v5 v2
+	MOVD $0x3fb8aa3b, R19
+	VDUP R19, V7.S4
+	VFMLA V7.S4, V4.S4, V3.S4
+	MOVD $0x4b40007f, R19
+	VDUP R19, V8.S4
+	WORD $0x4ea8d466 // fsub v6 v3 v8
+	MOVD $0xbf318000, R19
+	VDUP R19, V9.S4
+	VFMLA V9.S4, V6.S4, V4.S4
+	MOVD $0x395e8083, R19
+	VDUP R19, V10.S4
+	VFMLA V10.S4, V6.S4, V4.S4
+	VSHL $23, V3.S4, V3.S4
+	VMOVI $0, V7.B16
+	WORD $0x6ea2e4a8 // fcmgt v8 v5 v2
+	VBSL V3.B16, V7.B16, V8.B16
+	WORD $0x4ea81d03 // orr v3 v8 v8
+	MOVD $0x39500d01, R19
+	VDUP R19, V8.S4
+	MOVD $0x3ab60b61, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3c088889, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3d2aaaab, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3e2aaaab, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	MOVD $0x3f000000, R19
+	VDUP R19, V9.S4
+	VFMLA V4.S4, V8.S4, V9.S4
+	MOVD $0x3f800000, R19
+	VDUP R19, V8.S4
+	VFMLA V4.S4, V9.S4, V8.S4
+	WORD $0x6e28dc84 // fmul v4 v4 v8
+	VFMLA V4.S4, V3.S4, V3.S4
+	WORD $0x4ea31c62 // orr v2 v3 v3
+	MOVD $0x3f800000, R19
+	VDUP R19, V3.S4
+	MOVD $0x80000000, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea01c84 // orr v4 v4 v0
+	MOVD $0xbe99999a, R19
+	VDUP R19, V5.S4
+	VFMLA V5.S4, V4.S4, V1.S4
+	WORD $0x6e21fc61 // fdiv v1 v3 v1
+	MOVD $0x3d194c90, R19
+	VDUP R19, V6.S4
+	MOVD $0xbe287ea4, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e605ff3, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0xbd864bbf, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3e0a3201, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3dc8915e, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	MOVD $0x3df7f8d2, R19
+	VDUP R19, V6.S4
+	VFMLA V1.S4, V7.S4, V6.S4
+	MOVD $0x3df4f4ab, R19
+	VDUP R19, V7.S4
+	VFMLA V1.S4, V6.S4, V7.S4
+	WORD $0x6e27dc21 // fmul v1 v1 v7
+	WORD $0x6e22dc21 // fmul v1 v1 v2
+	WORD $0x4ea1d463 // fsub v3 v3 v1
+	VMOVI $0, V8.B16
+	WORD $0x6ea8e409 // fcmgt v9 v0 v8
+	VBSL V1.B16, V3.B16, V9.B16
+	WORD $0x4ea91d21 // orr v1 v9 v9
+	MOVD $0x3ecc422a, R19
+	VDUP R19, V3.S4
+	WORD $0x6e23dc42 // fmul v2 v2 v3
+	WORD $0x6e22dc00 // fmul v0 v0 v2
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full6
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done7
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done7
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done7
+full6:
+	FMOVQ 0(R19), F1
+done7:
+	WORD $0x6e21dc00 // fmul v0 v0 v1
+	ADD R4<<2, R3, R19
+	TBNZ $2, R21, full8
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done9
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done9
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done9
+full8:
+	FMOVQ F0, 0(R19)
+done9:
+skip3:
 	RET

@@ -40,32 +40,16 @@ func (s Set) standardise(k *Standardise) {
 	standardisePlain(k)
 }
 
-func (s Set) relu(k *mapping) {
-	reluPlain(k)
-}
-
-func (s Set) reluGradient(k *mapping) {
-	reluGradientPlain(k)
-}
-
-func (s Set) softplus(k *mapping) {
-	softplusPlain(k)
-}
-
-func (s Set) softplusGradient(k *mapping) {
-	softplusGradientPlain(k)
-}
-
-func (s Set) exp(k *mapping) {
-	expPlain(k)
-}
-
 func (s Set) dropout(k *Dropout) {
 	dropoutPlain(k)
 }
 
 func (s Set) affine(k *Affine) {
 	affinePlain(k)
+}
+
+func (s Set) depthwise(k *Depthwise) {
+	depthwisePlain(k)
 }
 
 func (s Set) moments(k *Moments) {
@@ -87,3 +71,5 @@ func (s Set) adam(k *Adam) {
 func (s Set) peak(k *spin) {
 	peakPlain(k)
 }
+
+var maps = map[string][setCount]Map{}

@@ -115,12 +115,11 @@ var calls = map[string]func(t *trial, s Set){
 		k.Image, k.Pooled = t.floats(len(k.Image)), t.floats(len(k.Pooled))
 		s.Unpool(&k)
 	},
-	"maps": func(t *trial, s Set) {
-		n := t.size(70)
-		s.ReLU(t.floats(n), t.floats(n))
-		s.ReLUGradient(t.floats(n), t.floats(n))
-		s.Softplus(t.floats(n), t.floats(n))
-		s.SoftplusGradient(t.floats(n), t.positives(n))
+	"Depthwise": func(t *trial, s Set) {
+		k := Depthwise{Rows: t.ascending(t.size(9), 1), Taps: t.ascending(t.size(9), 1), Cols: t.size(70)}
+		k.In, k.Weights = t.floats(lastOf(k.Rows)+lastOf(k.Taps)+k.Cols), t.floats(len(k.Taps)*k.Cols)
+		k.Out = t.floats(len(k.Rows) * k.Cols)
+		s.Depthwise(&k)
 	},
 	"Standardise": func(t *trial, s Set) {
 		n := t.size(70)
@@ -169,7 +168,7 @@ func eachSet(t *testing.T, test func(t *testing.T, set Set)) {
 	}
 }
 
-func TestKernelsMatchTheirTwinsAndKeepTheirGuards(t *testing.T) {
+func TestKernelsMatchTheirReferencesAndKeepTheirGuards(t *testing.T) {
 	eachSet(t, func(t *testing.T, set Set) {
 		for name, call := range calls {
 			for seed := range uint64(400) {
@@ -212,34 +211,6 @@ func TestDotsAccumulateInFloat64(t *testing.T) {
 				}
 			}
 		}
-	})
-}
-
-func TestFunctionsAreAccurateOverTheirWholeRange(t *testing.T) {
-	eachSet(t, func(t *testing.T, set Set) {
-		check := func(name string, f func(out, in []float32), exact func(float64) float64, signs ...float64) {
-			in := []float32{0, float32(math.NaN())}
-			for _, sign := range signs {
-				for x := 1e-12; x < 1e30; x *= 1.01 {
-					in = append(in, float32(sign*x))
-				}
-			}
-			out := make([]float32, len(in))
-			for i := range out {
-				out[i] = 1
-			}
-			f(out, in)
-			for i, x := range in {
-				got, want := float64(out[i]), exact(float64(x))
-				if !(math.Abs(got-want) <= 4e-7*want+math.Exp(expFloor)) && !(math.IsNaN(got) && math.IsNaN(want)) {
-					t.Fatalf("%s(%v) = %v, want %v", name, x, got, want)
-				}
-			}
-		}
-		check("exp", set.Exp, math.Exp, -1)
-		check("relu", set.ReLU, func(x float64) float64 { return max(x, 0) }, -1, 1)
-		check("softplus", set.Softplus, func(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }, -1, 1)
-		check("slope", set.SoftplusGradient, func(y float64) float64 { return -math.Expm1(-y) }, 1)
 	})
 }
 

@@ -41,3 +41,29 @@ func moments(m *machine) {
 		m.put(column("Products"), product, s, true)
 	})
 }
+
+func depthwise(m *machine) {
+	out, rows, stride := m.register(m.field("Out")), m.register(m.field("Rows")), m.register(m.stride("Cols"))
+	m.repeat(m.variable(m.length("Rows")), func() {
+		origin := m.register(nil)
+		m.loadInt32(origin, at(rows))
+		m.times(origin, imm(floatSize))
+		m.increase(origin, m.field("In"))
+		m.sweep(m.field("Cols"), func(i integer, s span) {
+			m.scope(func() {
+				sum := m.loaded(element(out, i), s)
+				in, weights, taps, offset := m.register(nil), m.register(m.field("Weights")), m.register(m.field("Taps")), m.register(nil)
+				m.locate(in, element(origin, i))
+				m.repeat(m.register(m.length("Taps")), func() {
+					m.loadInt32(offset, at(taps))
+					m.fmaLoad(sum, m.loaded(element(in, offset), s), element(weights, i), s)
+					m.increase(weights, stride)
+					m.increase(taps, imm(floatSize))
+				})
+				m.store(element(out, i), sum, s)
+			})
+		})
+		m.increase(rows, imm(floatSize))
+		m.increase(out, stride)
+	})
+}

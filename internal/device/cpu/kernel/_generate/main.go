@@ -10,6 +10,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"text/template"
 )
@@ -30,18 +31,21 @@ var kernels = []kernel{
 	{"pool", "Pool", pool},
 	{"unpool", "Pool", unpool},
 	{"standardise", "Standardise", standardise},
-	{"relu", "mapping", mapping(relu)},
-	{"reluGradient", "mapping", mapping(reluGradient)},
-	{"softplus", "mapping", mapping(softplus)},
-	{"softplusGradient", "mapping", mapping(softplusGradient)},
-	{"exp", "mapping", mapping(exp)},
 	{"dropout", "Dropout", dropout},
 	{"affine", "Affine", affine},
+	{"depthwise", "Depthwise", depthwise},
 	{"moments", "Moments", moments},
 	{"combine", "Combine", combine},
 	{"dots", "Dots", dots},
 	{"adam", "Adam", adam},
 	{"peak", "spin", peak},
+}
+
+func mapKernels() (list []kernel) {
+	for _, m := range maps {
+		list = append(list, kernel{m.name, "Mapping", mapping(m.body)})
+	}
+	return list
 }
 
 // An assembler is a backend that collects one file.
@@ -76,7 +80,7 @@ func main() {
 }
 
 func assemble(t target, a assembler) []byte {
-	for _, k := range kernels {
+	for _, k := range slices.Concat(kernels, mapKernels()) {
 		m := &machine{backend: a, target: t, argumentType: k.Arguments}
 		a.attach(m)
 		a.begin(k.Name + t.name)
@@ -90,7 +94,7 @@ func assemble(t target, a assembler) []byte {
 	return source
 }
 
-// dispatch writes the Go side: declarations, block sizes, and the choice between assembly and its twin.
+// dispatch writes the Go side: declarations, block sizes, and the choice between assembly and its Go reference.
 func dispatch(arch architecture) []byte {
 	type set struct {
 		Name               string
@@ -99,9 +103,9 @@ func dispatch(arch architecture) []byte {
 	}
 	page := struct {
 		Generator, Constraint string
-		Kernels               []kernel
+		Kernels, Maps         []kernel
 		Sets                  []set
-	}{Generator: generator, Constraint: arch.constraint, Kernels: kernels}
+	}{Generator: generator, Constraint: arch.constraint, Kernels: kernels, Maps: mapKernels()}
 	for _, t := range arch.targets {
 		sparse := map[int]int{}
 		for _, runs := range sparseRuns {

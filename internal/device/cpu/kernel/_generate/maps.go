@@ -2,26 +2,65 @@ package main
 
 import "math"
 
-// mapping emits a Map kernel. body turns x, a vector of In, into the result; it may read Out's address.
-func mapping(body func(m *machine, x vector, out address, s span)) func(*machine) {
+// maps are the elementwise kernels, by the names of their op.Map. A body turns x, a vector of A, into the result;
+// b is the address of the matching vector of B.
+var maps = []struct {
+	name string
+	body func(m *machine, x vector, b address, s span)
+}{
+	{"add", arithmetic(add)}, {"sub", arithmetic(subtract)}, {"mul", arithmetic(multiply)}, {"div", arithmetic(divide)},
+	{"neg", func(m *machine, x vector, _ address, _ span) { negate(m, x) }},
+	{"square", func(m *machine, x vector, _ address, _ span) { m.apply(multiply, x, x, x) }},
+	{"exp_of_negative", function(exp)},
+	{"relu", function(relu)}, {"relu_gradient", reluGradient},
+	{"softplus", function(softplus)}, {"softplus_gradient", gradient(softplusSlope)},
+	{"tanh", function(tanh)}, {"tanh_gradient", gradient(tanhSlope)},
+	{"sigmoid", function(sigmoid)}, {"sigmoid_gradient", gradient(sigmoidSlope)},
+	{"gelu", function(gelu)}, {"gelu_gradient", gradient(geluSlope)},
+}
+
+func mapping(body func(m *machine, x vector, b address, s span)) func(*machine) {
 	return func(m *machine) {
-		in, out := m.register(m.field("In")), m.register(m.field("Out"))
+		a, b, out := m.register(m.field("A")), m.register(m.field("B")), m.register(m.field("Out"))
 		m.sweep(m.length("Out"), func(i integer, s span) {
-			x := m.loaded(element(in, i), s)
-			body(m, x, element(out, i), s)
-			m.store(element(out, i), x, s)
+			m.scope(func() {
+				x := m.loaded(element(a, i), s)
+				body(m, x, element(b, i), s)
+				m.store(element(out, i), x, s)
+			})
 		})
 	}
 }
 
-func relu(m *machine, x vector, _ address, _ span) { m.apply(maximum, x, m.constant(0), x) }
-
-func reluGradient(m *machine, y vector, gradient address, s span) {
-	zero := m.constant(0)
-	m.choose(y, greaterFloat, y, zero, m.loaded(gradient, s), zero)
+func arithmetic(o operation) func(*machine, vector, address, span) {
+	return func(m *machine, x vector, b address, s span) { m.apply(o, x, x, m.loaded(b, s)) }
 }
 
-func exp(m *machine, x vector, _ address, _ span) {
+func function(f func(m *machine, x vector)) func(*machine, vector, address, span) {
+	return func(m *machine, x vector, _ address, _ span) { f(m, x) }
+}
+
+// gradient multiplies an activation's slope by B.
+func gradient(slope func(m *machine, x vector)) func(*machine, vector, address, span) {
+	return func(m *machine, x vector, b address, s span) {
+		m.scope(func() { slope(m, x) })
+		m.apply(multiply, x, x, m.loaded(b, s))
+	}
+}
+
+const signBit = 1 << 31
+
+func negate(m *machine, x vector) { m.scope(func() { m.apply(xor, x, x, m.bits(signBit)) }) }
+
+// minusAbs returns −|x|.
+func minusAbs(m *machine, x vector) vector {
+	t := m.bits(signBit)
+	m.apply(or, t, t, x)
+	return t
+}
+
+// exp is for x ≤ 0.
+func exp(m *machine, x vector) {
 	m.scope(func() {
 		power, rest := splitExp(m, x)
 		m.fma(power, power, rest)
@@ -29,27 +68,14 @@ func exp(m *machine, x vector, _ address, _ span) {
 	})
 }
 
-// softplus is max(x, 0) + log(1+e) with e = exp(−|x|), and log(1+e) = 2·atanh(t) with t = e/(2+e) ≤ 1/3.
-func softplus(m *machine, x vector, out address, s span) {
-	t := m.bits(1 << 31)
-	m.apply(or, t, t, x)
-	exp(m, t, out, s)
-	square := m.constant(2)
-	m.apply(add, square, square, t)
-	m.apply(divide, t, t, square)
-	m.apply(multiply, square, t, t)
-	relu(m, x, out, s)
-	m.fma(x, t, polynomial(m, square, 2, 2./3, 2./5, 2./7, 2./9, 2./11, 2./13))
-}
-
-// softplusGradient multiplies by 1 − exp(−y), summed so that a small y keeps its digits.
-func softplusGradient(m *machine, y vector, gradient address, s span) {
-	m.apply(xor, y, y, m.bits(1<<31))
-	power, rest := splitExp(m, y)
-	m.apply(multiply, rest, rest, power)
-	m.apply(subtract, y, m.constant(1), power)
-	m.apply(subtract, y, y, rest)
-	m.apply(multiply, y, y, m.loaded(gradient, s))
+// oneMinusExp is 1 − exp(x) for x ≤ 0, summed so that a small x keeps its digits.
+func oneMinusExp(m *machine, x vector) {
+	m.scope(func() {
+		power, rest := splitExp(m, x)
+		m.apply(multiply, rest, rest, power)
+		m.apply(subtract, x, m.constant(1), power)
+		m.apply(subtract, x, x, rest)
+	})
 }
 
 // splitExp returns a power of two and a rest with exp(x) = power·(1 + rest), for x ≤ 0. It changes x.
@@ -86,34 +112,4 @@ func polynomial(m *machine, x vector, coefs ...float64) vector {
 		sum, next = next, sum
 	}
 	return sum
-}
-
-// dropout is noise.Kept, a lane an element.
-func dropout(m *machine) {
-	const golden = 0x9e3779b9
-	in, out := m.register(m.field("In")), m.register(m.field("Out"))
-	counter, step := m.loaded(at(m.register(m.field("lanes"))), whole), m.bits(uint32(m.lanes*golden%(1<<32)))
-	m.apply(multiplyInt, counter, counter, m.bits(golden))
-	m.apply(addInt, counter, counter, m.scalar("keyLow"))
-	key, scale, threshold, sign := m.scalar("keyHigh"), m.scalar("Scale"), m.scalar("Threshold"), m.bits(1<<31)
-	m.apply(xor, threshold, threshold, sign) // flipped signs turn a signed comparison into an unsigned one
-	m.sweep(m.length("Out"), func(i integer, s span) {
-		hash, shifted := m.vector(), m.vector()
-		fold := func(bits int) {
-			m.shift(shifted, hash, -bits)
-			m.apply(xor, hash, hash, shifted)
-		}
-		m.apply(xor, hash, counter, key)
-		fold(16)
-		m.scope(func() { m.apply(multiplyInt, hash, hash, m.bits(0x85ebca6b)) })
-		fold(13)
-		m.scope(func() { m.apply(multiplyInt, hash, hash, m.bits(0xc2b2ae35)) })
-		fold(16)
-		m.apply(xor, hash, hash, sign)
-		x := m.loaded(element(in, i), s)
-		m.apply(multiply, x, x, scale)
-		m.choose(x, greaterInt, threshold, hash, m.constant(0), x)
-		m.store(element(out, i), x, s)
-		m.apply(addInt, counter, counter, step)
-	})
 }
