@@ -14,12 +14,11 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/study/timing"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 const (
@@ -125,7 +124,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 		// That of auto. Both then stay near the start, with equally many active units for the sparse backward pass.
 		settings.Warmup = 0.05
 	}
-	optimizer, err := engine.New(objective, w, settings)
+	optimizer, err := optim.NewStepper(objective, w, settings)
 	if err == nil && j.Mode == modeLBFGS {
 		err = fillMemory(optimizer)
 	}
@@ -135,7 +134,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 }
 
 // fillMemory steps until L-BFGS holds all its pairs, as a step costs less before that.
-func fillMemory(optimizer problem.Optimizer) error {
+func fillMemory(optimizer core.Stepper) error {
 	const patience = 50 * memory
 	for range patience {
 		if err := optimizer.Step(); err != nil {

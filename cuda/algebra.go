@@ -5,7 +5,8 @@ package cuda
 import (
 	"fmt"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func (d *gpu) viewOf(m vec.Matrix) matrix {
@@ -24,7 +25,7 @@ func (d *gpu) Multiply(c, a, b vec.Matrix, alpha, beta float64) {
 func (d *gpu) Whiten(w, a vec.Matrix, shift float64) {
 	d.enter()
 	defer d.leave()
-	if a.Rows > vec.MostWhitened {
+	if a.Rows > linalg.MostWhitened {
 		d.fail(fmt.Errorf("cannot whiten a matrix of side %d", a.Rows))
 	}
 	d.kernel("whiten").pointers(d.viewOf(w).at, d.viewOf(a).at).integers(a.Rows, w.Stride, a.Stride).reals(shift).overGrid(1, 1, 1)

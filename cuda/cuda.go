@@ -15,8 +15,8 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/sealed"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 	"github.com/nntrain/nntrain/train"
 )
 
@@ -58,9 +58,7 @@ type gpu struct {
 // Device is GPU number ordinal, counted from 0. It holds nothing: each call of a model opens the GPU, or reports
 // why it cannot, and closes it again.
 func Device(ordinal int, options Options) train.Device {
-	var d train.Device
-	sealed.Put(&d, device.Opener(func() (device.Device, error) { return openGPU(ordinal, options) }))
-	return d
+	return train.Device{Open: func() (vec.Space, error) { return openGPU(ordinal, options) }}
 }
 
 func openGPU(ordinal int, options Options) (device.Device, error) {
@@ -163,7 +161,7 @@ func (d *gpu) Wait() error {
 	defer d.leave()
 	d.drain()
 	if d.err == nil && d.heap.exhausted {
-		return &vec.OutOfMemoryError{Device: d.name, Needed: int64(d.heap.needed), Available: int64(d.heap.available)}
+		return &linalg.OutOfMemoryError{Device: d.name, Needed: int64(d.heap.needed), Available: int64(d.heap.available)}
 	}
 	return d.err
 }

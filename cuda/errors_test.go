@@ -14,8 +14,9 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func TestNoSuchGPU(t *testing.T) {
@@ -73,7 +74,7 @@ func TestOutOfMemoryCountsTheWholeSetUp(t *testing.T) {
 	base := int64(d.heap.needed)
 	v := d.New(huge)
 	d.Combine(v, []float64{1}, []vec.Vector{d.New(huge)})
-	first, ok := errors.AsType[*vec.OutOfMemoryError](d.Wait())
+	first, ok := errors.AsType[*linalg.OutOfMemoryError](d.Wait())
 	if !ok || first.Needed != base+2*huge*floatBytes || first.Available <= 0 || first.Available >= huge || first.Device != d.Name() {
 		t.Fatalf("Wait gave %v: %+v", d.Wait(), first)
 	}
@@ -81,7 +82,7 @@ func TestOutOfMemoryCountsTheWholeSetUp(t *testing.T) {
 	roomy, settings := open(t), optim.Settings{BatchSize: 10}
 	k.train(t, roomy, k.samples(20), settings, 0)
 	_, err := k.prepare(d, k.samples(20), settings)
-	if all, ok := errors.AsType[*vec.OutOfMemoryError](err); !ok || all.Needed-first.Needed != int64(roomy.heap.needed)-base {
+	if all, ok := errors.AsType[*linalg.OutOfMemoryError](err); !ok || all.Needed-first.Needed != int64(roomy.heap.needed)-base {
 		t.Errorf("after a set-up of %d more bytes, the error is %v: %+v", int64(roomy.heap.needed)-base, err, all)
 	}
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // feed is a device.Feed. Each Gather sends its rows, or their samples if the set is streamed.

@@ -11,13 +11,12 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/models"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func must(t *testing.T, err error) {
@@ -88,7 +87,7 @@ func (k task) samples(n int) *data.Set { return devicetest.Samples(k.shape, k.cl
 
 // training is an optimizer at work on a task.
 type training struct {
-	problem.Optimizer
+	core.Stepper
 	dev    device.Device
 	start  vec.Vector
 	losses []float64
@@ -110,7 +109,7 @@ func (k task) prepare(dev device.Device, set *data.Set, settings optim.Settings)
 	}
 	r := &training{dev: dev, start: dev.New(p.Parameters())}
 	p.Initialize(r.start)
-	r.Optimizer, err = engine.New(objective, r.start, settings)
+	r.Stepper, err = optim.NewStepper(objective, r.start, settings)
 	return r, err
 }
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // patchesAreInput reports whether a convolution's input, as it lies in memory, is its matrix of patches.

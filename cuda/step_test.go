@@ -11,8 +11,8 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // work is what a step asks of the driver.

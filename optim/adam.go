@@ -3,7 +3,7 @@ package optim
 import (
 	"math"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The defaults of torch.optim.Adam.

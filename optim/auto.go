@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // auto is "auto" on a network: Nesterov momentum, times the layers' inverse input moments, scaled to

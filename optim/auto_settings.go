@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // On a network, one set of constants serves all. docs/auto.md has the formulas and the measurements.
@@ -50,7 +51,7 @@ const (
 )
 
 // chooseAuto decides what "auto" means for an objective. Of s it keeps only the batches and the length of the run.
-func chooseAuto(objective problem.Objective, dim int, s Settings) (Settings, error) {
+func chooseAuto(objective core.Objective, dim int, s Settings) (Settings, error) {
 	if _, isNetwork := objective.(problem.Layered); !isNetwork {
 		return chooseConvex(objective, dim, s)
 	}
@@ -73,7 +74,7 @@ func autoOverlapOf(size int) int {
 
 // chooseConvex is "auto" for an objective without layers. Of s, whose defaults are not filled in, it keeps only
 // the length of the run and the tolerance.
-func chooseConvex(objective problem.Objective, dim int, s Settings) (Settings, error) {
+func chooseConvex(objective core.Objective, dim int, s Settings) (Settings, error) {
 	chosen := Settings{Cautious: None, BatchSize: objective.Samples(), Steps: s.Steps}
 	if _, mayFail := objective.(problem.Workers); mayFail {
 		chosen.Rate, chosen.Schedule, chosen.Damping, chosen.polyak = tolerantRate, scheduleLinear, tolerantDamping, true

@@ -1,8 +1,8 @@
 package optim
 
 import (
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // batches decides which samples a step sees.
@@ -15,46 +15,46 @@ type batches interface {
 const maxSegments = 3
 
 // evaluateSegments returns the cost of segments, and the loss of those that make up the batch.
-func evaluateSegments(objective problem.Objective, w vec.Vector, segments []problem.Segment, size int) (measurement, error) {
+func evaluateSegments(objective core.Objective, w vec.Vector, segments []core.Segment, size int) (measurement, error) {
 	if err := objective.Evaluate(w, segments); err != nil {
 		return measurement{}, err
 	}
 	m := measurement{segments: segments, samples: size}
-	if head := segments[0]; head.Extra {
+	if head := segments[0]; head.SkipStatistics {
 		m.segments, m.samples = segments[1:], size+len(head.Rows)
 	}
 	for _, s := range m.segments {
 		m.loss += fraction(s, size) * s.Loss
 	}
 	if !finite(m.loss) {
-		return measurement{}, problem.ErrDiverged
+		return measurement{}, core.ErrDiverged
 	}
 	return m, nil
 }
 
 // fraction is the weight of a segment in the mean over a batch.
-func fraction(s problem.Segment, size int) float64 { return float64(len(s.Rows)) / float64(size) }
+func fraction(s core.Segment, size int) float64 { return float64(len(s.Rows)) / float64(size) }
 
 // again copies a batch into dst, for one more evaluation of the same function, with other room for its gradients.
-func again(dst, batch []problem.Segment, gradients []vec.Vector) []problem.Segment {
+func again(dst, batch []core.Segment, gradients []vec.Vector) []core.Segment {
 	dst = append(dst[:0], batch...)
 	for i := range dst {
-		dst[i].Extra, dst[i].Gradient = true, gradients[i]
+		dst[i].SkipStatistics, dst[i].Gradient = true, gradients[i]
 	}
 	return dst
 }
 
 // wholeBatches evaluates each batch as one segment.
 type wholeBatches struct {
-	objective problem.Objective
+	objective core.Objective
 	plan      *plan
 	stream    *stream // nil for a full batch, whose rows never change
 	fixedRNG  bool    // a full batch is one function throughout if its gradients are to be subtracted
 	accepted  *acceptedTrial
-	segment   [1]problem.Segment
+	segment   [1]core.Segment
 }
 
-func newWholeBatches(c *setup, objective problem.Objective) *wholeBatches {
+func newWholeBatches(c *setup, objective core.Objective) *wholeBatches {
 	p, s := c.plan, c.settings
 	b := &wholeBatches{objective: objective, plan: p, fixedRNG: s.Method == methodLBFGS, accepted: &c.accepted}
 	b.segment[0].Rows = make([]int32, p.size)
@@ -77,7 +77,7 @@ func (b *wholeBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 		b.stream.read(segment.Rows, b.plan.start(k))
 	}
 	if !b.fixedRNG {
-		segment.Draw = uint64(b.plan.start(k))
+		segment.RNGOffset = uint64(b.plan.start(k))
 	}
 	m, err := evaluateSegments(b.objective, w, b.segment[:], b.plan.size)
 	m.gradient = gradient
@@ -88,7 +88,7 @@ func (b *wholeBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 // before, the middle, which may be empty, and the tail. With forced overlap the batch is all three.
 // With independent sampling it is the last two, and the head is an extra evaluation.
 type splitBatches struct {
-	objective   problem.Objective
+	objective   core.Objective
 	plan        *plan
 	independent bool
 	freshOnly   bool // the gradient leaves out the head, whose samples the last step has used
@@ -97,11 +97,11 @@ type splitBatches struct {
 	head, tail  vec.Vector // their gradients; an extra head is left out if it has nowhere to go
 
 	rows     []int32
-	segments []problem.Segment
+	segments []core.Segment
 	sum      *sum
 }
 
-func newSplitBatches(c *setup, objective problem.Objective) *splitBatches {
+func newSplitBatches(c *setup, objective core.Objective) *splitBatches {
 	p, s := c.plan, c.settings
 	return &splitBatches{
 		objective:   objective,
@@ -112,7 +112,7 @@ func newSplitBatches(c *setup, objective problem.Objective) *splitBatches {
 		noise:       newGradientNoise(c),
 		tail:        c.newVector(),
 		rows:        make([]int32, 2*p.largest),
-		segments:    make([]problem.Segment, 0, maxSegments),
+		segments:    make([]core.Segment, 0, maxSegments),
 		sum:         newSum(c.space, maxSegments),
 	}
 }
@@ -146,7 +146,7 @@ func (b *splitBatches) cut(k int, middle vec.Vector) {
 		if n := to - from; n > 0 {
 			b.stream.read(rows[:n], from)
 			b.segments = append(b.segments,
-				problem.Segment{Rows: rows[:n:n], Draw: uint64(from), Extra: extra, Gradient: gradient})
+				core.Segment{Rows: rows[:n:n], RNGOffset: uint64(from), SkipStatistics: extra, Gradient: gradient})
 			rows = rows[n:]
 		}
 	}

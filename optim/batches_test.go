@@ -7,22 +7,23 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // recorder is a flat objective that remembers what it was asked.
 type recorder struct {
 	space   vec.Space
 	samples int
-	calls   [][]problem.Segment
+	calls   [][]core.Segment
 }
 
 func (r *recorder) Space() vec.Space { return r.space }
 
 func (r *recorder) Samples() int { return r.samples }
 
-func (r *recorder) Evaluate(_ vec.Vector, segments []problem.Segment) error {
+func (r *recorder) Evaluate(_ vec.Vector, segments []core.Segment) error {
 	call := slices.Clone(segments)
 	for i := range call {
 		call[i].Rows = slices.Clone(call[i].Rows)
@@ -32,8 +33,8 @@ func (r *recorder) Evaluate(_ vec.Vector, segments []problem.Segment) error {
 }
 
 // record runs all the planned steps, and returns the segments of each.
-func record(t fataler, samples int, s Settings) (problem.Optimizer, [][]problem.Segment) {
-	r := &recorder{space: vec.NewHost(1), samples: samples}
+func record(t fataler, samples int, s Settings) (core.Stepper, [][]core.Segment) {
+	r := &recorder{space: linalg.NewHost(1), samples: samples}
 	o, err := NewStepper(r, r.space.New(1), s)
 	must(t, err)
 	runSteps(t, o, o.Progress().PlannedSteps)
@@ -55,7 +56,7 @@ func drawSettings(t *rapid.T, minBatch int) (samples int, s Settings) {
 
 // requireWindows checks that batch k is stream[k·stride : k·stride+b], that draws are positions in the stream,
 // and that the epochs take as many steps as they should.
-func requireWindows(t *rapid.T, o problem.Optimizer, calls [][]problem.Segment, n, stride int, s Settings) {
+func requireWindows(t *rapid.T, o core.Stepper, calls [][]core.Segment, n, stride int, s Settings) {
 	if want := int(math.Ceil(float64(s.Epochs*n) / float64(stride))); len(calls) != want || o.EpochEnd(s.Epochs) != want {
 		t.Fatalf("%d steps, and the last epoch ends at %d; want %d", len(calls), o.EpochEnd(s.Epochs), want)
 	}
@@ -64,11 +65,11 @@ func requireWindows(t *rapid.T, o problem.Optimizer, calls [][]problem.Segment, 
 	for k, call := range calls {
 		position := k * stride
 		for _, segment := range call {
-			if segment.Extra {
+			if segment.SkipStatistics {
 				continue
 			}
 			end := position + len(segment.Rows)
-			if end == position || segment.Draw != uint64(position) || !slices.Equal(segment.Rows, all[position:end]) {
+			if end == position || segment.RNGOffset != uint64(position) || !slices.Equal(segment.Rows, all[position:end]) {
 				t.Fatalf("step %d: %+v is not the stream at %d", k, segment, position)
 			}
 			position = end
@@ -80,16 +81,16 @@ func requireWindows(t *rapid.T, o problem.Optimizer, calls [][]problem.Segment, 
 }
 
 // requireOverlaps checks that each step starts with the last v samples of the one before, with the same draws.
-func requireOverlaps(t *rapid.T, calls [][]problem.Segment, v int, extra bool) {
+func requireOverlaps(t *rapid.T, calls [][]core.Segment, v int, extra bool) {
 	for k := 1; k < len(calls); k++ {
 		head, tail := calls[k][0], calls[k-1][len(calls[k-1])-1]
-		if len(head.Rows) != v || !slices.Equal(head.Rows, tail.Rows) || head.Draw != tail.Draw || head.Extra != extra {
+		if len(head.Rows) != v || !slices.Equal(head.Rows, tail.Rows) || head.RNGOffset != tail.RNGOffset || head.SkipStatistics != extra {
 			t.Fatalf("step %d starts with %+v after %+v; want an overlap of %d", k, head, tail, v)
 		}
 	}
 }
 
-func requireSamples(t *rapid.T, o problem.Optimizer, calls [][]problem.Segment, want int) {
+func requireSamples(t *rapid.T, o core.Stepper, calls [][]core.Segment, want int) {
 	evaluated := 0
 	for _, segment := range slices.Concat(calls...) {
 		evaluated += len(segment.Rows)
@@ -157,7 +158,7 @@ func TestFullBatch(t *testing.T) {
 			if s.Method == methodSGD {
 				draw = uint64(k * n)
 			}
-			if len(call) != 1 || !isPermutation(call[0].Rows, n) || call[0].Draw != draw {
+			if len(call) != 1 || !isPermutation(call[0].Rows, n) || call[0].RNGOffset != draw {
 				t.Fatalf("step %d evaluated %+v", k, call)
 			}
 		}

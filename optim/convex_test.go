@@ -6,8 +6,9 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // regression is logistic regression whose rows are already multiplied by their labels.
@@ -110,14 +111,14 @@ func (f *flakyWorkers) Ask(step int, w vec.Vector, _ bool) (round problem.Round,
 	shard := f.Samples() / f.Workers()
 	for _, worker := range rand.New(rand.NewPCG(3, uint64(step))).Perm(f.Workers())[:4] {
 		answer := problem.Answer{Worker: worker, Samples: shard}
-		answer.Loss, f.gradients[worker] = f.regression.mean(vec.Floats(w), worker*shard, (worker+1)*shard)
+		answer.Loss, f.gradients[worker] = f.regression.mean(linalg.Floats(w), worker*shard, (worker+1)*shard)
 		round.Answers = append(round.Answers, answer)
 	}
 	return round, nil
 }
 
 func (f *flakyWorkers) Gradient(worker int, dst vec.Vector) {
-	copy(vec.Floats(dst), f.gradients[worker])
+	copy(linalg.Floats(dst), f.gradients[worker])
 }
 
 func TestAutoOnFailingWorkersSuitsAnyScale(t *testing.T) {
@@ -127,11 +128,11 @@ func TestAutoOnFailingWorkersSuitsAnyScale(t *testing.T) {
 		o, err := NewStepper(f, f.space.New(3), Settings{Method: methodAuto})
 		must(t, err)
 		runSteps(t, o, 3)
-		if loss, _ := f.regression.mean(vec.Floats(o.Weights()), 0, 400); !(loss < math.Ln2) {
+		if loss, _ := f.regression.mean(linalg.Floats(o.Weights()), 0, 400); !(loss < math.Ln2) {
 			t.Errorf("scale %g: three steps raise the loss to %g", scale, loss)
 		}
 		runSteps(t, o, o.Progress().PlannedSteps-3)
-		if loss, _ := f.regression.mean(vec.Floats(o.Weights()), 0, 400); !(loss-least < 1e-3) {
+		if loss, _ := f.regression.mean(linalg.Floats(o.Weights()), 0, 400); !(loss-least < 1e-3) {
 			t.Errorf("scale %g: the loss is %g, and the least is %g", scale, loss, least)
 		}
 	}

@@ -3,7 +3,7 @@ package optim
 import (
 	"math"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // direction is p = −H·g. It stays a list of coefficients of g and the pairs, so that a move is one pass over them,

@@ -1,8 +1,8 @@
 package optim
 
 import (
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // gradientNoise estimates the sampling noise of a batch gradient from how far its segments disagree. That stands in
@@ -21,7 +21,7 @@ func newGradientNoise(c *setup) gradientNoise {
 
 // estimate is the variance of the batch gradient g over ‖g‖², or 0 if it is not wanted or the segments cannot tell.
 // For J segments with fractions pⱼ of the batch, the variance is Σ pⱼ·‖gⱼ − g‖² / (J−1).
-func (s *gradientNoise) estimate(segments []problem.Segment, size int) (float64, error) {
+func (s *gradientNoise) estimate(segments []core.Segment, size int) (float64, error) {
 	if !s.wanted {
 		return 0, nil
 	}

@@ -3,7 +3,7 @@ package optim
 import (
 	"cmp"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // initialHessian is H⁰, the initial approximation of the inverse Hessian, which the pairs then correct.

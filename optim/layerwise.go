@@ -3,7 +3,7 @@ package optim
 import (
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // layerwise is the preconditioner of "auto" as H⁰ of L-BFGS: on each layer, H⁰ = P / √(gᵀPg).

@@ -3,7 +3,7 @@ package optim
 import (
 	"errors"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // lbfgs is multi-batch L-BFGS. A step reads the history twice, once for the dot products and once for the new
@@ -94,7 +94,7 @@ func (l *lbfgs) restart(at iterate, m *measurement) {
 		l.InARow++
 	}
 	if l.InARow*l.plan.stride >= l.plan.samples {
-		m.stop = problem.StopLineSearch
+		m.stop = core.StopLineSearch
 	}
 	l.history.stored, l.Failed, m.stayed = 0, true, true
 }

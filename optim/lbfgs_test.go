@@ -9,8 +9,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 type plainPair struct{ s, y []float64 }
@@ -57,13 +58,13 @@ type givenPair struct {
 }
 
 func (s givenPair) measure(_ int, _, y vec.Vector) (measurement, error) {
-	copy(vec.Floats(y), s.y)
+	copy(linalg.Floats(y), s.y)
 	return measurement{gradient: s.gradient, hasY: s.y != nil}, nil
 }
 
 func bareLBFGS(dim int, s Settings) *lbfgs {
 	s.LineSearch = searchNone
-	c := &setup{settings: s, space: vec.NewHost(1), dim: dim}
+	c := &setup{settings: s, space: linalg.NewHost(1), dim: dim}
 	h := newHistory(c)
 	return newLBFGS(c, h, newScaledIdentity(h, s))
 }
@@ -72,11 +73,11 @@ func bareLBFGS(dim int, s Settings) *lbfgs {
 func stepWith(t fataler, l *lbfgs, p plainPair, g []float64) (hg []float64, skipped bool) {
 	at := iterate{current: l.newVector(), previous: l.newVector()}
 	if p.s != nil {
-		addScaled(vec.Floats(at.previous), -1, p.s)
+		addScaled(linalg.Floats(at.previous), -1, p.s)
 	}
 	m, err := l.step(at, givenPair{gradient: vectorOf(l.space, g), y: p.y}, -1)
 	must(t, err)
-	return vec.Floats(at.previous), m.skippedPair
+	return linalg.Floats(at.previous), m.skippedPair
 }
 
 func TestRecursionMatchesTwoLoopAndDenseBFGS(t *testing.T) {
@@ -167,10 +168,10 @@ func (b bowl) Space() vec.Space { return b.space }
 
 func (b bowl) Samples() int { return 60_000 }
 
-func (b bowl) Evaluate(w vec.Vector, segments []problem.Segment) error {
-	miss := vec.Floats(w)[0] - 1
+func (b bowl) Evaluate(w vec.Vector, segments []core.Segment) error {
+	miss := linalg.Floats(w)[0] - 1
 	for i := range segments {
-		vec.Floats(segments[i].Gradient)[0], segments[i].Loss = miss, miss*miss/2
+		linalg.Floats(segments[i].Gradient)[0], segments[i].Loss = miss, miss*miss/2
 	}
 	return b.space.Wait()
 }
@@ -179,7 +180,7 @@ func (b bowl) Evaluate(w vec.Vector, segments []problem.Segment) error {
 func BenchmarkStep(b *testing.B) {
 	for _, method := range []string{methodSGD, methodAdam, methodLBFGS} {
 		b.Run(method, func(b *testing.B) {
-			host := vec.NewHost(0)
+			host := linalg.NewHost(0)
 			o, err := NewStepper(bowl{host}, host.New(1_000_000), Settings{Method: method, Rate: 1e-3})
 			must(b, err)
 			runSteps(b, o, 12)

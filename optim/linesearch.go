@@ -4,7 +4,8 @@ import (
 	"math"
 
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -42,7 +43,7 @@ type batchSearch struct {
 	reuse     bool         // the next step's batch is the same function, so it need not evaluate the accepted trial
 
 	// Scratch.
-	segments []problem.Segment
+	segments []core.Segment
 	dots     [maxSegments]float64
 }
 

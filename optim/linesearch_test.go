@@ -9,8 +9,9 @@ import (
 	"gonum.org/v1/gonum/optimize"
 	"gonum.org/v1/gonum/optimize/functions"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // function is an objective of one sample.
@@ -23,24 +24,24 @@ type function struct {
 }
 
 func newFunction(f func([]float64) float64, grad func(g, x []float64)) *function {
-	return &function{Problem: optimize.Problem{Func: f, Grad: grad}, space: vec.NewHost(1)}
+	return &function{Problem: optimize.Problem{Func: f, Grad: grad}, space: linalg.NewHost(1)}
 }
 
 func (f *function) Space() vec.Space      { return f.space }
 func (f *function) Samples() int          { return 1 }
 func (f *function) KeepsStatistics() bool { return f.statistics }
 
-func (f *function) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (f *function) Evaluate(w vec.Vector, segments []core.Segment) error {
 	f.calls++
-	if !segments[0].Extra {
+	if !segments[0].SkipStatistics {
 		f.ownCalls++
 	}
-	segments[0].Loss = f.Func(vec.Floats(w))
-	f.Grad(vec.Floats(segments[0].Gradient), vec.Floats(w))
+	segments[0].Loss = f.Func(linalg.Floats(w))
+	f.Grad(linalg.Floats(segments[0].Gradient), linalg.Floats(w))
 	return nil
 }
 
-func (f *function) optimizer(t *testing.T, s Settings, start ...float64) problem.Optimizer {
+func (f *function) optimizer(t *testing.T, s Settings, start ...float64) core.Stepper {
 	t.Helper()
 	o, err := NewStepper(f, vectorOf(f.space, start), s)
 	must(t, err)
@@ -59,11 +60,11 @@ func eachSearch(t *testing.T, test func(t *testing.T, s Settings)) {
 	}
 }
 
-func converge(t *testing.T, o problem.Optimizer, maxSteps int) problem.Progress {
+func converge(t *testing.T, o core.Stepper, maxSteps int) core.Progress {
 	t.Helper()
 	for !o.Progress().Converged {
 		if o.Progress().Steps == maxSteps {
-			t.Fatalf("no convergence: %+v at %v", o.Progress(), vec.Floats(o.Weights()))
+			t.Fatalf("no convergence: %+v at %v", o.Progress(), linalg.Floats(o.Weights()))
 		}
 		must(t, o.Step())
 	}
@@ -101,7 +102,7 @@ func TestSearchesFindTheMinimaThatGonumFinds(t *testing.T) {
 			must(t, err)
 			o := c.f.optimizer(t, s, c.start...)
 			got := converge(t, o, 1000)
-			requireClose(t, "minimum", vec.Floats(o.Weights()), want.X, 1e-7)
+			requireClose(t, "minimum", linalg.Floats(o.Weights()), want.X, 1e-7)
 			t.Logf("%d evaluations; gonum takes %d", got.Samples, want.FuncEvaluations)
 			if got.Samples != int64(c.f.calls) || s.LineSearch == searchWolfe && c.f.calls > 2*want.FuncEvaluations {
 				t.Errorf("%d samples in %d calls; gonum takes %d", got.Samples, c.f.calls, want.FuncEvaluations)
@@ -117,7 +118,7 @@ func TestStepsMeetTheirConditions(t *testing.T) {
 			o := f.optimizer(t, s, -1.2, 1, -1.2, 1)
 			for k := range 15 {
 				must(t, o.Step())
-				from, to := vec.Floats(o.LastGood()), vec.Floats(o.Weights())
+				from, to := linalg.Floats(o.LastGood()), linalg.Floats(o.Weights())
 				step := slices.Clone(to)
 				addScaled(step, -1, from)
 				before, after := dot(f.gradient(from), step), dot(f.gradient(to), step)
@@ -139,7 +140,7 @@ func TestSearchesGoOnWhereRoundingHidesTheDecrease(t *testing.T) {
 		f := valley(1e13)
 		o := f.optimizer(t, s, make([]float64, 10)...)
 		got := converge(t, o, 200)
-		requireClose(t, "minimum", vec.Floats(o.Weights()), slices.Repeat([]float64{1}, 10), 1e-11)
+		requireClose(t, "minimum", linalg.Floats(o.Weights()), slices.Repeat([]float64{1}, 10), 1e-11)
 		if f.ownCalls != 1 || 4*f.calls > 5*got.Steps {
 			t.Errorf("%d steps took %d evaluations, %d of them outside a search", got.Steps, f.calls, f.ownCalls)
 		}
@@ -161,7 +162,7 @@ func TestATrialThatIsNotFiniteIsTooLong(t *testing.T) {
 		f := newFunction(func(x []float64) float64 { return x[0] - math.Log(x[0]) }, func(g, x []float64) { g[0] = 1 - 1/x[0] })
 		o := f.optimizer(t, s, 5)
 		converge(t, o, 200)
-		requireClose(t, "minimum", vec.Floats(o.Weights()), []float64{1}, 1e-8)
+		requireClose(t, "minimum", linalg.Floats(o.Weights()), []float64{1}, 1e-8)
 	})
 }
 
@@ -171,7 +172,7 @@ func TestAFailedSearchKeepsTheWeightsAndDropsThePairs(t *testing.T) {
 		f := valley(0)
 		o, sound := f.optimizer(t, s, 0, 0, 0), f.Func
 		runSteps(t, o, 3)
-		before := slices.Clone(vec.Floats(o.Weights()))
+		before := slices.Clone(linalg.Floats(o.Weights()))
 		f.Func = func(x []float64) float64 {
 			if slices.Equal(x, before) {
 				return sound(x)
@@ -180,7 +181,7 @@ func TestAFailedSearchKeepsTheWeightsAndDropsThePairs(t *testing.T) {
 		}
 		must(t, o.Step())
 		failed := takeSnapshot(t, o)
-		if !slices.Equal(vec.Floats(o.Weights()), before) || failed.Vectors["s.0"] != nil {
+		if !slices.Equal(linalg.Floats(o.Weights()), before) || failed.Vectors["s.0"] != nil {
 			t.Fatalf("from %v the state became %v", before, failed)
 		}
 
@@ -202,14 +203,14 @@ type watchedFit struct {
 	rows          int64
 }
 
-func (f *watchedFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (f *watchedFit) Evaluate(w vec.Vector, segments []core.Segment) error {
 	var own, extra string
 	for _, s := range segments {
 		f.rows += int64(len(s.Rows))
-		if s.Extra {
-			extra += fmt.Sprint(s.Rows, s.Draw)
+		if s.SkipStatistics {
+			extra += fmt.Sprint(s.Rows, s.RNGOffset)
 		} else {
-			own += fmt.Sprint(s.Rows, s.Draw)
+			own += fmt.Sprint(s.Rows, s.RNGOffset)
 		}
 	}
 	if own != "" {
@@ -224,7 +225,7 @@ func TestTrialsEvaluateTheStepsOwnBatch(t *testing.T) {
 	eachSearch(t, func(t *testing.T, s Settings) {
 		for _, s.Sampling = range []string{samplingForced, samplingIndependent} {
 			s.BatchSize = 10
-			f := &watchedFit{tanhFit: &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1), jitter: 0.01}}
+			f := &watchedFit{tanhFit: &tanhFit{tanhData: loadFixture(t).Problem, space: linalg.NewHost(1), jitter: 0.01}}
 			o, err := NewStepper(f, vectorOf(f.space, f.Start), s)
 			must(t, err)
 			for range 8 {
@@ -240,7 +241,7 @@ func TestTrialsEvaluateTheStepsOwnBatch(t *testing.T) {
 
 func TestSearchesResumeWithTheSameBits(t *testing.T) {
 	eachSearch(t, func(t *testing.T, s Settings) {
-		fit := &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1), jitter: 0.01}
+		fit := &tanhFit{tanhData: loadFixture(t).Problem, space: linalg.NewHost(1), jitter: 0.01}
 		for _, s.BatchSize = range []int{10, fit.Samples()} {
 			s.Memory, s.Tolerance = 3, 1e-3
 			unbroken := fit.optimizer(t, s)
@@ -258,12 +259,12 @@ func TestSearchesResumeWithTheSameBits(t *testing.T) {
 }
 
 func TestToleranceStopsAtTheFirstEpochThatMeetsIt(t *testing.T) {
-	fit := &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1)}
-	all := []problem.Segment{{Rows: make([]int32, fit.Samples()), Gradient: fit.space.New(len(fit.Start))}}
+	fit := &tanhFit{tanhData: loadFixture(t).Problem, space: linalg.NewHost(1)}
+	all := []core.Segment{{Rows: make([]int32, fit.Samples()), Gradient: fit.space.New(len(fit.Start))}}
 	fillInOrder(all[0].Rows)
 	norm := func(w vec.Vector) float64 {
 		must(t, fit.Evaluate(w, all))
-		return math.Sqrt(dot(vec.Floats(all[0].Gradient), vec.Floats(all[0].Gradient)))
+		return math.Sqrt(dot(linalg.Floats(all[0].Gradient), linalg.Floats(all[0].Gradient)))
 	}
 	for _, s := range []Settings{{BatchSize: 13, Rate: 0.05}, {Method: methodSGD, BatchSize: 7}, {Method: methodSGD, Rate: 0.5}} {
 		s.Tolerance = norm(vectorOf(fit.space, fit.Start)) / 4

@@ -6,15 +6,16 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/loop"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // ErrDiverged matches the error of a run whose loss or weights stopped being finite. Try a smaller Rate, or a
 // LineSearch.
-var ErrDiverged = problem.ErrDiverged
+var ErrDiverged = core.ErrDiverged
 
 // Sum is a function F(w) = (1/n)·Σ fᵢ(w), with a term for each of n samples. A regulariser is part of every term.
 type Sum struct {
@@ -69,7 +70,7 @@ func (f Sum) From(w []float64) Problem { return Problem{sum: f, w: w} }
 
 // Optimizer is a run that can pause and go on. One goroutine may use it at a time.
 type Optimizer struct {
-	steps   problem.Optimizer
+	steps   core.Stepper
 	w       []float64
 	failure error // of a step; it ends the run for good
 }
@@ -82,13 +83,13 @@ func New(p Problem, s Settings) (*Optimizer, error) {
 	if bad := slices.IndexFunc(p.w, notFinite); bad >= 0 {
 		return nil, fmt.Errorf("starting weight %d is %v: it must be finite", bad, p.w[bad])
 	}
-	space := vec.NewHost(0)
+	space := linalg.NewHost(0)
 	space.Limit = machine.FreeMemory()
 	start := space.New(len(p.w))
 	if err := space.Wait(); err != nil {
 		return nil, err
 	}
-	copy(vec.Floats(start), p.w)
+	copy(linalg.Floats(start), p.w)
 	steps, err := NewStepper(&sumObjective{f: p.sum, space: space}, start, s)
 	if err != nil {
 		return nil, err
@@ -116,12 +117,12 @@ func (o *Optimizer) Run(ctx context.Context, watch func(Progress) error) (Progre
 	var see func(Progress) error
 	if watch != nil {
 		see = func(p Progress) error {
-			copy(o.w, vec.Floats(steps.Weights()))
+			copy(o.w, linalg.Floats(steps.Weights()))
 			return watch(p)
 		}
 	}
 	last, err := loop.Watch(ctx, steps, see)
-	copy(o.w, vec.Floats(steps.Weights()))
+	copy(o.w, linalg.Floats(steps.Weights()))
 	if slices.ContainsFunc(o.w, notFinite) {
 		if errors.Is(err, ErrDiverged) {
 			err = nil // the fault came a step earlier
@@ -130,31 +131,31 @@ func (o *Optimizer) Run(ctx context.Context, watch func(Progress) error) (Progre
 		o.failure, last.Stopped = err, ""
 	}
 	if errors.Is(err, ErrDiverged) {
-		copy(o.w, vec.Floats(steps.LastGood()))
+		copy(o.w, linalg.Floats(steps.LastGood()))
 	}
 	return last, err
 }
 
 // guarded notes the failure of a step, which may leave the state half changed.
 type guarded struct {
-	problem.Optimizer
+	core.Stepper
 	failure *error
 }
 
 func (g guarded) Step() error {
-	*g.failure = g.Optimizer.Step()
+	*g.failure = g.Stepper.Step()
 	return *g.failure
 }
 
 func (g guarded) FinalLoss() (loss float64, _ error) {
-	loss, *g.failure = g.Optimizer.FinalLoss()
+	loss, *g.failure = g.Stepper.FinalLoss()
 	return loss, *g.failure
 }
 
-// sumObjective is a Sum as a problem.Objective.
+// sumObjective is a Sum as a core.Objective.
 type sumObjective struct {
 	f     Sum
-	space *vec.Host
+	space *linalg.Host
 	rows  []int
 }
 
@@ -162,15 +163,15 @@ func (o *sumObjective) Space() vec.Space { return o.space }
 
 func (o *sumObjective) Samples() int { return o.f.Samples }
 
-func (o *sumObjective) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (o *sumObjective) Evaluate(w vec.Vector, segments []core.Segment) error {
 	for i, segment := range segments {
 		o.rows = o.rows[:0]
 		for _, row := range segment.Rows {
 			o.rows = append(o.rows, int(row))
 		}
-		gradient, n := vec.Floats(segment.Gradient), float64(len(segment.Rows))
+		gradient, n := linalg.Floats(segment.Gradient), float64(len(segment.Rows))
 		clear(gradient)
-		total, err := o.f.Evaluate(vec.Floats(w), o.rows, gradient)
+		total, err := o.f.Evaluate(linalg.Floats(w), o.rows, gradient)
 		if err != nil {
 			return err
 		}

@@ -6,15 +6,17 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // moments is the matrix P that multiplies each layer's gradient by (A + λI)⁻¹, where A is the second moment of the
 // layer's inputs with a 1 for a bias. This is the input factor of K-FAC (Benzing 2022, arXiv:2201.12250).
 // Of A, only blocks on the diagonal are kept. On an elementwise layer, P is the identity.
 type moments struct {
-	algebra vec.Algebra
+	algebra linalg.Algebra
 	layers  []layerMoments
 	linear  bool // one layer, and not a hidden one, is all that is trained
 	damping float64
@@ -22,7 +24,7 @@ type moments struct {
 	stale   bool // the inverses are not those of the means
 
 	// Scratch.
-	room  vec.Vector // of vec.Invert
+	room  vec.Vector // of linalg.Invert
 	sum   *sum
 	piece [1]vec.Vector
 }
@@ -91,11 +93,11 @@ func (p *moments) isDue() bool { return p.step < firstRefreshes || p.step%refres
 
 // watchedObjective lets the moments see a step's largest segment, when a measurement is due.
 type watchedObjective struct {
-	problem.Objective
+	core.Objective
 	moments *moments
 }
 
-func (o watchedObjective) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (o watchedObjective) Evaluate(w vec.Vector, segments []core.Segment) error {
 	p := o.moments
 	if !p.isDue() {
 		return o.Objective.Evaluate(w, segments)
@@ -105,13 +107,13 @@ func (o watchedObjective) Evaluate(w vec.Vector, segments []problem.Segment) err
 	}
 	largest := &segments[0]
 	for i, s := range segments {
-		if !s.Extra && (largest.Extra || len(s.Rows) > len(largest.Rows)) {
+		if !s.SkipStatistics && (largest.SkipStatistics || len(s.Rows) > len(largest.Rows)) {
 			largest = &segments[i]
 		}
 	}
-	largest.Watched, p.stale = true, true
+	largest.CaptureInputs, p.stale = true, true
 	err := o.Objective.Evaluate(w, segments)
-	largest.Watched = false
+	largest.CaptureInputs = false
 	return err
 }
 
@@ -145,7 +147,7 @@ func (p *moments) refresh(k int) (changed bool) {
 		}
 		for _, b := range l.blocks {
 			p.sum.add(1, b.mean.Vector).into(b.inverse.Vector)
-			vec.Invert(p.algebra, b.inverse, p.shift(l), p.room)
+			linalg.Invert(p.algebra, b.inverse, p.shift(l), p.room)
 		}
 	}
 	p.stale = false

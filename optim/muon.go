@@ -3,8 +3,9 @@ package optim
 import (
 	"math"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The defaults of torch.optim.Muon.
@@ -24,7 +25,7 @@ const muonSize = 0.2
 // but the last, and AdamW on the rest. It orthogonalises in the precision of the space, and waits once.
 type muon struct {
 	*adam   // its mean is also the matrices' momentum
-	algebra vec.Algebra
+	algebra linalg.Algebra
 	hidden  []problem.Layer
 
 	// Scratch.

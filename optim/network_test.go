@@ -15,10 +15,12 @@ import (
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The numbers of these optimizers are compared with PyTorch's in package devicetest, on every device.
@@ -64,7 +66,7 @@ func newNetwork(t *testing.T, set *data.Set, middle nn.Layer) *network {
 	return n
 }
 
-func (n *network) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (n *network) Evaluate(w vec.Vector, segments []core.Segment) error {
 	err := n.Objective.Evaluate(w, segments)
 	if n.spoiled {
 		segments[len(segments)-1].Loss = math.NaN()
@@ -72,7 +74,7 @@ func (n *network) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	return err
 }
 
-func (n *network) run(t *testing.T, s optim.Settings, steps int) problem.Optimizer {
+func (n *network) run(t *testing.T, s optim.Settings, steps int) core.Stepper {
 	t.Helper()
 	o, err := optim.NewStepper(n, n.start, s)
 	noError(t, err)
@@ -90,7 +92,7 @@ func (n *network) measure(t *testing.T, w vec.Vector) float64 {
 }
 
 // save returns the scalars under the empty name, and the bytes of each vector.
-func (n *network) save(t *testing.T, o problem.Optimizer) map[string][]byte {
+func (n *network) save(t *testing.T, o core.Stepper) map[string][]byte {
 	t.Helper()
 	state, err := o.State()
 	noError(t, err)
@@ -103,7 +105,7 @@ func (n *network) save(t *testing.T, o problem.Optimizer) map[string][]byte {
 	return saved
 }
 
-func (n *network) restore(o problem.Optimizer, saved map[string][]byte) error {
+func (n *network) restore(o core.Stepper, saved map[string][]byte) error {
 	return o.Restore(saved[""], func(name string, dst vec.Vector) error {
 		n.dev.Write(dst, saved[name])
 		return nil
@@ -132,12 +134,12 @@ func TestLayeredRulesResumeWithTheSameBits(t *testing.T) {
 		for k := range s.Steps {
 			broken := n.run(t, s, k)
 			n.spoiled = true // a step that diverges must leave no trace
-			if err := broken.Step(); !errors.Is(err, problem.ErrDiverged) {
+			if err := broken.Step(); !errors.Is(err, core.ErrDiverged) {
 				t.Fatalf("got %v", err)
 			}
 			n.spoiled = false
 			saved := n.save(t, broken)
-			finish := func(o problem.Optimizer) {
+			finish := func(o core.Stepper) {
 				for range s.Steps - k {
 					noError(t, o.Step())
 				}
@@ -155,14 +157,14 @@ func TestLayeredRulesResumeWithTheSameBits(t *testing.T) {
 
 // hollow is a network, and its device, that computes nothing. What a step allocates is then the optimizer's.
 type hollow struct {
-	*vec.Host
+	*linalg.Host
 	waits, vectors int
 	inputs         vec.Matrix
 	see            func(int, vec.Matrix)
 }
 
 func (h *hollow) Space() vec.Space                          { return h }
-func (h *hollow) Algebra() vec.Algebra                      { return h }
+func (h *hollow) Algebra() linalg.Algebra                   { return h }
 func (h *hollow) Samples() int                              { return 100 }
 func (h *hollow) Multiply(_, _, _ vec.Matrix, _, _ float64) {}
 func (h *hollow) Whiten(_, _ vec.Matrix, _ float64)         {}
@@ -185,10 +187,10 @@ func (h *hollow) Wait() error {
 	return h.Host.Wait()
 }
 
-func (h *hollow) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (h *hollow) Evaluate(w vec.Vector, segments []core.Segment) error {
 	for _, s := range segments {
-		copy(vec.Floats(s.Gradient), vec.Floats(w))
-		for piece := 0; s.Watched && piece < 4; piece++ {
+		copy(linalg.Floats(s.Gradient), linalg.Floats(w))
+		for piece := 0; s.CaptureInputs && piece < 4; piece++ {
 			h.see(piece%2, h.inputs)
 		}
 	}
@@ -197,9 +199,9 @@ func (h *hollow) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 func TestLayeredRulesWaitAtMostTwiceAndAllocateNothing(t *testing.T) {
 	eachLayered(t, func(t *testing.T, s optim.Settings) {
-		h := &hollow{Host: vec.NewHost(1)}
+		h := &hollow{Host: linalg.NewHost(1)}
 		start := h.New(12)
-		copy(vec.Floats(start), []float64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12})
+		copy(linalg.Floats(start), []float64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12})
 		h.inputs, s.Steps = start.Matrix(4, 3), 100
 		o, err := optim.NewStepper(h, start, s)
 		noError(t, err)
@@ -268,7 +270,7 @@ func TestAutoSurvivesNormalisingAConstant(t *testing.T) {
 		t.Errorf("the batch loss is %v, which is worse than chance", loss)
 	}
 	for range 200 {
-		noError(t, n.Evaluate(o.Weights(), []problem.Segment{{Rows: []int32{0, 1}, Gradient: n.start}}))
+		noError(t, n.Evaluate(o.Weights(), []core.Segment{{Rows: []int32{0, 1}, Gradient: n.start}}))
 	}
 	if loss := n.measure(t, o.Weights()); !(loss <= math.Ln2+0.01) {
 		t.Errorf("the loss in evaluation is %v, which is worse than chance", loss)

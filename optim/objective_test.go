@@ -8,9 +8,10 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/noise"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // fataler is what testing.TB and rapid.T share.
@@ -67,15 +68,15 @@ func (f *tanhFit) Space() vec.Space { return f.space }
 
 func (f *tanhFit) Samples() int { return len(f.X) }
 
-func (f *tanhFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (f *tanhFit) Evaluate(w vec.Vector, segments []core.Segment) error {
 	for i := range segments {
 		s := &segments[i]
-		gradient, n := vec.Floats(s.Gradient), float64(len(s.Rows))
+		gradient, n := linalg.Floats(s.Gradient), float64(len(s.Rows))
 		clear(gradient)
 		s.Loss = 0
 		for j, row := range s.Rows {
-			out := math.Tanh(dot(f.X[row], vec.Floats(w)))
-			miss := out - f.Target[row] + f.jitter*float64(noise.Key(0, s.Draw+uint64(j))%3)
+			out := math.Tanh(dot(f.X[row], linalg.Floats(w)))
+			miss := out - f.Target[row] + f.jitter*float64(noise.Key(0, s.RNGOffset+uint64(j))%3)
 			s.Loss += miss * miss / 2 / n
 			addScaled(gradient, miss*(1-out*out)/n, f.X[row])
 		}
@@ -84,7 +85,7 @@ func (f *tanhFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	return f.space.Wait()
 }
 
-func (f *tanhFit) optimizer(t fataler, s Settings) problem.Optimizer {
+func (f *tanhFit) optimizer(t fataler, s Settings) core.Stepper {
 	t.Helper()
 	o, err := NewStepper(f, vectorOf(f.space, f.Start), s)
 	must(t, err)
@@ -123,13 +124,13 @@ type snapshot struct {
 	Vectors map[string][]float64 `json:"vectors"`
 }
 
-func takeSnapshot(t fataler, o problem.Optimizer) snapshot {
+func takeSnapshot(t fataler, o core.Stepper) snapshot {
 	t.Helper()
 	state, err := o.State()
 	must(t, err)
 	s := snapshot{Scalars: state.Scalars, Vectors: map[string][]float64{}}
 	for _, v := range state.Vectors {
-		s.Vectors[v.Name] = slices.Clone(vec.Floats(v.Vector))
+		s.Vectors[v.Name] = slices.Clone(linalg.Floats(v.Vector))
 	}
 	if len(s.Vectors) != len(state.Vectors) {
 		t.Fatal("two vectors share a name")
@@ -137,9 +138,9 @@ func takeSnapshot(t fataler, o problem.Optimizer) snapshot {
 	return s
 }
 
-func (s snapshot) restore(o problem.Optimizer) error {
+func (s snapshot) restore(o core.Stepper) error {
 	return o.Restore(s.Scalars, func(name string, dst vec.Vector) error {
-		if copy(vec.Floats(dst), s.Vectors[name]) != dst.Len {
+		if copy(linalg.Floats(dst), s.Vectors[name]) != dst.Len {
 			return os.ErrNotExist
 		}
 		return nil
@@ -148,7 +149,7 @@ func (s snapshot) restore(o problem.Optimizer) error {
 
 func (s snapshot) String() string { return fmt.Sprint(string(s.Scalars), s.Vectors) }
 
-func runSteps(t fataler, o problem.Optimizer, steps int) {
+func runSteps(t fataler, o core.Stepper, steps int) {
 	t.Helper()
 	for range steps {
 		must(t, o.Step())
@@ -157,7 +158,7 @@ func runSteps(t fataler, o problem.Optimizer, steps int) {
 
 func vectorOf(space vec.Space, elements []float64) vec.Vector {
 	v := space.New(len(elements))
-	copy(vec.Floats(v), elements)
+	copy(linalg.Floats(v), elements)
 	return v
 }
 

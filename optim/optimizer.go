@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // method is an algorithm.
@@ -89,7 +89,7 @@ func (o *optimizer) endStep() (err error) {
 		o.PairsSkipped++
 	}
 	o.Samples, o.Loss, o.Norms = o.Samples+int64(m.samples), m.loss, norms{}
-	o.Converged, o.Stalled = m.stop == problem.StopTolerance, m.stop == problem.StopLineSearch
+	o.Converged, o.Stalled = m.stop == core.StopTolerance, m.stop == core.StopLineSearch
 	return err
 }
 

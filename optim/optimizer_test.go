@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // eachCase runs a test on every optimizer, variant and schedule of the fixture.
@@ -16,7 +16,7 @@ func eachCase(t *testing.T, test func(t *testing.T, fit *tanhFit, c trajectory))
 	f := loadFixture(t)
 	for _, c := range f.Cases {
 		c.Settings.Steps = len(c.Losses)
-		t.Run(c.Name, func(t *testing.T) { test(t, &tanhFit{tanhData: f.Problem, space: vec.NewHost(1)}, c) })
+		t.Run(c.Name, func(t *testing.T) { test(t, &tanhFit{tanhData: f.Problem, space: linalg.NewHost(1)}, c) })
 	}
 }
 
@@ -30,7 +30,7 @@ func TestTenStepsMatchPyTorch(t *testing.T) {
 			losses = append(losses, o.Progress().Loss)
 		}
 		requireClose(t, "losses", losses, c.Losses, 1e-10)
-		requireClose(t, "weights", vec.Floats(o.Weights()), c.Weights, 1e-10)
+		requireClose(t, "weights", linalg.Floats(o.Weights()), c.Weights, 1e-10)
 		if got := o.Progress().PairsSkipped; got != c.Skipped {
 			t.Errorf("skipped %d pairs, want %d", got, c.Skipped)
 		}
@@ -38,14 +38,14 @@ func TestTenStepsMatchPyTorch(t *testing.T) {
 }
 
 func TestFullBatchConvergesAndStays(t *testing.T) {
-	fit := &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1)}
+	fit := &tanhFit{tanhData: loadFixture(t).Problem, space: linalg.NewHost(1)}
 	o := fit.optimizer(t, Settings{BatchSize: fit.Samples(), Rate: 0.5})
 	runSteps(t, o, 500) // long enough for s and y to round to zero
 
-	all := []problem.Segment{{Rows: make([]int32, fit.Samples()), Gradient: fit.space.New(len(fit.Start))}}
+	all := []core.Segment{{Rows: make([]int32, fit.Samples()), Gradient: fit.space.New(len(fit.Start))}}
 	fillInOrder(all[0].Rows)
 	must(t, fit.Evaluate(o.Weights(), all))
-	requireClose(t, "gradient", vec.Floats(all[0].Gradient), make([]float64, len(fit.Start)), 1e-14)
+	requireClose(t, "gradient", linalg.Floats(all[0].Gradient), make([]float64, len(fit.Start)), 1e-14)
 }
 
 func TestDivergenceKeepsTheLastGoodState(t *testing.T) {
@@ -54,12 +54,12 @@ func TestDivergenceKeepsTheLastGoodState(t *testing.T) {
 		good := fit.Start
 		for range c.Losses {
 			for _, fit.spoil = range []float64{math.NaN(), math.Inf(1)} {
-				if err := o.Step(); !errors.Is(err, problem.ErrDiverged) {
+				if err := o.Step(); !errors.Is(err, core.ErrDiverged) {
 					t.Fatalf("a loss of %v gave the error %v", fit.spoil, err)
 				}
 			}
-			requireClose(t, "last good weights", vec.Floats(o.LastGood()), good, 0)
-			fit.spoil, good = 0, slices.Clone(vec.Floats(o.Weights()))
+			requireClose(t, "last good weights", linalg.Floats(o.LastGood()), good, 0)
+			fit.spoil, good = 0, slices.Clone(linalg.Floats(o.Weights()))
 			must(t, o.Step())
 			must(t, unbroken.Step())
 		}
@@ -92,7 +92,7 @@ func TestAStepWaitsAtMostTwiceAndAllocatesNothing(t *testing.T) {
 // The figures are those of docs/method.md.
 func TestCostOfLBFGSInVectors(t *testing.T) {
 	const memory = 3
-	space := &countingSpace{Space: vec.NewHost(1)}
+	space := &countingSpace{Space: linalg.NewHost(1)}
 	fit := &tanhFit{tanhData: loadFixture(t).Problem, space: space}
 	o := fit.optimizer(t, Settings{Memory: memory, BatchSize: 10})
 	if got, want := space.news-1, 2*memory+7; got != want { // one is the start
@@ -107,10 +107,10 @@ func TestCostOfLBFGSInVectors(t *testing.T) {
 }
 
 func TestNewReportsAllTheMemoryThatItNeeds(t *testing.T) {
-	host := vec.NewHost(1)
+	host := linalg.NewHost(1)
 	host.Limit = 2000
 	_, err := NewStepper(&recorder{space: host, samples: 1000}, host.New(100), Settings{})
-	var oom *vec.OutOfMemoryError
+	var oom *linalg.OutOfMemoryError
 	if !errors.As(err, &oom) || oom.Needed != (1+27)*100*8 {
 		t.Fatalf("got %#v", err)
 	}
@@ -148,7 +148,7 @@ func TestNewRefusesBadInput(t *testing.T) {
 		{Settings{}, 0, 1, "has 0 samples"},
 		{Settings{}, 9, 0, "no weights"},
 	} {
-		host := vec.NewHost(1)
+		host := linalg.NewHost(1)
 		_, err := NewStepper(&recorder{space: host, samples: c.samples}, host.New(c.dim), c.settings)
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)

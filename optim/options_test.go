@@ -7,9 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/run/loop"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // optionRun is a case of testdata/options.py.
@@ -24,7 +25,7 @@ type countedFit struct {
 	rows int64
 }
 
-func (f *countedFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (f *countedFit) Evaluate(w vec.Vector, segments []core.Segment) error {
 	for _, s := range segments {
 		f.rows += int64(len(s.Rows))
 	}
@@ -33,7 +34,7 @@ func (f *countedFit) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 func optionsFit(t *testing.T) *tanhFit {
 	t.Helper()
-	return &tanhFit{tanhData: loadFixture(t).Problem, space: vec.NewHost(1)}
+	return &tanhFit{tanhData: loadFixture(t).Problem, space: linalg.NewHost(1)}
 }
 
 func eachOption(t *testing.T, test func(t *testing.T, fit *tanhFit, c optionRun)) {
@@ -65,9 +66,9 @@ func TestOptionsMatchNumPy(t *testing.T) {
 		}})
 		must(t, err)
 		requireClose(t, "losses", losses, c.Losses, 1e-10)
-		requireClose(t, "weights", vec.Floats(o.Weights()), c.Weights, 1e-10)
+		requireClose(t, "weights", linalg.Floats(o.Weights()), c.Weights, 1e-10)
 		if last.Samples != c.Samples || counted.rows != c.Samples || epochs != c.Settings.Epochs || last.Epoch != epochs ||
-			last.Stopped != problem.StopLength {
+			last.Stopped != core.StopLength {
 			t.Errorf("got %+v after %d sample gradients and %d ends of epochs; want %d and %d",
 				last, counted.rows, epochs, c.Samples, c.Settings.Epochs)
 		}

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // counts is how far a run has come.
@@ -25,8 +25,8 @@ type norms struct {
 	Step     float64 `json:"step"`
 }
 
-func (o *optimizer) Progress() problem.Progress {
-	return problem.Progress{
+func (o *optimizer) Progress() core.Progress {
+	return core.Progress{
 		Steps: o.at.k, PlannedSteps: o.plan.steps, Samples: o.Samples, PairsSkipped: o.PairsSkipped,
 		Loss: o.Loss, FirstLoss: o.FirstLoss, Converged: o.Converged, Stopped: o.stopped(),
 	}
@@ -35,16 +35,16 @@ func (o *optimizer) Progress() problem.Progress {
 func (o *optimizer) stopped() string {
 	switch {
 	case o.Converged:
-		return problem.StopTolerance
+		return core.StopTolerance
 	case o.Stalled:
-		return problem.StopLineSearch
+		return core.StopLineSearch
 	case o.at.k >= o.plan.steps:
-		return problem.StopLength
+		return core.StopLength
 	}
 	return ""
 }
 
-func (o *optimizer) Inspect() (problem.Progress, error) {
+func (o *optimizer) Inspect() (core.Progress, error) {
 	p := o.Progress()
 	if g := o.latest.gradient; !g.IsNone() {
 		var squares [2]float64
@@ -81,7 +81,7 @@ func (o *optimizer) FinalLoss() (loss float64, _ error) {
 		loss += fraction(s, size) * (one[0].Loss - loss)
 	}
 	if !finite(loss) {
-		return loss, fmt.Errorf("after step %d: %w", o.at.k, problem.ErrDiverged)
+		return loss, fmt.Errorf("after step %d: %w", o.at.k, core.ErrDiverged)
 	}
 	return loss, nil
 }

@@ -8,8 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/optimize/functions"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // rosenbrock is a sum of equal terms, whose gradient is multiplied by sign.
@@ -89,7 +90,7 @@ func TestAStoppedSearchStaysStoppedOnResuming(t *testing.T) {
 	o, resumed := valley(0).optimizer(t, s, 1, 1), valley(0).optimizer(t, s, 0, 0)
 	runSteps(t, o, 1)
 	must(t, takeSnapshot(t, o).restore(resumed))
-	if got := resumed.Progress(); got.Stopped != problem.StopLineSearch {
+	if got := resumed.Progress(); got.Stopped != core.StopLineSearch {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -100,14 +101,14 @@ type keptGradient struct {
 	mean []float64
 }
 
-func (f *keptGradient) Evaluate(w vec.Vector, segments []problem.Segment) error {
-	batch := []problem.Segment{{Gradient: f.space.New(w.Len)}}
+func (f *keptGradient) Evaluate(w vec.Vector, segments []core.Segment) error {
+	batch := []core.Segment{{Gradient: f.space.New(w.Len)}}
 	for _, s := range segments {
-		if !s.Extra {
+		if !s.SkipStatistics {
 			batch[0].Rows = append(batch[0].Rows, s.Rows...)
 		}
 	}
-	f.mean = vec.Floats(batch[0].Gradient)
+	f.mean = linalg.Floats(batch[0].Gradient)
 	return errors.Join(f.tanhFit.Evaluate(w, batch), f.tanhFit.Evaluate(w, segments))
 }
 
@@ -117,16 +118,16 @@ func TestNormsAreThoseOfTheStepAndChangeNothing(t *testing.T) {
 		o, err := NewStepper(kept, vectorOf(fit.space, fit.Start), c.Settings)
 		must(t, err)
 		for range c.Losses {
-			step := slices.Clone(vec.Floats(o.Weights()))
+			step := slices.Clone(linalg.Floats(o.Weights()))
 			runSteps(t, o, 1)
 			runSteps(t, unseen, 1)
-			addScaled(step, -1, vec.Floats(o.Weights()))
+			addScaled(step, -1, linalg.Floats(o.Weights()))
 			want := []float64{math.Sqrt(dot(kept.mean, kept.mean)), math.Sqrt(dot(step, step))}
 			_, err := o.FinalLoss()
 			must(t, err)
 			resumed := fit.optimizer(t, c.Settings)
 			must(t, takeSnapshot(t, o).restore(resumed))
-			for _, o := range []problem.Optimizer{o, resumed} {
+			for _, o := range []core.Stepper{o, resumed} {
 				got, err := o.Inspect()
 				must(t, err)
 				requireClose(t, "norms", []float64{got.GradientNorm, got.StepLength}, want, 1e-13)
@@ -143,7 +144,7 @@ func (*normalising) MinSegment() int { return 2 }
 
 func TestTheLeastOverlapIsTheLeastSegment(t *testing.T) {
 	for _, sampling := range []string{samplingForced, samplingIndependent} {
-		r := &normalising{recorder{space: vec.NewHost(1), samples: 100}}
+		r := &normalising{recorder{space: linalg.NewHost(1), samples: 100}}
 		o, err := NewStepper(r, r.space.New(1), Settings{BatchSize: 10, Overlap: None, Sampling: sampling})
 		must(t, err)
 		runSteps(t, o, 2)

@@ -7,13 +7,15 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // anyLayers is ‖w − target‖²/2, posing as a network of any layers, which always shows the same inputs.
 type anyLayers struct {
-	*vec.Host
+	*linalg.Host
 	layers        []problem.Layer
 	inputs        []vec.Matrix
 	start, target []float64
@@ -21,7 +23,7 @@ type anyLayers struct {
 }
 
 func newAnyLayers(inputScale float64, layers ...problem.Layer) *anyLayers {
-	n, random := &anyLayers{Host: vec.NewHost(1)}, rand.New(rand.NewPCG(1, 2))
+	n, random := &anyLayers{Host: linalg.NewHost(1)}, rand.New(rand.NewPCG(1, 2))
 	for _, l := range layers {
 		l.Offset = len(n.start)
 		for range l.Outputs * l.Columns() {
@@ -39,18 +41,18 @@ func newAnyLayers(inputScale float64, layers ...problem.Layer) *anyLayers {
 }
 
 func (n *anyLayers) Space() vec.Space                         { return n }
-func (n *anyLayers) Algebra() vec.Algebra                     { return n }
+func (n *anyLayers) Algebra() linalg.Algebra                  { return n }
 func (n *anyLayers) Samples() int                             { return 5 }
 func (n *anyLayers) Layers() []problem.Layer                  { return n.layers }
 func (n *anyLayers) Watch(_ []int, see func(int, vec.Matrix)) { n.see = see }
 
-func (n *anyLayers) Evaluate(w vec.Vector, segments []problem.Segment) error {
-	g := vec.Floats(segments[0].Gradient)
-	copy(g, vec.Floats(w))
+func (n *anyLayers) Evaluate(w vec.Vector, segments []core.Segment) error {
+	g := linalg.Floats(segments[0].Gradient)
+	copy(g, linalg.Floats(w))
 	addScaled(g, -1, n.target)
 	segments[0].Loss = dot(g, g) / 2
 	for i, l := range n.layers {
-		if segments[0].Watched && l.IsMatrix() {
+		if segments[0].CaptureInputs && l.IsMatrix() {
 			n.see(i, n.inputs[i])
 		}
 	}
@@ -64,7 +66,7 @@ func dense(m vec.Matrix) *mat.Dense {
 	}
 	var d mat.Dense
 	raw := d.RawMatrix()
-	raw.Rows, raw.Cols, raw.Stride, raw.Data = m.Rows, m.Cols, m.Stride, vec.Floats(m.Vector)
+	raw.Rows, raw.Cols, raw.Stride, raw.Data = m.Rows, m.Cols, m.Stride, linalg.Floats(m.Vector)
 	d.SetRawMatrix(raw)
 	return &d
 }
@@ -89,7 +91,7 @@ func (n *anyLayers) Whiten(w, a vec.Matrix, shift float64) {
 	dense(w).Copy(&lower)
 }
 
-func (n *anyLayers) optimizer(t *testing.T, s Settings) problem.Optimizer {
+func (n *anyLayers) optimizer(t *testing.T, s Settings) core.Stepper {
 	t.Helper()
 	o, err := NewStepper(n, vectorOf(n, n.start), s)
 	must(t, err)
@@ -162,8 +164,8 @@ func TestMuonLeavesAllButHiddenWeightsToAdam(t *testing.T) {
 		runSteps(t, muon, 3)
 		runSteps(t, adam, 3)
 		for _, l := range n.layers {
-			want := vec.Floats(l.Parameters(adam.Weights()))
-			for i, got := range vec.Floats(l.Parameters(muon.Weights())) {
+			want := linalg.Floats(l.Parameters(adam.Weights()))
+			for i, got := range linalg.Floats(l.Parameters(muon.Weights())) {
 				if (got != want[i]) != (l.IsHidden() && i < l.Outputs*l.Inputs) {
 					t.Fatalf("parameter %d of %+v is %v, and %v with Adam", i, l, got, want[i])
 				}

@@ -13,7 +13,7 @@ import (
 // setup is what the parts of an optimizer are made from, and what they share.
 type setup struct {
 	settings  Settings // resolved
-	objective problem.Objective
+	objective core.Objective
 	space     vec.Space
 	dim       int
 	plan      *plan
@@ -22,7 +22,7 @@ type setup struct {
 
 func (c *setup) newVector() vec.Vector { return c.space.New(c.dim) }
 
-func newSetup(objective problem.Objective, dim int, s Settings) (*setup, error) {
+func newSetup(objective core.Objective, dim int, s Settings) (*setup, error) {
 	resolved, err := s.Resolve()
 	if err == nil && s.Method == methodAuto {
 		resolved, err = chooseAuto(objective, dim, s)
@@ -51,7 +51,7 @@ func NewStepper(objective core.Objective, start vec.Vector, s Settings) (core.St
 	}
 	o := &optimizer{setup: c, rate: c.plan.rate, epochEnd: c.plan.epochEnd}
 	o.at = iterate{current: c.newVector(), previous: c.newVector()}
-	var watched problem.Objective
+	var watched core.Objective
 	if o.method, watched, err = c.newMethod(); err != nil {
 		return nil, err
 	}
@@ -72,7 +72,7 @@ func NewStepper(objective core.Objective, start vec.Vector, s Settings) (core.St
 }
 
 // newMethod also returns the objective as the source is to evaluate it.
-func (c *setup) newMethod() (method, problem.Objective, error) {
+func (c *setup) newMethod() (method, core.Objective, error) {
 	network, isNetwork := c.objective.(problem.Layered)
 	switch s := c.settings; {
 	case s.Method == methodSGD:
@@ -97,7 +97,7 @@ func (c *setup) newMethod() (method, problem.Objective, error) {
 }
 
 // useBatches completes an optimizer that chooses its own batches.
-func (o *optimizer) useBatches(watched problem.Objective) {
+func (o *optimizer) useBatches(watched core.Objective) {
 	o.source = newSource(o.setup, watched)
 	switch s, full := o.settings, o.plan.isFull(); {
 	case s.reducesVariance() && !full: // it tests the tolerance too
@@ -114,7 +114,7 @@ func (o *optimizer) useBatches(watched problem.Objective) {
 }
 
 // useWorkers completes a fault-tolerant optimizer.
-func (o *optimizer) useWorkers(workers problem.Workers, watched problem.Objective) error {
+func (o *optimizer) useWorkers(workers problem.Workers, watched core.Objective) error {
 	source, err := newWorkerSource(o.setup, workers)
 	if err != nil {
 		return err

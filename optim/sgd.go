@@ -1,6 +1,6 @@
 package optim
 
-import "github.com/nntrain/nntrain/internal/vec"
+import "github.com/nntrain/nntrain/optim/vec"
 
 // sgd is torch.optim.SGD: v ← μ·v + g, then w ← (1 − α·λ)·w − α·v, with the decay λ decoupled.
 type sgd struct {

@@ -1,8 +1,8 @@
 package optim
 
 import (
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // source yields the gradients of each step.
@@ -25,7 +25,7 @@ type measurement struct {
 	noise    float64    // the gradient's variance over its square; 0 if it is not measured
 	hasY     bool
 
-	segments []problem.Segment // of the batch; none with workers
+	segments []core.Segment // of the batch; none with workers
 
 	// The method and the reviews add these.
 	skippedPair bool
@@ -34,7 +34,7 @@ type measurement struct {
 }
 
 // newSource evaluates the plan's batches on objective.
-func newSource(c *setup, objective problem.Objective) source {
+func newSource(c *setup, objective core.Objective) source {
 	if c.plan.overlap == 0 {
 		return newBatchSource(c, newWholeBatches(c, objective))
 	}

@@ -5,7 +5,8 @@ import (
 	"fmt"
 
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // sparseSGD is the optimizer with its moves left to the objective. The batches, the schedule and the counts are
@@ -18,7 +19,7 @@ type sparseSGD struct {
 }
 
 // withSparseSteps returns o itself, unless its method is plain SGD and the objective has a cheaper way to follow it.
-func withSparseSteps(o *optimizer) (problem.Optimizer, error) {
+func withSparseSteps(o *optimizer) (core.Stepper, error) {
 	sparse, offers := o.objective.(problem.SparseObjective)
 	source, isBatched := o.source.(*batchSource)
 	if s := o.settings; !offers || !isBatched || s.Method != methodSGD || s.Momentum > 0 || s.WeightDecay > 0 || o.plan.isFull() {
@@ -40,7 +41,7 @@ func (o *sparseSGD) Step() error {
 	o.batches.stream.read(rows, o.plan.start(k))
 	if m.loss = o.descent.Step(rows, o.plan.rate(k)); !finite(m.loss) {
 		m.segments = nil
-		return fmt.Errorf("step %d: %w", k+1, problem.ErrDiverged)
+		return fmt.Errorf("step %d: %w", k+1, core.ErrDiverged)
 	}
 	m.samples, m.stop, m.gradient, m.segments = len(rows), "", o.gradient, o.batches.segment[:]
 	if len(o.reviews) > 0 && o.plan.endsEpoch(k) {
@@ -60,7 +61,7 @@ func (o *sparseSGD) LastGood() vec.Vector {
 }
 
 // Inspect recovers the gradient, which a sparse step never forms, from the move.
-func (o *sparseSGD) Inspect() (problem.Progress, error) {
+func (o *sparseSGD) Inspect() (core.Progress, error) {
 	if g := o.latest.gradient; !g.IsNone() {
 		scale := 1 / o.plan.rate(o.at.k-1)
 		o.descent.Flush()
@@ -76,9 +77,9 @@ func (o *sparseSGD) FinalLoss() (float64, error) {
 	return o.optimizer.FinalLoss()
 }
 
-func (o *sparseSGD) State() (problem.State, error) {
+func (o *sparseSGD) State() (core.State, error) {
 	if _, err := o.Inspect(); err != nil {
-		return problem.State{}, err
+		return core.State{}, err
 	}
 	o.descent.Flush()
 	own, err := o.descent.State()

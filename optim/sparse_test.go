@@ -4,15 +4,15 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/dataset/synthetic"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/model/linear"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 func TestSparseStepsReportWhatDenseOnesDo(t *testing.T) {
 	const width = 1000
-	objective := linear.New(vec.NewHost(1), synthetic.Spec{Rows: 50, Width: width, PerRow: 5}.Set(nil), linear.Options{L2: 1e-2})
-	report := func(on problem.Objective, sparse bool) (figures []float64) {
+	objective := linear.New(linalg.NewHost(1), synthetic.Spec{Rows: 50, Width: width, PerRow: 5}.Set(nil), linear.Options{L2: 1e-2})
+	report := func(on core.Objective, sparse bool) (figures []float64) {
 		o, err := NewStepper(on, on.Space().New(objective.Parameters()), Settings{Method: methodSGD, BatchSize: 2, Schedule: scheduleInverse})
 		must(t, err)
 		if _, is := o.(*sparseSGD); is != sparse {
@@ -28,5 +28,5 @@ func TestSparseStepsReportWhatDenseOnesDo(t *testing.T) {
 		}
 		return figures
 	}
-	requireClose(t, "losses and norms", report(objective, true), report(struct{ problem.Objective }{objective}, false), 1e-12)
+	requireClose(t, "losses and norms", report(objective, true), report(struct{ core.Objective }{objective}, false), 1e-12)
 }

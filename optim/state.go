@@ -4,8 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const stateVersion = 1
@@ -48,13 +48,13 @@ type savedState struct {
 	Growth  growth          `json:"growth,omitzero"`
 	Descent json.RawMessage `json:"descent,omitempty"` // the objective's own, for sparse SGD
 
-	vectors []problem.NamedVector
+	vectors []core.NamedVector
 }
 
 // keep adds a vector, unless it is none.
 func (s *savedState) keep(name string, v vec.Vector) {
 	if !v.IsNone() {
-		s.vectors = append(s.vectors, problem.NamedVector{Name: name, Vector: v})
+		s.vectors = append(s.vectors, core.NamedVector{Name: name, Vector: v})
 	}
 }
 
@@ -70,19 +70,19 @@ func (o *optimizer) save() *savedState {
 	return saved
 }
 
-func (o *optimizer) State() (problem.State, error) { return o.stateWith(problem.State{}) }
+func (o *optimizer) State() (core.State, error) { return o.stateWith(core.State{}) }
 
 // stateWith adds the state of a sparse descent.
-func (o *optimizer) stateWith(descent problem.State) (problem.State, error) {
+func (o *optimizer) stateWith(descent core.State) (core.State, error) {
 	if _, err := o.Inspect(); err != nil { // a resumed run could not take the norms
-		return problem.State{}, err
+		return core.State{}, err
 	}
 	saved := o.save()
 	if saved.Descent = descent.Scalars; !finite(saved.Norms.Gradient + saved.Norms.Step) {
 		saved.Norms = norms{}
 	}
 	scalars, err := json.Marshal(saved)
-	return problem.State{Scalars: scalars, Vectors: append(saved.vectors, descent.Vectors...)}, stateError(err)
+	return core.State{Scalars: scalars, Vectors: append(saved.vectors, descent.Vectors...)}, stateError(err)
 }
 
 func (o *optimizer) Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error {

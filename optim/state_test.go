@@ -6,11 +6,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
-func requireSameState(t *testing.T, got, want problem.Optimizer) {
+func requireSameState(t *testing.T, got, want core.Stepper) {
 	t.Helper()
 	// Printing a float64 keeps all its bits.
 	if a, b := takeSnapshot(t, got).String(), takeSnapshot(t, want).String(); a != b || got.Progress() != want.Progress() {
@@ -37,13 +37,13 @@ func TestResumingAtAnyStepGivesTheSameBits(t *testing.T) {
 }
 
 // storedState returns the fixture's first case, a fresh optimizer for it, and its state after five steps.
-func storedState(t *testing.T) (trajectory, problem.Optimizer, snapshot) {
+func storedState(t *testing.T) (trajectory, core.Stepper, snapshot) {
 	f := loadFixture(t)
 	c := f.Cases[0]
 	c.Settings.InOrder = true
 	var s snapshot
 	readJSON(t, "testdata/state-v1.json", &s)
-	fit := &tanhFit{tanhData: f.Problem, space: vec.NewHost(1)}
+	fit := &tanhFit{tanhData: f.Problem, space: linalg.NewHost(1)}
 	return c, fit.optimizer(t, c.Settings), s
 }
 
@@ -51,7 +51,7 @@ func TestStateOfVersion1StillResumes(t *testing.T) {
 	c, o, s := storedState(t)
 	must(t, s.restore(o))
 	runSteps(t, o, 5)
-	requireClose(t, "weights", vec.Floats(o.Weights()), c.Weights, 1e-10)
+	requireClose(t, "weights", linalg.Floats(o.Weights()), c.Weights, 1e-10)
 }
 
 func TestRestoreRefusesADamagedState(t *testing.T) {
@@ -83,8 +83,8 @@ func FuzzRestore(f *testing.F) {
 	fixture := loadFixture(f)
 	var runs []optionRun
 	readJSON(f, "testdata/options.json", &runs)
-	fresh := func(t fataler, run uint8) problem.Optimizer {
-		fit := &tanhFit{tanhData: fixture.Problem, space: vec.NewHost(1)}
+	fresh := func(t fataler, run uint8) core.Stepper {
+		fit := &tanhFit{tanhData: fixture.Problem, space: linalg.NewHost(1)}
 		return fit.optimizer(t, runs[int(run)%len(runs)].Settings)
 	}
 	for run := range uint8(len(runs)) {

@@ -1,6 +1,6 @@
 package optim
 
-import "github.com/nntrain/nntrain/internal/vec"
+import "github.com/nntrain/nntrain/optim/vec"
 
 // sum collects a linear combination for one pass of Space.Combine. It reuses its lists, where literals
 // would be allocated at every call.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // An epoch that raises the loss is undone, and shortens the steps. One that does not lengthens them again.
@@ -31,7 +31,7 @@ type svrg struct {
 	// Scratch.
 	whole     *wholePass
 	tolerance *tolerance
-	segments  []problem.Segment
+	segments  []core.Segment
 	parts     []vec.Vector // a gradient for each segment
 	sum       *sum
 }
@@ -64,7 +64,7 @@ func (s *svrg) measure(k int, w, y vec.Vector) (measurement, error) {
 			return m, err
 		}
 		if !finite(loss) {
-			return m, problem.ErrDiverged
+			return m, core.ErrDiverged
 		}
 		s.anchorAt(w, loss)
 		m.samples += s.objective.Samples()

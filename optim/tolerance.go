@@ -4,25 +4,25 @@ import (
 	"errors"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // wholePass evaluates the whole training set, in even parts that are no larger than a batch.
 type wholePass struct {
-	objective problem.Objective
+	objective core.Objective
 	plan      *plan
 	total     vec.Vector // the gradient
 
 	// Scratch.
 	rows    []int32
-	segment [1]problem.Segment
+	segment [1]core.Segment
 	sum     *sum
 }
 
 func newWholePass(c *setup) *wholePass {
 	pass := &wholePass{objective: c.objective, plan: c.plan, total: c.newVector(), rows: make([]int32, c.plan.samples), sum: newSum(c.space, 2)}
-	pass.segment[0] = problem.Segment{Extra: true, Gradient: c.newVector()}
+	pass.segment[0] = core.Segment{SkipStatistics: true, Gradient: c.newVector()}
 	fillInOrder(pass.rows)
 	return pass
 }
@@ -33,7 +33,7 @@ func (p *wholePass) evaluate(w vec.Vector) (loss float64, err error) {
 	p.sum.into(p.total)
 	for i := range parts {
 		from, to := i*n/parts, (i+1)*n/parts
-		part.Rows, part.Draw = p.rows[from:to], uint64(from)
+		part.Rows, part.RNGOffset = p.rows[from:to], uint64(from)
 		if err := p.objective.Evaluate(w, p.segment[:]); err != nil {
 			return 0, err
 		}
@@ -59,7 +59,7 @@ func (t *tolerance) test(gradient vec.Vector, m *measurement) error {
 	t.dot(t.square[:], gradient, gradient)
 	err := t.space.Wait()
 	if err == nil && math.Sqrt(t.square[0]) <= t.limit {
-		m.stop = problem.StopTolerance
+		m.stop = core.StopTolerance
 	}
 	return err
 }

@@ -8,7 +8,8 @@ import (
 	"strconv"
 
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // workerSource is the batches of the paper's Algorithm 2. A step's batch is the shards of the workers that answered,
@@ -65,7 +66,7 @@ func (s *workerSource) measure(k int, w, y vec.Vector) (measurement, error) {
 		m.loss += float64(a.Samples) * a.Loss
 	}
 	if m.loss /= float64(m.samples); !finite(m.loss) {
-		return measurement{}, problem.ErrDiverged
+		return measurement{}, core.ErrDiverged
 	}
 
 	if round.Deal != s.record.Deal {
@@ -198,7 +199,7 @@ func (s *workerSource) review(at iterate, m *measurement) error {
 	}
 	norm, samples, err := s.workers.GradientNorm(at.k, at.current)
 	if m.samples += samples; err == nil && samples == s.plan.samples && norm <= s.settings.Tolerance {
-		m.stop = problem.StopTolerance
+		m.stop = core.StopTolerance
 	}
 	return err
 }

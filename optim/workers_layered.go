@@ -1,20 +1,20 @@
 package optim
 
 import (
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // watchedWorkers is a workerSource that also measures the layers' input moments, in an extra evaluation.
 type watchedWorkers struct {
 	*workerSource
 	local   watchedObjective
-	segment [1]problem.Segment
+	segment [1]core.Segment
 }
 
-func newWatchedWorkers(source *workerSource, local problem.Objective, m *moments) *watchedWorkers {
+func newWatchedWorkers(source *workerSource, local core.Objective, m *moments) *watchedWorkers {
 	rows := make([]int32, min(watchedOfShard, local.Samples()))
-	return &watchedWorkers{source, watchedObjective{local, m}, [1]problem.Segment{{Rows: rows, Extra: true}}}
+	return &watchedWorkers{source, watchedObjective{local, m}, [1]core.Segment{{Rows: rows, SkipStatistics: true}}}
 }
 
 func (s *watchedWorkers) measure(k int, w, y vec.Vector) (measurement, error) {
@@ -26,7 +26,7 @@ func (s *watchedWorkers) measure(k int, w, y vec.Vector) (measurement, error) {
 	for i := range segment.Rows {
 		segment.Rows[i] = int32((k + i*n/len(segment.Rows)) % n)
 	}
-	segment.Draw, segment.Gradient = uint64(k)*watchedOfShard, s.incoming
+	segment.RNGOffset, segment.Gradient = uint64(k)*watchedOfShard, s.incoming
 	if err := s.local.Evaluate(w, s.segment[:]); err != nil {
 		return measurement{}, err
 	}

@@ -9,8 +9,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -20,7 +22,7 @@ const (
 
 // scriptedWorkers answer as they are told. Each has a quadratic of its own, which changes with the deal.
 type scriptedWorkers struct {
-	problem.Objective // nil, since Evaluate must not be called
+	core.Objective // nil, since Evaluate must not be called
 
 	space     vec.Space
 	rows      []int
@@ -34,7 +36,7 @@ type scriptedWorkers struct {
 
 func newScripted(rows ...int) *scriptedWorkers {
 	return &scriptedWorkers{
-		space: vec.NewHost(1), rows: rows, dealEvery: 8,
+		space: linalg.NewHost(1), rows: rows, dealEvery: 8,
 		script: [][]int{{0, 1, 2}, {0, 2}, {1}, {1, 2}, {0, 1, 2}, {0}, {0, 1}, {0, 1, 2}, {0, 1, 2}, {1, 2}, {2}, {0, 2}},
 	}
 }
@@ -44,10 +46,10 @@ func (s *scriptedWorkers) Samples() int     { return scriptedSamples }
 func (s *scriptedWorkers) Workers() int     { return len(s.rows) }
 func (s *scriptedWorkers) Turnout() float64 { return 1 }
 
-func (s *scriptedWorkers) Local() problem.Objective { return s }
+func (s *scriptedWorkers) Local() core.Objective { return s }
 
 func (s *scriptedWorkers) Ask(step int, w vec.Vector, _ bool) (problem.Round, error) {
-	s.deal, s.w = step/s.dealEvery, slices.Clone(vec.Floats(w))
+	s.deal, s.w = step/s.dealEvery, slices.Clone(linalg.Floats(w))
 	round := problem.Round{Deal: s.deal}
 	for _, worker := range s.script[step] {
 		answer := problem.Answer{Worker: worker, Samples: s.rows[worker], Loss: float64(worker)}
@@ -60,7 +62,7 @@ func (s *scriptedWorkers) Ask(step int, w vec.Vector, _ bool) (problem.Round, er
 }
 
 func (s *scriptedWorkers) Gradient(worker int, dst vec.Vector) {
-	copy(vec.Floats(dst), s.mean([]int{worker}, s.deal, s.w).RawVector().Data)
+	copy(linalg.Floats(dst), s.mean([]int{worker}, s.deal, s.w).RawVector().Data)
 }
 
 func (s *scriptedWorkers) GradientNorm(steps int, _ vec.Vector) (norm float64, samples int, err error) {
@@ -84,7 +86,7 @@ func (s *scriptedWorkers) mean(workers []int, deal int, w []float64) *mat.VecDen
 	return g
 }
 
-func (s *scriptedWorkers) optimizer(t *testing.T, settings Settings) problem.Optimizer {
+func (s *scriptedWorkers) optimizer(t *testing.T, settings Settings) core.Stepper {
 	t.Helper()
 	o, err := NewStepper(s, s.space.New(scriptedDim), settings)
 	must(t, err)
@@ -128,7 +130,7 @@ func TestWorkersFollowADenseReference(t *testing.T) {
 		o := workers.optimizer(t, Settings{Rate: 0.2, Scaling: scalingAlpha, H0: 1, Memory: 20, Pairs: pairs, Steps: 12})
 		for k, want := range workers.denseReference(0.2, pairs == pairsNaive) {
 			runSteps(t, o, 1)
-			requireClose(t, fmt.Sprint(pairs, " step ", k), vec.Floats(o.Weights()), want, 1e-11)
+			requireClose(t, fmt.Sprint(pairs, " step ", k), linalg.Floats(o.Weights()), want, 1e-11)
 		}
 	}
 }
@@ -140,7 +142,7 @@ func TestWorkersDriveSGD(t *testing.T) {
 		addScaled(want, -0.1, workers.mean(answered, k/8, want).RawVector().Data)
 	}
 	runSteps(t, o, 12)
-	requireClose(t, "weights", vec.Floats(o.Weights()), want, 1e-13)
+	requireClose(t, "weights", linalg.Floats(o.Weights()), want, 1e-13)
 	requireClose(t, "loss", []float64{o.Progress().Loss}, []float64{3 * 2.0 / 8}, 1e-15)
 }
 
@@ -189,7 +191,7 @@ func TestDivergedWorkersChangeNothing(t *testing.T) {
 	runSteps(t, o, 8)
 	takeSnapshot(t, o) // takes the norms, which a failed step would lose
 	runSteps(t, twin, 8)
-	if workers.poisoned = true; !errors.Is(o.Step(), problem.ErrDiverged) {
+	if workers.poisoned = true; !errors.Is(o.Step(), core.ErrDiverged) {
 		t.Error("a loss of NaN went unnoticed")
 	}
 	requireSameState(t, o, twin)

@@ -12,16 +12,16 @@ import (
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // compiledGraph is a Graph as a program on a device.
 type compiledGraph struct {
 	Graph
-	objective problem.Objective
+	objective core.Objective
 	start     vec.Vector
 	raw       []byte
 }
@@ -46,7 +46,7 @@ func (g Graph) compile(dev device.Device, maxSegment int) (*compiledGraph, error
 		inputs = append(inputs, tensorInputs{r.data[node].(*tensor.Dense)})
 	}
 	// Without its layers, the objective means to each optimizer what an optim.Sum does.
-	c := &compiledGraph{Graph: g, objective: struct{ problem.Objective }{p.BindInputs(inputs...)}, start: dev.New(p.Parameters())}
+	c := &compiledGraph{Graph: g, objective: struct{ core.Objective }{p.BindInputs(inputs...)}, start: dev.New(p.Parameters())}
 	if err := dev.Wait(); err != nil {
 		return nil, err
 	}

@@ -10,9 +10,7 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/sealed"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -52,7 +50,7 @@ func (g Graph) Fit(ctx context.Context, s optim.Settings, watch func(optim.Progr
 	last, err := g.fitCompiled(ctx, samples, s, watch)
 	cause, ok := errors.AsType[*graph.Error](err)
 	switch {
-	case !ok || sealed.Get(g.Device) != nil:
+	case !ok || g.Device.Open != nil:
 		return last, err
 	case g.NotCompiled != nil:
 		g.NotCompiled(cause)
@@ -85,7 +83,7 @@ func (g Graph) fitCompiled(ctx context.Context, samples int, s optim.Settings, w
 	if err != nil {
 		return last, err
 	}
-	o, err := engine.New(c.objective, c.start, s)
+	o, err := optim.NewStepper(c.objective, c.start, s)
 	if err != nil {
 		return last, err
 	}

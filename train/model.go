@@ -16,14 +16,12 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/sealed"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // networkCautious is the default of Settings.Cautious for a Model, as for the command.
@@ -41,16 +39,15 @@ type Model struct {
 
 // Device is a processor for a [Model] or a [Graph]. The zero value is the CPU, with GOMAXPROCS threads; package cuda has GPUs.
 type Device struct {
-	opener //nolint:unused // package sealed uses it through its methods
+	// Open starts the processor. It must come from a Device of this module; nil is the CPU.
+	Open func() (vec.Space, error)
 }
 
-type opener = sealed.Box[device.Opener] //nolint:unused // package sealed uses it through its methods
-
 func (d Device) open() (device.Device, error) {
-	if open := sealed.Get(d); open != nil {
-		return open()
+	if d.Open == nil {
+		return cpu.New(0), nil
 	}
-	return cpu.New(0), nil
+	return device.From(d.Open())
 }
 
 // Prediction is what a Model makes of one sample.
@@ -113,7 +110,7 @@ func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch 
 		if err != nil {
 			return err
 		}
-		o, err := engine.New(objective, w, s)
+		o, err := optim.NewStepper(objective, w, s)
 		if err != nil {
 			return err
 		}

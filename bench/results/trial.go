@@ -8,14 +8,13 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device/cpu"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/loop"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -76,7 +75,7 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	}
 	start := dev.New(p.Parameters())
 	p.Initialize(start)
-	o, err := engine.New(objective, start, t.Settings)
+	o, err := optim.NewStepper(objective, start, t.Settings)
 	if err != nil {
 		return out, err
 	}
@@ -92,7 +91,7 @@ func (t trial) run(ctx context.Context, d *run.Data) (out outcome, err error) {
 	if err == nil {
 		out.Test, err = score(ctx, p, d.Test, o.Weights())
 	}
-	if errors.Is(err, problem.ErrDiverged) {
+	if errors.Is(err, core.ErrDiverged) {
 		out.Diverged, out.Validation, err = true, scores{}, nil
 	}
 	return out, err
@@ -119,7 +118,7 @@ func settle(objective *program.Objective, w, scratch vec.Vector, batch int) erro
 		for i := range rows {
 			rows[i] = int32((pass*batch + i) % objective.Samples())
 		}
-		if err := objective.Evaluate(w, []problem.Segment{{Rows: rows, Gradient: scratch}}); err != nil {
+		if err := objective.Evaluate(w, []core.Segment{{Rows: rows, Gradient: scratch}}); err != nil {
 			return err
 		}
 	}
@@ -134,7 +133,7 @@ func score(ctx context.Context, p *program.Program, set *dataset.Set, w vec.Vect
 	accumulated, values := metrics.New(nil), metrics.Values{}
 	loss, _, err := objective.Measure(ctx, w, func(first int, outputs []float32) { accumulated.Add(first, outputs, p.Output.Size, set.Targets) })
 	if !metrics.Number(loss).Finite() {
-		return scores{}, problem.ErrDiverged
+		return scores{}, core.ErrDiverged
 	}
 	accumulated.Record(values, metrics.Test, loss)
 	return scores{loss, values.Get(metrics.TestAccuracy)}, err

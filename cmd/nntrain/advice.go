@@ -14,10 +14,10 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 func divergenceAdvice(cfg *config.Config, r run.Result) string {
@@ -34,7 +34,7 @@ func warningAdvice(cfg *config.Config, r run.Result) string {
 	switch {
 	case r.Status == rundir.Converged:
 		advice = "This is the model's best fit, so the features tell it little about the label. Check the data, or try a network.\n"
-	case r.StopReason == problem.StopLineSearch:
+	case r.StopReason == core.StopLineSearch:
 		advice = "The features may differ greatly in size; scale them.\n"
 	case r.Unsolved:
 		advice = "Train for more epochs, or let the model's own defaults solve it: --set optimizer=null --set batch=null --set epochs=null\n"

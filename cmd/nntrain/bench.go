@@ -19,7 +19,8 @@ import (
 	"github.com/nntrain/nntrain/internal/report/chart"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/study/timing"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 type benchFlags struct {
@@ -195,7 +196,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 			progress.bar.Describe(fmt.Sprintf("%s, batch %-5d", name, batch))
 		}
 	}
-	curve, err = sweep.Run(cmd.Context(), func(batch int, use func(problem.Objective, vec.Vector) error) error {
+	curve, err = sweep.Run(cmd.Context(), func(batch int, use func(core.Objective, vec.Vector) error) error {
 		return run.WithTask(cfg, data, batch, func(task run.Task, deviceName string) error {
 			device = deviceName
 			return use(task.Objective(), task.Start())

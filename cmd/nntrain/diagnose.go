@@ -16,11 +16,11 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/report/chart"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/study/diagnose"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -188,7 +188,7 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 		findings.Points, err = e.Run(cmd.Context(), task.Objective(), task.Start())
 		return err
 	})
-	if _, full := errors.AsType[*vec.OutOfMemoryError](err); full {
+	if _, full := errors.AsType[*linalg.OutOfMemoryError](err); full {
 		return findings, fmt.Errorf("%w; lower --sizes or batch.size", err)
 	}
 	if errors.Is(err, diagnose.ErrDrowned) {

@@ -19,8 +19,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // long is a run with more epochs than a test waits for. A constant schedule lets a later command set its length.
@@ -243,7 +243,7 @@ func TestAFailedLineSearchEndsTheRun(t *testing.T) {
 	w.write("l.yaml", "model: logistic\ndata: {name: libsvm, train: rows.svm}\n")
 	w.write("rows.svm", "1 1:1e30 2:1\n-1 1:2e30 2:-1\n1 1:-3e30 2:1\n-1 1:1e30 2:-2\n")
 	wantText(t, w.run("train l.yaml --out run", exitDone, "scale them"), "the line search found no step")
-	if s := w.summary("run"); s.StopReason != problem.StopLineSearch || s.Status != rundir.Completed || s.Steps > 100 {
+	if s := w.summary("run"); s.StopReason != core.StopLineSearch || s.Status != rundir.Completed || s.Steps > 100 {
 		t.Errorf("got %+v", s)
 	}
 }

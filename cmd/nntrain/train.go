@@ -9,9 +9,9 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 func newTrain() *cobra.Command {
@@ -99,7 +99,7 @@ func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options run.Option
 
 func describe(r run.Result) string {
 	text := fmt.Sprintf("%s after %s and %s, %.1f s of training\n", r.Status, count(r.Epochs, "epoch"), count(r.Steps, "step"), r.TrainSeconds)
-	if r.StopReason == problem.StopLineSearch {
+	if r.StopReason == core.StopLineSearch {
 		text += "It stopped early, since the line search found no step that lowers the loss\n"
 	}
 	if r.Status == rundir.Completed || r.Status == rundir.Converged {

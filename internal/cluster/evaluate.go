@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The commands of sync mode that use the shard.
@@ -70,8 +70,8 @@ func (e *executor) takeSegments(m *reader) float64 {
 		e.parts = append(e.parts, part{gradient, float64(len(own)) / float64(all), len(e.segments)})
 		if len(own) > 0 {
 			// The ranks divide the segment's draws, so the same segment gets the same ones again.
-			e.segments = append(e.segments, problem.Segment{
-				Rows: own, Draw: draw + uint64(before), Extra: extra, Watched: watched && e.rank == 0,
+			e.segments = append(e.segments, core.Segment{
+				Rows: own, RNGOffset: draw + uint64(before), SkipStatistics: extra, CaptureInputs: watched && e.rank == 0,
 				Gradient: e.gradient(len(e.segments)),
 			})
 		}
@@ -98,7 +98,7 @@ func (e *executor) evaluateBatch(m *reader) (err error) {
 		}
 	}
 	for i, p := range e.parts {
-		var own problem.Segment
+		var own core.Segment
 		if p.share > 0 {
 			own = e.segments[p.segment]
 		}

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The commands of sync mode.

@@ -9,8 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -34,7 +35,7 @@ func wantClose(t *testing.T, what string, got, want []float64, tolerance float64
 
 // fit is least squares on some rows of a random problem. Its running statistic follows the mean row number.
 type fit struct {
-	space     *vec.Host
+	space     *linalg.Host
 	rows      []int
 	statistic vec.Vector
 	draws     map[int]uint64 // the latest, by row
@@ -42,7 +43,7 @@ type fit struct {
 }
 
 func newFit(rows []int) *fit {
-	space := vec.NewHost(1)
+	space := linalg.NewHost(1)
 	return &fit{space: space, rows: rows, statistic: space.New(1), draws: map[int]uint64{}}
 }
 
@@ -70,21 +71,21 @@ func meanOver(rows []int, w []float64) (loss float64, gradient []float64) {
 	return loss, gradient
 }
 
-func (f *fit) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (f *fit) Evaluate(w vec.Vector, segments []core.Segment) error {
 	var sum, count float64
 	for i, s := range segments {
 		var rows []int
 		for j, row := range s.Rows {
-			rows, f.draws[f.rows[row]] = append(rows, f.rows[row]), s.Draw+uint64(j)
-			if !s.Extra {
+			rows, f.draws[f.rows[row]] = append(rows, f.rows[row]), s.RNGOffset+uint64(j)
+			if !s.SkipStatistics {
 				sum, count = sum+float64(f.rows[row]), count+1
 			}
 		}
-		loss, gradient := meanOver(rows, vec.Floats(w))
+		loss, gradient := meanOver(rows, linalg.Floats(w))
 		segments[i].Loss = loss
-		copy(vec.Floats(s.Gradient), gradient)
+		copy(linalg.Floats(s.Gradient), gradient)
 	}
-	if running := vec.Floats(f.statistic); count > 0 {
+	if running := linalg.Floats(f.statistic); count > 0 {
 		running[0] = 0.9*running[0] + 0.1*sum/count
 	}
 	return f.fail
@@ -94,8 +95,8 @@ func (f *fit) shard() Shard {
 	return Shard{
 		Objective: f, Measuring: f, Statistics: f.statistic,
 		Measure: func(_ context.Context, w vec.Vector) (float64, []float64, error) {
-			loss, _ := meanOver(f.rows, vec.Floats(w))
-			return loss, []float64{float64(len(f.rows)) * vec.Floats(f.statistic)[0]}, nil
+			loss, _ := meanOver(f.rows, linalg.Floats(w))
+			return loss, []float64{float64(len(f.rows)) * linalg.Floats(f.statistic)[0]}, nil
 		},
 	}
 }

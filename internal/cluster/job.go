@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const protocolVersion = 2
@@ -52,7 +52,7 @@ type Job struct {
 // Shard is a model bound to the rows that one rank holds.
 type Shard struct {
 	// Objective has the regulariser of the whole problem, so that a mean over shards is the whole objective.
-	Objective problem.Objective
+	Objective core.Objective
 
 	// MinSegment is the fewest rows that Objective takes as a segment.
 	MinSegment int
@@ -66,7 +66,7 @@ type Shard struct {
 	Measure func(ctx context.Context, w vec.Vector) (loss float64, sums []float64, err error)
 
 	// Measuring gives the gradient that goes with a Measure. It may be Objective.
-	Measuring problem.Objective
+	Measuring core.Objective
 
 	// Close may be nil.
 	Close func() error

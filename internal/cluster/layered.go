@@ -3,13 +3,15 @@ package cluster
 import (
 	"context"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // layers is what a problem.Layered adds to an Objective. Rank 0's own shard answers for it.
 type layers interface {
-	Algebra() vec.Algebra
+	Algebra() linalg.Algebra
 	Layers() []problem.Layer
 	Watch(samples []int, see func(layer int, inputs vec.Matrix))
 }
@@ -43,7 +45,7 @@ type central struct {
 	// The sharded counterparts of a call's arguments.
 	w         vec.Vector
 	gradients []vec.Vector
-	segments  []problem.Segment
+	segments  []core.Segment
 }
 
 func (c *central) Space() vec.Space { return c.own.space() }
@@ -52,7 +54,7 @@ func (c *central) Spread(local vec.Vector) (vec.Vector, error) { return local, n
 
 func (c *central) Collect(w vec.Vector) (vec.Vector, error) { return w, nil }
 
-func (c *central) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (c *central) Evaluate(w vec.Vector, segments []core.Segment) error {
 	c.segments = append(c.segments[:0], segments...)
 	for i := range c.segments {
 		if i == len(c.gradients) {

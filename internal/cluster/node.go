@@ -4,8 +4,8 @@ import (
 	"context"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // node is what every rank does with its shard, in either mode.
@@ -21,7 +21,7 @@ type node struct {
 	gradients []vec.Vector
 
 	rows       []int32 // all of the shard's
-	segments   []problem.Segment
+	segments   []core.Segment
 	statistics []byte
 }
 
@@ -80,7 +80,7 @@ func (n *node) gradient(i int) vec.Vector {
 }
 
 // evaluate evaluates n.segments at n.w.
-func (n *node) evaluate(objective problem.Objective) error {
+func (n *node) evaluate(objective core.Objective) error {
 	for i := range n.segments {
 		// Batch normalisation refuses a lone row. With a copy of itself it has no variance, and is still one function.
 		if s := &n.segments[i]; len(s.Rows) < n.shard.MinSegment {
@@ -91,8 +91,8 @@ func (n *node) evaluate(objective problem.Objective) error {
 }
 
 // evaluateAll returns the shard's loss, and leaves its gradient in buffer 0.
-func (n *node) evaluateAll(objective problem.Objective, draw uint64, extra bool) (float64, error) {
-	n.segments = append(n.segments[:0], problem.Segment{Rows: n.rows, Draw: draw, Extra: extra, Gradient: n.gradient(0)})
+func (n *node) evaluateAll(objective core.Objective, draw uint64, extra bool) (float64, error) {
+	n.segments = append(n.segments[:0], core.Segment{Rows: n.rows, RNGOffset: draw, SkipStatistics: extra, Gradient: n.gradient(0)})
 	err := n.evaluate(objective)
 	return n.segments[0].Loss, err
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // shardedSpace is rank 0's handle on vectors that are cut into one local shard for each rank. Its calls only write

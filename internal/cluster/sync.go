@@ -5,16 +5,16 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Leader is rank 0's view of a cluster: one objective over all the shards.
 type Leader interface {
-	problem.Objective
+	core.Objective
 
 	// Local is the objective of rank 0's own shard. It takes the vectors of the Job's Shard.
-	Local() problem.Objective
+	Local() core.Objective
 
 	// Spread returns a vector of Space with the elements of local, a vector of the Job's Shard.
 	Spread(local vec.Vector) (vec.Vector, error)
@@ -65,7 +65,7 @@ func (s *synchronous) Space() vec.Space { return &s.space }
 
 func (s *synchronous) Samples() int { return s.own.Samples }
 
-func (s *synchronous) Local() problem.Objective { return s.own.shard.Objective }
+func (s *synchronous) Local() core.Objective { return s.own.shard.Objective }
 
 func (s *synchronous) KeepsStatistics() bool { return !s.own.shard.Statistics.IsNone() }
 
@@ -98,15 +98,15 @@ func (s *synchronous) begin(op int, w vec.Vector) {
 	s.space.batch.putBytes(s.statistics)
 }
 
-func (s *synchronous) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (s *synchronous) Evaluate(w vec.Vector, segments []core.Segment) error {
 	s.begin(opEvaluate, w)
 	batch := &s.space.batch
 	batch.putInt(len(segments))
 	for _, segment := range segments {
 		s.space.put(w, segment.Gradient)
-		batch.putWord(segment.Draw)
-		batch.putFlag(segment.Extra)
-		batch.putFlag(segment.Watched)
+		batch.putWord(segment.RNGOffset)
+		batch.putFlag(segment.SkipStatistics)
+		batch.putFlag(segment.CaptureInputs)
 		batch.putRows(segment.Rows)
 	}
 	s.sums = resize(s.sums, len(segments)+s.own.shard.Statistics.Len)
@@ -117,7 +117,7 @@ func (s *synchronous) Evaluate(w vec.Vector, segments []problem.Segment) error {
 
 	batchLoss, moved := 0.0, false
 	for i := range segments {
-		if segments[i].Loss = s.sums[i]; !segments[i].Extra {
+		if segments[i].Loss = s.sums[i]; !segments[i].SkipStatistics {
 			batchLoss, moved = batchLoss+s.sums[i], true
 		}
 	}

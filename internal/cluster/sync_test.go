@@ -11,11 +11,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func TestShardedSpaceAgreesWithTheHost(t *testing.T) {
@@ -30,7 +30,7 @@ func TestShardedSpaceAgreesWithTheHost(t *testing.T) {
 		return slices.Concat(products, elementsOf(t, space, a), elementsOf(t, space, b.Slice(3, 4)))
 	}
 	for _, workers := range []int{1, 2, 4, 12} { // some of 12 hold no element
-		wantClose(t, fmt.Sprint(workers, " workers"), compute(newRig(workers, Job{}).lead(t).Space()), compute(vec.NewHost(1)), 1e-11)
+		wantClose(t, fmt.Sprint(workers, " workers"), compute(newRig(workers, Job{}).lead(t).Space()), compute(linalg.NewHost(1)), 1e-11)
 	}
 }
 
@@ -42,9 +42,9 @@ func TestShardedSpaceRefusesVectorsThatAreCutDifferently(t *testing.T) {
 	}
 }
 
-func descend(t testing.TB, objective problem.Objective, s optim.Settings, steps int) problem.Optimizer {
+func descend(t testing.TB, objective core.Objective, s optim.Settings, steps int) core.Stepper {
 	t.Helper()
-	o, err := engine.New(objective, objective.Space().New(testDim), s)
+	o, err := optim.NewStepper(objective, objective.Space().New(testDim), s)
 	must(t, err)
 	for range steps {
 		must(t, o.Step())
@@ -62,7 +62,7 @@ func TestSyncTakesTheStepsOfOneProcess(t *testing.T) {
 		"serial":      {Method: "sgd", BatchSize: 1},
 	} {
 		one := wholeFit()
-		want := vec.Floats(descend(t, one, s, 12).Weights())
+		want := linalg.Floats(descend(t, one, s, 12).Weights())
 		loss, gradient := meanOver(one.rows, want)
 		for _, workers := range []int{2, 5, 11} {
 			leader := newRig(workers, Job{}).lead(t)
@@ -72,7 +72,7 @@ func TestSyncTakesTheStepsOfOneProcess(t *testing.T) {
 			what := fmt.Sprint(name, " on ", workers)
 			wantClose(t, what, elementsOf(t, leader.Space(), w), want, 1e-11)
 			wantClose(t, what+": loss, statistic and norm", []float64{m.Loss, m.Sums[0] / testSamples, m.GradientNorm},
-				[]float64{loss, vec.Floats(one.statistic)[0], floats.Norm(gradient, 2)}, 1e-11)
+				[]float64{loss, linalg.Floats(one.statistic)[0], floats.Norm(gradient, 2)}, 1e-11)
 		}
 	}
 }
@@ -80,8 +80,8 @@ func TestSyncTakesTheStepsOfOneProcess(t *testing.T) {
 func TestSyncGivesEachRowOfASegmentADrawOfItsOwn(t *testing.T) {
 	r := newRig(3, Job{})
 	leader := r.lead(t)
-	segment := problem.Segment{Rows: []int32{9, 4, 17, 3, 8, 1}, Draw: 100, Gradient: leader.Space().New(testDim)}
-	must(t, leader.Evaluate(leader.Space().New(testDim), []problem.Segment{segment}))
+	segment := core.Segment{Rows: []int32{9, 4, 17, 3, 8, 1}, RNGOffset: 100, Gradient: leader.Space().New(testDim)}
+	must(t, leader.Evaluate(leader.Space().New(testDim), []core.Segment{segment}))
 	var draws []uint64
 	for _, f := range r.fits {
 		draws = slices.AppendSeq(draws, maps.Values(f.draws))

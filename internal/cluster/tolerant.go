@@ -7,7 +7,8 @@ import (
 
 	"github.com/nntrain/nntrain/internal/noise"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Tolerant is the Leader of fault-tolerant mode, and a problem.Workers. Rank 0 keeps all the vectors, sends the
@@ -29,19 +30,19 @@ func newTolerant(n *node) (Leader, error) {
 	return &Tolerant{roster: r, home: n.shard}, nil
 }
 
-// Space implements problem.Objective.
+// Space implements core.Objective.
 func (t *Tolerant) Space() vec.Space { return t.home.Objective.Space() }
 
-// Samples implements problem.Objective.
+// Samples implements core.Objective.
 func (t *Tolerant) Samples() int { return t.roster.Samples }
 
 // Evaluate fails, since no choice of rows is sure of an answer.
-func (t *Tolerant) Evaluate(vec.Vector, []problem.Segment) error {
+func (t *Tolerant) Evaluate(vec.Vector, []core.Segment) error {
 	return errors.New("workers that may fail cannot evaluate a chosen batch")
 }
 
 // Local implements Leader.
-func (t *Tolerant) Local() problem.Objective { return t.home.Objective }
+func (t *Tolerant) Local() core.Objective { return t.home.Objective }
 
 // Spread implements Leader.
 func (t *Tolerant) Spread(local vec.Vector) (vec.Vector, error) { return local, nil }

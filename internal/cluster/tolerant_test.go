@@ -10,7 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
 )
 
 // These tests run on synctest's clock, which moves only when every goroutine waits.
@@ -60,9 +60,9 @@ func ask(t *testing.T, leader *Tolerant, step int) (answered []int, took time.Du
 	partition := Partition{Samples: testSamples, Workers: leader.Workers(), Seed: leader.roster.Seed, Number: round.Deal}
 	for _, a := range round.Answers {
 		rows, got := partition.Rows(a.Worker), leader.Space().New(testDim)
-		loss, gradient := meanOver(rows, vec.Floats(w))
+		loss, gradient := meanOver(rows, linalg.Floats(w))
 		leader.Gradient(a.Worker, got)
-		wantClose(t, "rows, loss and gradient", append([]float64{float64(a.Samples), a.Loss}, vec.Floats(got)...),
+		wantClose(t, "rows, loss and gradient", append([]float64{float64(a.Samples), a.Loss}, linalg.Floats(got)...),
 			append([]float64{float64(len(rows)), loss}, gradient...), 0)
 		answered = append(answered, a.Worker)
 	}
@@ -85,7 +85,7 @@ func wantMeasures(t *testing.T, leader *Tolerant, last bool, workers ...int) {
 	for _, worker := range workers {
 		rows = append(rows, leader.roster.partition.Rows(worker)...)
 	}
-	loss, gradient := meanOver(rows, vec.Floats(w))
+	loss, gradient := meanOver(rows, linalg.Floats(w))
 	wantClose(t, "rows, loss and norm", []float64{float64(m.Samples), m.Loss, m.GradientNorm},
 		[]float64{float64(len(rows)), loss, floats.Norm(gradient, 2)}, 1e-12)
 }
@@ -215,7 +215,7 @@ func TestStatisticsAndDrawsOfWorkersThatMayFail(t *testing.T) {
 		first := r.fits[1].draws[4]
 		ask(t, leader, 1)
 		// The mean row is 11 with all, and 11 again without worker 2; worker 0's own is 10.5.
-		wantClose(t, "statistic", vec.Floats(r.fits[0].statistic), []float64{0.9*1.1 + 1.1}, 1e-14)
+		wantClose(t, "statistic", linalg.Floats(r.fits[0].statistic), []float64{0.9*1.1 + 1.1}, 1e-14)
 		same := r.fits[1].draws[4]
 		_, err := leader.Ask(2, leader.Space().New(testDim), false)
 		must(t, err)

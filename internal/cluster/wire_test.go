@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -126,7 +126,7 @@ func FuzzWorker(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, faultTolerant bool, message []byte) {
 		err := serveOne(faultTolerant, message)
-		_, tooLarge := errors.AsType[*vec.OutOfMemoryError](err)
+		_, tooLarge := errors.AsType[*linalg.OutOfMemoryError](err)
 		if err != nil && !errors.Is(err, errDamaged) && !tooLarge && !strings.HasPrefix(err.Error(), "vec: ") {
 			t.Error(err)
 		}

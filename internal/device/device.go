@@ -11,12 +11,13 @@ package device
 import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Device runs layers on the vectors of its Space.
 type Device interface {
-	vec.Algebra
+	linalg.Algebra
 
 	// Name describes the device to a user. It starts with "cpu" or "cuda".
 	Name() string
@@ -41,9 +42,6 @@ type Device interface {
 	// Close frees everything that the device holds.
 	Close() error
 }
-
-// Opener gives a new Device, which its caller must close.
-type Opener func() (Device, error)
 
 // Layer is one op, or several that are fused. It keeps what Backward needs from the latest training Forward, such
 // as argmax indices and batch statistics; Backward gets the same Pass, In and Out. Only an op.Function goes backward.

@@ -13,9 +13,9 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // checkFolder accepts a missing or empty folder, and a grid's if resume is set.
@@ -158,7 +158,7 @@ func (s *search) adopt(t *trial, cause string) error {
 		t.record(summary)
 	}
 	if t.Status == gridfile.Diverged {
-		t.Error = cmp.Or(t.Error, cause, problem.ErrDiverged.Error())
+		t.Error = cmp.Or(t.Error, cause, core.ErrDiverged.Error())
 	}
 	return nil
 }

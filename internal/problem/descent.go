@@ -3,12 +3,13 @@ package problem
 import (
 	"encoding/json"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // SparseObjective is an Objective on which a step of plain SGD can cost less than a pass over the weights.
 type SparseObjective interface {
-	Objective
+	core.Objective
 
 	// Descend starts from the weights in current. It returns nil if batches of that size gain nothing by it.
 	Descend(current, previous vec.Vector, batch int) Descent
@@ -23,7 +24,7 @@ type Descent interface {
 	// It has no effect on later steps.
 	Flush()
 
-	// State and Restore are as an Optimizer's, but leave current and previous to the caller.
-	State() (State, error)
+	// State and Restore are as a core.Stepper's, but leave current and previous to the caller.
+	State() (core.State, error)
 	Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error
 }

@@ -1,19 +1,23 @@
 package problem
 
-import "github.com/nntrain/nntrain/internal/vec"
+import (
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
+)
 
 // Layered is an Objective that is a network, for optimizers that treat each layer by itself.
 type Layered interface {
-	Objective
+	core.Objective
 
 	// Algebra is the objective's Space.
-	Algebra() vec.Algebra
+	Algebra() linalg.Algebra
 
 	// Layers lists the layers that have parameters to train. They tile the weights, in order.
 	Layers() []Layer
 
 	// Watch belongs to the set-up, as it takes memory. From then on, Evaluate shows the inputs of every matrix
-	// layer on a Watched segment to see, in one or more pieces: those of the segment's first samples[layer]
+	// layer on a segment with CaptureInputs to see, in one or more pieces: those of the segment's first samples[layer]
 	// samples. A piece has a row for each sample, position and group, with a 1 appended if the layer is Biased, and no
 	// gaps between rows. see may queue work on it, but must not wait.
 	Watch(samples []int, see func(layer int, inputs vec.Matrix))

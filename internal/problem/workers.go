@@ -1,17 +1,20 @@
 package problem
 
-import "github.com/nntrain/nntrain/internal/vec"
+import (
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
+)
 
 // Workers is an Objective whose samples are divided among workers that may fail to answer. An optimizer cannot choose
 // its batches, so it never calls Evaluate: a step's batch is the shards of those that answer.
 type Workers interface {
-	Objective
+	core.Objective
 
 	// Workers is their number.
 	Workers() int
 
 	// Local is the one shard that is always at hand. It stands in for all where an optimizer watches layers.
-	Local() Objective
+	Local() core.Objective
 
 	// Turnout is the fraction of the samples that a step can expect while no worker is late.
 	Turnout() float64

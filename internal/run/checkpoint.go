@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The parts of a checkpoint. None depends on the device that wrote it.
@@ -44,10 +44,10 @@ func (r *run) save() error {
 	return r.dir.WriteCheckpoint(parts, r.task.Objective().Space(), vectors)
 }
 
-func prefixed(prefix string, vectors []problem.NamedVector) []problem.NamedVector {
-	renamed := make([]problem.NamedVector, len(vectors))
+func prefixed(prefix string, vectors []core.NamedVector) []core.NamedVector {
+	renamed := make([]core.NamedVector, len(vectors))
 	for i, v := range vectors {
-		renamed[i] = problem.NamedVector{Name: prefix + v.Name, Vector: v.Vector}
+		renamed[i] = core.NamedVector{Name: prefix + v.Name, Vector: v.Vector}
 	}
 	return renamed
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/nntrain/nntrain/cuda"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/sealed"
 )
 
 const gpuBuild = true
@@ -24,7 +23,7 @@ func openGPU(name string, tf32 bool) (device.Device, error) {
 	if !prefixed || err != nil {
 		return nil, errors.New("the devices are auto, cpu, cuda and cuda:N")
 	}
-	return sealed.Get(cuda.Device(ordinal, cuda.Options{TF32: tf32}))()
+	return device.From(cuda.Device(ordinal, cuda.Options{TF32: tf32}).Open())
 }
 
 // GPUs is the number of GPUs that this build can use.

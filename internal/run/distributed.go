@@ -11,9 +11,9 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // distributed is the Task of a run with workers, as rank 0 sees it.
@@ -25,7 +25,7 @@ type distributed struct {
 	leader   cluster.Leader
 	tolerant *cluster.Tolerant // nil in sync mode
 	start    vec.Vector
-	progress func() problem.Progress
+	progress func() core.Progress
 }
 
 // startWorkers finds the run's workers, if it has any: the ranks of its transport, or else goroutines.
@@ -123,7 +123,7 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 	if t.tolerant, _ = t.leader.(*cluster.Tolerant); watches || o.Name == "muon" {
 		t.leader = cluster.Layered(t.leader)
 	}
-	t.local, t.progress = shard.task, func() problem.Progress { return r.optimizer.Progress() }
+	t.local, t.progress = shard.task, func() core.Progress { return r.optimizer.Progress() }
 	if t.start, err = t.leader.Spread(t.local.Start()); err != nil {
 		return nil, withMemoryAdvice(err, r.cfg)
 	}
@@ -133,11 +133,11 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 	return t, nil
 }
 
-func (t *distributed) Objective() problem.Objective { return t.leader }
+func (t *distributed) Objective() core.Objective { return t.leader }
 
 func (t *distributed) Start() vec.Vector { return t.start }
 
-func (t *distributed) State() []problem.NamedVector { return t.local.State() }
+func (t *distributed) State() []core.NamedVector { return t.local.State() }
 
 func (t *distributed) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 	local, err := t.leader.Collect(w)
@@ -155,7 +155,7 @@ func (t *distributed) Measure(ctx context.Context, w vec.Vector) (Measurement, e
 		return Measurement{}, err
 	}
 	if !metrics.Number(all.Loss).Finite() {
-		return Measurement{}, problem.ErrDiverged
+		return Measurement{}, core.ErrDiverged
 	}
 	values, accumulated := metrics.Values{}, metrics.New(t.own.data.targetScale())
 	maps.Copy(values, t.own.measured)

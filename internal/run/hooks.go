@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // hooks lists what happens between steps. Evaluation comes before the checkpoint, so that an epoch that turns
@@ -89,7 +89,7 @@ func (r *run) weightsFile(w vec.Vector) ([]byte, error) {
 	}
 	content, err := weights.Encode(tensors)
 	if errors.Is(err, weights.ErrNotFinite) {
-		return nil, fmt.Errorf("%w: %w", problem.ErrDiverged, err)
+		return nil, fmt.Errorf("%w: %w", core.ErrDiverged, err)
 	}
 	return content, err
 }
@@ -104,7 +104,7 @@ func (r *run) checkpoint() error {
 		// Broken weights are passed over here and reported by the next step or evaluation, so that where a
 		// run diverges does not depend on the clock.
 		switch _, err := r.weightsFile(r.optimizer.Weights()); {
-		case errors.Is(err, problem.ErrDiverged):
+		case errors.Is(err, core.ErrDiverged):
 			return nil
 		case err != nil:
 			return err

@@ -8,14 +8,15 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/model/linear"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // regression is the Task of logistic and linear regression. It runs on the host, in float64.
@@ -28,7 +29,7 @@ type regression struct {
 
 // newRegression starts from the weights in a file, or from zeros if its path is empty.
 func newRegression(cfg *config.Config, d *Data, weightsPath string) (*regression, error) {
-	space := vec.NewHost(cfg.Threads)
+	space := linalg.NewHost(cfg.Threads)
 	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
 	train, scale := d.Train.Sparse(), d.targetScale()
 	shape := linear.Model{Width: train.Width, Classes: len(train.Classes), Labels: len(scale), Intercept: cfg.Intercept}
@@ -44,14 +45,14 @@ func newRegression(cfg *config.Config, d *Data, weightsPath string) (*regression
 	if err != nil {
 		return nil, err
 	}
-	return r, input.Wrap(weightsPath, objective.Import(vec.Floats(r.start), stored))
+	return r, input.Wrap(weightsPath, objective.Import(linalg.Floats(r.start), stored))
 }
 
-func (r *regression) Objective() problem.Objective { return r.objective }
+func (r *regression) Objective() core.Objective { return r.objective }
 
 func (r *regression) Start() vec.Vector { return r.start }
 
-func (r *regression) State() []problem.NamedVector { return nil }
+func (r *regression) State() []core.NamedVector { return nil }
 
 func (r *regression) Borrowed() time.Duration { return r.objective.Borrowed() }
 
@@ -64,7 +65,7 @@ func (r *regression) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 	if err := r.objective.Space().Wait(); err != nil {
 		return nil, err
 	}
-	return r.objective.Tensors(vec.Floats(w)), nil
+	return r.objective.Tensors(linalg.Floats(w)), nil
 }
 
 func (r *regression) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {

@@ -10,9 +10,9 @@ import (
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // savingBytes is the memory that a parameter takes on its way to or from a weights file.
@@ -72,13 +72,13 @@ func (n *network) load(path string) error {
 	return input.Wrap(path, n.program.Import(n.start, stored))
 }
 
-func (n *network) Objective() problem.Objective { return n.sets[0].Objective }
+func (n *network) Objective() core.Objective { return n.sets[0].Objective }
 
 func (n *network) Start() vec.Vector { return n.start }
 
-func (n *network) State() []problem.NamedVector {
+func (n *network) State() []core.NamedVector {
 	if statistics := n.program.Statistics(); !statistics.IsNone() {
-		return []problem.NamedVector{{Name: "statistics", Vector: statistics}}
+		return []core.NamedVector{{Name: "statistics", Vector: statistics}}
 	}
 	return nil
 }

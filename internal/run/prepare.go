@@ -7,10 +7,10 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim"
 )
 
 const cropPadding = 4 // pixels; the usual choice for CIFAR
@@ -22,7 +22,7 @@ func (r *run) prepare(dev device.Device, data *Data) (err error) {
 		return err
 	}
 	objective := r.task.Objective()
-	r.optimizer, err = engine.New(objective, r.task.Start(), r.cfg.SettingsFor(objective.Samples(), r.task.Start().Len))
+	r.optimizer, err = optim.NewStepper(objective, r.task.Start(), r.cfg.SettingsFor(objective.Samples(), r.task.Start().Len))
 	if deviceErr := objective.Space().Wait(); deviceErr != nil {
 		return withMemoryAdvice(deviceErr, r.cfg)
 	}
@@ -78,7 +78,7 @@ func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
 }
 
 func withMemoryAdvice(err error, cfg *config.Config) error {
-	if _, ok := errors.AsType[*vec.OutOfMemoryError](err); !ok {
+	if _, ok := errors.AsType[*linalg.OutOfMemoryError](err); !ok {
 		return err
 	}
 	if cfg.Optimizer.Memory > 0 {

@@ -10,11 +10,11 @@ import (
 
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Options say where a run goes and who watches it. None but Transport changes its result.
@@ -100,7 +100,7 @@ type run struct {
 	manifest    rundir.Manifest
 	task        Task
 	distributed *distributed // nil without workers
-	optimizer   problem.Optimizer
+	optimizer   core.Stepper
 	steps       int // planned
 	dir         *rundir.Dir
 
@@ -194,7 +194,7 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 		result.Status = rundir.Completed
 	case ended == nil || interrupted():
 		result.Status = rundir.Interrupted
-	case errors.Is(ended, problem.ErrDiverged):
+	case errors.Is(ended, core.ErrDiverged):
 		result.Status, result.Error = rundir.Diverged, ended.Error()
 	default:
 		return Result{}, ended

@@ -15,10 +15,10 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 func score(t *testing.T, dir string) metrics.Values {
@@ -82,7 +82,7 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 	} {
 		cfg := tiny(t, strings.Fields("optimizer.name=sgd l2=1 epochs=50 checkpoint_every=1ms "+sets)...)
 		result := train(t, cfg, Options{}, rundir.Diverged)
-		if !strings.Contains(result.Error, problem.ErrDiverged.Error()) || !strings.Contains(result.Error, c.where) {
+		if !strings.Contains(result.Error, core.ErrDiverged.Error()) || !strings.Contains(result.Error, c.where) {
 			t.Errorf("%s: diverged with %v, want it at %s", sets, result.Error, c.where)
 		}
 		got := score(t, result.Dir) // fails unless the weights and their loss are finite
@@ -114,7 +114,7 @@ func TestFaultsAreFoundBeforeTheFolderIsMade(t *testing.T) {
 type fullDevice struct{ device.Device }
 
 func (fullDevice) Wait() error {
-	return &vec.OutOfMemoryError{Device: "cpu", Needed: 9e9, Available: 2e9}
+	return &linalg.OutOfMemoryError{Device: "cpu", Needed: 9e9, Available: 2e9}
 }
 
 func TestLackOfMemorySaysWhatToLower(t *testing.T) {

@@ -3,7 +3,7 @@ package run
 import (
 	"time"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // snapshotter is a Task whose epochs can be quicker than encoding its weights. It has no State, and its Measure

@@ -4,27 +4,27 @@ import (
 	"context"
 
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Task is a model bound to its data on a device: all that a run knows of what it trains.
 // Only the process that writes the run's folder calls it, so one that is spread over workers gathers its answers.
 type Task interface {
-	Objective() problem.Objective
+	Objective() core.Objective
 
 	// Start is the initial weights.
 	Start() vec.Vector
 
-	// Measure evaluates w on every split. If a loss is not finite, the error is problem.ErrDiverged.
+	// Measure evaluates w on every split. If a loss is not finite, the error is core.ErrDiverged.
 	Measure(ctx context.Context, w vec.Vector) (Measurement, error)
 
 	// Tensors gives w, and the State that belongs with it, as the entries of a weights file.
 	Tensors(w vec.Vector) ([]weights.Tensor, error)
 
 	// State is what training changes besides the weights. A checkpoint reads these vectors and writes them back.
-	State() []problem.NamedVector
+	State() []core.NamedVector
 }
 
 // Measurement is how good a set of weights is.
@@ -46,7 +46,7 @@ func measureSplits[Set any](sets [3]*Set, measure func(*Set, metrics.Split) (flo
 			return Measurement{}, err
 		}
 		if !metrics.Number(loss).Finite() {
-			return Measurement{}, problem.ErrDiverged
+			return Measurement{}, core.ErrDiverged
 		}
 		if accumulated.Record(m.Metrics, split, loss); split == metrics.Train {
 			m.trainSums = accumulated.Sums

@@ -10,8 +10,8 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model/linear"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Serve is the life of every rank of a job but rank 0, which calls LoadShard and Run. It writes and prints
@@ -100,7 +100,7 @@ func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
 	}
 	shard.Measure = func(ctx context.Context, weights vec.Vector) (float64, []float64, error) {
 		m, err := task.Measure(ctx, weights)
-		if w.measured = m.Metrics; errors.Is(err, problem.ErrDiverged) {
+		if w.measured = m.Metrics; errors.Is(err, core.ErrDiverged) {
 			err = nil // the loss is NaN, which rank 0 takes for that
 		}
 		return m.Metrics.Get(metrics.TrainLoss), m.trainSums, err

@@ -18,17 +18,17 @@ type Objective interface {
 }
 
 // Segment is a set of samples that is evaluated as one function: batch normalisation takes its statistics
-// within it, and the same Rows and Draw give the same dropout masks and augmentation.
+// within it, and the same Rows and RNGOffset give the same dropout masks and augmentation.
 type Segment struct {
-	Rows []int32 // not empty
-	Draw uint64  // Rows[i] takes its random numbers from Draw+i
+	Rows      []int32 // not empty
+	RNGOffset uint64  // Rows[i] takes its random numbers from RNGOffset+i
 
-	// Extra marks an evaluation outside the step's batch, such as a line search's.
+	// SkipStatistics marks an evaluation outside the step's batch, such as a line search's.
 	// Running statistics move once in a call, by the other segments.
-	Extra bool
+	SkipStatistics bool
 
-	// Watched asks a network to show its layers' inputs to the optimizer. Other objectives ignore it.
-	Watched bool
+	// CaptureInputs asks a network to show its layers' inputs to the optimizer. Other objectives ignore it.
+	CaptureInputs bool
 
 	Gradient vec.Vector // overwritten with the mean gradient over Rows, regulariser included
 	Loss     float64    // set to the mean loss over Rows, regulariser included

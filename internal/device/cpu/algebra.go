@@ -4,12 +4,13 @@ import (
 	"math"
 
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func viewOf(m vec.Matrix) matrix { return matrix{floats(m.Vector), m.Stride, m.Transposed} }
 
-// Multiply implements vec.Algebra.
+// Multiply implements linalg.Algebra.
 func (d *Device) Multiply(c, a, b vec.Matrix, alpha, beta float64) {
 	if d.failed() {
 		return
@@ -26,12 +27,12 @@ func (d *Device) Multiply(c, a, b vec.Matrix, alpha, beta float64) {
 	d.team.multiply(p)
 }
 
-// Whiten implements vec.Algebra.
+// Whiten implements linalg.Algebra.
 func (d *Device) Whiten(w, a vec.Matrix, shift float64) {
 	if d.failed() {
 		return
 	}
-	var factor, inverse [vec.MostWhitened][vec.MostWhitened]float64
+	var factor, inverse [linalg.MostWhitened][linalg.MostWhitened]float64
 	in, out := floats(a.Vector), floats(w.Vector)
 	for i := range a.Rows {
 		row := factor[i][:i+1]

@@ -12,8 +12,8 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/vec"
 )
 
 // SetVariable names the environment variable that holds the device to one instruction set.
@@ -81,7 +81,7 @@ func (d *Device) MicroBatch(sampleBytes int) int {
 // Wait implements vec.Space.
 func (d *Device) Wait() error {
 	if d.allocated > d.budget {
-		return &vec.OutOfMemoryError{Device: "this machine", Needed: d.allocated, Available: d.budget}
+		return &linalg.OutOfMemoryError{Device: "this machine", Needed: d.allocated, Available: d.budget}
 	}
 	return d.err
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func open(t testing.TB, isa kernel.Set, threads int) *Device {
@@ -84,7 +85,7 @@ func TestOutOfMemoryReportsTheWholeNeed(t *testing.T) {
 	layer.Forward(device.Pass{Rows: 5}, &device.Tensors{In: []vec.Vector{huge}, Out: small})
 	d.Combine(huge, nil, nil)
 
-	var short *vec.OutOfMemoryError
+	var short *linalg.OutOfMemoryError
 	if err := d.Wait(); !errors.As(err, &short) || short.Needed != 4*(10+1<<40+5) {
 		t.Fatalf("got %v", err)
 	}

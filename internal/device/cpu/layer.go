@@ -4,7 +4,7 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // call is a device.Pass with its tensors as slices. A gradient that is not wanted is nil.

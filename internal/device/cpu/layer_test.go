@@ -7,7 +7,7 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func batch(channels, side int) device.Operand {

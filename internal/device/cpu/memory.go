@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const lineValues = 16 // 32-bit values in a cache line

@@ -3,7 +3,7 @@ package cpu
 import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // patches locates a convolution's patches in its padded input. With channels last, a patch is KernelH runs.

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // New implements vec.Space.

@@ -9,7 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func randomDense(seed uint64, rows, cols int) *mat.Dense {
@@ -76,7 +77,7 @@ func checkInvert(dev device.Device) (err error) {
 		for i := range n {
 			moments.Set(i, i, moments.At(i, i)+shift)
 		}
-		vec.Invert(dev, a, shift, upload(dev, slices.Repeat([]float64{math.NaN()}, n*n)))
+		linalg.Invert(dev, a, shift, upload(dev, slices.Repeat([]float64{math.NaN()}, n*n)))
 		if err := want.Inverse(&moments); err != nil {
 			return err
 		}

@@ -8,8 +8,8 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // tapeCase is a small network to run both on a device and on the tape machine.
@@ -93,7 +93,7 @@ func (c tapeCase) check(dev device.Device) error {
 	if err != nil {
 		return err
 	}
-	var segments []problem.Segment
+	var segments []core.Segment
 	for _, b := range batches {
 		segments = append(segments, r.segment(b))
 	}
@@ -113,7 +113,7 @@ func (c tapeCase) check(dev device.Device) error {
 }
 
 // checkTraining compares each segment's loss and gradient, and the running statistics after them.
-func (c tapeCase) checkTraining(r *rig, net *nn.Network, batches []batch, segments []problem.Segment) error {
+func (c tapeCase) checkTraining(r *rig, net *nn.Network, batches []batch, segments []core.Segment) error {
 	if err := r.objective.Evaluate(r.w, segments); err != nil {
 		return err
 	}
@@ -160,9 +160,9 @@ func (t *tape) moveStatistics(running state, fraction float64) {
 
 // checkRepeatable evaluates the last segment again, alone. Both ends of a curvature pair rely on the result
 // being the same whatever came before.
-func checkRepeatable(r *rig, segments []problem.Segment) error {
+func checkRepeatable(r *rig, segments []core.Segment) error {
 	first := segments[len(segments)-1]
-	again := []problem.Segment{r.segment(batch{rows: first.Rows, draw: first.Draw})}
+	again := []core.Segment{r.segment(batch{rows: first.Rows, draw: first.RNGOffset})}
 	if err := r.objective.Evaluate(r.w, again); err != nil {
 		return err
 	}

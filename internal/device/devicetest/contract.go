@@ -8,7 +8,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // These checks call a device directly, with the ties and extremes that the networks' inputs avoid.

@@ -6,7 +6,6 @@ import (
 	"errors"
 
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
@@ -93,7 +92,7 @@ func (c optimizerRun) train(dev device.Device) (losses []float64, weights state,
 		return nil, nil, err
 	}
 	c.settings.InOrder = true
-	optimizer, err := engine.New(r.objective, r.w, c.settings)
+	optimizer, err := optim.NewStepper(r.objective, r.w, c.settings)
 	if err != nil {
 		return nil, nil, err
 	}

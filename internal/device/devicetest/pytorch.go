@@ -10,13 +10,12 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/noise"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/models"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 //go:embed testdata/pytorch.json
@@ -129,7 +128,7 @@ func (t torchNetwork) check(dev device.Device) error {
 	if err := errors.Join(r.checkStateDict(want.StateDict), r.loadFormula()); err != nil {
 		return err
 	}
-	segments := []problem.Segment{r.segment(b)}
+	segments := []core.Segment{r.segment(b)}
 	outputs, err := r.checkEvaluation(want.EvalLoss)
 	if err != nil {
 		return err
@@ -184,7 +183,7 @@ func checkTraining(dev device.Device, settings optim.Settings) error {
 	if err := r.loadFormula(); err != nil {
 		return err
 	}
-	optimizer, err := engine.New(r.objective, r.w, settings)
+	optimizer, err := optim.NewStepper(r.objective, r.w, settings)
 	if err != nil {
 		return err
 	}

@@ -13,10 +13,10 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // rig is a network compiled for a device and bound to a set.
@@ -68,8 +68,8 @@ func (r *rig) export(v vec.Vector) (state, error) {
 }
 
 // segment has a gradient full of NaN, which shows any element that is added to or left alone.
-func (r *rig) segment(b batch) problem.Segment {
-	return problem.Segment{Rows: b.rows, Draw: b.draw, Gradient: upload(r.dev, slices.Repeat([]float64{math.NaN()}, r.w.Len))}
+func (r *rig) segment(b batch) core.Segment {
+	return core.Segment{Rows: b.rows, RNGOffset: b.draw, Gradient: upload(r.dev, slices.Repeat([]float64{math.NaN()}, r.w.Len))}
 }
 
 // checkEvaluation compares the loss in evaluation mode, and returns the outputs.

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // CheckSpace holds a Space of either element size to its contract, on views of odd lengths and offsets.

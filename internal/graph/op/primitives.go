@@ -3,7 +3,7 @@ package op
 import "math"
 
 // The ops that Gorgonia's stock ops compile to. They have no backward pass: gorgonia.Grad writes their derivatives
-// in stock ops again. Matrix products need no op, since every device is a vec.Algebra.
+// in stock ops again. Matrix products need no op, since every device is a linalg.Algebra.
 
 // Map is a function of each element of one operand, or of two of the same size.
 type Map struct {

@@ -3,7 +3,7 @@ package program
 import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // kernel returns the device's own, or else one that is a call of its algebra.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // gather writes the values of one of a graph's inputs for the given rows.

@@ -3,7 +3,7 @@ package program
 import (
 	"math/rand/v2"
 
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Initialize queues setting w, a vector of Parameters elements, and the frozen tensors to the seed's initial values,

@@ -6,14 +6,15 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 var _ problem.Layered = (*Objective)(nil)
 
 // Algebra is the program's device.
-func (o *Objective) Algebra() vec.Algebra { return o.program.dev }
+func (o *Objective) Algebra() linalg.Algebra { return o.program.dev }
 
 // Layers implements problem.Layered.
 func (o *Objective) Layers() []problem.Layer {

@@ -8,14 +8,14 @@ import (
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // momentum is how far the running statistics move towards a batch's.
 const momentum = 0.1
 
-// Objective is a program bound to a data set: a problem.Objective that can also be evaluated as a whole.
+// Objective is a program bound to a data set: a core.Objective that can also be evaluated as a whole.
 type Objective struct {
 	program    *Program
 	feed       device.Feed // of the graph's first input
@@ -39,8 +39,8 @@ func (o *Objective) KeepsStatistics() bool { return o.program.normalises() }
 // MinSegment is that of the program.
 func (o *Objective) MinSegment() int { return o.program.MinSegment() }
 
-// Evaluate implements problem.Objective.
-func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
+// Evaluate implements core.Objective.
+func (o *Objective) Evaluate(w vec.Vector, segments []core.Segment) error {
 	p := o.program
 	batchSize, err := o.check(w, segments)
 	if err != nil {
@@ -57,7 +57,7 @@ func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 	p.use(graph.Weights, w)
 	for i, segment := range segments {
 		pass := device.Pass{Training: true, SameWeights: i > 0}
-		if !segment.Extra {
+		if !segment.SkipStatistics {
 			pass.Fraction = float64(len(segment.Rows)) / float64(batchSize)
 		}
 		if err := o.queueSegment(pass, w, segment); err != nil {
@@ -74,7 +74,7 @@ func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 		n, passes := len(segment.Rows), p.passes(segment)
 		rounding := float64(n) * float64(meanWeight(n))
 		segments[i].Loss, losses = sum(losses[:passes])/rounding+p.penalty(), losses[passes:]
-		if !segment.Extra {
+		if !segment.SkipStatistics {
 			batchLoss += segments[i].Loss
 		}
 	}
@@ -86,7 +86,7 @@ func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
 }
 
 // check returns the number of samples in the segments that are not extra.
-func (o *Objective) check(w vec.Vector, segments []problem.Segment) (batchSize int, err error) {
+func (o *Objective) check(w vec.Vector, segments []core.Segment) (batchSize int, err error) {
 	p := o.program
 	for _, segment := range segments {
 		switch n := len(segment.Rows); {
@@ -98,7 +98,7 @@ func (o *Objective) check(w vec.Vector, segments []problem.Segment) (batchSize i
 			return 0, fmt.Errorf("a segment has %d samples, and the program was compiled for %d", n, p.options.MaxSegment)
 		case slices.Min(segment.Rows) < 0 || int(slices.Max(segment.Rows)) >= o.samples:
 			return 0, fmt.Errorf("a segment names a row outside the %d of the data set", o.samples)
-		case !segment.Extra:
+		case !segment.SkipStatistics:
 			batchSize += n
 		}
 		if err := p.checkLength("gradients", segment.Gradient); err != nil {
@@ -109,25 +109,25 @@ func (o *Objective) check(w vec.Vector, segments []problem.Segment) (batchSize i
 }
 
 // passes is 1 with batch normalisation.
-func (p *Program) passes(segment problem.Segment) int {
+func (p *Program) passes(segment core.Segment) int {
 	return (len(segment.Rows) + p.maxRows - 1) / p.maxRows
 }
 
 func meanWeight(n int) float32 { return float32(1 / float64(n)) }
 
 // queueSegment queues a segment's loss and gradient, in passes whose sizes differ by at most one.
-func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment problem.Segment) error {
+func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment core.Segment) error {
 	p := o.program
 	n, passes := len(segment.Rows), p.passes(segment)
 	p.use(graph.Gradient, segment.Gradient)
 	for i := range passes {
 		start, end := i*n/passes, (i+1)*n/passes
-		pass.Rows, pass.RNGOffset = end-start, segment.Draw+uint64(start)
+		pass.Rows, pass.RNGOffset = end-start, segment.RNGOffset+uint64(start)
 		if err := o.load(segment.Rows[start:end], pass.RNGOffset, p.options.Augment, meanWeight(n)); err != nil {
 			return err
 		}
 		for j, s := range p.steps[:p.lossSteps] {
-			if segment.Watched {
+			if segment.CaptureInputs {
 				o.watcher.show(p.dev, s.layer, start, pass.Rows)
 			}
 			run(p.steps[j:j+1], pass)

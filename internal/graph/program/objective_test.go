@@ -14,9 +14,9 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // spy splits into micro-batches of 4, and notes the waits and the passes through the first layer.
@@ -83,8 +83,8 @@ func setupOn(t *testing.T, dev device.Device, options program.Options, middle nn
 	return s
 }
 
-func (s setup) segment(first, count int) problem.Segment {
-	segment := problem.Segment{Draw: uint64(first), Gradient: s.dev.New(s.Parameters())}
+func (s setup) segment(first, count int) core.Segment {
+	segment := core.Segment{RNGOffset: uint64(first), Gradient: s.dev.New(s.Parameters())}
 	for i := range count {
 		segment.Rows = append(segment.Rows, int32(first+i))
 	}
@@ -108,7 +108,7 @@ func wantError(t *testing.T, err error, want string) {
 
 func TestEvaluateSplitsEvenlyAndWaitsOnce(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 9, L2: 0.1}, nn.ReLU())
-	check(t, s.Evaluate(s.w, []problem.Segment{s.segment(10, 9), s.segment(50, 3)}))
+	check(t, s.Evaluate(s.w, []core.Segment{s.segment(10, 9), s.segment(50, 3)}))
 	want := []device.Pass{
 		{Rows: 3, RNGOffset: 10, Training: true, Fraction: 0.75},
 		{Rows: 3, RNGOffset: 13, Training: true, Fraction: 0.75, SameWeights: true, Accumulate: true},
@@ -134,7 +134,7 @@ func (idle) Dots([]float64, []vec.Vector, []vec.Vector)         {}
 func TestEvaluateItselfAllocatesNothing(t *testing.T) {
 	for _, middle := range []nn.Layer{nn.BatchNorm(), nn.ReLU()} {
 		s := setupOn(t, idle{newCPU(t, 1)}, program.Options{MaxSegment: 30, L2: 0.1}, middle)
-		segments := []problem.Segment{s.segment(0, 5), s.segment(5, 30), s.segment(35, 5)}
+		segments := []core.Segment{s.segment(0, 5), s.segment(5, 30), s.segment(35, 5)}
 		allocations := testing.AllocsPerRun(10, func() {
 			s.dev.passes = s.dev.passes[:0]
 			check(t, s.Evaluate(s.w, segments))
@@ -149,7 +149,7 @@ func TestEvaluateItselfAllocatesNothing(t *testing.T) {
 func TestEvaluateAllocatesNoBuffer(t *testing.T) {
 	const calls, inputBytes = 10, 100 * 2 * 6 * 6 * 4
 	s := newSetup(t, program.Options{MaxSegment: 100, L2: 0.1}, nn.BatchNorm())
-	segments := []problem.Segment{s.segment(0, 100)}
+	segments := []core.Segment{s.segment(0, 100)}
 	check(t, s.Evaluate(s.w, segments))
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
@@ -166,12 +166,12 @@ func TestStatisticsIgnoreExtraSegments(t *testing.T) {
 	options := program.Options{MaxSegment: 9}
 	plain, mixed := newSetup(t, options, nn.BatchNorm()), newSetup(t, options, nn.BatchNorm())
 	initial := plain.bytes(t, plain.Statistics())
-	check(t, plain.Evaluate(plain.w, []problem.Segment{plain.segment(0, 9)}))
+	check(t, plain.Evaluate(plain.w, []core.Segment{plain.segment(0, 9)}))
 
 	extra := mixed.segment(20, 7)
-	extra.Extra = true
-	check(t, mixed.Evaluate(mixed.w, []problem.Segment{extra}))
-	check(t, mixed.Evaluate(mixed.w, []problem.Segment{extra, mixed.segment(0, 9)}))
+	extra.SkipStatistics = true
+	check(t, mixed.Evaluate(mixed.w, []core.Segment{extra}))
+	check(t, mixed.Evaluate(mixed.w, []core.Segment{extra, mixed.segment(0, 9)}))
 	_, _, err := mixed.Measure(t.Context(), mixed.w, nil)
 	check(t, err)
 
@@ -184,7 +184,7 @@ func TestStatisticsSurviveDivergence(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 9}, nn.BatchNorm())
 	before := s.bytes(t, s.Statistics())
 	s.dev.Combine(s.w, []float64{math.Inf(1)}, []vec.Vector{s.w})
-	segments := []problem.Segment{s.segment(0, 9)}
+	segments := []core.Segment{s.segment(0, 9)}
 	check(t, s.Evaluate(s.w, segments))
 	if !math.IsNaN(segments[0].Loss) || !slices.Equal(s.bytes(t, s.Statistics()), before) {
 		t.Errorf("the loss is %v, or the statistics moved", segments[0].Loss)
@@ -193,7 +193,7 @@ func TestStatisticsSurviveDivergence(t *testing.T) {
 
 func TestMeasureAgreesWithEvaluate(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 100, L2: 0.5}, nn.ReLU())
-	segments := []problem.Segment{s.segment(0, 100)}
+	segments := []core.Segment{s.segment(0, 100)}
 	check(t, s.Evaluate(s.w, segments))
 	loss, penalty, err := s.Measure(t.Context(), s.w, nil)
 	check(t, err)
@@ -215,13 +215,13 @@ func TestMeasureSplitsAndStopsEarly(t *testing.T) {
 
 func TestMisuseIsAnError(t *testing.T) {
 	s := newSetup(t, program.Options{MaxSegment: 9}, nn.ReLU())
-	for want, segment := range map[string]problem.Segment{
+	for want, segment := range map[string]core.Segment{
 		"no samples":          s.segment(0, 0),
 		"compiled for 9":      s.segment(0, 10),
 		"outside the 100":     s.segment(98, 3),
 		"gradients has 0 ele": {Rows: []int32{0}},
 	} {
-		wantError(t, s.Evaluate(s.w, []problem.Segment{segment}), want)
+		wantError(t, s.Evaluate(s.w, []core.Segment{segment}), want)
 	}
 	for want, set := range map[string]*data.Set{
 		"no samples":        devicetest.Samples(imageShape(), 3, 0, 0),
@@ -241,6 +241,6 @@ func TestBatchNormOfFeaturesNeedsTwoSamples(t *testing.T) {
 	check(t, err)
 	objective, err := p.Bind(dataset.FromData(devicetest.Samples(imageShape(), 3, 5, 0)))
 	check(t, err)
-	segment := problem.Segment{Rows: []int32{0}, Gradient: dev.New(p.Parameters())}
-	wantError(t, objective.Evaluate(dev.New(p.Parameters()), []problem.Segment{segment}), "one sample")
+	segment := core.Segment{Rows: []int32{0}, Gradient: dev.New(p.Parameters())}
+	wantError(t, objective.Evaluate(dev.New(p.Parameters()), []core.Segment{segment}), "one sample")
 }

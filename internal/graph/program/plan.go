@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (

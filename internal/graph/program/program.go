@@ -14,8 +14,8 @@ import (
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Options are fixed when a program is compiled.

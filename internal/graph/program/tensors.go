@@ -13,8 +13,8 @@ import (
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/machine"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // The ends of the names of batch normalisation's variance, and of the count of its updates that follows it.

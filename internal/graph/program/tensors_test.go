@@ -9,9 +9,9 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 func (s setup) export(t *testing.T) []weights.Tensor {
@@ -51,7 +51,7 @@ func TestInitialWeightsFollowPyTorch(t *testing.T) {
 func TestImportUndoesExport(t *testing.T) {
 	from, to := newSetup(t, program.Options{MaxSegment: 9, Seed: 1}, nn.BatchNorm()), newSetup(t, program.Options{}, nn.BatchNorm())
 	for range 3 {
-		check(t, from.Evaluate(from.w, []problem.Segment{from.segment(0, 9), from.segment(9, 4)}))
+		check(t, from.Evaluate(from.w, []core.Segment{from.segment(0, 9), from.segment(9, 4)}))
 	}
 	tensors := from.export(t)
 	counter := weights.New("1.num_batches_tracked", []int{}, []int64{3})

@@ -9,8 +9,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -53,10 +55,10 @@ func (o *Objective) Descend(current, previous vec.Vector, batch int) problem.Des
 	}
 	d := &descent{
 		Objective: o, scaled: o.space.New(o.Parameters()), scale: 1,
-		current: vec.Floats(current), previous: vec.Floats(previous),
+		current: linalg.Floats(current), previous: linalg.Floats(previous),
 		residuals: make([]float64, batch*o.Outputs()),
 	}
-	if d.v = vec.Floats(d.scaled); d.v == nil {
+	if d.v = linalg.Floats(d.scaled); d.v == nil {
 		return nil // the space reports the lack of memory
 	}
 	copy(d.v, d.current)
@@ -145,9 +147,9 @@ type savedDescent struct {
 	Squares uint64 `json:"squares_bits"`
 }
 
-func (d *descent) State() (problem.State, error) {
+func (d *descent) State() (core.State, error) {
 	scalars, err := json.Marshal(savedDescent{descentVersion, math.Float64bits(d.scale), math.Float64bits(d.squares)})
-	return problem.State{Scalars: scalars, Vectors: []problem.NamedVector{{Name: scaledName, Vector: d.scaled}}}, err
+	return core.State{Scalars: scalars, Vectors: []core.NamedVector{{Name: scaledName, Vector: d.scaled}}}, err
 }
 
 func (d *descent) Restore(scalars json.RawMessage, load func(name string, dst vec.Vector) error) error {

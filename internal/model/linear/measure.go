@@ -8,8 +8,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Measurement describes weights on a set.
@@ -42,7 +43,7 @@ func (o *Objective) Remember() {
 	if o.whole.rows != nil {
 		return
 	}
-	o.whole.weights, o.whole.gradient = vec.Floats(o.space.New(o.Parameters())), vec.Floats(o.space.New(o.Parameters()))
+	o.whole.weights, o.whole.gradient = linalg.Floats(o.space.New(o.Parameters())), linalg.Floats(o.space.New(o.Parameters()))
 	o.whole.rows = o.count(o.set.Len())
 }
 

@@ -9,9 +9,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/model"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Options are the choices of an Objective.
@@ -27,7 +28,7 @@ type Options struct {
 	Threads   int // 0 means all
 }
 
-// Objective is the problem.Objective of a set, or of one shard of it. The same threads give the same bits.
+// Objective is the core.Objective of a set, or of one shard of it. The same threads give the same bits.
 type Objective struct {
 	Model
 
@@ -50,7 +51,7 @@ type worker struct {
 	_       [64]byte // keeps the next worker off this cache line
 }
 
-// New returns the objective of a set, which may be empty. The vectors of space must be those of a vec.Host.
+// New returns the objective of a set, which may be empty. The vectors of space must be those of a linalg.Host.
 func New(space vec.Space, set *data.Sparse, o Options) *Objective {
 	objective := &Objective{
 		Model: Model{Width: set.Width, Classes: len(set.Classes), Labels: len(o.Scale), Intercept: o.Intercept},
@@ -62,23 +63,23 @@ func New(space vec.Space, set *data.Sparse, o Options) *Objective {
 		w := &worker{scores: make([]float64, objective.Outputs(), objective.Outputs()+cacheLine)}
 		switch {
 		case objective.usesPairs(set.Len() / len(objective.workers)):
-			w.own = vec.Floats(space.New(2 * objective.Parameters()))
+			w.own = linalg.Floats(space.New(2 * objective.Parameters()))
 		case i > 0 && i < objective.gradientThreads(set.Len()):
-			w.own = vec.Floats(space.New(objective.Parameters()))
+			w.own = linalg.Floats(space.New(objective.Parameters()))
 		}
 		objective.workers[i] = w
 	}
 	return objective
 }
 
-// Space implements problem.Objective.
+// Space implements core.Objective.
 func (o *Objective) Space() vec.Space { return o.space }
 
-// Samples implements problem.Objective.
+// Samples implements core.Objective.
 func (o *Objective) Samples() int { return o.set.Len() }
 
-// Evaluate implements problem.Objective.
-func (o *Objective) Evaluate(w vec.Vector, segments []problem.Segment) error {
+// Evaluate implements core.Objective.
+func (o *Objective) Evaluate(w vec.Vector, segments []core.Segment) error {
 	weights, err := o.floats(w)
 	if err != nil {
 		return err
@@ -106,7 +107,7 @@ func (o *Objective) floats(v vec.Vector) ([]float64, error) {
 	if err := o.space.Wait(); err != nil {
 		return nil, err
 	}
-	elements := vec.Floats(v)
+	elements := linalg.Floats(v)
 	if len(elements) != o.Parameters() {
 		return nil, fmt.Errorf("linear: got a vector with %d elements on the host, want %d", len(elements), o.Parameters())
 	}

@@ -10,9 +10,10 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset/synthetic"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func must(t testing.TB, err error) {
@@ -33,8 +34,8 @@ func wantNear(t *testing.T, what string, got, want []float64, tolerance float64)
 
 func wavy(o *Objective) vec.Vector {
 	w := o.Space().New(o.Parameters())
-	for i := range vec.Floats(w) {
-		vec.Floats(w)[i] = math.Sin(float64(3*i + 1))
+	for i := range linalg.Floats(w) {
+		linalg.Floats(w)[i] = math.Sin(float64(3*i + 1))
 	}
 	return w
 }
@@ -49,9 +50,9 @@ func allRows(n int) []int32 {
 
 func evaluate(t testing.TB, o *Objective, w vec.Vector, rows []int32) (loss float64, gradient []float64) {
 	t.Helper()
-	segments := []problem.Segment{{Rows: rows, Gradient: wavy(o)}}
+	segments := []core.Segment{{Rows: rows, Gradient: wavy(o)}}
 	must(t, o.Evaluate(w, segments))
-	return segments[0].Loss, vec.Floats(segments[0].Gradient)
+	return segments[0].Loss, linalg.Floats(segments[0].Gradient)
 }
 
 // textbook is the objective as a cross-entropy, with no care for speed or overflow.
@@ -91,13 +92,13 @@ func eachModel(t *testing.T, test func(t *testing.T, classes int, intercept bool
 func TestAgainstTextbookAndFiniteDifferences(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
 		set := synthetic.Spec{Rows: 150, Width: 23, PerRow: 7, Classes: classes}.Set(nil)
-		o := New(vec.NewHost(1), set, Options{L2: 0.03, Intercept: intercept})
+		o := New(linalg.NewHost(1), set, Options{L2: 0.03, Intercept: intercept})
 		w := wavy(o)
 		for _, rows := range [][]int32{{7}, {3, 3, 149, 0}, allRows(150)} {
 			f := func(w []float64) float64 { return textbook(o, rows, w) }
 			loss, gradient := evaluate(t, o, w, rows)
-			wantNear(t, "loss", []float64{loss}, []float64{f(vec.Floats(w))}, 1e-14)
-			wantNear(t, "gradient", gradient, fd.Gradient(nil, f, vec.Floats(w), &fd.Settings{Formula: fd.Central}), 1e-8)
+			wantNear(t, "loss", []float64{loss}, []float64{f(linalg.Floats(w))}, 1e-14)
+			wantNear(t, "gradient", gradient, fd.Gradient(nil, f, linalg.Floats(w), &fd.Settings{Formula: fd.Central}), 1e-8)
 		}
 	})
 }
@@ -106,8 +107,8 @@ func TestThreadsAgreeAndRepeat(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
 		for _, width := range []int{50, 140_000} { // of the second, one thread takes pairs and three do not
 			set := synthetic.Spec{Rows: 7001, Width: width, PerRow: 21, Classes: classes}.Set(nil)
-			one := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 1})
-			three := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 3})
+			one := New(linalg.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 1})
+			three := New(linalg.NewHost(1), set, Options{L2: 1e-3, Intercept: intercept, Threads: 3})
 			w, rows := wavy(one), allRows(set.Len())
 			if three.gradientThreads(len(rows)) != 3 {
 				t.Fatal("the set is too small to be shared")
@@ -124,7 +125,7 @@ func TestThreadsAgreeAndRepeat(t *testing.T) {
 
 func TestPairsOnSeveralThreads(t *testing.T) {
 	set := synthetic.Spec{Rows: 3000, Width: 140_000, PerRow: 100}.Set(nil)
-	o := New(vec.NewHost(1), set, Options{L2: 1e-3, Intercept: true, Threads: 2})
+	o := New(linalg.NewHost(1), set, Options{L2: 1e-3, Intercept: true, Threads: 2})
 	w, rows := wavy(o), allRows(set.Len())
 	if !o.usesPairs(1500) || o.usesPairs(750) {
 		t.Fatal("the set does not take both ways")
@@ -146,10 +147,10 @@ func TestAnyMargin(t *testing.T) {
 		for _, classes := range [][]string{{"a", "b"}, {"a", "b", "c"}} {
 			set := &data.Sparse{Width: 1, Labels: []int32{1}, Classes: classes}
 			set.Append([]int32{0}, nil, []int32{1})
-			o := New(vec.NewHost(1), set, Options{})
+			o := New(linalg.NewHost(1), set, Options{})
 			w, own := o.Space().New(o.Parameters()), len(classes)-2
-			if vec.Floats(w)[own] = c.margin; own > 0 {
-				vec.Floats(w)[2] = -2e150 // out of the running
+			if linalg.Floats(w)[own] = c.margin; own > 0 {
+				linalg.Floats(w)[2] = -2e150 // out of the running
 			}
 			loss, gradient := evaluate(t, o, w, []int32{0})
 			if !(math.Abs(loss-c.loss) <= 1e-15*c.loss && math.Abs(gradient[own]-c.slope) <= 1e-15) {
@@ -161,10 +162,10 @@ func TestAnyMargin(t *testing.T) {
 
 func TestBrokenWeightsGiveNoFiniteLoss(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
-		o := New(vec.NewHost(1), synthetic.Spec{Rows: 9, Width: 5, PerRow: 2, Classes: classes}.Set(nil), Options{Intercept: intercept})
+		o := New(linalg.NewHost(1), synthetic.Spec{Rows: 9, Width: 5, PerRow: 2, Classes: classes}.Set(nil), Options{Intercept: intercept})
 		for _, broken := range []float64{math.NaN(), math.Inf(1)} {
 			w := wavy(o)
-			vec.Floats(w)[w.Len-1] = broken
+			linalg.Floats(w)[w.Len-1] = broken
 			if loss, _ := evaluate(t, o, w, allRows(9)); math.Abs(loss) <= math.MaxFloat64 {
 				t.Errorf("a weight of %v gives the loss %v", broken, loss)
 			}
@@ -175,7 +176,7 @@ func TestBrokenWeightsGiveNoFiniteLoss(t *testing.T) {
 func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
 		set := synthetic.Spec{Rows: 200, Width: 23, PerRow: 7, Classes: classes}.Set(nil)
-		o := New(vec.NewHost(1), set, Options{L2: 0.1, Intercept: intercept})
+		o := New(linalg.NewHost(1), set, Options{L2: 0.1, Intercept: intercept})
 		w, rows := wavy(o), allRows(set.Len())
 		wantLoss, want := evaluate(t, o, w, rows)
 		m, err := o.Measure(w)
@@ -190,7 +191,7 @@ func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 		p := make([]float64, classes)
 		for row, label := range set.Labels {
 			indices, values := set.Row(row)
-			if o.Logits(p, vec.Floats(w), indices, values); p[label] == slices.Max(p) {
+			if o.Logits(p, linalg.Floats(w), indices, values); p[label] == slices.Max(p) {
 				correct++
 			}
 		}
@@ -201,9 +202,9 @@ func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 		if loss, got := evaluate(t, o, w, rows); loss != wantLoss || !slices.Equal(got, want) {
 			t.Error("a step did not take the measures' evaluation")
 		}
-		vec.Floats(w)[w.Len-1] += 0.5
+		linalg.Floats(w)[w.Len-1] += 0.5
 		loss, _ := evaluate(t, o, w, rows)
-		wantNear(t, "loss at new weights", []float64{loss}, []float64{textbook(o, rows, vec.Floats(w))}, 1e-14)
+		wantNear(t, "loss at new weights", []float64{loss}, []float64{textbook(o, rows, linalg.Floats(w))}, 1e-14)
 	})
 }
 
@@ -228,8 +229,8 @@ func BenchmarkGradient(b *testing.B) {
 	} {
 		b.Run(fmt.Sprint("width ", spec.Width), func(b *testing.B) {
 			set := spec.Set(nil)
-			o := New(vec.NewHost(0), set, Options{L2: 1e-4})
-			w, segments := wavy(o), []problem.Segment{{Rows: allRows(spec.Rows), Gradient: wavy(o)}}
+			o := New(linalg.NewHost(0), set, Options{L2: 1e-4})
+			w, segments := wavy(o), []core.Segment{{Rows: allRows(spec.Rows), Gradient: wavy(o)}}
 			for b.Loop() {
 				must(b, o.Evaluate(w, segments))
 			}

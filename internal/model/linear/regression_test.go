@@ -10,9 +10,9 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset/synthetic"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model"
-	"github.com/nntrain/nntrain/internal/vec"
 )
 
 // numericSet also gives its features, with a last column of ones, and its targets as dense matrices.
@@ -41,7 +41,7 @@ func TestRegressionAgainstDenseAlgebraAndFiniteDifferences(t *testing.T) {
 		for _, labels := range []int{1, 3} {
 			const rows, l2 = 50, 0.03
 			set, x, y := numericSet(rows, labels)
-			o := New(vec.NewHost(1), set, Options{L2: l2, Intercept: true, Scale: make([]float64, labels), Loss: loss})
+			o := New(linalg.NewHost(1), set, Options{L2: l2, Intercept: true, Scale: make([]float64, labels), Loss: loss})
 			f := func(w []float64) (sum float64) {
 				var residuals mat.Dense
 				residuals.Mul(x, mat.NewDense(set.Width+1, labels, w))
@@ -56,17 +56,17 @@ func TestRegressionAgainstDenseAlgebraAndFiniteDifferences(t *testing.T) {
 			}
 			what, w := fmt.Sprint(loss, " of ", labels), wavy(o)
 			got, gradient := evaluate(t, o, w, allRows(rows))
-			wantNear(t, what+": loss", []float64{got}, []float64{f(vec.Floats(w))}, 1e-14)
-			wantNear(t, what+": gradient", gradient, fd.Gradient(nil, f, vec.Floats(w), &fd.Settings{Formula: fd.Central}), 1e-8)
+			wantNear(t, what+": loss", []float64{got}, []float64{f(linalg.Floats(w))}, 1e-14)
+			wantNear(t, what+": gradient", gradient, fd.Gradient(nil, f, linalg.Floats(w), &fd.Settings{Formula: fd.Central}), 1e-8)
 
 			_, want := evaluate(t, o, w, []int32{7})
 			for i := range want {
-				want[i] = vec.Floats(w)[i] - 0.1*want[i]
+				want[i] = linalg.Floats(w)[i] - 0.1*want[i]
 			}
 			descent := o.Descend(w, wavy(o), 1)
 			descent.Step([]int32{7}, 0.1)
 			descent.Flush()
-			wantNear(t, what+": a sparse step", vec.Floats(w), want, 1e-14)
+			wantNear(t, what+": a sparse step", linalg.Floats(w), want, 1e-14)
 		}
 	}
 }
@@ -80,9 +80,9 @@ func TestTheQRSolutionIsTheMinimumOnAnyThreads(t *testing.T) {
 	residuals.Sub(&residuals, y)
 	rmse := (3*mat.Norm(residuals.ColView(0), 2) + 5*mat.Norm(residuals.ColView(1), 2)) / 2 / math.Sqrt(rows)
 	for _, threads := range []int{1, 3} {
-		o := New(vec.NewHost(1), set, Options{Intercept: true, Scale: []float64{3, 5}, Loss: model.MSE, Threads: threads})
+		o := New(linalg.NewHost(1), set, Options{Intercept: true, Scale: []float64{3, 5}, Loss: model.MSE, Threads: threads})
 		w := o.Space().New(o.Parameters())
-		copy(vec.Floats(w), solution.RawMatrix().Data)
+		copy(linalg.Floats(w), solution.RawMatrix().Data)
 		whole, err := o.Measure(w)
 		must(t, err)
 		held, err := o.Test(w, set)

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // ErrStop is what a hook returns to end the loop early without a failure. The hooks after it are not called.
@@ -16,7 +16,7 @@ var ErrStop = errors.New("stop")
 
 // Event describes a point between two steps.
 type Event struct {
-	problem.Progress
+	core.Progress
 
 	Epoch     int  // of the latest step, counted from 1; 0 before any step
 	EndsEpoch bool // the latest step completed Epoch
@@ -36,7 +36,7 @@ type Hook struct {
 //
 // It offers the hooks, in order, the point where it starts and the point after each step. A run that was saved
 // between a step and its hooks thus gets them when it resumes.
-func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) error {
+func Run(ctx context.Context, o core.Stepper, steps int, hooks ...Hook) error {
 	var event Event
 	origin := time.Now() // Since reads one clock, and Now two
 	for {
@@ -50,7 +50,7 @@ func Run(ctx context.Context, o problem.Optimizer, steps int, hooks ...Hook) err
 		switch {
 		case errors.Is(err, ErrStop):
 			return nil
-		case err != nil || event.Steps >= steps || event.Stopped != "" && event.Stopped != problem.StopLength:
+		case err != nil || event.Steps >= steps || event.Stopped != "" && event.Stopped != core.StopLength:
 			return err
 		case ctx.Err() != nil:
 			return ctx.Err()

@@ -9,21 +9,21 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // counter is an optimizer with two and a half steps to an epoch.
 type counter struct {
-	problem.Optimizer
+	core.Stepper
 	steps, divergesAt int
 }
 
-func (c *counter) Progress() problem.Progress { return problem.Progress{Steps: c.steps} }
-func (c *counter) EpochEnd(epochs int) int    { return (5*epochs + 1) / 2 }
+func (c *counter) Progress() core.Progress { return core.Progress{Steps: c.steps} }
+func (c *counter) EpochEnd(epochs int) int { return (5*epochs + 1) / 2 }
 
 func (c *counter) Step() error {
 	if c.steps+1 == c.divergesAt {
-		return problem.ErrDiverged
+		return core.ErrDiverged
 	}
 	c.steps++
 	return nil
@@ -70,7 +70,7 @@ func TestWaysToEnd(t *testing.T) {
 		"stop":       {returns: ErrStop, message: "<nil>", steps: 3},
 		"failure":    {returns: broken, want: broken, message: "save: broken", steps: 3},
 		"cancel":     {cancels: true, want: context.Canceled, message: "context canceled", steps: 3},
-		"divergence": {divergesAt: 5, want: problem.ErrDiverged, message: "the loss is not finite", steps: 4},
+		"divergence": {divergesAt: 5, want: core.ErrDiverged, message: "the loss is not finite", steps: 4},
 	} {
 		ctx, cancel := context.WithCancel(t.Context())
 		o := &counter{divergesAt: c.divergesAt}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 // report has the fields of optim.Progress, which this package cannot import.
@@ -22,7 +22,7 @@ type report = struct {
 
 // Watch runs o to its end for a caller of the library, and gives see, unless it is nil, a report after each step.
 // It returns the last report. The norms are taken only for reports that someone gets.
-func Watch[R ~report](ctx context.Context, o problem.Optimizer, see func(R) error) (R, error) {
+func Watch[R ~report](ctx context.Context, o core.Stepper, see func(R) error) (R, error) {
 	var last report
 	start := o.Progress()
 	err := Run(ctx, o, math.MaxInt, Hook{Name: "progress", When: EachStep, Do: func(_ context.Context, e Event) (err error) {

@@ -11,8 +11,8 @@ import (
 	"os"
 
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // A checkpoint is, with integers in little-endian order:
@@ -42,7 +42,7 @@ type Part struct {
 }
 
 // WriteCheckpoint replaces the checkpoint by one that holds parts and vectors, all with different names.
-func (d *Dir) WriteCheckpoint(parts []Part, space vec.Space, vectors []problem.NamedVector) error {
+func (d *Dir) WriteCheckpoint(parts []Part, space vec.Space, vectors []core.NamedVector) error {
 	var entries []indexEntry
 	for _, part := range parts {
 		entries = append(entries, indexEntry{part.Name, int64(len(part.Bytes))})
@@ -72,7 +72,7 @@ func (d *Dir) WriteCheckpoint(parts []Part, space vec.Space, vectors []problem.N
 	})
 }
 
-func writeVectors(w io.Writer, space vec.Space, vectors []problem.NamedVector) error {
+func writeVectors(w io.Writer, space vec.Space, vectors []core.NamedVector) error {
 	var chunks chunker
 	for _, v := range vectors {
 		err := chunks.each(space, v.Vector, func(raw []byte, piece vec.Vector) error {

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 type memory []byte
@@ -49,7 +49,7 @@ func writeSample(t testing.TB, d *Dir, space vec.Space, elements int) memory {
 	_, err := rand.NewChaCha8([32]byte{}).Read(values)
 	must(t, err)
 	must(t, d.WriteCheckpoint([]Part{{"empty", nil}, {"text", []byte("abc")}}, space,
-		[]problem.NamedVector{{Name: "v", Vector: vec.Whole(values)}}))
+		[]core.NamedVector{{Name: "v", Vector: vec.Whole(values)}}))
 	return values
 }
 

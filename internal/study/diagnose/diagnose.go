@@ -8,11 +8,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/engine"
-	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/internal/run/loop"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // leastSegment keeps the statistics of batch normalisation in the true y close to those of the whole set.
@@ -91,11 +90,11 @@ type Group struct {
 }
 
 // Run measures the points that Adam reaches from start, which it leaves as it is.
-func (e Experiment) Run(ctx context.Context, objective problem.Objective, start vec.Vector) ([]Point, error) {
+func (e Experiment) Run(ctx context.Context, objective core.Objective, start vec.Vector) ([]Point, error) {
 	e.Adam.Method, e.Adam.Epochs, e.Adam.Steps = "adam", slices.Max(e.Epochs), 0
 	counter := &counted{Objective: objective}
 	m := newMeter(e, counter, start.Len)
-	adam, err := engine.New(counter, start, e.Adam) // its Wait covers the meter's vectors too
+	adam, err := optim.NewStepper(counter, start, e.Adam) // its Wait covers the meter's vectors too
 	if err != nil {
 		return nil, err
 	}
@@ -119,12 +118,12 @@ func (e Experiment) Run(ctx context.Context, objective problem.Objective, start 
 
 // counted is an objective that reports the sample gradients it has computed.
 type counted struct {
-	problem.Objective
+	core.Objective
 	done   int64
 	report func(done int64)
 }
 
-func (c *counted) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (c *counted) Evaluate(w vec.Vector, segments []core.Segment) error {
 	for _, segment := range segments {
 		c.done += int64(len(segment.Rows))
 	}

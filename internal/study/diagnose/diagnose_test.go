@@ -8,10 +8,11 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/device/cpu"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/noise"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const samples = 1201 // three uneven segments
@@ -30,15 +31,15 @@ type bowl struct {
 func (b *bowl) Space() vec.Space { return b.space }
 func (b *bowl) Samples() int     { return samples }
 
-func (b *bowl) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (b *bowl) Evaluate(w vec.Vector, segments []core.Segment) error {
 	weights := b.read(w)
 	for _, s := range segments {
 		gradient := make([]float64, samples)
 		for i, row := range s.Rows {
-			gradient[row] += (weights[row] - b.centre + b.noise*float64(noise.Key(0, s.Draw+uint64(i))%2)) / float64(len(s.Rows))
+			gradient[row] += (weights[row] - b.centre + b.noise*float64(noise.Key(0, s.RNGOffset+uint64(i))%2)) / float64(len(s.Rows))
 		}
 		b.write(s.Gradient, gradient)
-		if s.Extra {
+		if s.SkipStatistics {
 			b.largest = max(b.largest, len(s.Rows))
 		} else {
 			b.trained += len(s.Rows)
@@ -48,7 +49,7 @@ func (b *bowl) Evaluate(w vec.Vector, segments []problem.Segment) error {
 }
 
 func (b *bowl) read(v vec.Vector) []float64 {
-	if values := vec.Floats(v); values != nil {
+	if values := linalg.Floats(v); values != nil {
 		return values
 	}
 	raw, values := make([]byte, 4*v.Len), make([]float64, v.Len)
@@ -96,7 +97,7 @@ func TestClosedForm(t *testing.T) {
 		bowl             bowl
 		start, tolerance float64
 	}{
-		"float64":                  {bowl{space: vec.NewHost(1), centre: 1}, 0, 1e-12},
+		"float64":                  {bowl{space: linalg.NewHost(1), centre: 1}, 0, 1e-12},
 		"float32":                  {bowl{space: single(t), centre: 1}, 0, 1e-5},
 		"float32 near the minimum": {bowl{space: single(t), centre: 1000.01}, 1000, 1e-4},
 	} {
@@ -124,7 +125,7 @@ func TestClosedForm(t *testing.T) {
 }
 
 func TestBothEndsShareTheirDraw(t *testing.T) {
-	b := bowl{space: vec.NewHost(1), centre: 1, noise: 1e-3} // it bends s, and so the cosine, by less than 1e-3
+	b := bowl{space: linalg.NewHost(1), centre: 1, noise: 1e-3} // it bends s, and so the cosine, by less than 1e-3
 	points, err := b.run(t, 0, Experiment{Sizes: Sizes([]int{500}, 0.2, samples), Epochs: []int{0}, Step: 1e-3})
 	if err != nil {
 		t.Fatal(err)
@@ -137,7 +138,7 @@ func TestAStepThatRoundingDrownsIsRefused(t *testing.T) {
 	if _, err := (&bowl{space: single(t), centre: 2}).run(t, 1, e); !errors.Is(err, ErrDrowned) {
 		t.Errorf("float32: got %v", err)
 	}
-	if _, err := (&bowl{space: vec.NewHost(1), centre: 2}).run(t, 1, e); err != nil {
+	if _, err := (&bowl{space: linalg.NewHost(1), centre: 2}).run(t, 1, e); err != nil {
 		t.Errorf("float64: got %v", err)
 	}
 }
@@ -145,7 +146,7 @@ func TestAStepThatRoundingDrownsIsRefused(t *testing.T) {
 func TestBrokenPointsAreErrors(t *testing.T) {
 	for _, centre := range []float64{0, math.NaN()} {
 		e := Experiment{Sizes: []Size{{50, 10}}, Epochs: []int{0}}
-		if _, err := (&bowl{space: vec.NewHost(1), centre: centre}).run(t, 0, e); err == nil {
+		if _, err := (&bowl{space: linalg.NewHost(1), centre: centre}).run(t, 0, e); err == nil {
 			t.Errorf("a gradient of %v gave no error", centre)
 		}
 	}

@@ -5,14 +5,14 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // meter measures points. All its evaluations are extra, so they leave running statistics alone.
 type meter struct {
 	Experiment
-	objective problem.Objective
+	objective core.Objective
 	space     vec.Space
 
 	random *rand.Rand
@@ -25,7 +25,7 @@ type meter struct {
 	y, spare vec.Vector
 }
 
-func newMeter(e Experiment, objective problem.Objective, dim int) *meter {
+func newMeter(e Experiment, objective core.Objective, dim int) *meter {
 	m := &meter{Experiment: e, objective: objective, space: objective.Space(), rows: make([]int32, objective.Samples())}
 	for _, v := range []*vec.Vector{&m.moved, &m.gradient, &m.truth, &m.y, &m.spare} {
 		*v = m.space.New(dim)
@@ -67,7 +67,7 @@ func (m *meter) compare(ctx context.Context, size Size) (Group, error) {
 		}
 		sampled, truth, cosine := math.Sqrt(dots[0]), math.Sqrt(dots[3]), 0.0
 		if !finite(sampled) {
-			return group, problem.ErrDiverged
+			return group, core.ErrDiverged
 		}
 		if sampled > 0 {
 			cosine = max(-1, min(1, dots[1]/sampled/truth))
@@ -78,16 +78,16 @@ func (m *meter) compare(ctx context.Context, size Size) (Group, error) {
 }
 
 // draw picks n distinct samples, with fresh dropout masks and augmentation. They are valid until the next draw.
-func (m *meter) draw(n int) problem.Segment {
+func (m *meter) draw(n int) core.Segment {
 	for i := range n {
 		j := i + m.random.IntN(len(m.rows)-i)
 		m.rows[i], m.rows[j] = m.rows[j], m.rows[i]
 	}
-	return problem.Segment{Rows: m.rows[:n], Draw: m.random.Uint64()}
+	return core.Segment{Rows: m.rows[:n], RNGOffset: m.random.Uint64()}
 }
 
 // difference sets y to the change in the segment's gradient from w to moved.
-func (m *meter) difference(ctx context.Context, segment problem.Segment) error {
+func (m *meter) difference(ctx context.Context, segment core.Segment) error {
 	if err := m.evaluate(ctx, m.spare, m.w, segment); err != nil {
 		return err
 	}
@@ -99,13 +99,13 @@ func (m *meter) difference(ctx context.Context, segment problem.Segment) error {
 }
 
 // evaluateAll sets dst to the gradient of all samples: the mean over even parts that each fit a segment.
-func (m *meter) evaluateAll(ctx context.Context, dst, w vec.Vector, all problem.Segment) error {
+func (m *meter) evaluateAll(ctx context.Context, dst, w vec.Vector, all core.Segment) error {
 	n := len(all.Rows)
 	parts := (n + m.Segment(n) - 1) / m.Segment(n)
 	m.space.Combine(dst, nil, nil)
 	for i := range parts {
 		start, end := i*n/parts, (i+1)*n/parts
-		if err := m.evaluate(ctx, m.spare, w, problem.Segment{Rows: all.Rows[start:end], Draw: all.Draw + uint64(start)}); err != nil {
+		if err := m.evaluate(ctx, m.spare, w, core.Segment{Rows: all.Rows[start:end], RNGOffset: all.RNGOffset + uint64(start)}); err != nil {
 			return err
 		}
 		m.add(dst, dst, float64(end-start)/float64(n), m.spare)
@@ -113,12 +113,12 @@ func (m *meter) evaluateAll(ctx context.Context, dst, w vec.Vector, all problem.
 	return nil
 }
 
-func (m *meter) evaluate(ctx context.Context, dst, w vec.Vector, segment problem.Segment) error {
+func (m *meter) evaluate(ctx context.Context, dst, w vec.Vector, segment core.Segment) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	segment.Gradient, segment.Extra = dst, true
-	return m.objective.Evaluate(w, []problem.Segment{segment})
+	segment.Gradient, segment.SkipStatistics = dst, true
+	return m.objective.Evaluate(w, []core.Segment{segment})
 }
 
 // add queues dst = x + a·y.
@@ -126,7 +126,7 @@ func (m *meter) add(dst, x vec.Vector, a float64, y vec.Vector) {
 	m.space.Combine(dst, []float64{1, a}, []vec.Vector{x, y})
 }
 
-// norm returns problem.ErrDiverged for a vector that is not finite.
+// norm returns core.ErrDiverged for a vector that is not finite.
 func (m *meter) norm(v vec.Vector) (float64, error) {
 	var squared [1]float64
 	m.space.Dots(squared[:], []vec.Vector{v}, []vec.Vector{v})
@@ -134,7 +134,7 @@ func (m *meter) norm(v vec.Vector) (float64, error) {
 		return 0, err
 	}
 	if !finite(squared[0]) {
-		return 0, problem.ErrDiverged
+		return 0, core.ErrDiverged
 	}
 	return math.Sqrt(squared[0]), nil
 }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
 const (
@@ -21,7 +21,7 @@ var ErrDrowned = errors.New("rounding drowns the change in the gradient")
 // findTruth takes the step, and sets moved and truth. It returns α and the share of rounding in y.
 func (m *meter) findTruth(ctx context.Context) (step, rounding float64, err error) {
 	all := m.draw(len(m.rows)) // shuffled, so that a sorted file does not bias batch normalisation
-	probe := problem.Segment{Rows: all.Rows[:m.Segment(len(m.rows))], Draw: all.Draw}
+	probe := core.Segment{Rows: all.Rows[:m.Segment(len(m.rows))], RNGOffset: all.RNGOffset}
 	if err := m.evaluateAll(ctx, m.gradient, m.w, all); err != nil {
 		return 0, 0, err
 	}
@@ -48,7 +48,7 @@ func (m *meter) findTruth(ctx context.Context) (step, rounding float64, err erro
 
 // roundingShare is the share of rounding in the probe's y or in the true y, whichever is larger.
 // The segments of the true y round independently, so its error falls with the root of their number.
-func (m *meter) roundingShare(ctx context.Context, probe problem.Segment, noise float64) (float64, error) {
+func (m *meter) roundingShare(ctx context.Context, probe core.Segment, noise float64) (float64, error) {
 	if err := m.difference(ctx, probe); err != nil {
 		return 0, err
 	}
@@ -63,7 +63,7 @@ func (m *meter) roundingShare(ctx context.Context, probe problem.Segment, noise 
 
 // roundingError estimates the norm of the rounding error in a y. It moves each weight by a few units in its last
 // place, which makes the arithmetic round differently and changes next to nothing else.
-func (m *meter) roundingError(ctx context.Context, probe problem.Segment) (float64, error) {
+func (m *meter) roundingError(ctx context.Context, probe core.Segment) (float64, error) {
 	epsilon := 0x1p-52
 	if m.space.ElementSize() == 4 {
 		epsilon = 0x1p-23
@@ -81,7 +81,7 @@ func (m *meter) roundingError(ctx context.Context, probe problem.Segment) (float
 }
 
 // chooseStep scales α until the probe's y is small beside the gradient, yet far above noise.
-func (m *meter) chooseStep(ctx context.Context, probe problem.Segment, noise float64) (float64, error) {
+func (m *meter) chooseStep(ctx context.Context, probe core.Segment, noise float64) (float64, error) {
 	const (
 		firstMove  = 1e-3 // of ‖w‖
 		tries      = 8

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/cluster"
-	"github.com/nntrain/nntrain/internal/engine"
+	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/model/linear"
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -63,7 +63,7 @@ func (c Case) measure(ctx context.Context, ranks []cluster.Transport, steps int)
 
 func (c Case) job(rank int) cluster.Job {
 	set := generate(cluster.Partition{Samples: c.Rows, Workers: c.Workers}.Rows(rank), c.Dimension, c.NonZeros)
-	objective := linear.New(vec.NewHost(1), set, linear.Options{L2: 1 / float64(c.Rows), Threads: 1})
+	objective := linear.New(linalg.NewHost(1), set, linear.Options{L2: 1 / float64(c.Rows), Threads: 1})
 	return cluster.Job{
 		Samples: c.Rows, Parameters: c.Dimension, Shard: cluster.Shard{Objective: objective},
 		Timeout: timeout, FaultTolerant: c.FaultTolerant, Deadline: timeout,
@@ -76,11 +76,11 @@ func (c Case) lead(ctx context.Context, meter *cluster.Meter, steps int) (Point,
 		return Point{}, err
 	}
 	watch := &stopwatch{Objective: leader, meter: meter}
-	var objective problem.Objective = watch
+	var objective core.Objective = watch
 	if c.FaultTolerant {
 		objective = leader
 	}
-	o, err := engine.New(objective, leader.Space().New(c.Dimension), optim.Settings{
+	o, err := optim.NewStepper(objective, leader.Space().New(c.Dimension), optim.Settings{
 		Rate: 0.1, Memory: memory, Cautious: optim.None,
 		BatchSize: max(2, int(math.Round(c.Batch*float64(c.Rows)/100))),
 	})
@@ -115,14 +115,14 @@ func (c Case) lead(ctx context.Context, meter *cluster.Meter, steps int) (Point,
 
 // stopwatch times the evaluations of an objective, and all that happens between them.
 type stopwatch struct {
-	problem.Objective
+	core.Objective
 	meter                 *cluster.Meter
 	on                    bool
 	last                  time.Time
 	gradients, directions []Cost // the first direction has no start
 }
 
-func (s *stopwatch) Evaluate(w vec.Vector, segments []problem.Segment) error {
+func (s *stopwatch) Evaluate(w vec.Vector, segments []core.Segment) error {
 	if !s.on {
 		return s.Objective.Evaluate(w, segments)
 	}

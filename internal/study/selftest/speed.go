@@ -7,7 +7,6 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/engine"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/study/timing"
 	"github.com/nntrain/nntrain/models"
@@ -76,7 +75,7 @@ func (n Network) prepare(dev device.Device, batch int) (step func() error, err e
 	}
 	w := dev.New(compiled.Parameters())
 	compiled.Initialize(w)
-	sgd, err := engine.New(objective, w, optim.Settings{Method: "sgd", Rate: stepLength, BatchSize: batch, Steps: 1e9})
+	sgd, err := optim.NewStepper(objective, w, optim.Settings{Method: "sgd", Rate: stepLength, BatchSize: batch, Steps: 1e9})
 	if err != nil {
 		return nil, err
 	}

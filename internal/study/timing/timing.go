@@ -9,13 +9,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // Subject sets up an objective as training with that batch size would, passes it and its weights to use, and
 // frees it.
-type Subject func(batch int, use func(problem.Objective, vec.Vector) error) error
+type Subject func(batch int, use func(core.Objective, vec.Vector) error) error
 
 // Point is the median time of a gradient of one batch size.
 type Point struct {
@@ -56,14 +57,14 @@ func (s Sweep) Run(ctx context.Context, subject Subject) (Curve, error) {
 			s.Progress(batch)
 		}
 		debug.FreeOSMemory() // of the last size, before a device asks what is free
-		err := subject(batch, func(objective problem.Objective, w vec.Vector) error {
+		err := subject(batch, func(objective core.Objective, w vec.Vector) error {
 			took, err := s.time(ctx, objective, w, batch)
 			if err == nil {
 				curve.Points = append(curve.Points, Point{batch, took})
 			}
 			return err
 		})
-		if full, ok := errors.AsType[*vec.OutOfMemoryError](err); ok && len(curve.Points) > 0 {
+		if full, ok := errors.AsType[*linalg.OutOfMemoryError](err); ok && len(curve.Points) > 0 {
 			curve.Stopped = fmt.Sprintf("with %d samples %v", batch, full)
 			break
 		}
@@ -84,12 +85,12 @@ func (c Curve) expect(batch int) time.Duration {
 }
 
 // time returns the median over fresh batches. The first is not counted, as it touches the memory for the first time.
-func (s Sweep) time(ctx context.Context, objective problem.Objective, w vec.Vector, batch int) (time.Duration, error) {
+func (s Sweep) time(ctx context.Context, objective core.Objective, w vec.Vector, batch int) (time.Duration, error) {
 	const (
 		leastRepeats = 3
 		slowFactor   = 10 // fewer repeats will do once they have taken so many times Spend
 	)
-	segments := []problem.Segment{{Rows: make([]int32, batch), Gradient: objective.Space().New(w.Len)}}
+	segments := []core.Segment{{Rows: make([]int32, batch), Gradient: objective.Space().New(w.Len)}}
 	if err := objective.Space().Wait(); err != nil {
 		return 0, err
 	}

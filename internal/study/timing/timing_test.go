@@ -9,8 +9,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/nntrain/nntrain/internal/problem"
-	"github.com/nntrain/nntrain/internal/vec"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // sleeper takes 3 ms and 1 ms a sample, and a second more on its first and third calls.
@@ -22,7 +23,7 @@ type sleeper struct {
 func (s *sleeper) Space() vec.Space { return s.space }
 func (s *sleeper) Samples() int     { return 100 }
 
-func (s *sleeper) Evaluate(_ vec.Vector, segments []problem.Segment) error {
+func (s *sleeper) Evaluate(_ vec.Vector, segments []core.Segment) error {
 	if s.calls++; s.calls == 1 || s.calls == 3 {
 		time.Sleep(time.Second)
 	}
@@ -32,11 +33,11 @@ func (s *sleeper) Evaluate(_ vec.Vector, segments []problem.Segment) error {
 
 // fitting is a subject with memory for so many samples.
 func fitting(most int) Subject {
-	return func(batch int, use func(problem.Objective, vec.Vector) error) error {
+	return func(batch int, use func(core.Objective, vec.Vector) error) error {
 		if batch > most {
-			return &vec.OutOfMemoryError{}
+			return &linalg.OutOfMemoryError{}
 		}
-		space := vec.NewHost(1)
+		space := linalg.NewHost(1)
 		return use(&sleeper{space: space}, space.New(1))
 	}
 }

@@ -1,9 +1,11 @@
-package vec
+package linalg
 
 import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 type hostOp int
@@ -23,7 +25,7 @@ type hostCall struct {
 	coefs    []float64
 	xs       int       // how many of the operands
 	partials []float64 // [block][x][y]
-	adam     AdamStep
+	adam     vec.AdamStep
 }
 
 func (c *hostCall) blocks() int { return (c.n + hostBlock - 1) / hostBlock }

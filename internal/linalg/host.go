@@ -1,4 +1,4 @@
-package vec
+package linalg
 
 import (
 	"encoding/binary"
@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/nntrain/nntrain/internal/machine"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
@@ -66,7 +67,7 @@ func NewHost(threads int) *Host {
 }
 
 // Floats returns the elements of a Host's vector, not a copy. It is nil for any other vector.
-func Floats(v Vector) []float64 {
+func Floats(v vec.Vector) []float64 {
 	m, ok := v.Memory.(*hostMemory)
 	if !ok || m.elements == nil {
 		return nil
@@ -75,13 +76,13 @@ func Floats(v Vector) []float64 {
 }
 
 // New implements Space.
-func (h *Host) New(n int) Vector {
+func (h *Host) New(n int) vec.Vector {
 	m := &hostMemory{len: n}
 	h.needed += int64(n) * hostElementSize
 	if !h.exhausted() {
 		m.elements = machine.Large[float64](n)
 	}
-	return Whole(m)
+	return vec.Whole(m)
 }
 
 // Reserve counts bytes that the caller will take for itself against the Limit.
@@ -104,7 +105,7 @@ func (h *Host) Wait() error {
 func (h *Host) ElementSize() int { return hostElementSize }
 
 // Combine implements Space.
-func (h *Host) Combine(dst Vector, coefs []float64, terms []Vector) {
+func (h *Host) Combine(dst vec.Vector, coefs []float64, terms []vec.Vector) {
 	if h.begin(hostCombine, dst.Len, dst) && h.bind(terms) && h.expect("coefficients", len(coefs), len(terms)) {
 		h.call.coefs = append(h.call.coefs[:0], coefs...)
 		h.spread(len(terms))
@@ -112,7 +113,7 @@ func (h *Host) Combine(dst Vector, coefs []float64, terms []Vector) {
 }
 
 // Dots implements Space.
-func (h *Host) Dots(out []float64, xs, ys []Vector) {
+func (h *Host) Dots(out []float64, xs, ys []vec.Vector) {
 	count := len(xs) * len(ys)
 	if count == 0 || !h.begin(hostDots, xs[0].Len, xs...) || !h.bind(ys) ||
 		!h.expect("results", min(len(out), count), count) {
@@ -133,7 +134,7 @@ func (h *Host) Dots(out []float64, xs, ys []Vector) {
 }
 
 // Adam implements Space.
-func (h *Host) Adam(next, w, g, m, v Vector, step AdamStep) {
+func (h *Host) Adam(next, w, g, m, v vec.Vector, step vec.AdamStep) {
 	if h.begin(hostAdam, next.Len, next, w, g, m, v) {
 		h.call.adam = step
 		h.spread(len(h.call.operands))
@@ -141,7 +142,7 @@ func (h *Host) Adam(next, w, g, m, v Vector, step AdamStep) {
 }
 
 // Write implements Space.
-func (h *Host) Write(dst Vector, raw []byte) {
+func (h *Host) Write(dst vec.Vector, raw []byte) {
 	if h.valid(dst, dst.Len) && h.expect("bytes", len(raw), dst.Len*hostElementSize) {
 		elements := Floats(dst)
 		for i := range elements {
@@ -151,7 +152,7 @@ func (h *Host) Write(dst Vector, raw []byte) {
 }
 
 // Read implements Space.
-func (h *Host) Read(raw []byte, src Vector) {
+func (h *Host) Read(raw []byte, src vec.Vector) {
 	if h.valid(src, src.Len) && h.expect("bytes", len(raw), src.Len*hostElementSize) {
 		for i, x := range Floats(src) {
 			binary.LittleEndian.PutUint64(raw[i*hostElementSize:], math.Float64bits(x))
@@ -160,12 +161,12 @@ func (h *Host) Read(raw []byte, src Vector) {
 }
 
 // begin starts a call on vectors of n elements, and reports whether it may go ahead.
-func (h *Host) begin(op hostOp, n int, operands ...Vector) bool {
+func (h *Host) begin(op hostOp, n int, operands ...vec.Vector) bool {
 	h.call.op, h.call.n, h.call.operands = op, n, h.call.operands[:0]
 	return h.bind(operands)
 }
 
-func (h *Host) bind(operands []Vector) bool {
+func (h *Host) bind(operands []vec.Vector) bool {
 	for _, v := range operands {
 		if !h.valid(v, h.call.n) {
 			return false
@@ -175,12 +176,12 @@ func (h *Host) bind(operands []Vector) bool {
 	return true
 }
 
-func (h *Host) valid(v Vector, n int) bool {
+func (h *Host) valid(v vec.Vector, n int) bool {
 	if h.err != nil || h.exhausted() {
 		return false
 	}
 	if _, ok := v.Memory.(*hostMemory); !ok {
-		h.err = fmt.Errorf("vec: the host was given a vector of %T", v.Memory)
+		h.err = fmt.Errorf("linalg: the host was given a vector of %T", v.Memory)
 		return false
 	}
 	return h.expect("elements", v.Len, n)
@@ -188,7 +189,7 @@ func (h *Host) valid(v Vector, n int) bool {
 
 func (h *Host) expect(what string, got, want int) bool {
 	if got != want {
-		h.err = fmt.Errorf("vec: got %d %s, want %d", got, what, want)
+		h.err = fmt.Errorf("linalg: got %d %s, want %d", got, what, want)
 	}
 	return got == want
 }
