@@ -117,3 +117,13 @@ func (s *Samples) Beyond(limit float64) (feature int, found bool) {
 	}
 	return 0, false
 }
+
+// NonZeros counts the raw values that are not zero.
+func (s *Samples) NonZeros() (n int64) {
+	var row SparseRow
+	for i := range s.Len() {
+		indices, _ := row.read(s, i)
+		n += int64(len(indices))
+	}
+	return n
+}

@@ -189,14 +189,16 @@ func (raw *rawData) encodeFor(cfg *config.Config) (*Data, error) {
 	if !cfg.Kind().Sparse {
 		return raw.encode(dataset.Preprocessor.Dense), nil
 	}
-	var values int64
+	var nonZeros int64 // in rows that must be copied
 	for _, set := range raw.sets() {
-		values += int64(set.Len()) * int64(set.Shape.Size())
-	}
-	if !raw.KeepsSparse() {
-		if err := load.Room(cfg.Data.Train, nonZeroBytes*values, "standardised rows have no zeros, so take model: mlc, or set data.limit"); err != nil {
-			return nil, err
+		if !raw.KeepsSparse() {
+			nonZeros += int64(set.Len()) * int64(set.Shape.Size())
+		} else if raw.IndexBase == nil {
+			nonZeros += set.NonZeros()
 		}
+	}
+	if err := load.Room(cfg.Data.Train, nonZeroBytes*nonZeros, "take a network, such as model: mlc, or set data.limit"); err != nil {
+		return nil, err
 	}
 	return raw.encode(dataset.Preprocessor.Sparse), nil
 }
