@@ -69,7 +69,7 @@ func (l loader) readPublished(ctx context.Context) (*rawData, error) {
 }
 
 func (l loader) readImages(ctx context.Context) (*rawData, error) {
-	train, test, err := load.LoadImages(ctx, l.ownRequest())
+	train, test, err := load.ReadImages(ctx, l.ownRequest())
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ func (l loader) readImages(ctx context.Context) (*rawData, error) {
 }
 
 func (l loader) readCSV(ctx context.Context) (*rawData, error) {
-	train, test, schema, err := load.LoadCSV(ctx, l.ownRequest())
+	train, test, schema, err := load.ReadCSV(ctx, l.ownRequest())
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +89,7 @@ func (l loader) readCSV(ctx context.Context) (*rawData, error) {
 }
 
 func (l loader) readLIBSVM(ctx context.Context) (*rawData, error) {
-	sets, err := load.LoadSparse(ctx, l.sparseRequest())
+	sets, err := load.ReadSparse(ctx, l.sparseRequest())
 	if err != nil {
 		return nil, err
 	}

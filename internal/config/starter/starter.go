@@ -114,7 +114,7 @@ func printable(text string) string {
 
 func fromLIBSVM(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 	r.Name = load.LIBSVM
-	sets, err := load.LoadSparse(ctx, load.SparseRequest{Request: r.Request, Train: r.Train, Regression: r.Table.Regression})
+	sets, err := load.ReadSparse(ctx, load.SparseRequest{Request: r.Request, Train: r.Train, Regression: r.Table.Regression})
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func fromLIBSVM(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 
 func fromImages(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 	r.SkipDamaged = true // else the user has no config to set that key in
-	train, test, err := load.LoadImages(ctx, r)
+	train, test, err := load.ReadImages(ctx, r)
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, err
 		return nil, err
 	}
 	r.Table, r.Ignore = found.Options, found.ignore
-	train, _, schema, err := load.LoadCSV(ctx, r)
+	train, _, schema, err := load.ReadCSV(ctx, r)
 	if err != nil {
 		return nil, err
 	}

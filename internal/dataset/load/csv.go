@@ -14,8 +14,8 @@ import (
 	"github.com/nntrain/nntrain/internal/machine"
 )
 
-// LoadCSV reads tables. test may be nil.
-func LoadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
+// ReadCSV reads tables. test may be nil.
+func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
 	reader := &csvReader{OwnRequest: r, free: machine.FreeMemory, classes: classList{valued: true}}
 	for _, class := range r.Classes {
 		reader.classes.number(class)

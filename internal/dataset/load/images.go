@@ -13,9 +13,9 @@ import (
 	"github.com/nntrain/nntrain/internal/machine"
 )
 
-// LoadImages reads folders that have a folder for each class. test may be nil. The sets have no Mean or Std yet.
+// ReadImages reads folders that have a folder for each class. test may be nil. The sets have no Mean or Std yet.
 // They have Pixels or, where bytes would lose too much, the images' own levels as Values.
-func LoadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err error) {
+func ReadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err error) {
 	trainPath, testPath, err := r.imageFolders()
 	if err != nil {
 		return nil, nil, err

@@ -49,7 +49,7 @@ func TestDeepImagesKeepTheirLevelsWhereBytesWouldLoseThem(t *testing.T) {
 	} {
 		root := inputtest.Tree{"train/a/1.png": c.train[0], "train/a/2.png": c.train[1], "train/b/1.png": c.train[2], "test/a/1.png": c.test}.Write(t)
 		var notes strings.Builder
-		_, test, err := LoadImages(t.Context(), OwnRequest{Request: Request{Progress: &notes}, Train: root, Levels: c.levels})
+		_, test, err := ReadImages(t.Context(), OwnRequest{Request: Request{Progress: &notes}, Train: root, Levels: c.levels})
 		if err != nil {
 			t.Fatal(name, err)
 		}
@@ -62,6 +62,6 @@ func TestDeepImagesKeepTheirLevelsWhereBytesWouldLoseThem(t *testing.T) {
 
 func TestSkippingCannotLeaveNoImage(t *testing.T) {
 	root := inputtest.Tree{"a/1.png": {}, "b/1.png": {}}.Write(t)
-	_, _, err := LoadImages(t.Context(), OwnRequest{Train: root, SkipDamaged: true})
+	_, _, err := ReadImages(t.Context(), OwnRequest{Train: root, SkipDamaged: true})
 	inputtest.WantError(t, err, "2 images cannot be read", "no image")
 }

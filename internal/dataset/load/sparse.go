@@ -40,7 +40,7 @@ func sparseCatalog() []sparseSource {
 	}
 }
 
-// SparseNames lists the published sets that LoadSparse knows.
+// SparseNames lists the published sets that ReadSparse knows.
 func SparseNames() []string {
 	var names []string
 	for _, s := range sparseCatalog() {
@@ -52,7 +52,7 @@ func SparseNames() []string {
 // AllNames lists the sets that Download knows.
 func AllNames() []string { return slices.Concat(Names(), SparseNames()) }
 
-// IsSparse reports whether a name is one for LoadSparse, and not for Load.
+// IsSparse reports whether a name is one for ReadSparse, and not for Load.
 func IsSparse(name string) bool {
 	_, published := lookupSparse(name)
 	return published || name == LIBSVM
@@ -79,14 +79,14 @@ type SparseRequest struct {
 	Regression bool // the labels are numbers to predict
 }
 
-// SparseSets is what LoadSparse has read.
+// SparseSets is what ReadSparse has read.
 type SparseSets struct {
 	Train, Test *data.Sparse // Test may be nil
 	Base        int          // the index that the files give to the first feature
 }
 
-// LoadSparse is Load for sets in the LIBSVM format.
-func LoadSparse(ctx context.Context, r SparseRequest) (sets SparseSets, err error) {
+// ReadSparse is Load for sets in the LIBSVM format.
+func ReadSparse(ctx context.Context, r SparseRequest) (sets SparseSets, err error) {
 	trainPath, testPath, err := r.Files(ctx)
 	if err != nil {
 		return sets, err

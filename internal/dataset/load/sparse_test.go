@@ -45,7 +45,7 @@ func TestSparseSetsDownloadWithEitherEnding(t *testing.T) {
 	t.Setenv(cacheVariable, t.TempDir())
 
 	request := Request{Name: "ijcnn1", Mirror: server.URL}
-	sets, err := LoadSparse(t.Context(), SparseRequest{Request: request})
+	sets, err := ReadSparse(t.Context(), SparseRequest{Request: request})
 	if err != nil || sets.Train.Len() != 2 || sets.Test.Len() != 1 || sets.Test.Width != 4 {
 		t.Fatalf("got %+v, %v", sets, err)
 	}
@@ -62,10 +62,10 @@ func TestSparseSetsDownloadWithEitherEnding(t *testing.T) {
 
 func TestSparseSetsInAFolder(t *testing.T) {
 	dir := inputtest.Tree{"url/url_combined": []byte("1 1:1\n-1 4:1\n1 9:1\n")}.Write(t)
-	sets, err := LoadSparse(t.Context(), SparseRequest{Request: Request{Name: "url", Dir: dir, Limit: 2}})
+	sets, err := ReadSparse(t.Context(), SparseRequest{Request: Request{Name: "url", Dir: dir, Limit: 2}})
 	if err != nil || sets.Train.Len() != 2 || sets.Test != nil {
 		t.Fatalf("got %+v, %v", sets, err)
 	}
-	_, err = LoadSparse(t.Context(), SparseRequest{Request: Request{Name: "rcv1", Dir: dir}})
+	_, err = ReadSparse(t.Context(), SparseRequest{Request: Request{Name: "rcv1", Dir: dir}})
 	inputtest.WantError(t, err, "rcv1_train.binary.bz2", "rcv1_test.binary.bz2")
 }
