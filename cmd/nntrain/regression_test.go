@@ -97,12 +97,12 @@ func TestInitWritesARegression(t *testing.T) {
 	wantText(t, w.run("init sparse.txt --task regression", exitDone, ""), "2 numbers to predict")
 	w.run("train sparse.yaml --out sparse --set threads=1", exitDone, "")
 	wantText(t, w.run("init h.csv --task regression --ignore built", exitDone, ""), `"price", which is a guess`)
-	for _, model := range []string{"model=linear"} {
-		w.run("train h.yaml --set threads=1 --out "+model+" --set "+model, exitDone, "")
+	for _, set := range []string{"model=linear", "loss=mse", "loss=huber", "cluster.workers=2"} {
+		w.run("train h.yaml --set threads=1 --out "+set+" --set "+set, exitDone, "")
 		price := mat.DenseCopyOf(y.Slice(0, 200, 0, 1))
-		got := w.errorsOf(w.run("predict "+model+" h.csv", exitDone, ""), "file,row,prediction", price)
-		if want := w.evaluation(model + " h.csv").Metrics.Get("test_rmse"); !(got < 6000) || !(math.Abs(got/want-1) < 1e-6) {
-			t.Errorf("%s: predict's RMSE is %v and eval's %v, with noise of 5000", model, got, want)
+		got := w.errorsOf(w.run("predict "+set+" h.csv", exitDone, ""), "file,row,prediction", price)
+		if want := w.evaluation(set + " h.csv").Metrics.Get("test_rmse"); !(got < 6000) || !(math.Abs(got/want-1) < 1e-6) {
+			t.Errorf("%s: predict's RMSE is %v and eval's %v, with noise of 5000", set, got, want)
 		}
 	}
 }

@@ -17,11 +17,10 @@ import (
 )
 
 type network struct {
-	io.Closer // the device
-	predict   run.Predictor
-	shape     data.Shape
-	batch     []float32
-	wide      []float64
+	io.Closer   // the device
+	predict     run.Predictor
+	shape       data.Shape
+	batch, wide []float64
 }
 
 func newNetwork(trained *run.Trained, shape data.Shape) (*network, error) {
@@ -33,18 +32,15 @@ func (n *network) add(s sample) (bool, error) {
 	if slices.ContainsFunc(s.values, func(value float64) bool { return math.Abs(value) > math.MaxFloat32 }) {
 		return false, s.errorf("a value is too large for the network's float32")
 	}
-	for _, value := range s.values {
-		n.batch = append(n.batch, float32(value))
-	}
-	const rows = 256
-	return len(n.batch) == rows*n.shape.Size(), nil
+	const mostRows, mostValues = 256, 1 << 22
+	n.batch = append(n.batch, s.values...)
+	return len(n.batch) >= min(mostRows*len(s.values), mostValues), nil
 }
 
 func (n *network) logits() ([]float64, error) {
-	channels := n.shape.Channels
-	set := &data.Set{Shape: n.shape, Values: n.batch, Mean: make([]float64, channels), Std: slices.Repeat([]float64{1}, channels)}
+	rows := &dataset.Samples{Shape: n.shape, Features: dataset.Table(slices.Collect(slices.Chunk(n.batch, n.shape.Size())))}
 	n.batch, n.wide = n.batch[:0], n.wide[:0]
-	err := n.predict(context.Background(), dataset.FromData(set).Inputs, func(_ int, outputs []float32) {
+	err := n.predict(context.Background(), dataset.Preprocessor{}.Dense(rows).Inputs, func(_ int, outputs []float32) {
 		n.wide = append(n.wide, op.Convert[float64](outputs)...)
 	})
 	return n.wide, err
