@@ -28,8 +28,8 @@ func spelled(cell, mark string) (float64, bool) {
 		return 0, true
 	}
 	text = withoutCurrency(text)
-	if share, isPercentage := strings.CutSuffix(text, "%"); isPercentage {
-		text = strings.TrimSpace(share) + "e-2"
+	if percent, isPercentage := strings.CutSuffix(text, "%"); isPercentage {
+		text = strings.TrimSpace(percent) + "e-2"
 	}
 	decimal, group := ".", ","
 	if mark == Comma {
