@@ -18,22 +18,18 @@ type Checked struct {
 // Check sets a run up, to find the faults that Run would find before it writes anything.
 func Check(cfg *config.Config, data *Data) (c Checked, err error) {
 	r := &run{cfg: cfg, sink: silence{}}
-	dev, err := r.open(data)
-	if err != nil {
-		return c, err
-	}
-	defer func() { err = errors.Join(r.stopWorkers(err), dev.Close()) }()
-	if err := r.prepare(dev, data); err != nil {
-		return c, err
-	}
-	objective := r.task.Objective()
-	if r.distributed != nil {
-		objective = r.distributed.leader.Local()
-	}
-	if host, ok := objective.Space().(interface{ HostBytes() int64 }); ok {
-		c.HostBytes = int64(max(1, r.workers())) * host.HostBytes() // generously, each worker takes as much as rank 0
-	}
-	return Checked{c.HostBytes + weightCopies*int64(len(r.weights)), r.manifest.InitFingerprint}, nil
+	err = r.with(data, func() error {
+		objective := r.Task.Objective()
+		if r.distributed != nil {
+			objective = r.distributed.leader.Local()
+		}
+		c = Checked{weightCopies * int64(len(r.weights)), r.manifest.InitFingerprint}
+		if host, ok := objective.Space().(interface{ HostBytes() int64 }); ok {
+			c.HostBytes += int64(max(1, r.workers())) * host.HostBytes() // generously, each worker takes as much as rank 0
+		}
+		return nil
+	})
+	return c, err
 }
 
 // WithTask calls use with the config's Task, outside any run, and the name of its device. Its objective takes segments of up
@@ -44,9 +40,9 @@ func WithTask(cfg *config.Config, data *Data, maxSegment int, use func(task Task
 		return err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
-	whole := *cfg
-	whole.Batch = config.Batch{Size: config.Amount{Count: maxSegment}}
-	task, err := newTask(&whole, data, dev)
+	m := modelOf(cfg, data)
+	m.MaxSegment = min(maxSegment, data.Samples())
+	task, err := m.Bind(data, dev)
 	if err != nil {
 		return err
 	}

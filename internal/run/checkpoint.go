@@ -25,7 +25,7 @@ func (r *run) save() error {
 	if err := r.encodeWeights(); err != nil {
 		return err
 	}
-	optimizer, err := r.optimizer.State()
+	optimizer, err := r.Optimizer.State()
 	if err != nil {
 		return err
 	}
@@ -40,8 +40,8 @@ func (r *run) save() error {
 		{Name: partWeights, Bytes: r.weights},
 		{Name: partOptimizer, Bytes: optimizer.Scalars},
 	}
-	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.task.State())...)
-	return r.dir.WriteCheckpoint(parts, r.task.Objective().Space(), vectors)
+	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.Task.State())...)
+	return r.dir.WriteCheckpoint(parts, r.Task.Objective().Space(), vectors)
 }
 
 func prefixed(prefix string, vectors []core.NamedVector) []core.NamedVector {
@@ -68,18 +68,18 @@ func (r *run) restore(saved *rundir.Checkpoint) error {
 	if err := json.Unmarshal(state, &r.state); err != nil {
 		return input.Wrap(path, err)
 	}
-	space := r.task.Objective().Space()
-	for _, v := range r.task.State() {
+	space := r.Task.Objective().Space()
+	for _, v := range r.Task.State() {
 		if err := saved.Load(taskPrefix+v.Name, space, v.Vector); err != nil {
 			return err
 		}
 	}
-	err := r.optimizer.Restore(scalars, func(name string, dst vec.Vector) error {
+	err := r.Optimizer.Restore(scalars, func(name string, dst vec.Vector) error {
 		return saved.Load(optimizerPrefix+name, space, dst)
 	})
 	if deviceErr := space.Wait(); deviceErr != nil {
 		return deviceErr
 	}
-	r.savedSteps = r.optimizer.Progress().Steps
+	r.savedSteps = r.Optimizer.Progress().Steps
 	return input.Wrap(path, err)
 }

@@ -61,22 +61,6 @@ func (r *run) startWorkers(data *Data) error {
 	return nil
 }
 
-// open starts the run's workers, and opens the device of rank 0. If it succeeds, stopWorkers must follow.
-func (r *run) open(data *Data) (device.Device, error) {
-	if err := r.startWorkers(data); err != nil {
-		return nil, r.stopWorkers(err)
-	}
-	cfg := r.cfg
-	if r.distributed != nil {
-		cfg = &r.distributed.own.cfg
-	}
-	dev, err := openDevice(cfg, r.sink)
-	if err != nil {
-		return nil, r.stopWorkers(err)
-	}
-	return dev, nil
-}
-
 func (r *run) workers() int {
 	if r.distributed == nil {
 		return 0
@@ -106,13 +90,10 @@ func (r *run) stopWorkers(err error) error {
 	return err
 }
 
-// newTask is the function of that name for a run that may have workers.
-func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
-	t, o := r.distributed, r.cfg.Optimizer
-	if t == nil {
-		return newTask(r.cfg, data, dev)
-	}
-	watches := r.cfg.Kind().OnDevice && (o.Name == "auto" || o.Scaling == "layerwise")
+// Bind implements Binder. The workers have their data already.
+func (t *distributed) Bind(_ *Data, dev device.Device) (Task, error) {
+	kind, o := t.own.cfg.Kind(), t.own.cfg.Optimizer
+	watches := kind.OnDevice && (o.Name == "auto" || o.Scaling == "layerwise")
 	shard, err := t.own.bind(t.own.data, dev)
 	if err != nil {
 		return nil, err
@@ -123,11 +104,11 @@ func (r *run) newTask(data *Data, dev device.Device) (Task, error) {
 	if t.tolerant, _ = t.leader.(*cluster.Tolerant); watches || o.Name == "muon" {
 		t.leader = cluster.Layered(t.leader)
 	}
-	t.local, t.progress = shard.task, func() core.Progress { return r.optimizer.Progress() }
+	t.local = shard.task
 	if t.start, err = t.leader.Spread(t.local.Start()); err != nil {
-		return nil, withMemoryAdvice(err, r.cfg)
+		return nil, err
 	}
-	if r.cfg.Kind().Sparse {
+	if kind.Sparse {
 		return snapshotting{t, t.leader.Space().New(t.start.Len)}, nil
 	}
 	return t, nil

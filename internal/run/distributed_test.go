@@ -160,3 +160,20 @@ func TestAWorkersBadInitEndsAll(t *testing.T) {
 	_, err := Run(t.Context(), tiny(t, "cluster.workers=3", fmt.Sprintf("init=%q", missing)), tinyData(), Options{Out: t.TempDir()})
 	wantInputError(t, err, "missing.safetensors")
 }
+
+func TestFrozenTensorsStayWithWorkersAndThroughAResume(t *testing.T) {
+	sets := []string{plainLayers, "data.augment=false", "optimizer.lr=2^-6"}
+	donor := train(t, tiny(t, append(sets, "seed=5")...), Options{}, rundir.Completed).Dir
+	sets = append(sets, "freeze=backbone", "init="+filepath.Join(donor, rundir.WeightsFile))
+	one, before := train(t, tiny(t, sets...), Options{}, rundir.Completed), weightsIn(t, donor)
+	wantSameModel(t, train(t, tiny(t, append(sets, "cluster.workers=3")...), Options{}, rundir.Completed), one, 1e-4)
+	for _, sets := range [][]string{sets, slices.Concat(sets, []string{"cluster.workers=3"}), tolerantly(sets...)} {
+		out := train(t, tiny(t, sets...), Options{StopAfterEpoch: 1}, rundir.Interrupted).Dir
+		train(t, tiny(t, sets...), Options{Out: out}, rundir.Completed)
+		wantSameRun(t, out, train(t, tiny(t, sets...), Options{}, rundir.Completed).Dir)
+		after := weightsIn(t, out)
+		if wantNear(t, "the frozen tensor", after["0.weight"], before["0.weight"], 0); slices.Equal(after["3.weight"], before["3.weight"]) {
+			t.Errorf("%v: the last layer has not trained", sets)
+		}
+	}
+}

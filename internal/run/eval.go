@@ -11,7 +11,6 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -66,23 +65,19 @@ func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string, sin
 
 // Score measures the run's weights on d, which its LoadData has read.
 func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, err error) {
-	if t.Config.Kind().Sparse {
-		return t.scoreRegression(ctx, d)
-	}
 	dev, err := openForTrained(t.Config)
 	if err != nil {
 		return scores, err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
 
-	n, err := newNetwork(t.Config, d, dev, program.Options{})
+	m := modelOf(t.Config, d)
+	m.Init, m.MaxSegment, m.Augment = t.File(rundir.WeightsFile), 0, false
+	task, err := m.Bind(d, dev)
 	if err != nil {
 		return scores, err
 	}
-	if err := n.load(filepath.Join(t.dir, rundir.WeightsFile)); err != nil {
-		return scores, err
-	}
-	measured, err := n.Measure(ctx, n.Start())
+	measured, err := task.Measure(ctx, task.Start())
 	return measured.Metrics, err
 }
 

@@ -21,7 +21,7 @@ func (r *run) hooks() []loop.Hook {
 		{Name: "progress", When: loop.EachStep, Do: r.advance},
 		{Name: "evaluation", When: r.endsNewEpoch, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
 		{Name: "checkpoint", When: r.pacer.Due, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
-		{Name: "stop", When: r.reachedStop, Do: func(context.Context, loop.Event) error { return loop.ErrStop }},
+		{Name: "stop", When: r.reachedStop, Do: stop},
 	}
 }
 
@@ -42,21 +42,21 @@ func (r *run) endsNewEpoch(e loop.Event) bool {
 	return loop.EachEpoch(e) && e.Steps > r.state.Measured.Step
 }
 
-func (r *run) reachedStop(e loop.Event) bool {
-	return e.Steps >= r.steps || r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
+func (r *run) reachedStop(loop.Event) bool {
+	return r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
 }
 
 // measure evaluates the newest weights. If they are sound, it logs them and keeps them as the run's result.
 func (r *run) measure(ctx context.Context) error {
-	w := r.optimizer.Weights()
-	m, err := r.task.Measure(ctx, w)
+	w := r.Optimizer.Weights()
+	m, err := r.Task.Measure(ctx, w)
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
 	if err := r.setResult(w); err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	measured := rundir.LogLine{Position: rundir.Position{Epoch: r.epoch, Step: r.optimizer.Progress().Steps}, Metrics: m.Metrics, Cost: r.cost()}
+	measured := rundir.LogLine{Position: rundir.Position{Epoch: r.epoch, Step: r.Optimizer.Progress().Steps}, Metrics: m.Metrics, Cost: r.cost()}
 	line, err := measured.MarshalJSON()
 	if err != nil {
 		return err
@@ -72,7 +72,7 @@ func (r *run) measure(ctx context.Context) error {
 }
 
 func (r *run) cost() rundir.Cost {
-	progress := r.optimizer.Progress()
+	progress := r.Optimizer.Progress()
 	return rundir.Cost{
 		Samples:       progress.Samples,
 		TrainSeconds:  r.state.TrainSeconds,
@@ -83,7 +83,7 @@ func (r *run) cost() rundir.Cost {
 
 // weightsFile encodes w and the task's state. A value that is not finite counts as divergence.
 func (r *run) weightsFile(w vec.Vector) ([]byte, error) {
-	tensors, err := r.task.Tensors(w)
+	tensors, err := r.Task.Tensors(w)
 	if err != nil {
 		return nil, err
 	}
@@ -100,10 +100,10 @@ func (r *run) checkpoint() error {
 		return nil
 	}
 	defer r.pacer.Done(time.Now())
-	if r.state.Measured.Step < r.optimizer.Progress().Steps {
+	if r.state.Measured.Step < r.Optimizer.Progress().Steps {
 		// Broken weights are passed over here and reported by the next step or evaluation, so that where a
 		// run diverges does not depend on the clock.
-		switch _, err := r.weightsFile(r.optimizer.Weights()); {
+		switch _, err := r.weightsFile(r.Optimizer.Weights()); {
 		case errors.Is(err, core.ErrDiverged):
 			return nil
 		case err != nil:
@@ -113,7 +113,7 @@ func (r *run) checkpoint() error {
 	if err := r.save(); err != nil {
 		return err
 	}
-	r.unsaved, r.savedSteps = false, r.optimizer.Progress().Steps
+	r.unsaved, r.savedSteps = false, r.Optimizer.Progress().Steps
 	if err := r.dir.Remove(rundir.SummaryFile); err != nil { // only now is there something to succeed it
 		return err
 	}

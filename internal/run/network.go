@@ -3,7 +3,6 @@ package run
 import (
 	"context"
 
-	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
@@ -32,13 +31,17 @@ type boundSet struct {
 	targets dataset.Targets
 }
 
-// newNetwork compiles the config's network with its seed's initial weights. It does not wait for the device.
-func newNetwork(cfg *config.Config, data *Data, dev device.Device, options program.Options) (*network, error) {
-	net, err := cfg.Network(data.Shape(), data.Outputs())
+const cropPadding = 4 // pixels; the usual choice for CIFAR
+
+func (m Model) bindNetwork(data *Data, dev device.Device) (Task, error) {
+	net, err := m.Network()
 	if err != nil {
 		return nil, err
 	}
-	options.Seed, options.L2 = cfg.Seed, cfg.Penalty(data.Train.Len())
+	options := program.Options{MaxSegment: m.MaxSegment, Seed: m.Seed, L2: m.L2}
+	if m.Augment {
+		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: m.Seed}
+	}
 	n, fits := &network{outputs: net.Classes(), scale: data.targetScale()}, true
 	if host, ok := dev.(*cpu.Device); ok {
 		fits = host.Reserve(savingBytes * int64(net.Parameters()))
@@ -60,7 +63,10 @@ func newNetwork(cfg *config.Config, data *Data, dev device.Device, options progr
 	if fits { // else the next Wait reports the whole need
 		n.program.Initialize(n.start)
 	}
-	return n, nil
+	if m.Init != "" {
+		err = n.load(m.Init)
+	}
+	return n, err
 }
 
 // load sets the initial weights from a file.

@@ -2,7 +2,6 @@ package run
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/cluster"
@@ -15,14 +14,6 @@ func (r *run) tolerant() *cluster.Tolerant {
 		return nil
 	}
 	return r.distributed.tolerant
-}
-
-// stepLimit is where the loop stops. The length of a fault-tolerant run may be a forecast, which a hook follows.
-func (r *run) stepLimit() int {
-	if r.tolerant() != nil {
-		return math.MaxInt
-	}
-	return r.steps
 }
 
 // countAnswers counts the answers of the step just taken, and tells the user of workers that go and come.
@@ -64,7 +55,7 @@ func (r *run) participation() *rundir.Participation {
 	if t == nil {
 		return nil
 	}
-	if m := r.state.Measured; m.Participation != nil && m.Step == r.optimizer.Progress().Steps {
+	if m := r.state.Measured; m.Participation != nil && m.Step == r.Optimizer.Progress().Steps {
 		return m.Participation // a summary agrees with the metrics that it repeats
 	}
 	r.noteLosses(t)

@@ -7,33 +7,62 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/linalg"
-	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/internal/model"
+	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim/core"
 )
 
-const cropPadding = 4 // pixels; the usual choice for CIFAR
+// modelOf is the config's model for data, which may be one worker's shard.
+func modelOf(cfg *config.Config, data *Data) Model {
+	samples := data.wholeSamples()
+	m := Model{
+		Seed: cfg.Seed, Augment: cfg.Data.Augment, MaxSegment: cfg.Batch.Largest(samples),
+		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: cfg.Init,
+	}
+	if cfg.Kind().OnDevice {
+		m.Network = func() (*nn.Network, error) { return cfg.Network(data.Shape(), data.Outputs()) }
+	}
+	return m
+}
 
-// prepare builds the task and the optimizer. It finds every fault that is not the folder's.
-func (r *run) prepare(dev device.Device, data *Data) (err error) {
-	r.device, r.manifest = dev.Name(), data.manifest()
-	if r.task, err = r.newTask(data, dev); err != nil {
+// with sets a run up, calls use, and then stops the workers and closes the device.
+func (r *run) with(data *Data, use func() error) (err error) {
+	var binder Binder = modelOf(r.cfg, data)
+	if err := r.startWorkers(data); err != nil {
+		return r.stopWorkers(err)
+	}
+	local := r.cfg
+	if t := r.distributed; t != nil {
+		binder, local, t.progress = t, &t.own.cfg, func() core.Progress { return r.Optimizer.Progress() }
+	}
+	dev, err := openDevice(local, r.sink)
+	if err != nil {
+		return r.stopWorkers(err)
+	}
+	defer func() { err = errors.Join(r.stopWorkers(err), dev.Close()) }()
+	if err := r.prepare(binder, data, dev); err != nil {
 		return err
 	}
-	objective := r.task.Objective()
-	r.optimizer, err = optim.NewStepper(objective, r.task.Start(), r.cfg.SettingsFor(objective.Samples(), r.task.Start().Len))
-	if deviceErr := objective.Space().Wait(); deviceErr != nil {
-		return withMemoryAdvice(deviceErr, r.cfg)
-	}
-	if err != nil {
+	return use()
+}
+
+// prepare builds the trainer. It finds every fault that is not the folder's.
+func (r *run) prepare(binder Binder, data *Data, dev device.Device) (err error) {
+	r.device, r.manifest = dev.Name(), data.manifest()
+	r.Trainer, err = NewTrainer(binder, data, dev, r.cfg.SettingsFor)
+	if errors.As(err, new(SettingsError)) {
 		// The config has checked each value, which leaves how the batch fits the data.
 		return r.cfg.Errorf("batch.size", "%w", err)
 	}
-	r.steps = r.optimizer.Progress().PlannedSteps
-	r.noteIdleOptions(objective.Samples())
-	r.warnOfSmallShards(objective.Samples())
-	if r.weights, err = r.weightsFile(r.task.Start()); err != nil {
+	if err != nil {
+		return withMemoryAdvice(err, r.cfg)
+	}
+	r.steps = r.Optimizer.Progress().PlannedSteps
+	r.noteIdleOptions(data.wholeSamples())
+	r.warnOfSmallShards(data.wholeSamples())
+	if r.weights, err = r.weightsFile(r.Task.Start()); err != nil {
 		return err
 	}
 	if r.cfg.Init != "" {
@@ -55,26 +84,6 @@ func (r *run) noteIdleOptions(samples int) {
 	if b.GrowTo != (config.Amount{}) && b.Largest(samples) == size {
 		r.sink.Note(fmt.Sprintf("batch.grow_to is not used: the batch has %d samples from the start", size))
 	}
-}
-
-// newTask picks the Task that the config describes. It does not wait for the device, so that a lack of memory
-// is reported once, for the task and the optimizer together.
-func newTask(cfg *config.Config, data *Data, dev device.Device) (Task, error) {
-	if cfg.Kind().Sparse {
-		return newRegression(cfg, data, cfg.Init)
-	}
-	options := program.Options{MaxSegment: cfg.Batch.Largest(data.wholeSamples())}
-	if cfg.Data.Augment {
-		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: cfg.Seed}
-	}
-	n, err := newNetwork(cfg, data, dev, options)
-	if err != nil {
-		return nil, err
-	}
-	if cfg.Init != "" {
-		err = n.load(cfg.Init)
-	}
-	return n, err
 }
 
 func withMemoryAdvice(err error, cfg *config.Config) error {

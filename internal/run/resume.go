@@ -44,7 +44,7 @@ func (r *run) resume() (err error) {
 	if err := r.restore(saved); err != nil {
 		return err
 	}
-	if r.steps = r.optimizer.Progress().PlannedSteps; r.savedSteps > r.steps {
+	if r.steps = r.Optimizer.Progress().PlannedSteps; r.savedSteps > r.steps {
 		return r.refusal("it has taken %d steps, and the config asks for only %d", r.savedSteps, r.steps)
 	}
 	if r.state.Device != r.device {

@@ -63,31 +63,28 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	if options.Resume {
 		data = data.asStored(ctx, cfg, options.Out, r.sink)
 	}
-	dev, err := r.open(data)
-	if err != nil {
-		return Result{}, err
-	}
-	defer func() { err = errors.Join(r.stopWorkers(err), dev.Close()) }()
-	if err := r.prepare(dev, data); err != nil {
-		return Result{}, err
-	}
+	err = r.with(data, func() (err error) {
+		if err := r.openFolder(); err != nil {
+			return err
+		}
+		if err = r.begin(); err == nil {
+			result, err = r.finish(ctx, r.Train(ctx, r.hooks()...), data)
+		}
+		return errors.Join(err, r.dir.Close())
+	})
+	return result, err
+}
 
-	switch {
+func (r *run) openFolder() (err error) {
+	switch options := r.options; {
 	case options.Within != nil:
 		r.dir, err = options.Within.Open(filepath.Base(options.Out), options.Resume)
 	case options.Out == "":
-		r.dir, err = rundir.OpenNew(RunsFolder, FolderName(cfg, cfg.Optimizer.Name))
+		r.dir, err = rundir.OpenNew(RunsFolder, FolderName(r.cfg, r.cfg.Optimizer.Name))
 	default:
 		r.dir, err = rundir.Open(options.Out, options.Resume)
 	}
-	if err != nil {
-		return Result{}, err
-	}
-	defer func() { err = errors.Join(err, r.dir.Close()) }()
-	if err := r.begin(); err != nil {
-		return Result{}, err
-	}
-	return r.finish(ctx, loop.Run(ctx, r.optimizer, r.stepLimit(), r.hooks()...), data)
+	return err
 }
 
 // run is the state of one call of Run.
@@ -96,12 +93,11 @@ type run struct {
 	options Options
 	sink    Sink
 
-	device      string
-	manifest    rundir.Manifest
-	task        Task
+	device   string
+	manifest rundir.Manifest
+	Trainer
 	distributed *distributed // nil without workers
-	optimizer   core.Stepper
-	steps       int // planned
+	steps       int          // planned
 	dir         *rundir.Dir
 
 	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
@@ -147,10 +143,10 @@ func (r *run) begin() error {
 	r.sink.Started(Plan{
 		Dir:        r.dir.Path(),
 		Device:     r.device,
-		Parameters: r.task.Start().Len,
-		Samples:    r.task.Objective().Samples(),
+		Parameters: r.Task.Start().Len,
+		Samples:    r.Task.Objective().Samples(),
 		Workers:    r.workers(),
-		FirstStep:  r.optimizer.Progress().Steps,
+		FirstStep:  r.Optimizer.Progress().Steps,
 		Steps:      r.steps,
 		Epochs:     r.plannedEpochs(),
 	})
@@ -159,7 +155,7 @@ func (r *run) begin() error {
 
 func (r *run) plannedEpochs() int {
 	epochs := r.cfg.Epochs
-	for r.optimizer.EpochEnd(epochs) < r.steps {
+	for r.Optimizer.EpochEnd(epochs) < r.steps {
 		epochs++
 	}
 	return epochs
@@ -167,7 +163,7 @@ func (r *run) plannedEpochs() int {
 
 // finish turns the way in which the loop ended into the run's last files.
 func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, error) {
-	progress := r.optimizer.Progress()
+	progress := r.Optimizer.Progress()
 	done := ended == nil && progress.Stopped != ""
 	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
 	if ended == nil || interrupted() {
@@ -183,8 +179,8 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 
 	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{Metrics: r.state.Measured.Metrics, Cost: r.cost(), Outcome: rundir.Outcome{
 		Device:     r.device,
-		Parameters: r.task.Start().Len,
-		Steps:      r.optimizer.Progress().Steps,
+		Parameters: r.Task.Start().Len,
+		Steps:      r.Optimizer.Progress().Steps,
 		Epochs:     r.state.Measured.Epoch,
 	}}}
 	switch {

@@ -15,9 +15,13 @@ import (
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/models"
+	"github.com/nntrain/nntrain/nn"
+	"github.com/nntrain/nntrain/optim"
 	"github.com/nntrain/nntrain/optim/core"
 )
 
@@ -121,7 +125,7 @@ func TestLackOfMemorySaysWhatToLower(t *testing.T) {
 	dev, err := OpenDevice("cpu", 1)
 	must(t, err)
 	defer func() { must(t, dev.Close()) }()
-	err = (&run{cfg: tiny(t)}).prepare(fullDevice{dev}, tinyData())
+	err = (&run{cfg: tiny(t)}).prepare(modelOf(tiny(t), tinyData()), tinyData(), fullDevice{dev})
 	if err == nil || !strings.Contains(err.Error(), "needs 9.00 GB") || !strings.Contains(err.Error(), "lower optimizer.memory") {
 		t.Errorf("got %v", err)
 	}
@@ -150,9 +154,27 @@ func TestWeightsPassToAndFromPyTorch(t *testing.T) {
 	dev, err := OpenDevice("cpu", 1)
 	must(t, err)
 	defer func() { must(t, dev.Close()) }()
-	task, err := newTask(tiny(t, "init="+theirWeights), tinyData(), dev)
+	task, err := modelOf(tiny(t, "init="+theirWeights), tinyData()).Bind(tinyData(), dev)
 	must(t, err)
 	measured, err := task.Measure(t.Context(), task.Start())
 	must(t, err)
 	wantClose(t, "PyTorch's weights through init", measured.Metrics.Get(metrics.TestLoss), losses.Saved)
+}
+
+func TestATrainerNeedsNoConfig(t *testing.T) {
+	cfg, data := tiny(t, "model=mlc", "data.augment=false", "l2=0.01"), tinyData()
+	want := train(t, cfg, Options{}, rundir.Completed)
+
+	dev := cpu.New(1)
+	defer func() { must(t, dev.Close()) }()
+	m := Model{Network: func() (*nn.Network, error) { return models.MLC(data.Shape(), 3) }, Seed: 1, MaxSegment: 20, L2: 0.01}
+	trainer, err := NewTrainer(m, data, dev, func(int, int) optim.Settings {
+		return optim.Settings{Rate: 0.125, Memory: 2, BatchSize: 20, Epochs: 3, Seed: 1}
+	})
+	must(t, err)
+	must(t, trainer.Train(t.Context()))
+	got, err := trainer.Task.Measure(t.Context(), trainer.Optimizer.Weights())
+	if err != nil || !maps.Equal(got.Metrics, want.Metrics) {
+		t.Errorf("got %v, %v, want %v", got.Metrics, err, want.Metrics)
+	}
 }

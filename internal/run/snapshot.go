@@ -21,7 +21,7 @@ type borrower interface {
 
 // setResult makes measured weights the run's result.
 func (r *run) setResult(w vec.Vector) error {
-	if task, ok := r.task.(snapshotter); ok {
+	if task, ok := r.Task.(snapshotter); ok {
 		r.unencoded = task.Snapshot(w)
 		return nil
 	}
@@ -46,7 +46,7 @@ func (r *run) encodeWeights() error {
 
 // countBorrowed keeps train_seconds the cost of the steps, whoever did their work.
 func (r *run) countBorrowed() {
-	if task, ok := r.task.(borrower); ok {
+	if task, ok := r.Task.(borrower); ok {
 		r.state.TrainSeconds += task.Borrowed().Seconds()
 	}
 }

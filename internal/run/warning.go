@@ -82,7 +82,7 @@ func (r *run) warn(result *Result, data *Data) {
 // warnOfSmallShards is for batch normalisation, which each worker does on its own rows of a segment.
 func (r *run) warnOfSmallShards(samples int) {
 	const fewestRows, fewestShared = 8, 2
-	if r.workers() < 2 || len(r.task.State()) == 0 {
+	if r.workers() < 2 || len(r.Task.State()) == 0 {
 		return
 	}
 	batch, advice := samples, "take fewer workers"

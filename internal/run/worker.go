@@ -28,8 +28,8 @@ func Serve(ctx context.Context, cfg *config.Config, t cluster.Transport) error {
 
 // worker binds the config's model to one rank's shards.
 type worker struct {
-	whole     *config.Config
-	cfg       config.Config // as for a run on the shard alone
+	model     Model
+	cfg       config.Config // with this rank's device and threads
 	transport cluster.Transport
 	data      *Data // of the first partition
 	timeout   time.Duration
@@ -39,20 +39,20 @@ type worker struct {
 
 // newWorker takes the config of the whole run. Workers that are not processes share its threads.
 func newWorker(cfg *config.Config, t cluster.Transport, shard *Data, processes bool) *worker {
-	w := &worker{whole: cfg, cfg: *cfg, transport: t, data: shard, timeout: timeout(cfg, processes)}
+	w := &worker{cfg: *cfg, transport: t, data: shard, timeout: timeout(cfg, processes)}
 	w.cfg.Device = deviceOfRank(cfg.Device, t.LocalRank())
 	if !processes {
 		w.cfg.Threads = max(1, cfg.Threads/t.Size())
 	}
+	w.model = modelOf(&w.cfg, shard)
 	if t.Rank() > 0 && cfg.Freeze == nil {
-		w.cfg.Init = "" // the weights come from rank 0, but frozen ones are not among them
+		w.model.Init = "" // the weights come from rank 0, but frozen ones are not among them
 	}
 	samples, rows := shard.wholeSamples(), shard.Samples()
-	w.cfg.L2, w.cfg.L2ByRows = cfg.Penalty(samples), false
 	if batch := cfg.Batch.Largest(samples); cfg.Cluster.Mode != config.FaultTolerant && batch < samples {
 		rows = min(batch, 2*rows) // a batch that spans two passes may have a row twice
 	}
-	w.cfg.Batch = config.Batch{Size: config.Amount{Count: max(2, rows)}}
+	w.model.MaxSegment = max(2, rows)
 	return w
 }
 
@@ -86,7 +86,7 @@ func (w *worker) open(data *Data) (boundShard, error) {
 }
 
 func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
-	task, err := newTask(&w.cfg, data, dev)
+	task, err := w.model.Bind(data, dev)
 	if err != nil {
 		return boundShard{}, err
 	}
@@ -94,7 +94,7 @@ func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
 	switch task := task.(type) {
 	case *network:
 		shard.MinSegment, shard.Statistics = task.program.MinSegment(), task.program.Statistics()
-	case *regression:
+	case *linearTask:
 		// The task's own objective would answer a step from the measure before it, and so hide the step's time.
 		shard.Objective = linear.New(task.objective.Space(), data.Train.Sparse(), task.options)
 	}
@@ -128,8 +128,8 @@ func (w *worker) job(first boundShard) cluster.Job {
 
 // handshake leaves out the keys that may differ from one machine to the next.
 func (w *worker) handshake() map[string]string {
-	handshake := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.whole.Cluster.Mode} // Values may omit it
-	for _, s := range w.whole.Values() {
+	handshake := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.cfg.Cluster.Mode} // Values may omit it
+	for _, s := range w.cfg.Values() {
 		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "cluster.workers" {
 			handshake[s.Key] = s.Value
 		}

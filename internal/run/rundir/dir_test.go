@@ -116,7 +116,7 @@ func TestRecordsRoundTrip(t *testing.T) {
 		t.Errorf("got %+v, %v", s, err)
 	}
 
-	for content, want := range map[string]string{`{"version":2}`: "newer nntrain", `{}`: "no format version", `{"vers`: "damaged"} {
+	for content, want := range map[string]string{`{"version":3}`: "newer nntrain", `{}`: "no format version", `{"vers`: "damaged"} {
 		must(t, d.WriteFile(ManifestFile, []byte(content)))
 		_, err := ReadManifest(d.Path())
 		wantInputError(t, err, want)

@@ -1,0 +1,87 @@
+package run
+
+import (
+	"context"
+	"time"
+
+	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/internal/machine"
+	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/model/linear"
+	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
+)
+
+// linearTask is the Task of logistic and linear regression. It runs on the host, in float64.
+type linearTask struct {
+	objective       *linear.Objective
+	options         linear.Options
+	data            *Data
+	start, snapshot vec.Vector
+}
+
+// bindLinear starts from zeros, unless the model has an Init.
+func (m Model) bindLinear(d *Data) (Task, error) {
+	space := linalg.NewHost(m.Threads)
+	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
+	train, scale := d.Train.Sparse(), d.targetScale()
+	shape := linear.Model{Width: train.Width, Classes: len(train.Classes), Labels: len(scale), Intercept: m.Intercept}
+	space.Reserve(savingBytes * int64(shape.Parameters()))
+	options := linear.Options{L2: m.L2, Scale: scale, Loss: m.Loss, Intercept: m.Intercept, Threads: m.Threads}
+	objective := linear.New(space, train, options)
+	objective.Remember()
+	r := &linearTask{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
+	if m.Init == "" || space.Wait() != nil {
+		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
+	}
+	stored, err := weights.Read(m.Init)
+	if err != nil {
+		return nil, err
+	}
+	return r, input.Wrap(m.Init, objective.Import(linalg.Floats(r.start), stored))
+}
+
+func (r *linearTask) Objective() core.Objective { return r.objective }
+
+func (r *linearTask) Start() vec.Vector { return r.start }
+
+func (r *linearTask) State() []core.NamedVector { return nil }
+
+func (r *linearTask) Borrowed() time.Duration { return r.objective.Borrowed() }
+
+func (r *linearTask) Snapshot(w vec.Vector) vec.Vector {
+	r.objective.Space().Combine(r.snapshot, []float64{1}, []vec.Vector{w})
+	return r.snapshot
+}
+
+func (r *linearTask) Tensors(w vec.Vector) ([]weights.Tensor, error) {
+	if err := r.objective.Space().Wait(); err != nil {
+		return nil, err
+	}
+	return r.objective.Tensors(linalg.Floats(w)), nil
+}
+
+func (r *linearTask) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+	if err := ctx.Err(); err != nil {
+		return Measurement{}, err
+	}
+	whole, err := r.objective.Measure(w)
+	if err != nil {
+		return Measurement{}, err
+	}
+	sets := [3]*data.Sparse{r.data.Train.Sparse(), r.data.Validation.Sparse(), r.data.Test.Sparse()}
+	m, err := measureSplits(sets, func(set *data.Sparse, split metrics.Split) (float64, *metrics.Accumulator, error) {
+		if split == metrics.Train {
+			return whole.Loss + whole.Penalty, whole.Metrics, nil
+		}
+		held, err := r.objective.Test(w, set)
+		return held.Loss, held.Metrics, err
+	})
+	if err == nil {
+		m.Metrics[metrics.GradNorm] = whole.GradientNorm
+	}
+	return m, err
+}
