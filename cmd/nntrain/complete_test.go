@@ -9,7 +9,7 @@ import (
 func TestCompletion(t *testing.T) {
 	w := newWorkspace(t)
 	for line, want := range map[string]string{
-		"train c.yaml --set optimizer.l":      "optimizer.lr=\tThe step length",
+		"train c.yaml --set optimizer.l":      "optimizer.lr=\tThe learning rate",
 		"grid c.yaml --set optimizer.name=ad": "optimizer.name=adam\n:4\n",
 		"eval run --set init=c.":              "init=c.yaml\n",
 		"train c":                             "yaml\nyml\n",

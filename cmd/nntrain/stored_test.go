@@ -17,6 +17,7 @@ import (
 	"github.com/nntrain/nntrain/internal/grid"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -25,10 +26,10 @@ import (
 // storedDir has made-up data, and a folder of samples for each format version. A sample is never rewritten.
 const (
 	storedDir     = "testdata/stored"
-	newestSamples = "v1"
+	newestSamples = "v2"
 )
 
-var writeSamples = flag.Bool("write-samples", false, "write the samples that "+storedDir+"/"+newestSamples+" lacks")
+var writeSamples = flag.Bool("write-samples", false, "write the missing samples to "+storedDir+"/"+newestSamples)
 
 const (
 	fourEpochs = "epochs: 4\nthreads: 1\ndevice: cpu\n"
@@ -42,6 +43,8 @@ const (
 
 	storedGrid = fourEpochs + onDigits + "optimizer: sgd\nl2: 0.01\ngrid: {optimizer.lr: [0.001, 0.01, 0.1, 1e30], halving: 2}\n"
 )
+
+const onPrices = "task: regression\ndata: {name: csv, train: prices.csv, label: [price, days], validation: 6}\n"
 
 // storedRuns has a config for each kind of saved state, and for each kind of data.
 func storedRuns() map[string]string {
@@ -58,6 +61,8 @@ func storedRuns() map[string]string {
 		"sparse-sgd":         onRows + "optimizer: sgd\nbatch: 1",
 		"growing-batch":      onRows + "optimizer.memory: 2\nbatch: {size: 5, grow_to: 20}",
 		"sync-workers":       onRows + "optimizer: {lr: 0.1, memory: 2, pairs: naive}\nbatch: 50%\ncluster: 2",
+		"regression":         onPrices + "layers: [linear: 4, softplus, linear]\nloss: huber\nbatch.size: 10\noptimizer.memory: 2",
+		"linear":             onPrices + "model: linear",
 		"fault-tolerant":     onRows + "optimizer: {lr: 0.1, memory: 2}\ncluster: {workers: 3, mode: fault-tolerant, drop: 0.3}",
 	}
 }
@@ -99,7 +104,7 @@ func (w workspace) wantRunToOpen(run string) {
 func TestStoredRunsOpenAndResume(t *testing.T) {
 	runs := storedFolders(t, rundir.ManifestFile)
 	for name := range storedRuns() {
-		if !slices.Contains(runs, newestSamples+"/"+name) {
+		if !slices.ContainsFunc(runs, func(run string) bool { return filepath.Base(run) == name }) {
 			t.Errorf("%s has no sample: run TestWriteSamples with -write-samples", name)
 		}
 	}
@@ -110,7 +115,8 @@ func TestStoredRunsOpenAndResume(t *testing.T) {
 			cfg, _, err := config.Load(filepath.Join(w.dir, run, rundir.ConfigFile), nil)
 			must(t, err)
 			if file := cfg.Data.Train; file != "" {
-				wantText(t, w.run("predict "+run+" "+filepath.Base(file), exitDone, ""), "file,row,class,probability,p_")
+				header := map[bool]string{false: "file,row,class,probability,p_", true: "prediction_price,prediction_days"}[cfg.Task == string(model.Regression)]
+				wantText(t, w.run("predict "+run+" "+filepath.Base(file), exitDone, ""), header)
 			}
 
 			log, command := w.read(run+"/metrics.jsonl"), "train "+run+"/config.yaml --resume --out "
@@ -162,7 +168,7 @@ func TestNewerVersionsAreRefused(t *testing.T) {
 		t.Run(file, func(t *testing.T) {
 			w := withStored(t)
 			w.write("g.yaml", storedGrid)
-			newer := `{"version": 2, "classes": 1, "status": 1, "keys": 1}`
+			newer := `{"version": 3, "classes": 1, "status": 1, "keys": 1}`
 			switch filepath.Ext(file) {
 			case ".bin":
 				newer = "NNTRAIN\x00\x02\x00\x00\x00 and whatever follows"
@@ -185,9 +191,9 @@ func TestWriteSamples(t *testing.T) {
 		t.Skip("needs -write-samples")
 	}
 	missing := func(name string) (dir string, ok bool) {
-		dir = filepath.Join(storedDir, newestSamples, name)
-		_, err := os.Stat(dir)
-		return dir, err != nil
+		found, err := filepath.Glob(filepath.Join(storedDir, "v*", name))
+		must(t, err)
+		return filepath.Join(storedDir, newestSamples, name), len(found) == 0
 	}
 	for name, text := range storedRuns() {
 		if dir, ok := missing(name); ok {
