@@ -96,22 +96,22 @@ func rankingTable(m *gridfile.Manifest) string {
 		return statusCounts(m)
 	}
 	keys := slices.DeleteFunc(slices.Clone(m.Keys), func(key string) bool { return key == "optimizer.name" || key == gridfile.SeedKey })
-	measures := slices.DeleteFunc([]metrics.Key{m.RankedBy, metrics.GradNorm, m.OnTest()}, func(measure metrics.Key) bool {
-		return !slices.ContainsFunc(best, func(s gridfile.Setting) bool { return s.Spread(measure).N > 0 })
+	metricKeys := slices.DeleteFunc([]metrics.Key{m.RankedBy, metrics.GradNorm, m.OnTest()}, func(metric metrics.Key) bool {
+		return !slices.ContainsFunc(best, func(s gridfile.Setting) bool { return s.Spread(metric).N > 0 })
 	})
 	header := []string{"optimizer"}
 	for _, key := range keys {
 		header = append(header, strings.TrimPrefix(key, "optimizer."))
 	}
-	for _, measure := range measures {
-		header = append(header, measure.Label())
+	for _, metric := range metricKeys {
+		header = append(header, metric.Label())
 	}
-	measures = append(measures, metrics.TrainSeconds)
+	metricKeys = append(metricKeys, metrics.TrainSeconds)
 	rows := [][]string{append(header, "seconds", "seeds")}
 	for _, s := range best {
 		row := append([]string{s.Optimizer}, valueCells(keys, s.Values)...)
-		for _, measure := range measures {
-			row = append(row, meanAndSpread(measure, s.Spread(measure)))
+		for _, metric := range metricKeys {
+			row = append(row, meanAndSpread(metric, s.Spread(metric)))
 		}
 		rows = append(rows, append(row, fmt.Sprintf("%d/%d", s.Finished(), len(s.Trials))))
 	}

@@ -32,10 +32,10 @@ func (s *search) save() error {
 
 // results is the content of the CSV file.
 func results(m *gridfile.Manifest) []byte {
-	measures := measureColumns(m)
+	metricKeys := metricColumns(m)
 	header := append(slices.Clone(m.Keys), "status")
-	for _, measure := range measures {
-		name := string(measure)
+	for _, metric := range metricKeys {
+		name := string(metric)
 		if name == "epochs" || name == "steps" { // a varied key may have the plain name
 			name += "_done"
 		}
@@ -48,8 +48,8 @@ func results(m *gridfile.Manifest) []byte {
 			row = append(row, textCell(t.Values[key]))
 		}
 		row = append(row, string(t.Status))
-		for _, measure := range measures {
-			row = append(row, numberCell(t.Get(measure)))
+		for _, metric := range metricKeys {
+			row = append(row, numberCell(t.Get(metric)))
 		}
 		rows = append(rows, append(row, textCell(t.Run), textCell(t.Error)))
 	}
@@ -58,8 +58,8 @@ func results(m *gridfile.Manifest) []byte {
 	return out.Bytes()
 }
 
-// measureColumns lists the measures that every run has, then any others that a trial has.
-func measureColumns(m *gridfile.Manifest) []metrics.Key {
+// metricColumns lists the metrics that every run has, then any others that a trial has.
+func metricColumns(m *gridfile.Manifest) []metrics.Key {
 	usual := []metrics.Key{
 		metrics.TrainLoss, metrics.TrainAccuracy, metrics.TestLoss, metrics.TestAccuracy,
 		metrics.Samples, metrics.TrainSeconds, metrics.PairsSkipped, metrics.Epochs, metrics.Steps,
@@ -68,8 +68,8 @@ func measureColumns(m *gridfile.Manifest) []metrics.Key {
 	for _, t := range m.Trials {
 		maps.Copy(others, t.Metrics)
 	}
-	for _, measure := range usual {
-		delete(others, measure)
+	for _, metric := range usual {
+		delete(others, metric)
 	}
 	return append(usual, slices.Sorted(maps.Keys(others))...)
 }

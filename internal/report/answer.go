@@ -88,6 +88,6 @@ func (s *study) census() string {
 	for _, status := range statuses {
 		words = append(words, fmt.Sprintf("%d %s", counts[status], status))
 	}
-	return fmt.Sprintf("%s of %s: %s. Settings rank by the share of their seeds that finished, then by %s; the test set has no say.",
+	return fmt.Sprintf("%s of %s: %s. Settings rank by the fraction of their seeds that finished, then by %s; the test set has no say.",
 		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), s.RankedBy.Label())
 }

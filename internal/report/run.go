@@ -27,7 +27,7 @@ func (r *run) part() part {
 		p.Notes = append(p.Notes, "Warning: "+r.warning+".")
 	}
 	if r.status == gridfile.Diverged {
-		p.Notes = append(p.Notes, "The scores and curves end at the last sound epoch. Try a smaller optimizer.lr, or larger batches.")
+		p.Notes = append(p.Notes, "The metrics and curves end at the last sound epoch. Try a smaller optimizer.lr, or larger batches.")
 	}
 	p.add(section{Title: "Curves", Figures: r.figures()})
 
@@ -53,16 +53,16 @@ func (r *run) answer() string {
 	return fmt.Sprintf("%s after %s: %s.", capital(string(r.status)), count(int(epochs), "epoch"), strings.Join(scores, ", "))
 }
 
-// figures draws a measure of the training, validation and test sets in one plot.
+// figures draws a metric of the training, validation and test sets in one plot.
 func (r *run) figures() []figure {
-	measures := present(r.log...)
+	metricKeys := present(r.log...)
 	if slices.ContainsFunc(r.log, func(line metrics.Values) bool { return line.Get(metrics.PairsSkipped) > 0 }) {
-		measures = append(measures, metrics.PairsSkipped)
+		metricKeys = append(metricKeys, metrics.PairsSkipped)
 	}
 	styles := []metrics.Split{metrics.Train, metrics.Test, metrics.Validation}
 	var kinds []string
 	series, first := map[string][]chart.Series{}, map[string]metrics.Key{}
-	for _, m := range measures {
+	for _, m := range metricKeys {
 		split, metric := m.Parse()
 		s, kind := curve([]*run{r}, metrics.Epoch, m), metric.Label
 		if split != "" {

@@ -25,11 +25,11 @@ const (
 // study is a grid, or runs of any origin that are treated as one.
 type study struct {
 	*gridfile.Manifest
-	dir      string // empty unless it is a grid
-	ranked   []gridfile.Setting
-	measures []metrics.Key
-	runs     map[string]*run // by Trial.Run; only those that are drawn are read
-	warnings []string
+	dir        string // empty unless it is a grid
+	ranked     []gridfile.Setting
+	metricKeys []metrics.Key
+	runs       map[string]*run // by Trial.Run; only those that are drawn are read
+	warnings   []string
 }
 
 func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
@@ -37,7 +37,7 @@ func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
 	for _, t := range m.Trials {
 		finals = append(finals, t.Metrics)
 	}
-	return &study{Manifest: m, dir: dir, ranked: m.Rank(), measures: present(finals...), runs: runs}
+	return &study{Manifest: m, dir: dir, ranked: m.Rank(), metricKeys: present(finals...), runs: runs}
 }
 
 func readGrid(dir string) (*study, error) {
@@ -52,8 +52,8 @@ func readGrid(dir string) (*study, error) {
 func compare(runs []*run) *study {
 	headline := metrics.Headline(runs[0].predicts)
 	m := &gridfile.Manifest{Keys: differingKeys(runs), RankedBy: headline.On(metrics.Train)}
-	lacks := func(measure metrics.Key) bool {
-		return slices.ContainsFunc(runs, func(r *run) bool { return r.status.Finished() && !slices.Contains(present(r.final), measure) })
+	lacks := func(metric metrics.Key) bool {
+		return slices.ContainsFunc(runs, func(r *run) bool { return r.status.Finished() && !slices.Contains(present(r.final), metric) })
 	}
 	switch {
 	case !lacks(headline.On(metrics.Validation)):
@@ -72,10 +72,10 @@ func compare(runs []*run) *study {
 				values[key] = value
 			}
 		}
-		twin := func(other *run) bool {
+		duplicate := func(other *run) bool {
 			return other.dir != r.dir && !slices.ContainsFunc(m.Keys, func(key string) bool { return other.config[key] != r.config[key] })
 		}
-		if slices.ContainsFunc(runs, twin) {
+		if slices.ContainsFunc(runs, duplicate) {
 			values[folderKey] = r.dir
 		}
 		byDir[r.dir] = r
@@ -86,7 +86,7 @@ func compare(runs []*run) *study {
 	if slices.ContainsFunc(m.Keys, func(key string) bool {
 		return slices.Contains([]string{"data.name", "data.train", "data.limit", "data.validation", "data.label", "task"}, key)
 	}) {
-		s.warnings = append(s.warnings, "These runs saw different data, so their scores do not measure the same thing.")
+		s.warnings = append(s.warnings, "These runs saw different data, so their metrics do not measure the same thing.")
 	}
 	return s
 }

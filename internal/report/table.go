@@ -30,14 +30,14 @@ func numberCell(text string, value float64) cell {
 }
 
 func (s *study) leaderTable() *table {
-	measures := append(slices.Clone(s.measures), metrics.TrainSeconds)
+	metricKeys := append(slices.Clone(s.metricKeys), metrics.TrainSeconds)
 	t := &table{Columns: []string{"optimizer", "setting", "finished"}}
-	for _, m := range measures {
+	for _, m := range metricKeys {
 		t.Columns = append(t.Columns, m.Label())
 	}
 	for _, setting := range s.leaders() {
 		row := s.settingCells(setting)
-		for _, m := range measures {
+		for _, m := range metricKeys {
 			spread := setting.Spread(m)
 			text := format(m, spread.Mean, 4)
 			if spread.N > 1 {
@@ -70,13 +70,13 @@ func (s *study) settingCells(setting gridfile.Setting) []cell {
 
 func (s *study) trialTable() *table {
 	keys := slices.DeleteFunc(slices.Clone(s.Keys), func(key string) bool { return key == optimizerKey || key == folderKey })
-	measures := append(slices.Clone(s.measures), metrics.Epochs, metrics.TrainSeconds, metrics.PairsSkipped)
+	metricKeys := append(slices.Clone(s.metricKeys), metrics.Epochs, metrics.TrainSeconds, metrics.PairsSkipped)
 	t := &table{Columns: []string{"rank", "optimizer"}}
 	for _, key := range keys {
 		t.Columns = append(t.Columns, shortKey(key))
 	}
 	t.Columns = append(t.Columns, "status")
-	for _, m := range measures {
+	for _, m := range metricKeys {
 		t.Columns = append(t.Columns, m.Label())
 	}
 	t.Columns = append(t.Columns, "run")
@@ -91,7 +91,7 @@ func (s *study) trialTable() *table {
 				row = append(row, numberCell(spell(key, trial.Values[key]), number(trial.Values[key])))
 			}
 			row = append(row, cell{Text: string(trial.Status)})
-			for _, m := range measures {
+			for _, m := range metricKeys {
 				row = append(row, numberCell(format(m, trial.Get(m), 4), trial.Get(m)))
 			}
 			row = append(row, cell{Text: trial.Run, Folder: filepath.Join(s.dir, trial.Run)})

@@ -70,14 +70,14 @@ func (s *study) bandNote() string {
 	return " A line is the mean over seeds, and its band reaches from the worst to the best."
 }
 
-func (s *study) convex() bool { return slices.Contains(s.measures, metrics.GradNorm) }
+func (s *study) convex() bool { return slices.Contains(s.metricKeys, metrics.GradNorm) }
 
-// leading lists the measures that the main views show.
+// leading lists the metrics that the main views show.
 func (s *study) leading() []metrics.Key {
 	if s.convex() {
 		return []metrics.Key{metrics.GradNorm, metrics.TrainLoss}
 	}
-	return slices.DeleteFunc(slices.Clone(s.measures), func(m metrics.Key) bool { return m.Metric().HeadlineOf == "" })
+	return slices.DeleteFunc(slices.Clone(s.metricKeys), func(m metrics.Key) bool { return m.Metric().HeadlineOf == "" })
 }
 
 // panelsBy has, for each value of a key, the best setting of each method, even if it diverged.
@@ -164,9 +164,9 @@ func (s *study) settingViews() []section {
 
 func (s *study) curveViews() []section {
 	leaders := s.leaders()
-	figures := func(measures []metrics.Key, costs ...metrics.Key) (all []figure) {
+	figures := func(metricKeys []metrics.Key, costs ...metrics.Key) (all []figure) {
 		for _, x := range costs {
-			for _, y := range measures {
+			for _, y := range metricKeys {
 				all = append(all, figure{y.Label() + " by " + x.Label(), s.lines(panel{title: capital(y.Label()), settings: leaders}, x, y)})
 			}
 		}
@@ -177,7 +177,7 @@ func (s *study) curveViews() []section {
 		note = fmt.Sprintf("The first %d settings of the table above.", mostLines)
 	}
 	return []section{
-		{Title: "Against epochs", Note: note + s.bandNote(), Figures: figures(s.measures, metrics.Epoch)},
+		{Title: "Against epochs", Note: note + s.bandNote(), Figures: figures(s.metricKeys, metrics.Epoch)},
 		{
 			Title: "Against cost", Note: "Seconds are those of training steps. Runs that shared a machine slowed each other.",
 			Figures: figures(s.leading(), metrics.Samples, metrics.TrainSeconds),

@@ -34,14 +34,14 @@ func (s Setting) Method() string {
 	return s.Optimizer
 }
 
-// Spread summarises a measure over N trials. Std is the sample standard deviation, and NaN for one trial.
+// Spread summarises a metric over N trials. Std is the sample standard deviation, and NaN for one trial.
 // All are NaN for none.
 type Spread struct {
 	N                   int
 	Mean, Std, Min, Max float64
 }
 
-// Spread summarises a measure over the trials that finished.
+// Spread summarises a metric over the trials that finished.
 func (s Setting) Spread(m metrics.Key) Spread {
 	return s.spread(m, func(t *Trial) bool { return t.Status.Finished() })
 }
@@ -99,7 +99,7 @@ func (m *Manifest) Settings() []Setting {
 }
 
 // Rank lists every setting, best first. The share of its seeds that finished counts first, so that a setting
-// cannot win by diverging on its bad seeds. Then comes the mean of the selection measure, then the mean loss on
+// cannot win by diverging on its bad seeds. Then comes the mean of the selection metric, then the mean loss on
 // the same rows, then the order of the grid. The test set has no say.
 func (m *Manifest) Rank() []Setting {
 	return m.RankAmong(func(t *Trial) bool { return t.Status.Finished() })
