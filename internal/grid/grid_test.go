@@ -3,6 +3,7 @@ package grid
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -214,6 +216,24 @@ func TestNamesAndCells(t *testing.T) {
 	for text, want := range map[string]string{"-1.0e-05": "-1.0e-05", "5%": "5%", "-2+3": "'-2+3", "@a": "'@a", "\t=1": "'\t=1"} {
 		if got := textCell(text); got != want {
 			t.Errorf("%q becomes %q", text, got)
+		}
+	}
+}
+
+func TestRegressionIsRankedByItsLeastError(t *testing.T) {
+	path, out := filepath.Join(t.TempDir(), "rows.svm"), t.TempDir()
+	var rows []byte
+	for i := range 40 {
+		rows = fmt.Appendf(rows, "%d.5 1:%g\n", 100*i, float64(i)/40)
+	}
+	must(t, os.WriteFile(path, rows, 0o666))
+	finish(t, out, run.Run, "model=linear", "data=null", "data.name=libsvm", "data.train="+path, "data.validation=10", "grid.halving=2")
+	m, err := gridfile.Read(out)
+	must(t, err)
+	wantStatuses(t, m.Trials, "stopped completed")
+	for name, want := range map[string]string{gridfile.ResultsFile: ",validation_r2,validation_rmse,", report.File: "lr 0.1, with validation RMSE"} {
+		if text, err := os.ReadFile(filepath.Join(out, name)); err != nil || !strings.Contains(string(text), want) {
+			t.Errorf("%s lacks %q: %v", name, want, err)
 		}
 	}
 }
