@@ -90,13 +90,6 @@ func ridge(b *builder) *G.Node {
 	return G.Must(G.Add(G.Must(G.Sum(G.Must(G.HadamardProd(r, r)), 1)), penalty))
 }
 
-func weightsOf(g Graph) (w []float64) {
-	for _, p := range g.Parameters {
-		w = appendValues(w, p.Value())
-	}
-	return w
-}
-
 func wantClose(t *testing.T, what string, got, want []float64, tolerance float64) {
 	t.Helper()
 	for i := range want {
@@ -124,7 +117,7 @@ func TestGraphSumMatchesTheTapeMachineAndFiniteDifferences(t *testing.T) {
 			g := build(G.Float64, 4, losses)
 			sum, err := newGraphSum(g)
 			must(t, err)
-			w := weightsOf(g)
+			w := g.weights()
 			at := func(gradient []float64) float64 {
 				total, err := sum.evaluate(w, rows, gradient)
 				must(t, err)
@@ -160,10 +153,10 @@ func TestFitDoesNotDependOnTheGraphsRowsOrType(t *testing.T) {
 		if got := len(g.Losses.Graph().AllNodes()); got != nodes {
 			t.Errorf("the graph grew from %d nodes to %d", nodes, got)
 		}
-		return weightsOf(g)
+		return g.weights()
 	}
 	want := fit(G.Float64, 2)
-	if start := weightsOf(build(G.Float64, 2, perceptron)); !(math.Abs(want[0]-start[0]) > 1e-3) {
+	if start := build(G.Float64, 2, perceptron).weights(); !(math.Abs(want[0]-start[0]) > 1e-3) {
 		t.Fatalf("the first weight went from %v only to %v", start[0], want[0])
 	}
 	wantClose(t, "7 rows", fit(G.Float64, 7), want, 1e-10)

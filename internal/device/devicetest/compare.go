@@ -29,6 +29,7 @@ type tapeCase struct {
 	augment     device.Augment
 	l2          float64
 	slow        bool
+	screened    bool // it is nobody's choice, so it may be one that float32 cannot compute
 }
 
 // leastMargin is well above the rounding of float32 convolutions, Winograd's included.
@@ -61,15 +62,35 @@ search:
 			if !(t.margin() >= leastMargin) {
 				continue search
 			}
+			if c.screened && !wellConditioned(net, b) {
+				return nil, errUnfit
+			}
 			batches, rows = append(batches, b), rows[n:]
 		}
 		return batches, nil
 	}
-	return nil, ErrNearTie
+	return nil, errUnfit
 }
 
-// ErrNearTie is the error of a case that is too large to be checked.
-var ErrNearTie = errors.New("all its inputs come near a tie")
+var errUnfit = errors.New("all the case's inputs come near a tie, or rounding decides its gradients")
+
+// wellConditioned judges by the tape machine alone. Cancellation, as before a normalisation, and saturation leave
+// a tensor with a gradient that is tiny beside the others, or that rounding between the ops already disturbs.
+func wellConditioned(net *nn.Network, b batch) bool {
+	exact, err := runTape(net, b, trainingBackward)
+	rounded, roundedErr := runTape(net, b, roundedBackward)
+	if err != nil || roundedErr != nil {
+		return true // the check reports it
+	}
+	overall := exact.gradients.largest()
+	for name, want := range exact.gradients {
+		scale := gradientScale(largest(want), overall)
+		if scale < 1e-3*overall || within(name, rounded.gradients[name], want, tolerance/20*scale) != nil {
+			return false
+		}
+	}
+	return true
+}
 
 func (c tapeCase) check(dev device.Device) error {
 	net, err := nn.Sequential(c.input, c.layers...)

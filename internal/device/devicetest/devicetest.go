@@ -34,6 +34,9 @@ func Checks() []Check {
 	for _, c := range cases() {
 		checks = append(checks, Check{Name: "tape/" + c.name, Slow: c.slow, Run: c.check})
 	}
+	for seed := range uint64(8) {
+		checks = append(checks, RandomCheck(seed))
+	}
 	for _, t := range torchNetworks() {
 		checks = append(checks, Check{Name: "pytorch/" + t.name, Slow: t.slow, Run: t.check})
 	}

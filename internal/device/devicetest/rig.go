@@ -89,12 +89,16 @@ func accuracy(outputs []float64, labels []int32) float64 {
 	return float64(correct) / float64(len(labels))
 }
 
-// compareStates checks every tensor of want, each against its own largest entry.
-func compareStates(what string, got, want state) error {
-	overall := 0.0
-	for _, values := range want {
+func (s state) largest() (overall float64) {
+	for _, values := range s {
 		overall = max(overall, largest(values))
 	}
+	return overall
+}
+
+// compareStates checks every tensor of want, each against its own largest entry.
+func compareStates(what string, got, want state) error {
+	overall := want.largest()
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(want)) {
 		errs = append(errs, within(what+" "+name, got[name], want[name], tolerance*gradientScale(largest(want[name]), overall)))

@@ -22,6 +22,7 @@ const (
 	evaluating tapeMode = iota
 	trainingForward
 	trainingBackward
+	roundedBackward // in float32 between the ops
 )
 
 // tape is a network's graph after a float64 run on Gorgonia's tape machine, with formula weights.
@@ -33,13 +34,13 @@ type tape struct {
 
 func runTape(net *nn.Network, b batch, mode tapeMode) (*tape, error) {
 	g, err := net.Graph(nn.GraphOptions{
-		Batch: len(b.rows), Float64: true, Training: mode != evaluating, Seed: dropoutSeed, Draw: b.draw,
+		Batch: len(b.rows), Float64: mode != roundedBackward, Training: mode != evaluating, Seed: dropoutSeed, Draw: b.draw,
 	})
 	if err != nil {
 		return nil, err
 	}
 	var gradients gorgonia.Nodes
-	if mode == trainingBackward {
+	if mode >= trainingBackward {
 		if gradients, err = gorgonia.Grad(g.Loss, g.Parameters...); err != nil {
 			return nil, err
 		}
@@ -67,7 +68,10 @@ func runTape(net *nn.Network, b batch, mode tapeMode) (*tape, error) {
 	return t, nil
 }
 
-func let[T int | float64](node *gorgonia.Node, values []T) error {
+func let[T int | float32 | float64](node *gorgonia.Node, values []T) error {
+	if wide, ok := any(values).([]float64); ok && node.Dtype() == tensor.Float32 {
+		return let(node, op.Convert[float32](wide))
+	}
 	if node.IsScalar() {
 		return gorgonia.Let(node, values[0])
 	}

@@ -32,3 +32,11 @@ func TestOnCPU(t *testing.T) {
 		})
 	}
 }
+
+func TestRandomNetworksMatchTheTapeMachine(t *testing.T) {
+	for seed := uint64(100); seed < 160; seed++ {
+		if c := devicetest.RandomCheck(seed); !testing.Short() || seed%10 == 0 {
+			t.Run(c.Name, func(t *testing.T) { check(t, c.Run(newCPU(t, 1+int(seed%3)))) })
+		}
+	}
+}
