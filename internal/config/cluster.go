@@ -38,3 +38,21 @@ func (c *Config) checkCluster() error {
 	}
 	return nil
 }
+
+func (c *Config) clusterKeys() table {
+	tolerant := when("cluster.mode", FaultTolerant)
+	return table{
+		{name: "cluster.workers", value: count{&c.Cluster.Workers, 1, maxWorkers},
+			doc: "Shard the training set over so many [workers](cluster.md) in this process. Under `mpirun` the ranks are the workers."},
+		{name: "cluster.mode", value: oneOf(&c.Cluster.Mode, Sync, FaultTolerant), def: Sync,
+			doc: "Every step waits for all workers, or its batch is the shards of those that answer in time."},
+		{name: "cluster.deadline", value: duration{&c.Cluster.Deadline}, def: "10s", when: tolerant,
+			doc: "How long a step waits for answers."},
+		{name: "cluster.drop", value: number{&c.Cluster.Drop, belowOne}, def: "0", when: tolerant,
+			doc: "p: the chance that a worker's answer is lost. It follows `seed`."},
+		{name: "cluster.reshuffle_every", value: count{&c.Cluster.ReshuffleEvery, 0, maxCount}, def: "0", when: tolerant,
+			doc: "Draw the shards anew after so many steps. 0 never does."},
+		{name: "cluster.timeout", value: optionalDuration{duration{&c.Cluster.Timeout}},
+			doc: "The longest that a worker waits for another. Without it, a minute under `mpirun` and a day in one process."},
+	}
+}

@@ -1,5 +1,5 @@
 // Package config reads a run's settings from YAML and from --set, checks them, and writes them back in full.
-// One table, in keys.go, defines every key.
+// One table, which keys.go joins from its sections, defines every key.
 package config
 
 import (
@@ -19,13 +19,11 @@ type Config struct {
 	Optimizer Optimizer
 	Batch     Batch
 	Cluster   Cluster
+	Hardware
 
 	Epochs, Steps int // exactly one is positive
 
 	Seed            uint64
-	Device          string // auto, cpu, cuda or cuda:N
-	TF32            bool
-	Threads         int // at least 1
 	L2              float64
 	L2ByRows        bool // σ is 1/n, and L2 is zero; see Penalty
 	Intercept       bool
@@ -38,51 +36,6 @@ type Config struct {
 
 	path   string           // of the file
 	places map[string]place // where each given key was written
-}
-
-// Data says which samples a run sees.
-type Data struct {
-	Name             string
-	Train, Test      string // a user's own files; Test may be empty
-	Dir              string // empty for the user's cache folder
-	Mirror           string // empty for the published addresses
-	Limit, TestLimit int    // 0 for all rows
-	Validation       Amount // of the training rows; zero for none
-	Augment          bool
-
-	Own
-}
-
-// Optimizer holds the keys under "optimizer".
-type Optimizer struct {
-	Name        string
-	LR          float64
-	Schedule    string
-	Warmup      Amount // of the steps; zero for none
-	WeightDecay float64
-	Momentum    float64
-	Memory      int
-	Scaling     string
-	H0          float64
-	Cautious    float64
-	Pairs       string
-
-	Damping           float64
-	VarianceReduction bool
-
-	MemoryBySize bool // Memory is only the least; see SettingsFor
-
-	LineSearch string
-	Tolerance  float64 // 0 for none
-}
-
-// Batch holds the keys under "batch".
-type Batch struct {
-	Size     Amount
-	GrowTo   Amount // zero for a batch of one size
-	Overlap  float64
-	Sampling string
-	Shuffle  bool
 }
 
 // Amount is a count, or a percentage of a total that is not known until the data is read. One field is zero.

@@ -10,7 +10,7 @@ import (
 // OpenDevice opens "cpu", "cuda" or "cuda:N". For "auto" it takes a GPU if there is one that this build can use.
 // With threads 0, the CPU uses all its cores.
 func OpenDevice(name string, threads int) (device.Device, error) {
-	return openDevice(&config.Config{Device: name, Threads: threads}, silence{})
+	return openDevice(&config.Config{Hardware: config.Hardware{Device: name, Threads: threads}}, silence{})
 }
 
 // openDevice opens the config's device. If a GPU build falls back to the CPU, it tells sink why.
