@@ -10,6 +10,7 @@ import (
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/optim"
 )
@@ -74,20 +75,18 @@ func (g Graph) fitCompiled(ctx context.Context, samples int, s optim.Settings, w
 	if bad := slices.IndexFunc(g.weights(), func(x float64) bool { return x-x != 0 }); bad >= 0 {
 		return last, fmt.Errorf("starting weight %d is not finite", bad)
 	}
-	dev, err := g.Device.open()
-	if err != nil {
-		return last, err
-	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
-	c, err := g.compile(dev, samples)
-	if err != nil {
-		return last, err
-	}
-	o, err := optim.NewStepper(c.objective, c.start, s)
-	if err != nil {
-		return last, err
-	}
-	return fit(ctx, o, watch, true, c.keep)
+	err = g.Device.with(func(dev device.Device) error {
+		c, err := g.compile(dev, samples)
+		if err != nil {
+			return err
+		}
+		o, err := optim.NewStepper(c.objective, c.start, s)
+		if err == nil {
+			last, err = fit(ctx, o, watch, true, c.keep)
+		}
+		return err
+	})
+	return last, err
 }
 
 func (g Graph) fitInterpreted(ctx context.Context, samples int, s optim.Settings, watch func(optim.Progress) error) (optim.Progress, error) {

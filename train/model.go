@@ -15,9 +15,8 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
-	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
@@ -37,19 +36,6 @@ type Model struct {
 	tensors []weights.Tensor
 }
 
-// Device is a processor for a [Model] or a [Graph]. The zero value is the CPU, with GOMAXPROCS threads; package cuda has GPUs.
-type Device struct {
-	// Open starts the processor. It must come from a Device of this module; nil is the CPU.
-	Open func() (vec.Space, error)
-}
-
-func (d Device) open() (device.Device, error) {
-	if d.Open == nil {
-		return cpu.New(0), nil
-	}
-	return device.From(d.Open())
-}
-
 // Prediction is what a Model makes of one sample.
 type Prediction struct {
 	Class         int       // the likeliest
@@ -62,7 +48,7 @@ func NewModel(net *nn.Network, seed uint64) (*Model, error) {
 	if err := checkNetwork(net); err != nil {
 		return nil, err
 	}
-	return makeModel(net, func(p *program.Program, w vec.Vector) error { p.Initialize(w); return nil }, seed)
+	return makeModel(net, nil, seed)
 }
 
 func checkNetwork(net *nn.Network) error {
@@ -72,15 +58,10 @@ func checkNetwork(net *nn.Network) error {
 	return nil
 }
 
-// makeModel takes the weights that start gives.
-func makeModel(net *nn.Network, start func(p *program.Program, w vec.Vector) error, seed uint64) (*Model, error) {
-	m := &Model{net: net}
-	err := m.onDevice(program.Options{Seed: seed}, func(p *program.Program, w vec.Vector) error {
-		if err := start(p, w); err != nil {
-			return err
-		}
-		return m.keep(p, w)
-	})
+// makeModel starts from the tensors, or from the seed if they are nil.
+func makeModel(net *nn.Network, tensors []weights.Tensor, seed uint64) (*Model, error) {
+	m := &Model{net: net, tensors: tensors}
+	err := m.withoutData(seed, func(n *trainer.Network) error { return m.keep(n, n.Start()) })
 	if err != nil {
 		return nil, err
 	}
@@ -104,25 +85,21 @@ func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch 
 	if err := checkLabelled(set, m.net.Classes()); err != nil {
 		return last, err
 	}
-	options := program.Options{Seed: s.Seed, MaxSegment: min(max(resolved.BatchSize, resolved.GrowTo), set.Len())}
-	err = m.onDevice(options, func(p *program.Program, w vec.Vector) error {
-		objective, err := p.Bind(dataset.FromData(set))
-		if err != nil {
-			return err
+	model := m.model(s.Seed)
+	model.MaxSegment = min(max(resolved.BatchSize, resolved.GrowTo), set.Len())
+	err = m.Device.with(func(dev device.Device) error {
+		t, err := trainer.New(model, trainer.Data{Train: dataset.FromData(set)}, dev, func(int, int) optim.Settings { return s })
+		if err == nil {
+			last, err = fit(ctx, t.Optimizer, watch, false, func(w vec.Vector) error { return m.keep(t.Task, w) })
 		}
-		o, err := optim.NewStepper(objective, w, s)
-		if err != nil {
-			return err
-		}
-		last, err = fit(ctx, o, watch, false, func(w vec.Vector) error { return m.keep(p, w) })
 		return err
 	})
 	return last, err
 }
 
 // keep makes w, and the running statistics, the model's own if they are finite.
-func (m *Model) keep(p *program.Program, w vec.Vector) error {
-	tensors, err := p.Export(w)
+func (m *Model) keep(task trainer.Task, w vec.Vector) error {
+	tensors, err := task.Tensors(w)
 	if err != nil {
 		return err
 	}
@@ -149,8 +126,8 @@ func (m *Model) Predict(ctx context.Context, set *data.Set) ([]Prediction, error
 	unlabelled.Labels, unlabelled.Classes, unlabelled.Targets = make([]int32, samples), nil, nil
 
 	var outputs []float32
-	err = m.onDevice(program.Options{}, func(p *program.Program, w vec.Vector) error {
-		return p.Predict(ctx, w, dataset.FromData(&unlabelled).Inputs, func(_ int, part []float32) { outputs = append(outputs, part...) })
+	err = m.withoutData(0, func(n *trainer.Network) error {
+		return n.Predict(ctx, dataset.FromData(&unlabelled).Inputs, func(_ int, part []float32) { outputs = append(outputs, part...) })
 	})
 	if err != nil {
 		return nil, err
@@ -192,25 +169,17 @@ func (m *Model) checkMade() error {
 	return nil
 }
 
-// onDevice compiles the network for the length of one call. w has the model's weights, if it has any.
-func (m *Model) onDevice(options program.Options, use func(p *program.Program, w vec.Vector) error) (err error) {
-	dev, err := m.Device.open()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
-	p, err := program.Compile(m.net, dev, options)
-	if err != nil {
-		return err
-	}
-	w := dev.New(p.Parameters())
-	if err := dev.Wait(); err != nil {
-		return err
-	}
-	if m.tensors != nil {
-		if err := p.Import(w, m.tensors); err != nil {
+func (m *Model) model(seed uint64) trainer.Model {
+	return trainer.Model{Network: func() (*nn.Network, error) { return m.net, nil }, Tensors: m.tensors, Seed: seed}
+}
+
+// withoutData puts the network on its device for the length of one call.
+func (m *Model) withoutData(seed uint64, use func(*trainer.Network) error) error {
+	return m.Device.with(func(dev device.Device) error {
+		n, err := m.model(seed).BindNetwork(trainer.Data{}, dev)
+		if err = cmp.Or(err, dev.Wait()); err != nil {
 			return err
 		}
-	}
-	return use(p, w)
+		return use(n)
+	})
 }

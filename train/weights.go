@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
-	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // A network's file takes at most this: float64 values, and a header.
@@ -63,5 +61,5 @@ func LoadModel(net *nn.Network, r io.Reader) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return makeModel(net, func(p *program.Program, w vec.Vector) error { return p.Import(w, stored) }, 0)
+	return makeModel(net, append([]weights.Tensor{}, stored...), 0) // not nil, which would stand for the seed
 }

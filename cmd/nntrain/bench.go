@@ -19,6 +19,7 @@ import (
 	"github.com/nntrain/nntrain/internal/report/chart"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/study/timing"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -177,7 +178,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 	}
 	sweep := f.sweep
 	sweep.Batches = timing.Doublings(min(f.maxBatch, data.Samples()))
-	err = run.WithTask(cfg, data, 1, func(task run.Task, _ string) error {
+	err = run.WithTask(cfg, data, 1, func(task trainer.Task, _ string) error {
 		if problem.MinSegment(task.Objective()) > 1 && len(sweep.Batches) > 1 {
 			sweep.Batches = sweep.Batches[1:]
 		}
@@ -197,7 +198,7 @@ func (f *benchFlags) time(cmd *cobra.Command, name string, cfg *config.Config) (
 		}
 	}
 	curve, err = sweep.Run(cmd.Context(), func(batch int, use func(core.Objective, vec.Vector) error) error {
-		return run.WithTask(cfg, data, batch, func(task run.Task, deviceName string) error {
+		return run.WithTask(cfg, data, batch, func(task trainer.Task, deviceName string) error {
 			device = deviceName
 			return use(task.Objective(), task.Start())
 		})

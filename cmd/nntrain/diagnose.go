@@ -21,6 +21,7 @@ import (
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/study/diagnose"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -179,7 +180,7 @@ func (f *diagnoseFlags) measure(cmd *cobra.Command, cfg *config.Config) (diagnos
 	progress := newProgress(cmd.ErrOrStderr())
 	defer progress.clear()
 	e.Progress = diagnoseProgress(progress)
-	err = run.WithTask(cfg, data, maxSegment, func(task run.Task, device string) (err error) {
+	err = run.WithTask(cfg, data, maxSegment, func(task trainer.Task, device string) (err error) {
 		progress.printf("%s on %s: %s, %s\ndevice: %s\n",
 			run.ModelName(cfg), cfg.Data.Name, count(task.Start().Len, "parameter"), count(samples, "sample"), device)
 		if slices.Max(f.sizes) >= samples {

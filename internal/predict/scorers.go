@@ -13,19 +13,20 @@ import (
 	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/internal/weights"
 )
 
 type network struct {
 	io.Closer   // the device
-	predict     run.Predictor
+	net         *trainer.Network
 	shape       data.Shape
 	batch, wide []float64
 }
 
 func newNetwork(trained *run.Trained, shape data.Shape) (*network, error) {
-	predict, device, err := trained.Predictor()
-	return &network{Closer: device, predict: predict, shape: shape}, err
+	net, device, err := trained.Network()
+	return &network{Closer: device, net: net, shape: shape}, err
 }
 
 func (n *network) add(s sample) (bool, error) {
@@ -40,7 +41,7 @@ func (n *network) add(s sample) (bool, error) {
 func (n *network) logits() ([]float64, error) {
 	rows := &dataset.Samples{Shape: n.shape, Features: dataset.Table(slices.Collect(slices.Chunk(n.batch, n.shape.Size())))}
 	n.batch, n.wide = n.batch[:0], n.wide[:0]
-	err := n.predict(context.Background(), dataset.Preprocessor{}.Dense(rows).Inputs, func(_ int, outputs []float32) {
+	err := n.net.Predict(context.Background(), dataset.Preprocessor{}.Dense(rows).Inputs, func(_ int, outputs []float32) {
 		n.wide = append(n.wide, op.Convert[float64](outputs)...)
 	})
 	return n.wide, err

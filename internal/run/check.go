@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/trainer"
 )
 
 // weightCopies is how many times its size a weights file takes while it is exported, encoded and kept.
@@ -34,7 +35,7 @@ func Check(cfg *config.Config, data *Data) (c Checked, err error) {
 
 // WithTask calls use with the config's Task, outside any run, and the name of its device. Its objective takes segments of up
 // to maxSegment samples. A lack of memory is reported by the first Wait on the objective's Space.
-func WithTask(cfg *config.Config, data *Data, maxSegment int, use func(task Task, device string) error) (err error) {
+func WithTask(cfg *config.Config, data *Data, maxSegment int, use func(task trainer.Task, device string) error) (err error) {
 	dev, err := openDevice(cfg, silence{})
 	if err != nil {
 		return err
@@ -42,7 +43,7 @@ func WithTask(cfg *config.Config, data *Data, maxSegment int, use func(task Task
 	defer func() { err = errors.Join(err, dev.Close()) }()
 	m := modelOf(cfg, data)
 	m.MaxSegment = min(maxSegment, data.Samples())
-	task, err := m.Bind(data, dev)
+	task, err := m.Bind(data.Data, dev)
 	if err != nil {
 		return err
 	}

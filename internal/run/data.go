@@ -14,12 +14,12 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
 )
 
 // Data is the samples of a run, in the form that its model takes. It never changes, so runs may share it.
 type Data struct {
-	Train            *dataset.Set
-	Validation, Test *dataset.Set // may be nil
+	trainer.Data
 
 	described rundir.Manifest
 	shard     *shard // nil unless the training set is one worker's
@@ -35,9 +35,6 @@ func (d *Data) Shape() data.Shape { return d.described.Shape() }
 func (d *Data) Outputs() int { return d.described.Outputs() }
 
 func (d *Data) manifest() rundir.Manifest { return d.described }
-
-// targetScale is each numeric label's deviation, or nil for classes.
-func (d *Data) targetScale() []float64 { return d.described.TargetScale() }
 
 // NewData wraps sets that are already in memory, for a network. test may be nil.
 func NewData(train, test *data.Set) *Data {
@@ -210,5 +207,5 @@ func (raw *rawData) encode(form func(dataset.Preprocessor, *dataset.Samples) *da
 		}
 		return form(raw.Preprocessor, samples)
 	}
-	return &Data{Train: set(raw.train), Validation: set(raw.validation), Test: set(raw.test), described: raw.Manifest}
+	return &Data{Data: trainer.Data{Train: set(raw.train), Validation: set(raw.validation), Test: set(raw.test), Scale: raw.TargetScale()}, described: raw.Manifest}
 }

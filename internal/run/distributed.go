@@ -11,6 +11,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/metrics"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
@@ -21,7 +22,7 @@ type distributed struct {
 	own        *worker
 	goroutines sync.WaitGroup // the other workers, if they are in this process
 
-	local    Task // on rank 0's first shard
+	local    trainer.Task // on rank 0's first shard
 	leader   cluster.Leader
 	tolerant *cluster.Tolerant // nil in sync mode
 	start    vec.Vector
@@ -91,7 +92,7 @@ func (r *run) stopWorkers(err error) error {
 }
 
 // Bind implements Binder. The workers have their data already.
-func (t *distributed) Bind(_ *Data, dev device.Device) (Task, error) {
+func (t *distributed) Bind(_ trainer.Data, dev device.Device) (trainer.Task, error) {
 	kind, o := t.own.cfg.Kind(), t.own.cfg.Optimizer
 	watches := kind.OnDevice && (o.Name == "auto" || o.Scaling == "layerwise")
 	shard, err := t.own.bind(t.own.data, dev)
@@ -129,16 +130,16 @@ func (t *distributed) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 }
 
 // Measure takes the test and validation metrics from rank 0, which holds those sets whole.
-func (t *distributed) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+func (t *distributed) Measure(ctx context.Context, w vec.Vector) (trainer.Measurement, error) {
 	p := t.progress()
 	all, err := t.leader.Measure(ctx, w, p.Steps, p.Stopped != "")
 	if err != nil {
-		return Measurement{}, err
+		return trainer.Measurement{}, err
 	}
 	if !metrics.Number(all.Loss).Finite() {
-		return Measurement{}, core.ErrDiverged
+		return trainer.Measurement{}, core.ErrDiverged
 	}
-	values, accumulated := metrics.Values{}, metrics.New(t.own.data.targetScale())
+	values, accumulated := metrics.Values{}, metrics.New(t.own.data.Scale)
 	maps.Copy(values, t.own.measured)
 	copy(accumulated.Sums, all.Sums)
 	accumulated.Record(values, metrics.Train, all.Loss)
@@ -148,7 +149,7 @@ func (t *distributed) Measure(ctx context.Context, w vec.Vector) (Measurement, e
 	if t.tolerant != nil {
 		values[metrics.TrainCoverage] = float64(all.Samples) / float64(t.leader.Samples())
 	}
-	return Measurement{Metrics: values}, nil
+	return trainer.Measurement{Metrics: values}, nil
 }
 
 // snapshotting is the distributed Task of a snapshotter.

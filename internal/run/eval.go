@@ -73,7 +73,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, er
 
 	m := modelOf(t.Config, d)
 	m.Init, m.MaxSegment, m.Augment = t.File(rundir.WeightsFile), 0, false
-	task, err := m.Bind(d, dev)
+	task, err := m.Bind(d.Data, dev)
 	if err != nil {
 		return scores, err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
@@ -21,7 +22,7 @@ func (r *run) hooks() []loop.Hook {
 		{Name: "progress", When: loop.EachStep, Do: r.advance},
 		{Name: "evaluation", When: r.endsNewEpoch, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
 		{Name: "checkpoint", When: r.pacer.Due, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
-		{Name: "stop", When: r.reachedStop, Do: stop},
+		{Name: "stop", When: r.reachedStop, Do: trainer.Stop},
 	}
 }
 

@@ -10,14 +10,15 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/model"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim/core"
 )
 
 // modelOf is the config's model for data, which may be one worker's shard.
-func modelOf(cfg *config.Config, data *Data) Model {
+func modelOf(cfg *config.Config, data *Data) trainer.Model {
 	samples := data.wholeSamples()
-	m := Model{
+	m := trainer.Model{
 		Seed: cfg.Seed, Augment: cfg.Data.Augment, MaxSegment: cfg.Batch.Largest(samples),
 		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: cfg.Init,
 	}
@@ -29,7 +30,7 @@ func modelOf(cfg *config.Config, data *Data) Model {
 
 // with sets a run up, calls use, and then stops the workers and closes the device.
 func (r *run) with(data *Data, use func() error) (err error) {
-	var binder Binder = modelOf(r.cfg, data)
+	var binder trainer.Binder = modelOf(r.cfg, data)
 	if err := r.startWorkers(data); err != nil {
 		return r.stopWorkers(err)
 	}
@@ -49,10 +50,10 @@ func (r *run) with(data *Data, use func() error) (err error) {
 }
 
 // prepare builds the trainer. It finds every fault that is not the folder's.
-func (r *run) prepare(binder Binder, data *Data, dev device.Device) (err error) {
+func (r *run) prepare(binder trainer.Binder, data *Data, dev device.Device) (err error) {
 	r.device, r.manifest = dev.Name(), data.manifest()
-	r.Trainer, err = NewTrainer(binder, data, dev, r.cfg.SettingsFor)
-	if errors.As(err, new(SettingsError)) {
+	r.Trainer, err = trainer.New(binder, data.Data, dev, r.cfg.SettingsFor)
+	if errors.As(err, new(trainer.SettingsError)) {
 		// The config has checked each value, which leaves how the batch fits the data.
 		return r.cfg.Errorf("batch.size", "%w", err)
 	}

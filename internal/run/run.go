@@ -13,6 +13,7 @@ import (
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -95,7 +96,7 @@ type run struct {
 
 	device   string
 	manifest rundir.Manifest
-	Trainer
+	trainer.Trainer
 	distributed *distributed // nil without workers
 	steps       int          // planned
 	dir         *rundir.Dir

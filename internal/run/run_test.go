@@ -19,6 +19,7 @@ import (
 	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/models"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
@@ -154,7 +155,7 @@ func TestWeightsPassToAndFromPyTorch(t *testing.T) {
 	dev, err := OpenDevice("cpu", 1)
 	must(t, err)
 	defer func() { must(t, dev.Close()) }()
-	task, err := modelOf(tiny(t, "init="+theirWeights), tinyData()).Bind(tinyData(), dev)
+	task, err := modelOf(tiny(t, "init="+theirWeights), tinyData()).Bind(tinyData().Data, dev)
 	must(t, err)
 	measured, err := task.Measure(t.Context(), task.Start())
 	must(t, err)
@@ -167,13 +168,13 @@ func TestATrainerNeedsNoConfig(t *testing.T) {
 
 	dev := cpu.New(1)
 	defer func() { must(t, dev.Close()) }()
-	m := Model{Network: func() (*nn.Network, error) { return models.MLC(data.Shape(), 3) }, Seed: 1, MaxSegment: 20, L2: 0.01}
-	trainer, err := NewTrainer(m, data, dev, func(int, int) optim.Settings {
+	m := trainer.Model{Network: func() (*nn.Network, error) { return models.MLC(data.Shape(), 3) }, Seed: 1, MaxSegment: 20, L2: 0.01}
+	set, err := trainer.New(m, data.Data, dev, func(int, int) optim.Settings {
 		return optim.Settings{Rate: 0.125, Memory: 2, BatchSize: 20, Epochs: 3, Seed: 1}
 	})
 	must(t, err)
-	must(t, trainer.Train(t.Context()))
-	got, err := trainer.Task.Measure(t.Context(), trainer.Optimizer.Weights())
+	must(t, set.Train(t.Context()))
+	got, err := set.Task.Measure(t.Context(), set.Optimizer.Weights())
 	if err != nil || !maps.Equal(got.Metrics, want.Metrics) {
 		t.Errorf("got %v, %v, want %v", got.Metrics, err, want.Metrics)
 	}

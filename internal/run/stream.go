@@ -1,49 +1,29 @@
 package run
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"io"
 	"path/filepath"
 
-	"github.com/nntrain/nntrain/internal/dataset"
-	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/run/rundir"
+	"github.com/nntrain/nntrain/internal/trainer"
+	"github.com/nntrain/nntrain/nn"
 )
 
 // File is the path of one of the run's files.
 func (t *Trained) File(name string) string { return filepath.Join(t.dir, name) }
 
-// Predictor passes on a network's outputs for inputs that are preprocessed.
-type Predictor func(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error
-
-// Predictor puts the run's network and weights on a device, with no data. The caller closes the device.
-func (t *Trained) Predictor() (predict Predictor, device io.Closer, err error) {
-	m := t.Manifest
-	net, err := t.Config.Network(m.Shape(), m.Outputs())
-	if err != nil {
-		return nil, nil, err
-	}
+// Network puts the run's network and weights on a device, with no data. The caller closes the device.
+func (t *Trained) Network() (*trainer.Network, io.Closer, error) {
 	dev, err := openForTrained(t.Config)
 	if err != nil {
 		return nil, nil, err
 	}
-	defer func() {
-		if err != nil {
-			err = errors.Join(err, dev.Close())
-		}
-	}()
-	n := &network{start: dev.New(net.Parameters())}
-	if n.program, err = program.Compile(net, dev, program.Options{}); err != nil {
-		return nil, nil, err
+	build := func() (*nn.Network, error) { return t.Config.Network(t.Manifest.Shape(), t.Manifest.Outputs()) }
+	n, err := trainer.Model{Network: build, Init: t.File(rundir.WeightsFile)}.BindNetwork(trainer.Data{}, dev)
+	if err = cmp.Or(err, dev.Wait()); err != nil {
+		return nil, nil, errors.Join(err, dev.Close())
 	}
-	if err = dev.Wait(); err != nil {
-		return nil, nil, err
-	}
-	if err = n.load(t.File(rundir.WeightsFile)); err != nil {
-		return nil, nil, err
-	}
-	return func(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error {
-		return n.program.Predict(ctx, n.start, inputs, visit)
-	}, dev, nil
+	return n, dev, nil
 }

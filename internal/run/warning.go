@@ -22,7 +22,7 @@ type baseline struct {
 }
 
 func (d *Data) baseline() baseline {
-	if d.targetScale() != nil {
+	if d.Scale != nil {
 		return baseline{skill: metrics.R2.On(metrics.Train), words: "predicting the mean"}
 	}
 	labels := d.Train.Targets.Classes

@@ -9,7 +9,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/metrics"
-	"github.com/nntrain/nntrain/internal/model/linear"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -28,7 +28,7 @@ func Serve(ctx context.Context, cfg *config.Config, t cluster.Transport) error {
 
 // worker binds the config's model to one rank's shards.
 type worker struct {
-	model     Model
+	model     trainer.Model
 	cfg       config.Config // with this rank's device and threads
 	transport cluster.Transport
 	data      *Data // of the first partition
@@ -68,7 +68,7 @@ func (w *worker) serve() error {
 // boundShard is a shard with the Task that it was made from.
 type boundShard struct {
 	cluster.Shard
-	task Task
+	task trainer.Task
 }
 
 // open binds the model to data on a device of its own.
@@ -86,24 +86,24 @@ func (w *worker) open(data *Data) (boundShard, error) {
 }
 
 func (w *worker) bind(data *Data, dev device.Device) (boundShard, error) {
-	task, err := w.model.Bind(data, dev)
+	task, err := w.model.Bind(data.Data, dev)
 	if err != nil {
 		return boundShard{}, err
 	}
 	shard := cluster.Shard{Objective: task.Objective(), Measuring: task.Objective()}
 	switch task := task.(type) {
-	case *network:
-		shard.MinSegment, shard.Statistics = task.program.MinSegment(), task.program.Statistics()
-	case *linearTask:
+	case *trainer.Network:
+		shard.MinSegment, shard.Statistics = task.Program.MinSegment(), task.Program.Statistics()
+	case *trainer.Linear:
 		// The task's own objective would answer a step from the measure before it, and so hide the step's time.
-		shard.Objective = linear.New(task.objective.Space(), data.Train.Sparse(), task.options)
+		shard.Objective = task.Forgetful()
 	}
 	shard.Measure = func(ctx context.Context, weights vec.Vector) (float64, []float64, error) {
 		m, err := task.Measure(ctx, weights)
 		if w.measured = m.Metrics; errors.Is(err, core.ErrDiverged) {
 			err = nil // the loss is NaN, which rank 0 takes for that
 		}
-		return m.Metrics.Get(metrics.TrainLoss), m.trainSums, err
+		return m.Metrics.Get(metrics.TrainLoss), m.TrainSums, err
 	}
 	return boundShard{shard, task}, nil
 }
@@ -112,7 +112,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 	c, tolerant := w.cfg.Cluster, w.cfg.Cluster.Mode == config.FaultTolerant
 	return cluster.Job{
 		Samples: w.data.wholeSamples(), Parameters: first.task.Start().Len, Shard: first.Shard,
-		Handshake: w.handshake(), Timeout: w.timeout, Sums: len(metrics.New(w.data.targetScale()).Sums),
+		Handshake: w.handshake(), Timeout: w.timeout, Sums: len(metrics.New(w.data.Scale).Sums),
 		GradientNorm:  w.cfg.Kind().Convex || tolerant && w.cfg.Optimizer.Tolerance > 0,
 		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
 		Open: func(partition cluster.Partition) (cluster.Shard, error) {

@@ -1,4 +1,4 @@
-package run
+package trainer
 
 import (
 	"context"
@@ -15,25 +15,25 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// linearTask is the Task of logistic and linear regression. It runs on the host, in float64.
-type linearTask struct {
+// Linear is the Task of logistic and linear regression. It runs on the host, in float64.
+type Linear struct {
 	objective       *linear.Objective
 	options         linear.Options
-	data            *Data
+	data            Data
 	start, snapshot vec.Vector
 }
 
 // bindLinear starts from zeros, unless the model has an Init.
-func (m Model) bindLinear(d *Data) (Task, error) {
+func (m Model) bindLinear(d Data) (Task, error) {
 	space := linalg.NewHost(m.Threads)
 	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
-	train, scale := d.Train.Sparse(), d.targetScale()
+	train, scale := d.Train.Sparse(), d.Scale
 	shape := linear.Model{Width: train.Width, Classes: len(train.Classes), Labels: len(scale), Intercept: m.Intercept}
 	space.Reserve(savingBytes * int64(shape.Parameters()))
 	options := linear.Options{L2: m.L2, Scale: scale, Loss: m.Loss, Intercept: m.Intercept, Threads: m.Threads}
 	objective := linear.New(space, train, options)
 	objective.Remember()
-	r := &linearTask{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
+	r := &Linear{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
 	if m.Init == "" || space.Wait() != nil {
 		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
 	}
@@ -44,27 +44,39 @@ func (m Model) bindLinear(d *Data) (Task, error) {
 	return r, input.Wrap(m.Init, objective.Import(linalg.Floats(r.start), stored))
 }
 
-func (r *linearTask) Objective() core.Objective { return r.objective }
+// Objective implements Task.
+func (r *Linear) Objective() core.Objective { return r.objective }
 
-func (r *linearTask) Start() vec.Vector { return r.start }
+// Start implements Task.
+func (r *Linear) Start() vec.Vector { return r.start }
 
-func (r *linearTask) State() []core.NamedVector { return nil }
+// State implements Task.
+func (r *Linear) State() []core.NamedVector { return nil }
 
-func (r *linearTask) Borrowed() time.Duration { return r.objective.Borrowed() }
+// Forgetful is the objective again, but one that never answers a step from the Measure before it.
+func (r *Linear) Forgetful() core.Objective {
+	return linear.New(r.objective.Space(), r.data.Train.Sparse(), r.options)
+}
 
-func (r *linearTask) Snapshot(w vec.Vector) vec.Vector {
+// Borrowed is the time that steps have saved by Measure since the last call.
+func (r *Linear) Borrowed() time.Duration { return r.objective.Borrowed() }
+
+// Snapshot returns a copy of w, which lasts until the next call.
+func (r *Linear) Snapshot(w vec.Vector) vec.Vector {
 	r.objective.Space().Combine(r.snapshot, []float64{1}, []vec.Vector{w})
 	return r.snapshot
 }
 
-func (r *linearTask) Tensors(w vec.Vector) ([]weights.Tensor, error) {
+// Tensors implements Task.
+func (r *Linear) Tensors(w vec.Vector) ([]weights.Tensor, error) {
 	if err := r.objective.Space().Wait(); err != nil {
 		return nil, err
 	}
 	return r.objective.Tensors(linalg.Floats(w)), nil
 }
 
-func (r *linearTask) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+// Measure implements Task.
+func (r *Linear) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	if err := ctx.Err(); err != nil {
 		return Measurement{}, err
 	}

@@ -1,4 +1,4 @@
-package run
+package trainer
 
 import (
 	"context"
@@ -17,9 +17,9 @@ import (
 // savingBytes is the memory that a parameter takes on its way to or from a weights file.
 const savingBytes = 24
 
-// network is the Task of a neural network on one device.
-type network struct {
-	program *program.Program
+// Network is the Task of a neural network on one device.
+type Network struct {
+	Program *program.Program
 	sets    [3]*boundSet // by split; all but the first may be nil
 	outputs int
 	scale   []float64 // of numeric labels
@@ -33,7 +33,8 @@ type boundSet struct {
 
 const cropPadding = 4 // pixels; the usual choice for CIFAR
 
-func (m Model) bindNetwork(data *Data, dev device.Device) (Task, error) {
+// BindNetwork is Bind for a model that is a network.
+func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 	net, err := m.Network()
 	if err != nil {
 		return nil, err
@@ -42,54 +43,59 @@ func (m Model) bindNetwork(data *Data, dev device.Device) (Task, error) {
 	if m.Augment {
 		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: m.Seed}
 	}
-	n, fits := &network{outputs: net.Classes(), scale: data.targetScale()}, true
+	n, fits := &Network{outputs: net.Classes(), scale: data.Scale}, true
 	if host, ok := dev.(*cpu.Device); ok {
 		fits = host.Reserve(savingBytes * int64(net.Parameters()))
 	}
-	if n.program, err = program.Compile(net, dev, options); err != nil {
+	if n.Program, err = program.Compile(net, dev, options); err != nil {
 		return nil, err
 	}
 	for i, set := range []*dataset.Set{data.Train, data.Validation, data.Test} {
 		if set == nil {
 			continue
 		}
-		objective, err := n.program.Bind(set)
+		objective, err := n.Program.Bind(set)
 		if err != nil {
 			return nil, err
 		}
 		n.sets[i] = &boundSet{objective, set.Targets}
 	}
-	n.start = dev.New(n.program.Parameters())
-	if fits { // else the next Wait reports the whole need
-		n.program.Initialize(n.start)
-	}
-	if m.Init != "" {
-		err = n.load(m.Init)
+	n.start = dev.New(n.Program.Parameters())
+	switch {
+	case !fits: // the next Wait reports the whole need
+	case m.Tensors != nil:
+		err = n.Program.Import(n.start, m.Tensors)
+	case m.Init == "":
+		n.Program.Initialize(n.start)
+	default:
+		if m.Tensors, err = weights.Read(m.Init); err == nil {
+			err = input.Wrap(m.Init, n.Program.Import(n.start, m.Tensors))
+		}
 	}
 	return n, err
 }
 
-// load sets the initial weights from a file.
-func (n *network) load(path string) error {
-	stored, err := weights.Read(path)
-	if err != nil {
-		return err
-	}
-	return input.Wrap(path, n.program.Import(n.start, stored))
+// Predict passes on the outputs at the starting weights.
+func (n *Network) Predict(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error {
+	return n.Program.Predict(ctx, n.start, inputs, visit)
 }
 
-func (n *network) Objective() core.Objective { return n.sets[0].Objective }
+// Objective implements Task.
+func (n *Network) Objective() core.Objective { return n.sets[0].Objective }
 
-func (n *network) Start() vec.Vector { return n.start }
+// Start implements Task.
+func (n *Network) Start() vec.Vector { return n.start }
 
-func (n *network) State() []core.NamedVector {
-	if statistics := n.program.Statistics(); !statistics.IsNone() {
+// State implements Task.
+func (n *Network) State() []core.NamedVector {
+	if statistics := n.Program.Statistics(); !statistics.IsNone() {
 		return []core.NamedVector{{Name: "statistics", Vector: statistics}}
 	}
 	return nil
 }
 
-func (n *network) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
+// Measure implements Task.
+func (n *Network) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	return measureSplits(n.sets, func(set *boundSet, split metrics.Split) (float64, *metrics.Accumulator, error) {
 		accumulated := metrics.New(n.scale)
 		loss, penalty, err := set.Measure(ctx, w, func(first int, outputs []float32) { accumulated.Add(first, outputs, n.outputs, set.targets) })
@@ -100,6 +106,7 @@ func (n *network) Measure(ctx context.Context, w vec.Vector) (Measurement, error
 	})
 }
 
-func (n *network) Tensors(w vec.Vector) ([]weights.Tensor, error) {
-	return n.program.Export(w)
+// Tensors implements Task.
+func (n *Network) Tensors(w vec.Vector) ([]weights.Tensor, error) {
+	return n.Program.Export(w)
 }

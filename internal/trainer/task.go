@@ -1,4 +1,4 @@
-package run
+package trainer
 
 import (
 	"context"
@@ -31,7 +31,7 @@ type Task interface {
 type Measurement struct {
 	Metrics metrics.Values
 
-	trainSums []float64 // behind the training set's metrics, for workers to add up
+	TrainSums []float64 // behind the training set's metrics, for workers to add up
 }
 
 // measureSplits measures the training, validation and test sets, of which the last two may be nil.
@@ -49,7 +49,7 @@ func measureSplits[Set any](sets [3]*Set, measure func(*Set, metrics.Split) (flo
 			return Measurement{}, core.ErrDiverged
 		}
 		if accumulated.Record(m.Metrics, split, loss); split == metrics.Train {
-			m.trainSums = accumulated.Sums
+			m.TrainSums = accumulated.Sums
 		}
 	}
 	return m, nil

@@ -1,4 +1,6 @@
-package run
+// Package trainer is the one way to set training up, for the command and the library: it binds a model to its data
+// on a device, and gives that task an optimizer. It knows no config, and writes no file.
+package trainer
 
 import (
 	"cmp"
@@ -6,18 +8,27 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/run/loop"
+	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 	"github.com/nntrain/nntrain/optim/core"
 )
 
+// Data is the sets of a run. All may be nil for a network that only predicts, and the last two always.
+type Data struct {
+	Train, Validation, Test *dataset.Set
+
+	Scale []float64 // the deviation of each numeric label; nil for classes
+}
+
 // Binder makes a Task. It does not wait for the device, so that a lack of memory is reported once, for the task
 // and the optimizer together.
 type Binder interface {
-	Bind(data *Data, dev device.Device) (Task, error)
+	Bind(data Data, dev device.Device) (Task, error)
 }
 
 // Model says what to train. It is a Binder, and knows no config.
@@ -26,7 +37,8 @@ type Model struct {
 	Network    func() (*nn.Network, error)
 	Seed       uint64
 	Augment    bool
-	MaxSegment int // the most rows that a step evaluates as one function
+	Tensors    []weights.Tensor // to start from, or nil
+	MaxSegment int              // the most rows that a step evaluates as one function
 
 	// Of a linear model.
 	Loss      model.Loss
@@ -38,11 +50,11 @@ type Model struct {
 }
 
 // Bind implements Binder.
-func (m Model) Bind(data *Data, dev device.Device) (Task, error) {
+func (m Model) Bind(data Data, dev device.Device) (Task, error) {
 	if m.Network == nil {
 		return m.bindLinear(data)
 	}
-	return m.bindNetwork(data, dev)
+	return m.BindNetwork(data, dev)
 }
 
 // Trainer is a task with its optimizer. It writes no file: evaluation, logs and checkpoints are hooks.
@@ -54,8 +66,10 @@ type Trainer struct {
 // SettingsError is the cause when the optimizer refuses its settings for the data.
 type SettingsError struct{ error }
 
-// NewTrainer binds a model to data on a device. The settings may depend on the sizes of the data and the model.
-func NewTrainer(m Binder, data *Data, dev device.Device, settings func(samples, parameters int) optim.Settings) (t Trainer, err error) {
+func (e SettingsError) Unwrap() error { return e.error }
+
+// New binds a model to data on a device. The settings may depend on the sizes of the data and the model.
+func New(m Binder, data Data, dev device.Device, settings func(samples, parameters int) optim.Settings) (t Trainer, err error) {
 	if t.Task, err = m.Bind(data, dev); err != nil {
 		return t, err
 	}
@@ -69,8 +83,9 @@ func NewTrainer(m Binder, data *Data, dev device.Device, settings func(samples, 
 // Train takes steps until the optimizer has stopped, or as loop.Run says. It asks after each one, since the length
 // of a fault-tolerant run is only a forecast.
 func (t Trainer) Train(ctx context.Context, hooks ...loop.Hook) error {
-	stopped := loop.Hook{Name: "stop", When: func(e loop.Event) bool { return e.Stopped != "" }, Do: stop}
+	stopped := loop.Hook{Name: "stop", When: func(e loop.Event) bool { return e.Stopped != "" }, Do: Stop}
 	return loop.Run(ctx, t.Optimizer, math.MaxInt, append(slices.Clip(hooks), stopped)...)
 }
 
-func stop(context.Context, loop.Event) error { return loop.ErrStop }
+// Stop is the Do of a hook that ends the loop.
+func Stop(context.Context, loop.Event) error { return loop.ErrStop }
