@@ -17,7 +17,7 @@ test-install:
 # Without a package argument, go test shows the note that says when the history is absent.
 test-compat:
 	cd internal/compat && NNTRAIN_TEST_RELEASE=1 go test -count=1 -parallel 4 $(ARGS)
-	$(if $(ARGS),,go test ./cmd/nntrain -run '^TestStored')
+	$(if $(ARGS),,go test ./cmd/... -run '^TestStored')
 
 # The same, with package cuda on the test driver.
 test-compat-cuda: testdriver

@@ -31,7 +31,7 @@ archive() (
 	export GOOS=${1%/*} GOARCH=${1#*/}
 	name=nntrain_${version}_${GOOS}_$GOARCH
 	mkdir -p "$stage/$name/data/mnist/sample"
-	go build -trimpath -ldflags "-s -w -X main.release=$version" -o "$stage/$name/" ./cmd/nntrain
+	go build -trimpath -ldflags "-s -w -X github.com/nntrain/nntrain/cmd/nntrain/cli.release=$version" -o "$stage/$name/" ./cmd/nntrain
 	cp -R LICENSE README.md docs "$stage/$name/"
 	cp data/mnist/sample/README.md "$stage/$name/data/mnist/sample/" # the terms of the built-in sample
 	notices >"$stage/$name/NOTICES.txt"

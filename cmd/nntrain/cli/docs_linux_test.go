@@ -1,0 +1,122 @@
+//go:build !nvidia
+
+package cli
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"image"
+	"image/png"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/nntrain/nntrain/data/mnist"
+)
+
+// Every shell block of the docs is run, unless a comment above it says what it needs, or which other test runs it.
+var shellBlock = regexp.MustCompile("(?s)(?:<!-- (needs|run by): ([^\n]+) -->\n+)?```sh\n(.*?)```")
+
+// standIn is nntrain on the pages' PATH. It cuts short what would take long, and changes no other argument.
+const standIn = `#!/bin/sh
+case "$1 $2" in
+"train "*|"grid "*) set -- "$@" --set epochs=2 --set data.limit=200 --set data.test_limit=40 ;;
+"diagnose "*) set -- "$@" --repeats 2 ;;
+"bench scaling") set -- "$@" --rows 500 --dimension 300 --steps 2 ;;
+"bench "*) set -- "$@" --max-batch 2 --time 1ms ;;
+esac
+exec "$NNTRAIN_SELF" "$@"
+`
+
+func TestCommandsInTheDocsRun(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	root, err := filepath.Abs("../../..")
+	must(t, err)
+	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	ci, err := os.ReadFile(filepath.Join(root, ".ci", "run"))
+	must(t, err)
+	release, err := os.ReadFile(filepath.Join(root, "scripts", "release.mk"))
+	must(t, err)
+	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+		text, err := os.ReadFile(page)
+		must(t, err)
+		var script string
+		for _, block := range shellBlock.FindAllStringSubmatch(string(text), -1) {
+			switch kind, what := block[1], block[2]; {
+			case kind == "":
+				script += block[3]
+			case kind == "run by" && !strings.Contains(string(ci)+string(release), what):
+				t.Errorf("%s: neither CI nor the release has %q", page, what)
+			}
+		}
+		if script != "" {
+			t.Run(filepath.Base(page), func(t *testing.T) { runPage(newWorkspace(t), root, script) })
+		}
+	}
+}
+
+// runPage runs a page's commands in order, in a folder with the files that the pages speak of.
+func runPage(w workspace, root, script string) {
+	must(w.T, os.CopyFS(filepath.Join(w.dir, "configs"), os.DirFS(filepath.Join(root, "configs"))))
+	for name, content := range pageFiles(w.T) {
+		must(w.T, os.MkdirAll(filepath.Dir(filepath.Join(w.dir, name)), 0o777))
+		must(w.T, os.WriteFile(filepath.Join(w.dir, name), []byte(content), 0o777))
+	}
+	self := w.command("")
+	cmd := exec.CommandContext(w.Context(), "sh", "-exc", script)
+	cmd.Dir = w.dir
+	cmd.Env = self.Env
+	cmd.Env = append(cmd.Env, "NNTRAIN_SELF="+self.Path, "PATH="+filepath.Join(w.dir, "bin")+":"+os.Getenv("PATH"),
+		"NNTRAIN_CACHE="+filepath.Join(w.dir, "cache"), "NNTRAIN_MIRROR=none")
+	if said, err := cmd.CombinedOutput(); err != nil {
+		w.Errorf("%v:\n%s", err, said[max(0, len(said)-1500):])
+	}
+}
+
+// pageFiles has small stand-ins for the published sets, and for a user's own data.
+func pageFiles(t *testing.T) map[string]string {
+	const rows = 200
+	digits, _, err := mnist.Sample()
+	must(t, err)
+	header := func(numbers ...uint32) string {
+		raw, err := binary.Append(nil, binary.BigEndian, numbers)
+		must(t, err)
+		return string(raw)
+	}
+	files := map[string]string{"bin/nntrain": standIn, "mushrooms.yaml": "model: logistic\ndata: {name: libsvm, train: mushrooms}"}
+	var labels, colour, sparse, table strings.Builder
+	table.WriteString("id,length,width,species\n")
+	for i, label := range digits.Labels[:rows] {
+		pixels := digits.Pixels[i*784:]
+		labels.WriteByte(byte(label))
+		colour.WriteString(string([]byte{byte(label)}) + string(pixels[:3072]))
+		fmt.Fprintf(&sparse, "%d 1:%d 2:0.%d\n", label%2, label%2, pixels[400])
+		fmt.Fprintf(&table, "%d,%d,0.%d,%s\n", i, label%2, pixels[400], []string{"ant", "bee"}[label%2])
+		if i < 20 {
+			var picture bytes.Buffer
+			must(t, png.Encode(&picture, &image.Gray{Pix: pixels[:784], Stride: 28, Rect: image.Rect(0, 0, 28, 28)}))
+			files[fmt.Sprintf("photos/%d/%d.png", label%2, i)] = picture.String()
+		}
+	}
+	for _, part := range []string{"train", "t10k"} {
+		files["cache/mnist/"+part+"-images-idx3-ubyte"] = header(0x803, rows, 28, 28) + string(digits.Pixels[:rows*784])
+		files["cache/mnist/"+part+"-labels-idx1-ubyte"] = header(0x801, rows) + labels.String()
+	}
+	for content, names := range map[string][]string{
+		colour.String(): {"cache/cifar10/data_batch_1.bin", "cache/cifar10/test_batch.bin"},
+		sparse.String(): {"cache/ijcnn1/ijcnn1", "cache/ijcnn1/ijcnn1.t", "ijcnn1.t", "mushrooms", "a9a"},
+		"area,price\n" + strings.Repeat("50,1200.5\n80,2100\n65,1500\n", 10): {"houses.csv", "new-houses.csv"},
+		table.String(): {"flowers.csv", "new.csv"},
+	} {
+		for _, name := range names {
+			files[name] = content
+		}
+	}
+	return files
+}
