@@ -3,6 +3,7 @@
 //	go run ./bench -python venv/bin/python
 //	go run ./bench -tasks dnn-relu,lenet -batches 100,500 -measures train,eval -avx2
 //	go run ./bench -measures lbfgs,threads
+//	go run ./bench -measures train,eval,lbfgs,auto -against ./released-bench
 //	go run -tags nvidia ./bench -device cuda
 //	go run ./bench -tasks vgg11 -alone -cpuprofile cpu.prof
 //
@@ -38,6 +39,7 @@ type options struct {
 	rounds      int
 	round       time.Duration
 	python      string
+	against     string
 	device      string
 	avx2, alone bool
 	cpuProfile  string
@@ -63,6 +65,9 @@ func compare(args []string, out io.Writer) error {
 	}
 	var all []result
 	for _, m := range o.measures {
+		if o.against != "" {
+			m.subject, m.rival, m.rivals = "this build", "the other", otherBuild
+		}
 		printHeading(out, m, o.alone)
 		for _, j := range o.jobs() {
 			results, err := race(m.contenders(j, o), o.rounds)
@@ -108,6 +113,7 @@ func parseFlags(args []string) (options, error) {
 	flags.IntVar(&o.rounds, "rounds", 5, "timed rounds of each contender")
 	flags.DurationVar(&o.round, "round", 400*time.Millisecond, "the least length of a round")
 	flags.StringVar(&o.python, "python", "python3", "a Python that has torch")
+	flags.StringVar(&o.against, "against", "", "race another build of this `program`, such as a release's, in place of the usual rivals")
 	flags.StringVar(&o.device, "device", "cpu", "cpu, or with the tag nvidia, cuda or cuda:N")
 	flags.BoolVar(&o.avx2, "avx2", os.Getenv("NNTRAIN_CPU") == "avx2", "hold nntrain, ATen, oneDNN and MKL to AVX2")
 	flags.BoolVar(&o.alone, "alone", false, "time nntrain with nothing beside it")

@@ -48,6 +48,12 @@ func nntrainIn(m mode) func(job, options) []contender {
 	}
 }
 
+func otherBuild(j job, o options) []contender {
+	c := nntrain(j, o)
+	c.program = o.against
+	return []contender{c}
+}
+
 func nntrain(j job, o options) contender {
 	c := contender{job: j, args: []string{workerArgument}}
 	if o.avx2 {

@@ -15,6 +15,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/study/timing"
 	"github.com/nntrain/nntrain/optim"
@@ -24,8 +25,8 @@ import (
 const (
 	workerArgument = "worker"
 
-	stepLength = 1.0 / 1024 // so short that the weights stay ordinary numbers, however long the run
-	memory     = 10
+	learningRate = 1.0 / 1024 // so short that the weights stay ordinary numbers, however long the run
+	memory       = 10
 )
 
 // unit does one step, or one pass of evaluation, to its end, and returns how many samples that took.
@@ -105,7 +106,8 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	if err != nil {
 		return nil, hello, err
 	}
-	objective, err := compiled.Bind(dataset.FromData(timing.RandomImages(j.Rows, j.Shape, classes)))
+	set := dataset.FromData(timing.RandomImages(j.Rows, j.Shape, classes))
+	objective, err := compiled.Bind(set)
 	if err != nil {
 		return nil, hello, err
 	}
@@ -114,12 +116,13 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	compiled.Initialize(w)
 	if j.Mode == modeEval {
 		return func() (int, error) {
-			_, _, err := objective.Measure(context.Background(), w, nil)
+			accuracy := metrics.New(nil)
+			_, _, err := objective.Measure(context.Background(), w, func(first int, outputs []float32) { accuracy.Add(first, outputs, classes, set.Targets) })
 			return j.Rows, err
 		}, hello, nil
 	}
 
-	settings := optim.Settings{Method: string(j.Mode), Rate: stepLength, Memory: memory, Cautious: 1e-2, BatchSize: j.Batch, Steps: 1e9}
+	settings := optim.Settings{Method: string(j.Mode), Rate: learningRate, Memory: memory, Cautious: 1e-2, BatchSize: j.Batch, Steps: 1e9}
 	if j.Mode == modeAdam {
 		// That of auto. Both then stay near the start, with equally many active units for the sparse backward pass.
 		settings.Warmup = 0.05
