@@ -1,10 +1,8 @@
 package cpu
 
 import (
-	"encoding/binary"
-	"math"
-
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -16,22 +14,15 @@ func (d *Device) ElementSize() int { return 4 }
 
 // Write implements vec.Space.
 func (d *Device) Write(dst vec.Vector, raw []byte) {
-	if d.failed() {
-		return
-	}
-	values := floats(dst)
-	for i := range values {
-		values[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
+	if !d.failed() {
+		machine.Decode(floats(dst), raw)
 	}
 }
 
 // Read implements vec.Space.
 func (d *Device) Read(raw []byte, src vec.Vector) {
-	if d.failed() {
-		return
-	}
-	for i, value := range floats(src) {
-		binary.LittleEndian.PutUint32(raw[4*i:], math.Float32bits(value))
+	if !d.failed() {
+		machine.Encode(raw, floats(src))
 	}
 }
 

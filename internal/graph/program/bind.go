@@ -7,6 +7,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -95,10 +96,7 @@ func (p *Program) scratch(n int) []float32 {
 }
 
 func (p *Program) write(dst vec.Vector, values []float32) {
-	raw := slices.Grow(p.raw[:0], elementBytes*len(values))[:elementBytes*len(values)]
-	for i, v := range values {
-		put(raw[elementBytes*i:], v)
-	}
-	p.raw = raw
-	p.dev.Write(dst, raw)
+	p.raw = slices.Grow(p.raw[:0], elementBytes*len(values))[:elementBytes*len(values)]
+	machine.Encode(p.raw, values)
+	p.dev.Write(dst, p.raw)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -54,7 +55,8 @@ func (p *Program) infer(ctx context.Context, w vec.Vector, samples int, visit Vi
 		width = p.Output.Size
 	}
 	chunk := min(samples, p.microBatch*min(mostPasses, 1+mostOutputs/(p.microBatch*width+1)))
-	rows, raw := make([]int32, min(samples, p.microBatch)), make([]byte, elementBytes*chunk*width)
+	p.rows, p.outputs = slices.Grow(p.rows[:0], p.microBatch), slices.Grow(p.outputs[:0], elementBytes*chunk*width)
+	rows, raw := p.rows[:p.microBatch], p.outputs[:cap(p.outputs)]
 	p.use(graph.Weights, w)
 	for first := 0; first < samples; first += chunk {
 		end := min(first+chunk, samples)
@@ -77,9 +79,7 @@ func (p *Program) infer(ctx context.Context, w vec.Vector, samples int, visit Vi
 		}
 		if visit != nil {
 			outputs := p.scratch((end - first) * width)
-			for i := range outputs {
-				outputs[i] = get(raw[elementBytes*i:])
-			}
+			machine.Decode(outputs, raw)
 			visit(first, outputs)
 		}
 	}

@@ -55,6 +55,8 @@ type Program struct {
 	squared [1]float64
 	host    []float32 // what is on its way to the device
 	raw     []byte
+	rows    []int32 // of a pass in evaluation mode
+	outputs []byte  // on their way from the device
 }
 
 // binding is an operand that lies in the caller's weights or gradient.
