@@ -17,14 +17,14 @@ func (d *Device) Multiply(c, a, b vec.Matrix, alpha, beta float64) {
 	}
 	p := product{m: c.Rows, n: c.Cols, k: a.Cols, a: viewOf(a), b: viewOf(b), c: viewOf(c), mode: kernel.AccumulateIf(beta != 0)}
 	if beta != 0 && beta != 1 {
-		d.team.spread(p.m, p.m, func(w *worker, lo, hi int) {
+		d.threads.spread(p.m, p.m, func(w *worker, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				w.scale(p.c.from(i, 0).values[:p.n], float32(beta))
 			}
 		})
 	}
 	p.scaled, p.scale = alpha != 1, float32(alpha)
-	d.team.multiply(p)
+	d.threads.multiply(p)
 }
 
 // Whiten implements linalg.Algebra.

@@ -33,12 +33,12 @@ func (n *batchNorm) forward(c *call) {
 			n.use(c, ch, float64(c.in[3][ch]), float64(c.in[4][ch]))
 		}
 	}
-	n.team.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
+	n.threads.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
 		mid := n.room(w, c, lo, hi)
 		w.Affine(&kernel.Affine{
 			Out: mid, X: n.inputs(c.x, lo, hi), Centre: n.mean, Scale: n.scale, Shift: c.bias, Rows: len(mid) / channels, Cols: channels,
 		})
-		n.finish(w, c, mid, nil, lo, hi)
+		n.epilogue(w, c, mid, nil, lo, hi)
 	})
 }
 
@@ -51,21 +51,21 @@ func (n *batchNorm) use(c *call, ch int, mean, variance float64) {
 func (n *batchNorm) measure(c *call) {
 	const roughRows = 16
 	channels, rows := n.In.Channels, c.Rows*positions(n.In)
-	rough, first, taken := n.shift, n.team.workers[0], min(rows, roughRows)
+	rough, first, taken := n.shift, n.threads.workers[0], min(rows, roughRows)
 	for i := range taken {
 		row := i * (rows - 1) / max(taken-1, 1)
 		first.put(rough, samples(c.x, channels, row, row+1), kernel.AccumulateIf(i > 0))
 	}
 	first.scale(rough, 1/float32(taken))
 
-	n.team.each(func(w *worker) {
+	n.threads.each(func(w *worker) {
 		lo, hi := w.share(rows)
 		x := samples(c.x, channels, lo, hi)
 		w.sums.reset(channels)
 		w.sums.add(w, x, x, rough, rough)
 	})
 	count := float64(rows)
-	n.team.totals(channels, func(ch int, sum, squares float64) {
+	n.threads.totals(channels, func(ch int, sum, squares float64) {
 		mean, scatter := float64(rough[ch])+sum/count, max(squares-sum*sum/count, 0)
 		n.use(c, ch, mean, scatter/count)
 		if c.Fraction != 0 {
@@ -78,14 +78,14 @@ func (n *batchNorm) measure(c *call) {
 // backward uses dx = scale·(d − mean(d) − x̂·mean(d·x̂)), with d the gradient at the normalised values x̂.
 func (n *batchNorm) backward(c *call) {
 	channels, count := n.In.Channels, float64(c.Rows*positions(n.In))
-	n.team.each(func(w *worker) {
+	n.threads.each(func(w *worker) {
 		w.sums.reset(channels)
 		w.pieces(c.Rows, n.group, func(lo, hi int) {
-			n.deactivate(w, c, lo, hi)
+			n.activationBackward(w, c, lo, hi)
 			w.sums.add(w, n.unpool(w, c, lo, hi), n.inputs(c.x, lo, hi), nil, n.mean)
 		})
 	})
-	n.team.totals(channels, func(ch int, sum, product float64) {
+	n.threads.totals(channels, func(ch int, sum, product float64) {
 		invStd, scale := float64(n.invStd[ch]), float64(n.scale[ch])
 		c.store(c.dBias, ch, sum)
 		c.store(c.dWeight, ch, product*invStd)
@@ -96,7 +96,7 @@ func (n *batchNorm) backward(c *call) {
 	if !n.inputGradient {
 		return
 	}
-	n.team.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
+	n.threads.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
 		w.Affine(&kernel.Affine{
 			Out: n.inputs(c.dx, lo, hi), X: n.inputs(c.x, lo, hi), Z: n.unpool(w, c, lo, hi),
 			Centre: n.mean, Scale: n.slope, Shift: n.shift, Gain: n.scale, Rows: (hi - lo) * positions(n.In), Cols: channels,

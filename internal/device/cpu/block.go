@@ -73,8 +73,8 @@ func (b *block) room(w *worker, c *call, lo, hi int) []float32 {
 	return w.mid.take(b.group * b.mid.Size())[:(hi-lo)*b.mid.Size()]
 }
 
-// finish turns the first stage's results into y. bias, if not nil, is added on the way.
-func (b *block) finish(w *worker, c *call, mid, bias []float32, lo, hi int) {
+// epilogue turns the first stage's results into y. bias, if not nil, is added on the way.
+func (b *block) epilogue(w *worker, c *call, mid, bias []float32, lo, hi int) {
 	y := b.outputs(c.y, lo, hi)
 	if b.Pool > 0 {
 		w.Pool(b.pooling(mid, y, lo, hi))
@@ -88,8 +88,8 @@ func (b *block) finish(w *worker, c *call, mid, bias []float32, lo, hi int) {
 	}
 }
 
-// deactivate takes samples lo to hi of dy back through the activation, in place, and returns them.
-func (b *block) deactivate(w *worker, c *call, lo, hi int) []float32 {
+// activationBackward takes samples lo to hi of dy back through the activation, in place, and returns them.
+func (b *block) activationBackward(w *worker, c *call, lo, hi int) []float32 {
 	dy, y := b.outputs(c.dy, lo, hi), b.outputs(c.y, lo, hi)
 	if b.Activation != nil {
 		w.apply(b.slope, dy, y, dy)
@@ -114,7 +114,7 @@ func (b *block) unpool(w *worker, c *call, lo, hi int) []float32 {
 func (b *block) pooling(image, pooled []float32, lo, hi int) *kernel.Pool {
 	size := b.out.Size()
 	return &kernel.Pool{
-		Image: image, Pooled: pooled, Winners: b.argmax[lo*size : hi*size],
+		Image: image, Pooled: pooled, Argmax: b.argmax[lo*size : hi*size],
 		Corners: b.corners[:(hi-lo)*b.out.Height*b.out.Width], Window: b.window, Cols: b.out.Channels,
 	}
 }
@@ -122,10 +122,10 @@ func (b *block) pooling(image, pooled []float32, lo, hi int) *kernel.Pool {
 // biasBackward takes all of dy back through the activation, and sums it into dBias. Pooling moves
 // gradients and changes no sum. rest, if not nil, goes on with each group while it is in the cache.
 func (b *block) biasBackward(c *call, group int, rest func(w *worker, lo, hi int)) {
-	b.team.each(func(w *worker) {
+	b.threads.each(func(w *worker) {
 		w.sums.reset(b.out.Channels)
 		w.pieces(c.Rows, group, func(lo, hi int) {
-			dy := b.deactivate(w, c, lo, hi)
+			dy := b.activationBackward(w, c, lo, hi)
 			if c.dBias != nil {
 				w.sums.add(w, dy, dy, nil, nil)
 			}
@@ -135,7 +135,7 @@ func (b *block) biasBackward(c *call, group int, rest func(w *worker, lo, hi int
 		})
 	})
 	if c.dBias != nil {
-		b.team.totals(b.out.Channels, func(oc int, sum, _ float64) { c.store(c.dBias, oc, sum) })
+		b.threads.totals(b.out.Channels, func(oc int, sum, _ float64) { c.store(c.dBias, oc, sum) })
 	}
 }
 
@@ -153,9 +153,9 @@ func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial
 		}
 		step(w, w.partial[:size], lo, hi)
 	})
-	sum := b.team.workers[0].partial[:size]
-	b.team.sweep(size, func(w *worker, lo, hi int) {
-		for _, other := range b.team.workers[1:] {
+	sum := b.threads.workers[0].partial[:size]
+	b.threads.sweep(size, func(w *worker, lo, hi int) {
+		for _, other := range b.threads.workers[1:] {
 			if first, end := other.share(c.Rows); first < end {
 				w.put(sum[lo:hi], other.partial[lo:hi], kernel.Accumulate)
 			}
@@ -167,7 +167,7 @@ func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial
 // storeWeightGradient writes the result of backwardInParts.
 func (b *block) storeWeightGradient(c *call, sum []float32) {
 	if sum != nil {
-		b.team.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
+		b.threads.sweep(len(sum), func(w *worker, lo, hi int) { w.put(c.dWeight[lo:hi], sum[lo:hi], c.gradientMode()) })
 	}
 }
 
@@ -177,7 +177,7 @@ func (b *block) storeTransposed(c *call, sum []float32) {
 		return
 	}
 	size := b.PatchSize()
-	b.team.spread(b.Outputs, lineValues, func(w *worker, lo, hi int) {
+	b.threads.spread(b.Outputs, lineValues, func(w *worker, lo, hi int) {
 		rows := w.staging.take(lineValues * size)[:(hi-lo)*size]
 		w.Transpose(&kernel.Block{Out: rows, OutStride: size, In: sum[lo:], InStride: b.Outputs, Rows: size, Cols: hi - lo})
 		w.put(c.dWeight[lo*size:], rows, c.gradientMode())

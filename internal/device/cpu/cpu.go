@@ -22,7 +22,7 @@ const SetVariable = "NNTRAIN_CPU"
 // Device is a device.Device. Its calls finish before they return.
 type Device struct {
 	isa  kernel.Set
-	team *team
+	threads *threadPool
 
 	allocated, budget int64
 	err               error
@@ -48,7 +48,7 @@ func NewWith(isa kernel.Set, threads int) *Device {
 		threads = runtime.GOMAXPROCS(0)
 	}
 	budget := machine.FreeMemory() / 8 * 7 // the rest is for scratch room and the runtime
-	return &Device{isa: isa, team: newTeam(isa, threads), budget: budget}
+	return &Device{isa: isa, threads: newThreadPool(isa, threads), budget: budget}
 }
 
 func chooseSet(name string) (kernel.Set, error) {
@@ -66,15 +66,15 @@ func chooseSet(name string) (kernel.Set, error) {
 
 // Name implements device.Device.
 func (d *Device) Name() string {
-	if len(d.team.workers) == 1 {
+	if len(d.threads.workers) == 1 {
 		return fmt.Sprintf("cpu (%s, 1 thread)", d.isa)
 	}
-	return fmt.Sprintf("cpu (%s, %d threads)", d.isa, len(d.team.workers))
+	return fmt.Sprintf("cpu (%s, %d threads)", d.isa, len(d.threads.workers))
 }
 
 // MicroBatch implements device.Device.
 func (d *Device) MicroBatch(sampleBytes int) int {
-	threads := len(d.team.workers)
+	threads := len(d.threads.workers)
 	return threads * min(max(microBatchBytes/max(sampleBytes, 1), leastMicroBatch), mostMicroBatch)
 }
 
@@ -99,6 +99,6 @@ func (d *Device) HostBytes() int64 { return d.allocated }
 
 // Close implements device.Device.
 func (d *Device) Close() error {
-	d.team.close()
+	d.threads.close()
 	return nil
 }

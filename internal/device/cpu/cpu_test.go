@@ -39,8 +39,8 @@ func TestNextInstructionSet(t *testing.T) {
 	}
 }
 
-func TestTeamRunsEveryPartOnceAlsoAfterSleeping(t *testing.T) {
-	team := open(t, kernel.Plain, 5).team
+func TestThreadPoolRunsEveryPartOnceAlsoAfterSleeping(t *testing.T) {
+	threads := open(t, kernel.Plain, 5).threads
 	for round := range 300 {
 		if round%100 == 99 {
 			time.Sleep(50 * time.Millisecond)
@@ -52,10 +52,10 @@ func TestTeamRunsEveryPartOnceAlsoAfterSleeping(t *testing.T) {
 				visits[i]++
 			}
 		}
-		team.spread(n, 100, visit)
-		team.sweep(n, visit)
+		threads.spread(n, 100, visit)
+		threads.sweep(n, visit)
 		var tasks atomic.Int64
-		team.forEach(round, func(*worker, int) { tasks.Add(1) })
+		threads.forEach(round, func(*worker, int) { tasks.Add(1) })
 		if slices.Min(visits) != 2 || slices.Max(visits) != 2 || tasks.Load() != int64(round) {
 			t.Fatalf("round %d: items had %d to %d visits, and %d tasks ran", round, slices.Min(visits), slices.Max(visits), tasks.Load())
 		}
@@ -68,7 +68,7 @@ func TestAPanicOnAnyThreadReachesTheCaller(t *testing.T) {
 			t.Errorf("recovered %q", report)
 		}
 	}()
-	open(t, kernel.Plain, 3).team.each(func(w *worker) {
+	open(t, kernel.Plain, 3).threads.each(func(w *worker) {
 		if w.index > 0 {
 			panic("broken")
 		}

@@ -39,13 +39,13 @@ func (d *depthwiseConv) forward(c *call) {
 			copy(d.flipped[(taps-1-t)*channels:], samples(d.packed, channels, t, t+1))
 		}
 	}
-	d.team.spread(c.Rows, 1, func(w *worker, lo, hi int) {
+	d.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		mid := d.room(w, c, lo, hi)
 		clear(mid)
 		w.Depthwise(&kernel.Depthwise{
 			Out: mid, In: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Weights: d.packed, Rows: d.origins, Taps: d.taps, Cols: channels,
 		})
-		d.finish(w, c, mid, c.bias, lo, hi)
+		d.epilogue(w, c, mid, c.bias, lo, hi)
 	})
 }
 

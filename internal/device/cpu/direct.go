@@ -46,7 +46,7 @@ func (p patches) bestMerge() int {
 
 func (d *directConv) pack(c *call) {
 	weights := rowsOf(c.weight, d.PatchSize()).transpose()
-	d.team.forEach(d.KernelH, func(w *worker, kh int) {
+	d.threads.forEach(d.KernelH, func(w *worker, kh int) {
 		for i := range d.merged {
 			shifted := d.packed
 			shifted.values, shifted.cols = shifted.values[(kh*d.wideRun+i*d.stepOn)*shifted.stride+i*d.Outputs:], d.Outputs
@@ -62,14 +62,14 @@ func (d *directConv) forward(c *call) {
 	if !c.SameWeights {
 		d.pack(c)
 	}
-	d.team.spread(c.Rows, d.group, func(w *worker, lo, hi int) {
+	d.threads.spread(c.Rows, d.group, func(w *worker, lo, hi int) {
 		mid := d.room(w, c, lo, hi)
 		w.overPanels(kernel.Gemm{
 			A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Rows: d.origins[:len(mid)/len(d.bias)], RowStep: 1,
 			Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.wideRun, InnerStep: 1,
 			C: mid, CStride: len(d.bias), Bias: d.bias,
 		}, d.packed)
-		d.finish(w, c, mid, nil, lo, hi)
+		d.epilogue(w, c, mid, nil, lo, hi)
 	})
 }
 

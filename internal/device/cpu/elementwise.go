@@ -35,7 +35,7 @@ func (d *Device) applyAll(f mapping, n int, out, a, b []float32) {
 	if b == nil {
 		b = a
 	}
-	d.team.sweep(n, func(w *worker, lo, hi int) { w.apply(f, out[lo:hi], a[lo:hi], b[lo:hi]) })
+	d.threads.sweep(n, func(w *worker, lo, hi int) { w.apply(f, out[lo:hi], a[lo:hi], b[lo:hi]) })
 }
 
 func planMap(d *Device, spec device.Spec) (forward, _ func(*call)) {
@@ -59,7 +59,7 @@ func planActivation(d *Device, spec device.Spec) (forward, backward func(*call))
 func planDropout(d *Device, spec device.Spec) (forward, backward func(*call)) {
 	f, size := spec.Op.(op.Dropout), spec.Result.Shape.Size()
 	mask := func(c *call, out, in []float32) {
-		d.team.spread(c.Rows, c.Rows, func(w *worker, lo, hi int) {
+		d.threads.spread(c.Rows, c.Rows, func(w *worker, lo, hi int) {
 			if !c.Training || !f.Training {
 				copy(samples(out, size, lo, hi), samples(in, size, lo, hi))
 				return

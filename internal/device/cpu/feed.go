@@ -23,7 +23,7 @@ type feed struct {
 
 // Feed implements device.Device.
 func (d *Device) Feed(inputs dataset.Inputs, _ int) device.Feed {
-	f := &feed{Device: d, inputs: inputs, shape: inputs.Shape(), failures: make([]error, len(d.team.workers))}
+	f := &feed{Device: d, inputs: inputs, shape: inputs.Shape(), failures: make([]error, len(d.threads.workers))}
 	tiled := func(byChannel []float32) []float32 {
 		values := allocate[float32](d, f.shape.Size())
 		for i := 0; i < len(values); i += len(byChannel) {
@@ -43,7 +43,7 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 		return
 	}
 	size := f.shape.Size()
-	f.team.spread(len(rows), len(rows), func(w *worker, lo, hi int) {
+	f.threads.spread(len(rows), len(rows), func(w *worker, lo, hi int) {
 		all := samples(floats(x), size, lo, hi)
 		if f.failures[w.index] = f.read(w, all, rows[lo:hi]); augment.Crop == 0 && !augment.Flip {
 			return

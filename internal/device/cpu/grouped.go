@@ -12,14 +12,14 @@ func (p patches) groupOf(g int, unfolded, results, weights []float32) (x, y, w m
 
 func (p patches) groupedForward(c *call) {
 	size, rows, outputs := p.PatchSize(), positions(p.mid), p.Outputs/p.Groups
-	p.team.spread(c.Rows, 1, func(w *worker, lo, hi int) {
+	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		unfolded, mid := w.staging.take(rows*p.Groups*size), p.room(w, c, lo, hi)
 		p.unfold(w, unfolded, p.inputs(c.x, lo, hi), size)
 		for g := range p.Groups {
 			x, y, weights := p.groupOf(g, unfolded, mid, c.weight)
 			w.multiply(product{m: rows, n: outputs, k: size, a: x, b: weights.transpose(), c: y})
 		}
-		p.finish(w, c, mid, c.bias, lo, hi)
+		p.epilogue(w, c, mid, c.bias, lo, hi)
 	})
 }
 

@@ -48,7 +48,7 @@ func total(values []float32) (sum float64) {
 func (n *groupNorm) forward(c *call) {
 	width := n.channels / n.groups
 	count := float64(width * n.positions)
-	n.team.spread(c.Rows, 1, func(w *worker, i, _ int) {
+	n.threads.spread(c.Rows, 1, func(w *worker, i, _ int) {
 		x, room := n.sample(c.x, i), w.staging.zeros(2*n.channels)
 		centre, scale := room[:n.channels], room[n.channels:]
 		sums, _ := n.moments(w, x, nil, centre)
@@ -73,7 +73,7 @@ func (n *groupNorm) forward(c *call) {
 func (n *groupNorm) backward(c *call) {
 	width := n.channels / n.groups
 	count := float64(width * n.positions)
-	n.team.each(func(w *worker) {
+	n.threads.each(func(w *worker) {
 		w.sums.reset(n.channels)
 		room := w.staging.take(4 * n.channels)
 		centre, slope, shift, gain := room[:n.channels], room[n.channels:], room[2*n.channels:], room[3*n.channels:]
@@ -101,7 +101,7 @@ func (n *groupNorm) backward(c *call) {
 			}
 		}
 	})
-	n.team.totals(n.channels, func(ch int, sum, product float64) {
+	n.threads.totals(n.channels, func(ch int, sum, product float64) {
 		c.store(c.dBias, ch, sum)
 		c.store(c.dWeight, ch, product)
 	})

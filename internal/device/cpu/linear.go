@@ -6,11 +6,11 @@ import (
 
 func (b *block) linearForward(c *call) {
 	in, out := b.In.Size(), b.Outputs
-	b.team.multiply(product{
+	b.threads.multiply(product{
 		m: c.Rows, n: out, k: in, a: rowsOf(c.x, in), b: rowsOf(c.weight, in).transpose(), c: rowsOf(c.y, out), bias: c.bias,
 	})
 	if b.Activation != nil || b.Pool > 0 {
-		b.team.spread(c.Rows, b.group, func(w *worker, lo, hi int) { b.finish(w, c, b.outputs(c.y, lo, hi), nil, lo, hi) })
+		b.threads.spread(c.Rows, b.group, func(w *worker, lo, hi int) { b.epilogue(w, c, b.outputs(c.y, lo, hi), nil, lo, hi) })
 	}
 }
 
@@ -19,12 +19,12 @@ func (b *block) linearBackward(c *call) {
 	b.biasBackward(c, ceilDiv(groupValues, out), nil)
 	dy := rowsOf(c.dy, out)
 	if b.weightGradient {
-		b.team.multiply(product{
+		b.threads.multiply(product{
 			m: out, n: in, k: c.Rows, a: dy.transpose(), b: rowsOf(c.x, in), c: rowsOf(c.dWeight, in), mode: c.gradientMode(),
 		})
 	}
 	if b.inputGradient {
-		b.team.multiply(product{m: c.Rows, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(c.dx, in)})
+		b.threads.multiply(product{m: c.Rows, n: in, k: out, a: dy, b: rowsOf(c.weight, in), c: rowsOf(c.dx, in)})
 	}
 }
 

@@ -26,7 +26,7 @@ func planCrossEntropy(d *Device, spec device.Spec) (forward, backward func(*call
 
 func (l *crossEntropy) forward(c *call) {
 	labels := c.in[1]
-	l.team.spread(c.Rows, ceilDiv(groupValues, l.classes), func(w *worker, lo, hi int) {
+	l.threads.spread(c.Rows, ceilDiv(groupValues, l.classes), func(w *worker, lo, hi int) {
 		for n := lo; n < hi; n++ {
 			logits, shifted := samples(c.x, l.classes, n, n+1), samples(l.exps, l.classes, n, n+1)
 			largest := logits[0]
@@ -52,7 +52,7 @@ func (l *crossEntropy) forward(c *call) {
 }
 
 func (l *crossEntropy) backward(c *call) {
-	l.team.spread(c.Rows, c.Rows, func(_ *worker, lo, hi int) {
+	l.threads.spread(c.Rows, c.Rows, func(_ *worker, lo, hi int) {
 		for n := lo; n < hi; n++ {
 			dx, factor, smoothed := samples(c.dx, l.classes, n, n+1), c.dy[n]/l.sum[n], c.dy[n]*float32(l.smoothing)
 			even := smoothed / float32(l.classes)
@@ -69,7 +69,7 @@ func planHuber(d *Device, spec device.Spec) (forward, backward func(*call)) {
 	f.Scale /= float64(width)
 	at := func(c *call, i int) (value, slope float64) { return f.At(float64(c.x[i]) - float64(c.in[1][i])) }
 	forward = func(c *call) {
-		d.team.shareRows(c.Rows, width, func(_ *worker, lo, hi int) {
+		d.threads.shareRows(c.Rows, width, func(_ *worker, lo, hi int) {
 			for n := lo; n < hi; n++ {
 				sum := 0.0
 				for i := n * width; i < (n+1)*width; i++ {
@@ -81,7 +81,7 @@ func planHuber(d *Device, spec device.Spec) (forward, backward func(*call)) {
 		})
 	}
 	return forward, func(c *call) {
-		d.team.shareRows(c.Rows, width, func(_ *worker, lo, hi int) {
+		d.threads.shareRows(c.Rows, width, func(_ *worker, lo, hi int) {
 			for n := lo; n < hi; n++ {
 				for i := n * width; i < (n+1)*width; i++ {
 					_, slope := at(c, i)

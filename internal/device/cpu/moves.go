@@ -12,7 +12,7 @@ func planConcat(d *Device, spec device.Spec) (forward, backward func(*call)) {
 	channels := spec.Result.Shape.Channels
 	// each describes the copy of the parts that are not nil, from a part to the whole.
 	each := func(c *call, whole []float32, parts [][]float32, move func(w *worker, k kernel.Block)) {
-		d.team.spread(c.Rows*positions(spec.Result.Shape), c.Rows*positions(spec.Result.Shape), func(w *worker, lo, hi int) {
+		d.threads.spread(c.Rows*positions(spec.Result.Shape), c.Rows*positions(spec.Result.Shape), func(w *worker, lo, hi int) {
 			first := 0
 			for i, in := range spec.In {
 				cols := in.Shape.Channels
@@ -43,7 +43,7 @@ func planStrided(d *Device, spec device.Spec) (forward, _ func(*call)) {
 			rows.Stride = spec.In[0].Shape.Size()
 		}
 		size := spec.Result.Shape.Size()
-		d.team.shareRows(rows.Count, size, func(w *worker, lo, hi int) {
+		d.threads.shareRows(rows.Count, size, func(w *worker, lo, hi int) {
 			axes := [...]op.Axis{{Count: hi - lo, Stride: rows.Stride}, view[0], view[1], view[2], view[3]}
 			outer := 0
 			for ; outer < len(view)-1 && axes[outer+1].Count == 1; outer++ { // so that the last two axes are long
@@ -88,7 +88,7 @@ func fill(values []float32, value float32) {
 func planReduce(d *Device, spec device.Spec) (forward, _ func(*call)) {
 	return func(c *call) {
 		r := spec.Reduction(c.Rows)
-		d.team.shareRows(r.Outer, r.Count*r.Inner, func(w *worker, lo, hi int) {
+		d.threads.shareRows(r.Outer, r.Count*r.Inner, func(w *worker, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				w.reduce(samples(c.y, r.Inner, i, i+1), samples(c.x, r.Count*r.Inner, i, i+1), r.Max)
 			}
@@ -110,7 +110,7 @@ func (w *worker) reduce(out, in []float32, isMax bool) {
 		w.sums.reset(len(out))
 		w.sums.add(w, in, in, nil, nil)
 		for j := range out {
-			out[j] = float32(w.sums.total[j] + float64(w.sums.stretch[j]))
+			out[j] = float32(w.sums.total[j] + float64(w.sums.recent[j]))
 		}
 	}
 }

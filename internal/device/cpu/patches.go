@@ -67,7 +67,7 @@ func (d *Device) Patches(dst, x vec.Vector, conv device.Conv, rows int) {
 	if conv.Biased {
 		width++
 	}
-	d.team.spread(rows, 1, func(w *worker, n, _ int) {
+	d.threads.spread(rows, 1, func(w *worker, n, _ int) {
 		out := samples(floats(dst), positions(p.mid)*conv.Groups*width, n, n+1)
 		p.unfold(w, out, p.inputs(floats(x), n, n+1), width)
 		for i := width - 1; conv.Biased && i < len(out); i += width {

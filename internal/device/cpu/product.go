@@ -56,7 +56,7 @@ func (p product) part(i, parts, panel int) product {
 	return p
 }
 
-func (t *team) multiply(p product) {
+func (t *threadPool) multiply(p product) {
 	if p.m*p.n*p.k < smallProduct {
 		t.workers[0].multiply(p)
 		return

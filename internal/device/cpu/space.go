@@ -36,7 +36,7 @@ func (d *Device) Combine(dst vec.Vector, coefs []float64, terms []vec.Vector) {
 		d.terms, d.coefs = append(d.terms, floats(term)), append(d.coefs, float32(coefs[i]))
 	}
 	out := floats(dst)
-	d.team.sweep(len(out), func(w *worker, lo, hi int) {
+	d.threads.sweep(len(out), func(w *worker, lo, hi int) {
 		if len(d.terms) == 0 {
 			clear(out[lo:hi])
 			return
@@ -61,18 +61,18 @@ func (d *Device) Dots(out []float64, xs, ys []vec.Vector) {
 			d.terms = append(d.terms, floats(v))
 		}
 	}
-	for _, w := range d.team.workers {
+	for _, w := range d.threads.workers {
 		w.dots = w.dots[:0]
 	}
 	left, right := d.terms[:len(xs)], d.terms[len(xs):]
-	d.team.sweep(xs[0].Len, func(w *worker, lo, hi int) {
+	d.threads.sweep(xs[0].Len, func(w *worker, lo, hi int) {
 		w.dots = resize(w.dots, len(left)*len(right))
 		clear(w.dots)
 		for ; lo < hi; lo += longBlock {
 			w.addDots(left, right, lo, min(lo+longBlock, hi))
 		}
 	})
-	for _, w := range d.team.workers {
+	for _, w := range d.threads.workers {
 		for i, part := range w.dots {
 			out[i] += part
 		}
@@ -103,7 +103,7 @@ func (d *Device) Adam(next, weights, g, m, v vec.Vector, step vec.AdamStep) {
 	if d.failed() || next.Len == 0 {
 		return
 	}
-	d.team.sweep(next.Len, func(w *worker, lo, hi int) {
+	d.threads.sweep(next.Len, func(w *worker, lo, hi int) {
 		w.Adam(&kernel.Adam{
 			Next: floats(next)[lo:hi], W: floats(weights)[lo:hi], G: floats(g)[lo:hi], M: floats(m)[lo:hi], V: floats(v)[lo:hi],
 			Beta1: float32(step.Beta1), Rest1: float32(1 - step.Beta1), Beta2: float32(step.Beta2), Rest2: float32(1 - step.Beta2),

@@ -39,8 +39,8 @@ func newSparseConv(p patches) *sparseConv {
 
 func (s *sparseConv) backward(c *call) {
 	sum := s.backwardInParts(c, s.group, func(w *worker, partial []float32, lo, hi int) {
-		dy, winners := s.outputs(c.dy, lo, hi), samples(s.argmax, s.out.Size(), lo, hi)
-		s.listByOutput(w, dy, winners)
+		dy, argmax := s.outputs(c.dy, lo, hi), samples(s.argmax, s.out.Size(), lo, hi)
+		s.listByOutput(w, dy, argmax)
 		w.Sparse(&kernel.Sparse{
 			Rows: w.rows, Entries: w.entries, Runs: s.KernelH, Cols: s.run,
 			B: s.frame.around(w, &w.padded, s.inputs(c.x, lo, hi)), BStride: s.frame.pitch(), C: partial, CStride: s.run,
@@ -51,7 +51,7 @@ func (s *sparseConv) backward(c *call) {
 		dx := s.inputs(c.dx, lo, hi)
 		canvas := s.frame.canvas(&w.dPadded, dx)
 		clear(canvas)
-		s.listByPatch(w, dy, winners)
+		s.listByPatch(w, dy, argmax)
 		runs := s.KernelH
 		if len(c.weight) > sparseValues {
 			runs = 1 // so that the weights in use stay in the cache
@@ -68,13 +68,13 @@ func (s *sparseConv) backward(c *call) {
 }
 
 // listByOutput lists, for each output's row of weights, the patches that won.
-func (s *sparseConv) listByOutput(w *worker, dy []float32, winners []int32) {
+func (s *sparseConv) listByOutput(w *worker, dy []float32, argmax []int32) {
 	outputs := s.Outputs
 	windows := s.windows[:len(dy)/outputs]
 	w.entries, w.rows = resize(w.entries, len(s.windows)*outputs), resize(w.rows, outputs)
 	for oc := range w.rows {
 		start := oc * len(windows)
-		count := listColumn(w.entries[start:], windows, s.members, dy[oc:], winners[oc:], outputs)
+		count := listColumn(w.entries[start:], windows, s.members, dy[oc:], argmax[oc:], outputs)
 		w.rows[oc] = kernel.SparseRow{Start: int32(start), End: int32(start + count), Target: int32(oc * s.PatchSize())}
 	}
 }
@@ -82,12 +82,12 @@ func (s *sparseConv) listByOutput(w *worker, dy []float32, winners []int32) {
 // listColumn lists one output's entries. It is kept apart so that its few variables stay in registers.
 //
 //go:noinline
-func listColumn(entries []kernel.Entry, windows, members []int32, dy []float32, winners []int32, stride int) (count int) {
-	winners = winners[:len(dy)]
+func listColumn(entries []kernel.Entry, windows, members []int32, dy []float32, argmax []int32, stride int) (count int) {
+	argmax = argmax[:len(dy)]
 	i := 0
 	for _, window := range windows {
 		gradient := dy[i]
-		entries[count] = kernel.Entry{Offset: window + members[winners[i]], Weight: gradient}
+		entries[count] = kernel.Entry{Offset: window + members[argmax[i]], Weight: gradient}
 		count += nonZero(gradient)
 		i += stride
 	}
@@ -95,7 +95,7 @@ func listColumn(entries []kernel.Entry, windows, members []int32, dy []float32, 
 }
 
 // listByPatch lists, for each patch, the outputs for which it won.
-func (s *sparseConv) listByPatch(w *worker, dy []float32, winners []int32) {
+func (s *sparseConv) listByPatch(w *worker, dy []float32, argmax []int32) {
 	outputs, size, members := s.Outputs, int32(s.PatchSize()), len(s.members)
 	windows := s.windows[:len(dy)/outputs]
 	w.entries, w.rows = resize(w.entries, len(s.windows)*members*outputs), resize(w.rows, len(s.windows)*members)[:len(windows)*members]
@@ -106,7 +106,7 @@ func (s *sparseConv) listByPatch(w *worker, dy []float32, winners []int32) {
 			start := int32((q*members + m) * outputs)
 			rows[m] = kernel.SparseRow{Start: start, End: start, Target: window + s.members[m]}
 		}
-		won := winners[q*outputs:][:outputs]
+		won := argmax[q*outputs:][:outputs]
 		for oc, gradient := range dy[q*outputs:][:outputs] {
 			row := &rows[won[oc]]
 			entries[row.End] = kernel.Entry{Offset: int32(oc) * size, Weight: gradient}

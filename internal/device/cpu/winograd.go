@@ -66,7 +66,7 @@ func (g *winograd) chunk(values int) int {
 // sharedChunk splits n samples evenly into chunks that all workers share.
 func (g *winograd) sharedChunk(n int) int {
 	tiles := min(g.In.Channels+g.Outputs, mostTiles)
-	return even(n, max(g.chunk(sharedValues), ceilDiv(tiles, g.tiles), len(g.team.workers)), 1)
+	return even(n, max(g.chunk(sharedValues), ceilDiv(tiles, g.tiles), len(g.threads.workers)), 1)
 }
 
 func (g *winograd) planesIn(room *scratch, n, channels int) planes {
@@ -75,18 +75,18 @@ func (g *winograd) planesIn(room *scratch, n, channels int) planes {
 }
 
 // eachPlane runs a product for every plane, in as many parts as keep all workers busy.
-func (g *winograd) eachPlane(crew crew, plane func(i int) product) {
+func (g *winograd) eachPlane(run runner, plane func(i int) product) {
 	parts := 1
-	if crew == g.team {
-		parts = ceilDiv(4*len(g.team.workers), g.count)
+	if run == g.threads {
+		parts = ceilDiv(4*len(g.threads.workers), g.count)
 	}
-	crew.forEach(g.count*parts, func(w *worker, i int) { w.multiply(plane(i/parts).part(i%parts, parts, w.Panel())) })
+	run.forEach(g.count*parts, func(w *worker, i int) { w.multiply(plane(i/parts).part(i%parts, parts, w.Panel())) })
 }
 
 // eachOutput runs over the rows of the weights, a few to a task.
 func (g *winograd) eachOutput(row func(w *worker, oc int)) {
 	const rows = 16
-	g.team.forEach(ceilDiv(g.Outputs, rows), func(w *worker, i int) {
+	g.threads.forEach(ceilDiv(g.Outputs, rows), func(w *worker, i int) {
 		for oc := i * rows; oc < min((i+1)*rows, g.Outputs); oc++ {
 			row(w, oc)
 		}
@@ -103,7 +103,7 @@ func (g *winograd) analyseWeights(c *call) {
 	g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
 	if g.isPrivate() {
 		ic, oc := g.In.Channels, g.Outputs
-		g.team.forEach(g.count, func(w *worker, i int) {
+		g.threads.forEach(g.count, func(w *worker, i int) {
 			w.Transpose(&kernel.Block{
 				Out: g.transposed.plane(i, oc).values, OutStride: oc, In: g.weights.plane(i, ic).values, InStride: ic, Rows: oc, Cols: ic,
 			})
@@ -116,31 +116,31 @@ func (g *winograd) forward(c *call) {
 		g.analyseWeights(c)
 	}
 	if g.isPrivate() {
-		g.team.spread(c.Rows, g.chunk(privateValues), func(w *worker, lo, hi int) { g.forwardChunk(w, &w.planes, c, lo, hi-lo) })
+		g.threads.spread(c.Rows, g.chunk(privateValues), func(w *worker, lo, hi int) { g.forwardChunk(w, &w.planes, c, lo, hi-lo) })
 		return
 	}
 	for first, n := 0, g.sharedChunk(c.Rows); first < c.Rows; first += n {
-		g.forwardChunk(g.team, &g.shared, c, first, min(n, c.Rows-first))
+		g.forwardChunk(g.threads, &g.shared, c, first, min(n, c.Rows-first))
 	}
 }
 
-func (g *winograd) forwardChunk(crew crew, room *winogradPlanes, c *call, first, n int) {
+func (g *winograd) forwardChunk(run runner, room *winogradPlanes, c *call, first, n int) {
 	ic, oc := g.In.Channels, g.Outputs
 	inputs, outputs := g.planesIn(&room.inputs, n, ic), g.planesIn(&room.outputs, n, oc)
-	crew.forEach(n, func(w *worker, i int) { g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1)) })
-	g.eachPlane(crew, func(i int) product {
+	run.forEach(n, func(w *worker, i int) { g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1)) })
+	g.eachPlane(run, func(i int) product {
 		weights := g.weights.plane(i, ic).transpose()
 		if g.isPrivate() {
 			weights = g.transposed.plane(i, oc)
 		}
 		return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: weights, c: outputs.plane(i, oc)}
 	})
-	crew.forEach(n, func(w *worker, i int) {
+	run.forEach(n, func(w *worker, i int) {
 		mid := g.room(w, c, first+i, first+i+1)
 		canvas := g.outFrame.canvas(&w.padded, mid)
 		g.output.synthesise(w, canvas, outputs, i, kernel.Overwrite)
 		g.outFrame.crop(w, mid, canvas)
-		g.finish(w, c, mid, c.bias, first+i, first+i+1)
+		g.epilogue(w, c, mid, c.bias, first+i, first+i+1)
 	})
 }
 
@@ -160,14 +160,14 @@ func (g *winograd) backward(c *call) {
 func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
 	ic, oc, tiles := g.In.Channels, g.Outputs, n*g.tiles
 	inputs, dOutputs := g.planesIn(&g.shared.inputs, n, ic), g.planesIn(&g.shared.outputs, n, oc)
-	g.team.forEach(n, func(w *worker, i int) {
+	g.threads.forEach(n, func(w *worker, i int) {
 		if g.weightGradient {
 			g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1))
 		}
 		g.output.analyse(w, dOutputs, i, g.outFrame.around(w, &w.padded, g.unpool(w, c, first+i, first+i+1)))
 	})
 	if g.weightGradient {
-		g.eachPlane(g.team, func(i int) product {
+		g.eachPlane(g.threads, func(i int) product {
 			return product{
 				m: oc, n: ic, k: tiles, a: dOutputs.plane(i, oc).transpose(), b: inputs.plane(i, ic), c: dWeights.plane(i, ic),
 				mode: kernel.AccumulateIf(first > 0),
@@ -178,10 +178,10 @@ func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
 		return
 	}
 	dInputs := inputs
-	g.eachPlane(g.team, func(i int) product {
+	g.eachPlane(g.threads, func(i int) product {
 		return product{m: tiles, n: ic, k: oc, a: dOutputs.plane(i, oc), b: g.weights.plane(i, ic), c: dInputs.plane(i, ic)}
 	})
-	g.team.forEach(n, func(w *worker, i int) {
+	g.threads.forEach(n, func(w *worker, i int) {
 		dx := g.inputs(c.dx, first+i, first+i+1)
 		canvas := g.inFrame.canvas(&w.dPadded, dx)
 		g.input.synthesise(w, canvas, dInputs, i, kernel.Overwrite)

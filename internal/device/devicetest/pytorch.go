@@ -75,7 +75,7 @@ func (want excerpts) compare(what string, got state, relative float64) error {
 	return errors.Join(errs...)
 }
 
-// torchNetwork has a twin of the same name in the script.
+// torchNetwork has a counterpart of the same name in the script.
 type torchNetwork struct {
 	name    string
 	build   func(input data.Shape, classes int) (*nn.Network, error)

@@ -4086,7 +4086,7 @@ TEXT ·poolAVX2(SB), NOSPLIT, $16-8
 	MOVQ         k+0(FP), DI
 	VBROADCASTSS bits00000001<>+0(SB), Y0
 	MOVQ         Pool_Pooled+0(DI), BX
-	MOVQ         Pool_Winners+0(DI), CX
+	MOVQ         Pool_Argmax+0(DI), CX
 	MOVQ         Pool_Corners+0(DI), DX
 	MOVQ         Pool_Cols+0(DI), AX
 	MOVQ         AX, (SP)
@@ -4191,7 +4191,7 @@ TEXT ·unpoolAVX2(SB), NOSPLIT, $16-8
 	VBROADCASTSS bits00000001<>+0(SB), Y0
 	VXORPS       Y1, Y1, Y1
 	MOVQ         Pool_Pooled+0(DI), BX
-	MOVQ         Pool_Winners+0(DI), CX
+	MOVQ         Pool_Argmax+0(DI), CX
 	MOVQ         Pool_Corners+0(DI), DX
 	MOVQ         Pool_Cols+0(DI), AX
 	MOVQ         AX, (SP)

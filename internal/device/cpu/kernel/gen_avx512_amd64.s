@@ -5775,7 +5775,7 @@ TEXT ·poolAVX512(SB), NOSPLIT, $16-8
 	MOVQ         k+0(FP), DI
 	VBROADCASTSS bits00000001<>+0(SB), Z0
 	MOVQ         Pool_Pooled+0(DI), BX
-	MOVQ         Pool_Winners+0(DI), CX
+	MOVQ         Pool_Argmax+0(DI), CX
 	MOVQ         Pool_Corners+0(DI), DX
 	MOVQ         Pool_Cols+0(DI), AX
 	MOVQ         AX, (SP)
@@ -5862,7 +5862,7 @@ TEXT ·unpoolAVX512(SB), NOSPLIT, $16-8
 	VBROADCASTSS bits00000001<>+0(SB), Z0
 	VXORPS       Z1, Z1, Z1
 	MOVQ         Pool_Pooled+0(DI), BX
-	MOVQ         Pool_Winners+0(DI), CX
+	MOVQ         Pool_Argmax+0(DI), CX
 	MOVQ         Pool_Corners+0(DI), DX
 	MOVQ         Pool_Cols+0(DI), AX
 	MOVQ         AX, (SP)

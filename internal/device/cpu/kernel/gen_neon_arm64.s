@@ -11563,7 +11563,7 @@ TEXT ·poolNEON(SB), NOSPLIT, $16-8
 	MOVD $0x1, R19
 	VDUP R19, V0.S4
 	MOVD (Pool_Pooled+0)(R0), R1
-	MOVD (Pool_Winners+0)(R0), R2
+	MOVD (Pool_Argmax+0)(R0), R2
 	MOVD (Pool_Corners+0)(R0), R3
 	MOVD (Pool_Cols+0)(R0), R19
 	MOVD R19, 8(RSP)
@@ -11698,7 +11698,7 @@ TEXT ·unpoolNEON(SB), NOSPLIT, $16-8
 	VDUP R19, V0.S4
 	VMOVI $0, V1.B16
 	MOVD (Pool_Pooled+0)(R0), R1
-	MOVD (Pool_Winners+0)(R0), R2
+	MOVD (Pool_Argmax+0)(R0), R2
 	MOVD (Pool_Corners+0)(R0), R3
 	MOVD (Pool_Cols+0)(R0), R19
 	MOVD R19, 8(RSP)

@@ -1,11 +1,11 @@
 package kernel
 
 // Pool links an image to its pooled form. Member m of window w has its channel j < Cols at
-// Image[Corners[w] + Window[m] + j], and the window has its own at Pooled[w·Cols + j] and Winners[w·Cols + j].
+// Image[Corners[w] + Window[m] + j], and the window has its own at Pooled[w·Cols + j] and Argmax[w·Cols + j].
 // Both tables ascend, and Window starts at 0.
 type Pool struct {
 	Image, Pooled   []float32
-	Winners         []int32
+	Argmax         []int32
 	Corners, Window []int32
 	Cols            int
 }
@@ -13,10 +13,10 @@ type Pool struct {
 func (k *Pool) check() {
 	need(k.Image, int(k.Corners[len(k.Corners)-1]+k.Window[len(k.Window)-1])+k.Cols)
 	need(k.Pooled, len(k.Corners)*k.Cols)
-	need(k.Winners, len(k.Corners)*k.Cols)
+	need(k.Argmax, len(k.Corners)*k.Cols)
 }
 
-// Pool sets Pooled to each window's largest value, and Winners to the first member that has it.
+// Pool sets Pooled to each window's largest value, and Argmax to the first member that has it.
 func (s Set) Pool(k *Pool) {
 	k.check()
 	s.pool(k)
@@ -32,7 +32,7 @@ func poolPlain(k *Pool) {
 					best, winner = members[offset], m
 				}
 			}
-			k.Pooled[w*k.Cols+j], k.Winners[w*k.Cols+j] = best, int32(winner)
+			k.Pooled[w*k.Cols+j], k.Argmax[w*k.Cols+j] = best, int32(winner)
 		}
 	}
 }
@@ -50,7 +50,7 @@ func unpoolPlain(k *Pool) {
 			for _, offset := range k.Window {
 				members[offset] = 0
 			}
-			members[k.Window[k.Winners[w*k.Cols+j]]] = k.Pooled[w*k.Cols+j]
+			members[k.Window[k.Argmax[w*k.Cols+j]]] = k.Pooled[w*k.Cols+j]
 		}
 	}
 }

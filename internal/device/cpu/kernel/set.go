@@ -1,8 +1,8 @@
-// Package kernel holds the CPU's micro-kernels. Each has a contract, a plain Go twin that is its specification
+// Package kernel holds the CPU's micro-kernels. Each has a contract, a plain Go reference that is its specification
 // and its fallback, and generated assembly for every instruction set. Sizes and strides count elements.
 //
 // The exported methods check their slices' lengths before they run assembly. Tables of offsets are the
-// exception: the caller vouches for them, and the twins, which index slices, test that.
+// exception: the caller vouches for them, and the references, which index slices, test that.
 package kernel
 
 import (

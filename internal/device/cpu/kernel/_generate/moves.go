@@ -34,9 +34,9 @@ func transpose(m *machine) {
 }
 
 // eachWindow runs body on every vector of channels of every pooling window. It passes the address of the
-// window's corner, and those of its pooled values and winners.
-func eachWindow(m *machine, body func(corner integer, pooled, winners address, s span)) {
-	pooled, winners := m.register(m.field("Pooled")), m.register(m.field("Winners"))
+// window's corner, and those of its pooled values and argmax.
+func eachWindow(m *machine, body func(corner integer, pooled, argmax address, s span)) {
+	pooled, argmax := m.register(m.field("Pooled")), m.register(m.field("Argmax"))
 	corners, stride := m.register(m.field("Corners")), m.stride("Cols")
 	m.repeat(m.variable(m.length("Corners")), func() {
 		image := m.register(nil)
@@ -46,11 +46,11 @@ func eachWindow(m *machine, body func(corner integer, pooled, winners address, s
 		m.sweep(m.field("Cols"), func(i integer, s span) {
 			corner := m.register(nil)
 			m.locate(corner, element(image, i))
-			body(corner, element(pooled, i), element(winners, i), s)
+			body(corner, element(pooled, i), element(argmax, i), s)
 		})
 		m.increase(corners, imm(floatSize))
 		m.increase(pooled, stride)
-		m.increase(winners, stride)
+		m.increase(argmax, stride)
 	})
 }
 
@@ -67,7 +67,7 @@ func eachMember(m *machine, corner integer, one vector, body func(member address
 
 func pool(m *machine) {
 	one := m.bits(1)
-	eachWindow(m, func(corner integer, pooled, winners address, s span) {
+	eachWindow(m, func(corner integer, pooled, argmax address, s span) {
 		best, winner := m.loaded(at(corner), s), m.constant(0)
 		eachMember(m, corner, one, func(member address, position vector) {
 			x := m.loaded(member, s)
@@ -75,14 +75,14 @@ func pool(m *machine) {
 			m.apply(maximum, best, x, best)
 		})
 		m.store(pooled, best, s)
-		m.store(winners, winner, s)
+		m.store(argmax, winner, s)
 	})
 }
 
 func unpool(m *machine) {
 	one, zero := m.bits(1), m.constant(0)
-	eachWindow(m, func(corner integer, pooled, winners address, s span) {
-		gradient, winner := m.loaded(pooled, s), m.loaded(winners, s)
+	eachWindow(m, func(corner integer, pooled, argmax address, s span) {
+		gradient, winner := m.loaded(pooled, s), m.loaded(argmax, s)
 		eachMember(m, corner, one, func(member address, position vector) {
 			share := m.vector()
 			m.choose(share, equalInt, winner, position, gradient, zero)

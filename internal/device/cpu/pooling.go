@@ -35,7 +35,7 @@ func planPool(d *Device, spec device.Spec) (forward, backward func(*call)) {
 
 func (p *pool) maxForward(c *call) {
 	size := p.out.Size()
-	p.team.spread(c.Rows, 1, func(w *worker, lo, hi int) {
+	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		image := samples(c.x, p.frame.inner.Size(), lo, hi)
 		if !p.frame.isTight() {
 			framed := w.padded.take(p.frame.outer.Size())
@@ -43,7 +43,7 @@ func (p *pool) maxForward(c *call) {
 			image = p.frame.paste(w, framed, image)
 		}
 		w.Pool(&kernel.Pool{
-			Image: image, Pooled: samples(c.y, size, lo, hi), Winners: samples(p.argmax, size, lo, hi),
+			Image: image, Pooled: samples(c.y, size, lo, hi), Argmax: samples(p.argmax, size, lo, hi),
 			Corners: p.corners, Window: p.members, Cols: p.out.Channels,
 		})
 	})
@@ -59,7 +59,7 @@ func (p *pool) maxBackward(c *call) {
 
 func (p *pool) averageForward(c *call) {
 	channels := p.out.Channels
-	p.team.spread(c.Rows, 1, func(w *worker, lo, hi int) {
+	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		image, y := p.frame.around(w, &w.padded, samples(c.x, p.frame.inner.Size(), lo, hi)), samples(c.y, p.out.Size(), lo, hi)
 		clear(y)
 		for i, corner := range p.corners {
@@ -86,7 +86,7 @@ func (p *pool) averageBackward(c *call) {
 
 // backward has each window add its gradient, which is at that place in the output's, to the framed input's.
 func (p *pool) backward(c *call, add func(w *worker, window, dy []float32, at int)) {
-	p.team.spread(c.Rows, 1, func(w *worker, lo, hi int) {
+	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		dx := samples(c.dx, p.frame.inner.Size(), lo, hi)
 		canvas := p.frame.canvas(&w.dPadded, dx)
 		clear(canvas)

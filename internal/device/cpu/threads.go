@@ -15,15 +15,15 @@ const (
 	pollsBeforeYield = 1 << 14
 )
 
-// A crew runs independent tasks: the team in parallel, a worker one by one.
-type crew interface {
+// A runner runs independent tasks: the pool in parallel, a worker one by one.
+type runner interface {
 	forEach(tasks int, task func(w *worker, i int))
 }
 
-// team is a standing pool of threads. A job has one part for each worker. A thread takes its own worker's part,
+// threadPool is a standing pool of threads. A job has one part for each worker. A thread takes its own worker's part,
 // which keeps caches warm, and the caller takes any part that nobody has begun, so a busy machine stalls nothing.
 // A part's result depends only on its worker, never on the thread that ran it.
-type team struct {
+type threadPool struct {
 	workers  []*worker
 	job      func(w *worker)
 	closed   atomic.Bool
@@ -41,8 +41,8 @@ type paddedCounter struct {
 	_ [56]byte
 }
 
-func newTeam(isa kernel.Set, threads int) *team {
-	t := &team{}
+func newThreadPool(isa kernel.Set, threads int) *threadPool {
+	t := &threadPool{}
 	for i := range threads {
 		t.workers = append(t.workers, newWorker(isa, i, threads))
 	}
@@ -53,7 +53,7 @@ func newTeam(isa kernel.Set, threads int) *team {
 }
 
 // each runs job once for every worker.
-func (t *team) each(job func(w *worker)) {
+func (t *threadPool) each(job func(w *worker)) {
 	t.job = job
 	t.pending.Store(int64(len(t.workers)))
 	round := t.round.Add(1)
@@ -74,7 +74,7 @@ func (t *team) each(job func(w *worker)) {
 }
 
 // forEach hands tasks to whichever worker is free, so they must not add to a worker's sums.
-func (t *team) forEach(tasks int, task func(w *worker, i int)) {
+func (t *threadPool) forEach(tasks int, task func(w *worker, i int)) {
 	if tasks == 1 {
 		task(t.workers[0], 0)
 		return
@@ -88,12 +88,12 @@ func (t *team) forEach(tasks int, task func(w *worker, i int)) {
 }
 
 // spread gives each worker its fixed share of n items, in even pieces of at most limit.
-func (t *team) spread(n, limit int, piece func(w *worker, lo, hi int)) {
+func (t *threadPool) spread(n, limit int, piece func(w *worker, lo, hi int)) {
 	t.each(func(w *worker) { w.pieces(n, limit, func(lo, hi int) { piece(w, lo, hi) }) })
 }
 
 // sweep gives each worker its share of a vector's n elements, unless they are too few to be worth it.
-func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
+func (t *threadPool) sweep(n int, part func(w *worker, lo, hi int)) {
 	if n <= shortSweep {
 		part(t.workers[0], 0, n)
 		return
@@ -106,7 +106,7 @@ func (t *team) sweep(n int, part func(w *worker, lo, hi int)) {
 }
 
 // shareRows is sweep for n rows of so many elements.
-func (t *team) shareRows(n, size int, part func(w *worker, lo, hi int)) {
+func (t *threadPool) shareRows(n, size int, part func(w *worker, lo, hi int)) {
 	if n == 1 || n*size <= shortSweep {
 		part(t.workers[0], 0, n)
 		return
@@ -114,14 +114,14 @@ func (t *team) shareRows(n, size int, part func(w *worker, lo, hi int)) {
 	t.spread(n, n, part)
 }
 
-func (t *team) attempt(w *worker, round int64) {
+func (t *threadPool) attempt(w *worker, round int64) {
 	if w.begun.Load() == round-1 && w.begun.CompareAndSwap(round-1, round) {
 		defer t.finishPart()
 		t.job(w)
 	}
 }
 
-func (t *team) finishPart() {
+func (t *threadPool) finishPart() {
 	if cause := recover(); cause != nil {
 		report := fmt.Sprintf("%v\n%s", cause, debug.Stack())
 		t.panicked.Store(&report)
@@ -129,7 +129,7 @@ func (t *team) finishPart() {
 	t.pending.Add(-1)
 }
 
-func (t *team) serve(w *worker) {
+func (t *threadPool) serve(w *worker) {
 	for seen, polls := int64(0), 1; !t.closed.Load(); polls++ {
 		switch round := t.round.Load(); {
 		case round != seen:
@@ -148,7 +148,7 @@ func (t *team) serve(w *worker) {
 	}
 }
 
-func (t *team) close() {
+func (t *threadPool) close() {
 	t.closed.Store(true)
 	for _, w := range t.workers {
 		w.wake()

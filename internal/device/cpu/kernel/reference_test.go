@@ -110,7 +110,7 @@ var calls = map[string]func(t *trial, s Set){
 		for i, x := range k.Image {
 			k.Image[i] = float32(math.Round(3 * float64(x))) // many ties
 		}
-		k.Winners = make([]int32, len(k.Pooled))
+		k.Argmax = make([]int32, len(k.Pooled))
 		s.Pool(&k)
 		k.Image, k.Pooled = t.floats(len(k.Image)), t.floats(len(k.Pooled))
 		s.Unpool(&k)
