@@ -64,8 +64,7 @@ func ReLU() Layer { return Activation("relu") }
 // Softplus is log(1 + exp(x)).
 func Softplus() Layer { return Activation("softplus") }
 
-// Activation is a function of each element, by its name in configs: relu, softplus, tanh, sigmoid or gelu (the
-// exact one).
+// Activation is a function of each element, by its name in configs, such as "tanh", "sigmoid" or "gelu".
 func Activation(name string) Layer {
 	return Layer{kind: name, add: func(b *builder, _ settings) error {
 		if f := op.ActivationNamed(name); f != nil {
