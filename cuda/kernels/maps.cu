@@ -34,6 +34,7 @@ MONOTONIC(softplus, larger(x, 0) + log1pf(expf(-fabsf(x))), -expm1f(-y))
 MONOTONIC(tanh, tanhf(x), (1 - y) * (1 + y))
 MONOTONIC(sigmoid, logistic(x), y * (1 - y))
 ACTIVATION(gelu, x * normal_cdf(x), normal_cdf(x) + x * expf(x * x * -0.5f) * 0.39894228f)
+ACTIVATION(silu, x * logistic(x), logistic(x) * (1 + x * logistic(-x)))
 
 MAP(add, a + b)
 MAP(sub, a - b)

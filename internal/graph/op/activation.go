@@ -26,6 +26,9 @@ var activations = []*Activation{
 	{name: "gelu",
 		value: func(x float64) float64 { return x * normalCDF(x) },
 		slope: func(x float64) float64 { return normalCDF(x) + x*math.Exp(-x*x/2)/math.Sqrt(2*math.Pi) }},
+	{name: "silu",
+		value: func(x float64) float64 { return x * sigmoid(x) },
+		slope: func(x float64) float64 { return sigmoid(x) * (1 + x*sigmoid(-x)) }},
 }
 
 func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }

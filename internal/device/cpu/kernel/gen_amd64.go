@@ -300,6 +300,8 @@ var maps = map[string][setCount]Map{
 	"sigmoid_gradient":  {AVX2: sigmoid_gradientAVX2, AVX512: sigmoid_gradientAVX512},
 	"gelu":              {AVX2: geluAVX2, AVX512: geluAVX512},
 	"gelu_gradient":     {AVX2: gelu_gradientAVX2, AVX512: gelu_gradientAVX512},
+	"silu":              {AVX2: siluAVX2, AVX512: siluAVX512},
+	"silu_gradient":     {AVX2: silu_gradientAVX2, AVX512: silu_gradientAVX512},
 }
 
 //go:noescape
@@ -403,3 +405,15 @@ func gelu_gradientAVX2(k *Mapping)
 
 //go:noescape
 func gelu_gradientAVX512(k *Mapping)
+
+//go:noescape
+func siluAVX2(k *Mapping)
+
+//go:noescape
+func siluAVX512(k *Mapping)
+
+//go:noescape
+func silu_gradientAVX2(k *Mapping)
+
+//go:noescape
+func silu_gradientAVX512(k *Mapping)

@@ -219,6 +219,8 @@ var maps = map[string][setCount]Map{
 	"sigmoid_gradient":  {NEON: sigmoid_gradientNEON},
 	"gelu":              {NEON: geluNEON},
 	"gelu_gradient":     {NEON: gelu_gradientNEON},
+	"silu":              {NEON: siluNEON},
+	"silu_gradient":     {NEON: silu_gradientNEON},
 }
 
 //go:noescape
@@ -271,3 +273,9 @@ func geluNEON(k *Mapping)
 
 //go:noescape
 func gelu_gradientNEON(k *Mapping)
+
+//go:noescape
+func siluNEON(k *Mapping)
+
+//go:noescape
+func silu_gradientNEON(k *Mapping)

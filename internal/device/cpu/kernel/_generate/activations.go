@@ -97,3 +97,20 @@ func geluSlope(m *machine, x vector) {
 	m.apply(multiply, x, x, bell)
 	m.apply(add, x, x, cdf)
 }
+
+func silu(m *machine, x vector) {
+	s := m.vector()
+	m.apply(or, s, x, x)
+	sigmoid(m, s)
+	m.apply(multiply, x, x, s)
+}
+
+// siluSlope is σ(x) + σ(x)·x·σ(−x).
+func siluSlope(m *machine, x vector) {
+	rest := m.constant(0)
+	m.apply(subtract, rest, rest, x)
+	silu(m, rest)
+	sigmoid(m, x)
+	m.apply(multiply, rest, rest, x)
+	m.apply(subtract, x, x, rest)
+}

@@ -17,6 +17,7 @@ var maps = []struct {
 	{"tanh", function(tanh)}, {"tanh_gradient", gradient(tanhSlope)},
 	{"sigmoid", function(sigmoid)}, {"sigmoid_gradient", gradient(sigmoidSlope)},
 	{"gelu", function(gelu)}, {"gelu_gradient", gradient(geluSlope)},
+	{"silu", function(silu)}, {"silu_gradient", gradient(siluSlope)},
 }
 
 func mapping(body func(m *machine, x vector, b address, s span)) func(*machine) {
