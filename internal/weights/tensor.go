@@ -65,8 +65,28 @@ func (t Tensor) Values() []float64 {
 	return values
 }
 
+// Float32s writes the values to raw as little-endian float32.
+func (t Tensor) Float32s(raw []byte) {
+	if t.Type == safetensors.F32 {
+		copy(raw, t.Data)
+		return
+	}
+	for i := range t.Len() {
+		binary.LittleEndian.PutUint32(raw[4*i:], math.Float32bits(float32(t.At(i))))
+	}
+}
+
 // Finite reports whether all the values are.
 func (t Tensor) Finite() bool {
+	if t.Type == safetensors.F32 {
+		const exponent = 0xff << 23
+		for data := t.Data; len(data) >= 4; data = data[4:] {
+			if binary.LittleEndian.Uint32(data)&exponent == exponent {
+				return false
+			}
+		}
+		return true
+	}
 	for i := range t.Len() {
 		if v := t.At(i); v-v != 0 {
 			return false

@@ -11,7 +11,6 @@ import (
 	"github.com/nlpodyssey/safetensors"
 
 	"github.com/nntrain/nntrain/internal/graph"
-	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/optim/vec"
@@ -40,15 +39,23 @@ func (p *Program) upload(w vec.Vector, c hostCopy) {
 	p.eachStorage(w, func(storage graph.Storage, v vec.Vector) { p.dev.Write(v, c[storage]) })
 }
 
-// eachElement visits the elements of t in PyTorch's order, each with its bytes.
-func (c hostCopy) eachElement(t *graph.Tensor, visit func(i int, element []byte)) {
-	places := make([]int, t.Row.Size()) // the same in every row
-	for i := range places {
-		places[i] = op.ChannelsLast(t.Row, i)
+// bytes is the part that holds t.
+func (c hostCopy) bytes(t *graph.Tensor) []byte {
+	return c[t.Storage][elementBytes*t.Offset:][:elementBytes*t.Size]
+}
+
+// transposeEach transposes each rows × cols matrix of data in place. That turns channels first into channels last.
+func transposeEach(data []byte, rows, cols int) {
+	if rows == 1 || cols == 1 {
+		return
 	}
-	for start := 0; start < t.Size; start += len(places) {
-		for i, place := range places {
-			visit(start+i, c[t.Storage][elementBytes*(t.Offset+start+place):][:elementBytes])
+	values := make([]float32, rows*cols)
+	for matrix := range slices.Chunk(data, elementBytes*len(values)) {
+		machine.Decode(values, matrix)
+		for i := range rows {
+			for j, value := range values[i*cols:][:cols] {
+				put(matrix[elementBytes*(j*rows+i):], value)
+			}
 		}
 	}
 }
@@ -79,8 +86,8 @@ func (p *Program) Export(w vec.Vector) ([]weights.Tensor, error) {
 	}
 	var tensors []weights.Tensor
 	for _, t := range p.Tensors {
-		data := machine.Large[byte](elementBytes * t.Size)
-		host.eachElement(t, func(i int, element []byte) { put(data[elementBytes*i:], get(element)) })
+		data := slices.Clip(host.bytes(t))
+		transposeEach(data, t.Row.Height*t.Row.Width, t.Row.Channels)
 		tensors = append(tensors, weights.Tensor{Name: t.Name, Shape: slices.Clone(t.Shape), Type: safetensors.F32, Data: data})
 		if layer, ok := strings.CutSuffix(t.Name, varianceName); ok {
 			tensors = append(tensors, weights.New(layer+counterName, []int{}, []int64{int64(get(host.counter(t)))}))
@@ -111,7 +118,8 @@ func (p *Program) Import(w vec.Vector, tensors []weights.Tensor) error {
 		} else if err := checkTensor(given, t.Shape, isVariance); err != nil {
 			return err
 		} else {
-			host.eachElement(t, func(i int, element []byte) { put(element, float32(given.At(i))) })
+			given.Float32s(host.bytes(t))
+			transposeEach(host.bytes(t), t.Row.Channels, t.Row.Height*t.Row.Width)
 		}
 		if count, found := unused[layer+counterName]; found && isVariance {
 			if err := checkTensor(count, nil, true); err != nil {
@@ -132,6 +140,9 @@ func (p *Program) Import(w vec.Vector, tensors []weights.Tensor) error {
 func checkTensor(t weights.Tensor, shape []int, unsigned bool) error {
 	if !slices.Equal(t.Shape, shape) {
 		return fmt.Errorf("tensor %q has shape %v, and the network needs %v", t.Name, t.Shape, shape)
+	}
+	if t.Type == safetensors.F32 && !unsigned && t.Finite() {
+		return nil
 	}
 	for i := range t.Len() {
 		switch v := t.At(i); {
