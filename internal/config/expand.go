@@ -15,9 +15,10 @@ const (
 
 // Grid is every run that a config's "grid" describes.
 type Grid struct {
-	Keys    []string  // the varied ones, in the order of the table
-	Trials  []*Config // all different
-	Halving Halving
+	Keys   []string  // the varied ones, in the order of the table
+	Trials []*Config // all different
+	Spans  []Span
+	GridOptions
 }
 
 // LoadGrid is Load for a config with a grid. A set pins its key, unless a later one gives it a list.
@@ -31,23 +32,20 @@ func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error
 		return nil, nil, place{file: d.path}.errorf(`the config has no grid; train it with "nntrain train", or add lines such as` +
 			"\n  grid:\n    optimizer.name: [lbfgs, adam]\n    optimizer.lr: [2^-2, 2^-6]")
 	}
-	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, given: entries{}, uses: map[string]int{}}
-	if err := x.Halving.keys().fill(maps.Clone(d.grid.options), d.grid.place, "grid."); err != nil {
+	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, written: entries{}, uses: map[string]int{}}
+	if warnings, err = x.GridOptions.read(d.grid, x.known); err != nil {
 		return nil, nil, err
 	}
 	if err := x.findKeys(); err != nil {
 		return nil, nil, err
 	}
-	// The optimizer is chosen first, since the other lists may depend on it.
-	axes := slices.Clone(d.grid.axes)
-	if at := slices.IndexFunc(axes, func(a axis) bool { return a.varies(optimizerKey) }); at > 0 {
-		axes = slices.Concat(axes[at:at+1], axes[:at], axes[at+1:])
-	}
+	axes := slices.SortedStableFunc(slices.Values(d.grid.axes), func(a, b axis) int { return x.turn(a) - x.turn(b) })
 	if err := x.walk(d.entries, axes); err != nil {
 		return nil, nil, err
 	}
+	x.findSpans()
 	for _, k := range x.known {
-		if e, ok := x.given[k.name]; ok && x.uses[k.name] == 0 {
+		if e, ok := x.written[k.name]; ok && x.uses[k.name] == 0 {
 			warnings = append(warnings, e.errorf("%s is not used by any trial", k.name).Error())
 		}
 	}
@@ -62,7 +60,8 @@ type expansion struct {
 
 	combinations int
 	seen         map[string]bool // the trials, as YAML
-	given        entries
+	latest       string          // the last of them that was made, or made again
+	written      entries
 	uses         map[string]int // by key, the combinations that it applies to
 }
 
@@ -80,6 +79,36 @@ func (x *expansion) findKeys() error {
 	return nil
 }
 
+// turn orders the axes. The optimizer is chosen first, since the other lists may depend on it. A random search
+// draws once the method is chosen, and then repeats each setting.
+func (x *expansion) turn(a axis) int {
+	switch {
+	case a.varies(optimizerKey):
+		return 0
+	case x.isDrawn(a):
+		return 2
+	case x.Search == randomSearch && a.varies(seedKey):
+		return 3
+	}
+	return 1
+}
+
+func (x *expansion) findSpans() {
+	var optimizers []string
+	for _, c := range x.Trials {
+		if !slices.Contains(optimizers, c.Optimizer.Name) {
+			optimizers = append(optimizers, c.Optimizer.Name)
+		}
+	}
+	for _, optimizer := range optimizers {
+		for _, a := range x.source.grid.axes {
+			if span, ok := a.span(x.known, optimizer); ok && !x.source.pinned[a.name] && !slices.Contains(x.Compare, a.name) {
+				x.Spans = append(x.Spans, span)
+			}
+		}
+	}
+}
+
 // walk adds every combination of the axes to what has been chosen so far.
 func (x *expansion) walk(chosen entries, axes []axis) error {
 	if len(axes) == 0 {
@@ -89,14 +118,24 @@ func (x *expansion) walk(chosen entries, axes []axis) error {
 	if err != nil {
 		return err
 	}
-	if !axes[0].varies(optimizerKey) && combinationsOf(axes, optimizer) > maxCombinations {
+	if drawn := slices.DeleteFunc(slices.Clone(axes), func(a axis) bool { return !x.isDrawn(a) }); x.isDrawn(axes[0]) {
+		return x.draw(chosen, optimizer, drawn, axes[len(drawn):])
+	}
+	if x.Search != randomSearch && !axes[0].varies(optimizerKey) && combinationsOf(axes, optimizer) > maxCombinations {
 		return x.errTooLarge()
+	}
+	d := axes[0].domainFor(optimizer)
+	if r := d.within; r != nil && x.source.pinned[r.name] {
+		d.choices = []entries{nil}
+	} else if r != nil {
+		return r.errorf("%s is a range, which only a random search draws from, and not for a key of grid.compare; "+
+			"add \"search: random\" to the grid, or \"points: 5\" to the range", r.name)
 	}
 	varied := slices.DeleteFunc(slices.Clone(x.Keys), func(key string) bool { return x.source.pinned[key] || !axes[0].varies(key) })
 	before := x.usesOf(varied)
-	for i, choice := range axes[0].choicesFor(optimizer) {
+	for i, choice := range d.choices {
 		if i > 0 && x.usesOf(varied) == before { // no run has used these keys, so other values give the same runs
-			err = x.checkUnused(choice)
+			err = x.checkValues(choice)
 		} else {
 			err = x.walk(x.with(chosen, choice), axes[1:])
 		}
@@ -128,11 +167,11 @@ func (x *expansion) usesOf(keys []string) (uses int) {
 	return uses
 }
 
-// checkUnused refuses a bad value even though no run takes it.
-func (x *expansion) checkUnused(choice entries) error {
+// checkValues refuses a bad value even if no run takes it.
+func (x *expansion) checkValues(choice entries) error {
 	for name, e := range choice {
 		if k := x.known.find(name); !x.source.pinned[name] && !e.isNull(k.value) {
-			x.given[name] = e
+			x.written[name] = e
 			if err := k.value.read(e); err != nil {
 				return err
 			}
@@ -158,14 +197,14 @@ func (x *expansion) addTrial(chosen entries) error {
 	if err != nil {
 		return err
 	}
-	if text := string(c.YAML()); !x.seen[text] {
-		x.seen[text] = true
+	if x.latest = string(c.YAML()); !x.seen[x.latest] {
+		x.seen[x.latest] = true
 		x.Trials = append(x.Trials, c)
 	}
 	known := c.keys()
 	for _, k := range known {
 		if e, ok := chosen[k.name]; ok && !e.isNull(k.value) {
-			x.given[k.name] = e
+			x.written[k.name] = e
 		}
 		if known.unmet(k) == nil {
 			x.uses[k.name]++
@@ -180,7 +219,7 @@ func (x *expansion) addTrial(chosen entries) error {
 func combinationsOf(axes []axis, optimizer string) float64 {
 	count := 1.0
 	for _, a := range axes {
-		count *= float64(len(a.choicesFor(optimizer)))
+		count *= float64(max(1, len(a.domainFor(optimizer).choices)))
 	}
 	return count
 }

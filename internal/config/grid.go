@@ -10,6 +10,8 @@ import (
 
 const (
 	gridKey        = "grid"
+	seedKey        = "seed"
+	rateKey        = "optimizer.lr"
 	optimizerKey   = "optimizer.name"
 	otherOptimizer = "other" // stands for the optimizers that have no list of their own
 )
@@ -18,24 +20,30 @@ const (
 type gridSpec struct {
 	place   place
 	axes    []axis
-	options entries // the keys of Halving
+	options entries // the keys of GridOptions
 }
 
-// axis is one line of a grid. Each of its choices sets one key, or several of a section together.
+// axis is one line of a grid.
 type axis struct {
 	name    string
-	choices map[string][]entries // by optimizer
+	domains map[string]domain // by optimizer
 	place
 }
 
-// choicesFor gives an optimizer that has no list one choice that changes nothing.
-func (a axis) choicesFor(optimizer string) []entries {
+// domain is a list or a range. Each choice sets one key, or several of a section together.
+type domain struct {
+	choices []entries
+	within  *valueRange
+}
+
+// domainFor gives an optimizer that has no list one choice that changes nothing.
+func (a axis) domainFor(optimizer string) domain {
 	for _, name := range []string{optimizer, otherOptimizer} {
-		if choices, ok := a.choices[name]; ok {
-			return choices
+		if d, ok := a.domains[name]; ok {
+			return d
 		}
 	}
-	return []entries{nil}
+	return domain{choices: []entries{nil}}
 }
 
 // varies reports whether any choice sets the key, if only to its default.
@@ -47,25 +55,12 @@ func (a axis) gives(k key) bool {
 }
 
 func (a axis) has(key string, counts func(entry) bool) bool {
-	for _, choices := range a.choices {
-		if slices.ContainsFunc(choices, func(choice entries) bool { e, ok := choice[key]; return ok && counts(e) }) {
+	for _, d := range a.domains {
+		if d.within != nil && a.name == key || slices.ContainsFunc(d.choices, func(choice entries) bool { e, ok := choice[key]; return ok && counts(e) }) {
 			return true
 		}
 	}
 	return false
-}
-
-// Halving holds the keys of successive halving.
-type Halving struct {
-	Factor int // one setting in so many goes on; 1 stops none
-	Start  int // the epoch of the first cut; 0 leaves it to the grid
-}
-
-func (h *Halving) keys() table {
-	return table{
-		{name: "halving", value: count{&h.Factor, 1, 100}, def: "1"},
-		{name: "halving_start", value: count{&h.Start, 1, maxCount}},
-	}
 }
 
 func isGridKey(name string) bool { return name == gridKey || strings.HasPrefix(name, gridKey+".") }
@@ -98,7 +93,10 @@ func (g *gridSpec) addEach(known table, prefix string, e entry) error {
 }
 
 func (g *gridSpec) add(known table, e entry) (err error) {
-	options := new(Halving).keys()
+	options := new(GridOptions).keys()
+	if dot := strings.LastIndex(e.name, "."); dot > 0 && e.name[:dot] != optimizerKey && known.find(e.name[:dot]) != nil {
+		return g.setDomain(known, entry{e.name[:dot], e.node, e.place}, scalar(e.name[dot+1:]))
+	}
 	switch isSection := known.firstOf(e.name) != nil; {
 	case options.find(e.name) != nil:
 		g.options[e.name] = e
@@ -119,17 +117,36 @@ func (g *gridSpec) add(known table, e entry) (err error) {
 		return nil
 	}
 	a := axis{name: e.name, place: e.place}
-	a.choices, err = readLists(known, e)
+	a.domains, err = readDomains(known, e)
 	g.axes = append(g.axes, a)
 	return err
 }
 
-// readLists reads one list for all optimizers, or a list for each.
-func readLists(known table, e entry) (lists map[string][]entries, err error) {
-	lists = map[string][]entries{}
-	if e.node.Kind != yaml.MappingNode || e.name == optimizerKey {
-		lists[otherOptimizer], err = readChoices(known, e)
-		return lists, err
+// setDomain replaces one optimizer's values of a key, as in "optimizer.lr.adam", and keeps those of the others.
+func (g *gridSpec) setDomain(known table, e entry, optimizer *yaml.Node) error {
+	one := &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{optimizer, e.node}}
+	optimizer.Line = e.line
+	domains, err := readDomains(known, entry{e.name, one, e.place})
+	if err != nil {
+		return err
+	}
+	a := axis{e.name, map[string]domain{}, e.place}
+	if at := slices.IndexFunc(g.axes, func(a axis) bool { return a.name == e.name }); at >= 0 {
+		maps.Copy(a.domains, g.axes[at].domains)
+		g.axes[at] = a
+	} else {
+		g.axes = append(g.axes, a)
+	}
+	maps.Copy(a.domains, domains)
+	return nil
+}
+
+// readDomains reads one list or range for all optimizers, or one for each.
+func readDomains(known table, e entry) (domains map[string]domain, err error) {
+	domains = map[string]domain{}
+	if e.node.Kind != yaml.MappingNode || e.name == optimizerKey || isRange(e.node) {
+		domains[otherOptimizer], err = readDomain(known, e)
+		return domains, err
 	}
 	name := known.find(optimizerKey).value
 	for pair := range slices.Chunk(e.node.Content, 2) {
@@ -140,14 +157,22 @@ func readLists(known table, e entry) (lists map[string][]entries, err error) {
 			}
 			optimizer = name.String()
 		}
-		if lists[optimizer] != nil {
+		if _, twice := domains[optimizer]; twice {
 			return nil, e.at(pair[0]).errorf("%s has two lists for %s", e.name, optimizer)
 		}
-		if lists[optimizer], err = readChoices(known, entry{e.name, pair[1], e.at(pair[0])}); err != nil {
+		if domains[optimizer], err = readDomain(known, entry{e.name, pair[1], e.at(pair[0])}); err != nil {
 			return nil, err
 		}
 	}
-	return lists, nil
+	return domains, nil
+}
+
+func readDomain(known table, e entry) (d domain, err error) {
+	if isRange(e.node) {
+		return readRange(known, e)
+	}
+	d.choices, err = readChoices(known, e)
+	return d, err
 }
 
 // readChoices takes a single value as a list of one.
