@@ -5,6 +5,8 @@ package config
 import (
 	"math"
 	"time"
+
+	"github.com/nntrain/nntrain/internal/device"
 )
 
 // Config is a run's settings, checked, with every default filled in. Names are in their canonical spelling and
@@ -19,6 +21,7 @@ type Config struct {
 	Optimizer Optimizer
 	Batch     Batch
 	Cluster   Cluster
+	Augment   device.Augment // without data.augment and the seed; see Augmentation
 	Hardware
 
 	Epochs, Steps int // exactly one is positive

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"strings"
 )
@@ -69,7 +70,7 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 	if err := c.checkTask(); err != nil {
 		return nil, nil, err
 	}
-	if err := c.checkOptions(); err != nil {
+	if err := cmp.Or(c.checkOptions(), c.checkAugment()); err != nil {
 		return nil, nil, err
 	}
 	if err := c.checkCluster(); err != nil {

@@ -25,6 +25,15 @@ func (m *Images) Shape() data.Shape { return m.shape }
 // Blank implements Inputs.
 func (m *Images) Blank() []float32 { return m.Shift }
 
+// Bytes writes the pixels of the given rows to dst. Goroutines may call it at the same time.
+func (m *Images) Bytes(dst []uint8, rows []int32) error {
+	size := m.shape.Size()
+	for n, row := range rows {
+		copy(dst[n*size:], m.Pixels[int(row)*size:][:size])
+	}
+	return nil
+}
+
 // Gather implements Inputs.
 func (m *Images) Gather(dst []float32, rows []int32) error {
 	size, channels := m.shape.Size(), m.shape.Channels

@@ -87,12 +87,3 @@ type Feed interface {
 	// Gather writes the samples of the given rows to x.
 	Gather(x vec.Vector, rows []int32, rngOffset uint64, augment Augment)
 }
-
-// Augment describes random changes to images; the zero value makes none. With (down, right, mirror) from
-// noise.Crop(noise.Key(Seed, rngOffset+i), Crop), pixel (h, w) of sample i comes from (h+down, w'+right), where w'
-// is Width−1−w if both Flip and mirror hold, else w. Outside the image, it is the inputs' Blank.
-type Augment struct {
-	Crop int
-	Flip bool
-	Seed uint64
-}

@@ -10,6 +10,9 @@ func Key(seed, draw uint64) uint64 {
 	return z ^ z>>31
 }
 
+// Uniform is the i-th of a key's numbers, each in [0, 1).
+func Uniform(key, i uint64) float64 { return float64(Key(key, i)>>11) / (1 << 53) }
+
 // DropThreshold turns a dropout rate in [0, 1) into the threshold that Kept takes.
 func DropThreshold(rate float64) uint32 { return uint32(rate * (1 << 32)) }
 

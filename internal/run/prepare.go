@@ -19,7 +19,7 @@ import (
 func modelOf(cfg *config.Config, data *Data) trainer.Model {
 	samples := data.wholeSamples()
 	m := trainer.Model{
-		Seed: cfg.Seed, Augment: cfg.Data.Augment, MaxSegment: cfg.Batch.Largest(samples),
+		Seed: cfg.Seed, Augment: cfg.Augmentation(), MaxSegment: cfg.Batch.Largest(samples),
 		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: cfg.Init,
 	}
 	if cfg.Kind().OnDevice {

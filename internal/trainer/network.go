@@ -31,17 +31,17 @@ type boundSet struct {
 	targets dataset.Targets
 }
 
-const cropPadding = 4 // pixels; the usual choice for CIFAR
-
 // BindNetwork is Bind for a model that is a network.
 func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 	net, err := m.Network()
 	if err != nil {
 		return nil, err
 	}
-	options := program.Options{MaxSegment: m.MaxSegment, Seed: m.Seed, L2: m.L2}
-	if m.Augment {
-		options.Augment = device.Augment{Crop: cropPadding, Flip: true, Seed: m.Seed}
+	options := program.Options{MaxSegment: m.MaxSegment, Seed: m.Seed, L2: m.L2, Augment: m.Augment}
+	if data.Train != nil {
+		if err := m.Augment.Check(data.Train.Inputs); err != nil {
+			return nil, input.Wrap("", err)
+		}
 	}
 	n, fits := &Network{outputs: net.Classes(), scale: data.Scale}, true
 	if host, ok := dev.(*cpu.Device); ok {

@@ -36,7 +36,7 @@ type Model struct {
 	// Network builds a network with its loss, once for each worker. It is nil for a linear model.
 	Network    func() (*nn.Network, error)
 	Seed       uint64
-	Augment    bool
+	Augment    device.Augment
 	Tensors    []weights.Tensor // to start from, or nil
 	MaxSegment int              // the most rows that a step evaluates as one function
 

@@ -7,7 +7,6 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-	"github.com/nntrain/nntrain/internal/noise"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -17,13 +16,15 @@ type feed struct {
 	images *dataset.Images // the inputs, if that is what they are
 	shape  data.Shape
 
-	scale, blank []float32 // by element of a sample; for images, the blank is the shift too
+	augmenter *device.Augmenter
+
+	scale, shift []float32 // of images, by element of a sample
 	failures     []error   // by worker
 }
 
 // Feed implements device.Device.
 func (d *Device) Feed(inputs dataset.Inputs, _ int) device.Feed {
-	f := &feed{Device: d, inputs: inputs, shape: inputs.Shape(), failures: make([]error, len(d.threads.workers))}
+	f := &feed{Device: d, inputs: inputs, shape: inputs.Shape(), augmenter: device.NewAugmenter(inputs), failures: make([]error, len(d.threads.workers))}
 	tiled := func(byChannel []float32) []float32 {
 		values := allocate[float32](d, f.shape.Size())
 		for i := 0; i < len(values); i += len(byChannel) {
@@ -31,9 +32,8 @@ func (d *Device) Feed(inputs dataset.Inputs, _ int) device.Feed {
 		}
 		return values
 	}
-	f.blank = tiled(inputs.Blank())
 	if f.images, _ = inputs.(*dataset.Images); f.images != nil {
-		f.scale = tiled(f.images.Scale)
+		f.scale, f.shift = tiled(f.images.Scale), tiled(f.images.Shift)
 	}
 	return f
 }
@@ -45,14 +45,11 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 	size := f.shape.Size()
 	f.threads.spread(len(rows), len(rows), func(w *worker, lo, hi int) {
 		all := samples(floats(x), size, lo, hi)
-		if f.failures[w.index] = f.read(w, all, rows[lo:hi]); augment.Crop == 0 && !augment.Flip {
+		if f.failures[w.index] = f.read(w, all, rows[lo:hi]); !augment.Any() {
 			return
 		}
 		for n := range hi - lo {
-			sample, original := samples(all, size, n, n+1), w.staging.take(size)
-			copy(original, sample)
-			down, right, mirror := noise.Crop(noise.Key(augment.Seed, rngOffset+uint64(lo+n)), augment.Crop)
-			f.move(w, sample, original, down, right, mirror && augment.Flip)
+			f.augmenter.Apply(samples(all, size, n, n+1), w.staging.take(size), rngOffset+uint64(lo+n), augment)
 		}
 	})
 	f.err = errors.Join(f.failures...)
@@ -67,26 +64,8 @@ func (f *feed) read(w *worker, dst []float32, rows []int32) error {
 	for n, row := range rows {
 		later := rows[min(n+2, len(rows)-1)]
 		w.Standardise(&kernel.Standardise{
-			Out: samples(dst, size, n, n+1), Pixels: pixels[int(row)*size:], Next: pixels[int(later)*size:], Scale: f.scale, Shift: f.blank,
+			Out: samples(dst, size, n, n+1), Pixels: pixels[int(row)*size:], Next: pixels[int(later)*size:], Scale: f.scale, Shift: f.shift,
 		})
 	}
 	return nil
-}
-
-// move shifts and mirrors an image, as device.Augment describes.
-func (f *feed) move(w *worker, out, in []float32, down, right int, mirror bool) {
-	shape := f.shape
-	pitch := shape.Width * shape.Channels
-	copy(out, f.blank)
-	top, bottom := max(-down, 0), min(shape.Height-down, shape.Height)
-	for col := max(-right, 0); col < min(shape.Width-right, shape.Width) && top < bottom; col++ {
-		to := col
-		if mirror {
-			to = shape.Width - 1 - col
-		}
-		w.Copy(&kernel.Block{
-			Out: out[top*pitch+to*shape.Channels:], OutStride: pitch,
-			In: in[(top+down)*pitch+(col+right)*shape.Channels:], InStride: pitch, Rows: bottom - top, Cols: shape.Channels,
-		})
-	}
 }
