@@ -18,6 +18,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -92,6 +93,7 @@ func (o options) jobs() []job {
 	var jobs []job
 	for _, t := range o.tasks {
 		for _, batch := range o.batches {
+			batch = cmp.Or(batch, t.batch)
 			for _, threads := range o.threads {
 				jobs = append(jobs, job{
 					Task: t.name, Shape: t.shape, Rows: batch * max(2, t.rows/batch), Batch: batch, Threads: threads,
@@ -108,7 +110,7 @@ func parseFlags(args []string) (options, error) {
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	taskList := flags.String("tasks", "all", "all, or some of "+names(tasks))
 	measureList := flags.String("measures", "train", "all, or some of "+names(measures))
-	batchList := flags.String("batches", "500", "batch sizes, with commas between")
+	batchList := flags.String("batches", "", "batch sizes, with commas between; by default 500, and 32 for photos")
 	threadList := flags.String("threads", strconv.Itoa(runtime.GOMAXPROCS(0)), "thread counts, with commas between")
 	flags.IntVar(&o.rounds, "rounds", 5, "timed rounds of each contender")
 	flags.DurationVar(&o.round, "round", 400*time.Millisecond, "the least length of a round")
@@ -126,7 +128,9 @@ func parseFlags(args []string) (options, error) {
 	var errs [4]error
 	o.tasks, errs[0] = pick(tasks, *taskList)
 	o.measures, errs[1] = pick(measures, *measureList)
-	o.batches, errs[2] = parseCounts(*batchList)
+	if o.batches = []int{0}; *batchList != "" {
+		o.batches, errs[2] = parseCounts(*batchList)
+	}
 	o.threads, errs[3] = parseCounts(*threadList)
 	switch err := errors.Join(errs[:]...); {
 	case err != nil:

@@ -21,6 +21,7 @@ func (m measure) String() string { return m.name }
 var measures = []measure{
 	{"train", "SGD training steps", modeSGD, "nntrain", "PyTorch", pytorchVariants},
 	{"eval", "Evaluation", modeEval, "nntrain", "PyTorch", pytorchVariants},
+	{"predict", "Evaluation, against ONNX Runtime", modeEval, "nntrain", "ONNX Runtime", onnxRuntime},
 	{"lbfgs", "L-BFGS steps with all 10 pairs stored, against SGD steps", modeLBFGS, "L-BFGS", "SGD", nntrainIn(modeSGD)},
 	{"auto", "Steps of auto, against Adam's", modeAuto, "auto", "Adam", nntrainIn(modeAdam)},
 	{
@@ -60,6 +61,11 @@ func nntrain(j job, o options) contender {
 		c.env = []string{"NNTRAIN_CPU=avx2"}
 	}
 	return c
+}
+
+func onnxRuntime(j job, o options) []contender {
+	j.Mode = modeONNX
+	return []contender{{program: o.python, args: []string{"-c", peerScript}, job: j}}
 }
 
 func pytorchVariants(j job, o options) []contender {

@@ -1,5 +1,6 @@
 """PyTorch's side of the benchmark. `go run ./bench` starts it; race.go has the protocol."""
 
+import io
 import itertools
 import json
 import sys
@@ -72,6 +73,27 @@ def strided() -> list[nn.Module]:
     ]
 
 
+def resnet(name: str) -> list[nn.Module]:
+    import timm
+
+    return [timm.create_model(name, num_classes=CLASSES, zero_init_last=False)]
+
+
+def depthwise() -> list[nn.Module]:
+    def conv(*sizes: int, stride: int = 1, groups: int = 1) -> list[nn.Module]:
+        inputs, outputs, kernel = sizes
+        layer = nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, 1, groups, False)
+        return [layer, nn.BatchNorm2d(outputs), relu()]
+
+    layers, channels = conv(3, 16, 3, stride=2), 16
+    for i, outputs in enumerate([32, 64, 64, 128, 128, *[256] * 6, 512, 512]):
+        stride = 2 if i > 0 and outputs > channels else 1
+        layers += conv(channels, channels, 3, stride=stride, groups=channels)
+        layers += conv(channels, outputs, 1)
+        channels = outputs
+    return [*layers, nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(512, CLASSES)]
+
+
 NETWORKS: dict[str, Callable[[], list[nn.Module]]] = {
     "mlc": mlc,
     "dnn-relu": partial(dnn, relu),
@@ -80,6 +102,9 @@ NETWORKS: dict[str, Callable[[], list[nn.Module]]] = {
     "vgg11": vgg11,
     "mlp": mlp,
     "strided": strided,
+    "resnet18": partial(resnet, "resnet18"),
+    "resnet50": partial(resnet, "resnet50"),
+    "depthwise": depthwise,
 }
 
 
@@ -116,6 +141,21 @@ def evaluation(net: nn.Module, batches: Batches) -> Unit:
         return samples
 
     return measure
+
+
+def in_onnx_runtime(net: nn.Module, batches: Batches, threads: int) -> tuple[Unit, str]:
+    import onnxruntime
+
+    file, options = io.BytesIO(), onnxruntime.SessionOptions()
+    torch.onnx.export(net.eval(), batches[0][:1], file, input_names=["x"], dynamo=False)  # type: ignore[arg-type]
+    options.intra_op_num_threads = threads
+    session = onnxruntime.InferenceSession(file.getvalue(), options)
+    inputs = [{"x": x.numpy()} for x, _ in batches]
+
+    def predict() -> int:
+        return sum(len(session.run(None, batch)[0]) for batch in inputs)
+
+    return predict, f"ONNX Runtime {onnxruntime.__version__}"
 
 
 def on_gpu(unit: Unit) -> Unit:
@@ -156,8 +196,11 @@ def main() -> None:
     capability = torch.backends.cpu.get_cpu_capability()
     if device.type == "cuda":
         unit, capability = on_gpu(unit), torch.cuda.get_device_name()
+    version = f"PyTorch {torch.__version__}, eager, on {capability}"
+    if job["Mode"] == "onnx":
+        unit, version = in_onnx_runtime(net, batches, job["Threads"])
     greeting = {
-        "Version": f"PyTorch {torch.__version__}, eager, on {capability}",
+        "Version": version,
         "Parameters": sum(p.numel() for p in net.parameters()),
     }
     print(json.dumps(greeting), flush=True)

@@ -43,6 +43,7 @@ const (
 	modeAdam  mode = "adam"
 	modeAuto  mode = "auto"
 	modeEval  mode = "eval"
+	modeONNX  mode = "onnx"
 )
 
 // settle lets the threads of the last contender stop spinning before the next one starts.

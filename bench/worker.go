@@ -100,7 +100,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	}
 	options := program.Options{MaxSegment: j.Batch, Seed: 1}
 	if j.Mode == modeEval {
-		options.MaxSegment = 0
+		options.MaxSegment, dev = 0, batchLimit{dev, j.Batch}
 	}
 	compiled, err := program.Compile(net, dev, options)
 	if err != nil {
@@ -134,6 +134,16 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	return func() (int, error) {
 		return j.Batch, errors.Join(optimizer.Step(), dev.Wait())
 	}, hello, err
+}
+
+// batchLimit keeps evaluation from taking more samples at a time than its rival gets.
+type batchLimit struct {
+	device.Device
+	rows int
+}
+
+func (d batchLimit) MicroBatch(sampleBytes int) int {
+	return min(d.rows, d.Device.MicroBatch(sampleBytes))
 }
 
 // fillMemory steps until L-BFGS holds all its pairs, as a step costs less before that.
