@@ -35,7 +35,7 @@ var measures = []measure{
 
 // contenders are the subject, and then its rivals.
 func (m measure) contenders(j job, o options) []contender {
-	j.Mode, j.Profile = m.mode, o.cpuProfile
+	j.Mode, j.Profile, j.FixedWeights = m.mode, o.cpuProfile, m.name == "predict"
 	if o.alone {
 		return []contender{nntrain(j, o)}
 	}

@@ -6,7 +6,8 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-	"github.com/nntrain/nntrain/internal/problem"
+	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/graph/op"
 )
 
 // measurePeak returns the most floating-point operations a second that so many threads reach in registers alone.
@@ -32,13 +33,16 @@ func measurePeak(threads int, avx2 bool) (peak float64) {
 
 // directOperations counts a sample's multiplications and additions as direct convolution would do them.
 // Winograd's method and the sparse backward pass do fewer, so a share of the peak can pass 100%.
-func directOperations(layers []problem.Layer, training bool) (operations float64) {
-	for i, l := range layers {
-		products := 1
-		if training {
-			products = min(2+i, 3) // the first layer has no input gradient
+func directOperations(g *graph.Graph) (operations float64) {
+	for _, s := range g.Steps {
+		if _, ok := s.Op.(op.Conv); !ok {
+			continue
 		}
-		operations += float64(2 * products * l.Outputs * l.Inputs * l.Positions)
+		products := 1
+		if s.Backward && s.DIn[0] != nil { // the first layer has no input gradient
+			products = 2
+		}
+		operations += float64(2 * products * s.Out.Size * s.InShapes[1].Size())
 	}
 	return operations
 }

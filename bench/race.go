@@ -26,6 +26,7 @@ type job struct {
 	Mode         mode
 	Seconds      float64 // the least length of a round
 	ChannelsLast bool    // for PyTorch
+	FixedWeights bool    // for nntrain, which then prepares them once, as for predictions
 	Profile      string  // for nntrain
 }
 

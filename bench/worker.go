@@ -100,7 +100,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	}
 	options := program.Options{MaxSegment: j.Batch, Seed: 1}
 	if j.Mode == modeEval {
-		options.MaxSegment, dev = 0, batchLimit{dev, j.Batch}
+		options.MaxSegment, options.FixedWeights, dev = 0, j.FixedWeights, batchLimit{dev, j.Batch}
 	}
 	compiled, err := program.Compile(net, dev, options)
 	if err != nil {
@@ -111,7 +111,7 @@ func prepare(j job, dev device.Device) (do unit, hello greeting, err error) {
 	if err != nil {
 		return nil, hello, err
 	}
-	hello = greeting{Parameters: net.Parameters(), Operations: directOperations(objective.Layers(), j.Mode != modeEval)}
+	hello = greeting{Parameters: net.Parameters(), Operations: directOperations(compiled.Graph)}
 	w := dev.New(compiled.Parameters())
 	compiled.Initialize(w)
 	if j.Mode == modeEval {

@@ -41,7 +41,8 @@ type view struct {
 // Gorgonia's derivatives share constant nodes between graphs, and write to them.
 var differentiating sync.Mutex
 
-// Lower translates what the source's losses depend on, and with gradients their derivatives too. A failure is an *Error.
+// Lower translates what the source's losses depend on, and with gradients their derivatives too. Without them, the graph
+// is for evaluation mode alone. A failure is an *Error.
 func Lower(s Source, gradients bool) (*Graph, error) {
 	l := &lowering{samples: s.Losses.Shape()[0], views: map[*gorgonia.Node]view{}, nodes: map[*gorgonia.Node]*Node{}}
 	l.declareTensors(s)
@@ -60,6 +61,8 @@ func Lower(s Source, gradients bool) (*Graph, error) {
 	}
 	if err == nil && gradients {
 		err = l.differentiate(s)
+	} else if err == nil {
+		l.foldBatchNorm()
 	}
 	if err != nil {
 		return nil, &Error{l.place, err}

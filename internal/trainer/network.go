@@ -37,7 +37,7 @@ func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := program.Options{MaxSegment: m.MaxSegment, Seed: m.Seed, L2: m.L2, Augment: m.Augment}
+	options := program.Options{MaxSegment: m.MaxSegment, FixedWeights: data.Train == nil, Seed: m.Seed, L2: m.L2, Augment: m.Augment}
 	if data.Train != nil {
 		if err := m.Augment.Check(data.Train.Inputs); err != nil {
 			return nil, input.Wrap("", err)

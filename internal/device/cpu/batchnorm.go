@@ -16,6 +16,9 @@ type batchNorm struct {
 }
 
 func planBatchNorm(d *Device, spec device.Spec) (forward, backward func(*call)) {
+	if splitsByPosition(spec) {
+		return byPosition(d, spec, planBatchNorm)
+	}
 	b := newBlock(d, spec, device.Conv{In: spec.In[0].Shape, Out: spec.Result.Shape})
 	n := &batchNorm{block: b, moving: spec.Op.(op.BatchNorm).Training}
 	for _, row := range []*[]float32{&n.mean, &n.invStd, &n.scale, &n.slope, &n.shift} {

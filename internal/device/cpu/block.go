@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"slices"
+
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
@@ -43,6 +45,36 @@ func newBlock(d *Device, spec device.Spec, conv device.Conv) *block {
 	return b
 }
 
+// byPosition plans an op that treats all positions alike as if each were a sample. That keeps the groups small
+// enough for the cache, and lets threads share one image.
+func byPosition(d *Device, spec device.Spec, plan planFunc) (forward, backward func(*call)) {
+	n := positions(spec.Result.Shape)
+	spec.In, spec.MaxRows = slices.Clone(spec.In), n*spec.MaxRows
+	spec.In[0].Shape.Height, spec.In[0].Shape.Width, spec.Result.Shape.Height, spec.Result.Shape.Width = 1, 1, 1, 1
+	scaled := func(direction func(*call)) func(*call) {
+		return func(c *call) {
+			c.Rows *= n
+			direction(c)
+		}
+	}
+	forward, backward = plan(d, spec)
+	return scaled(forward), scaled(backward)
+}
+
+// splitsByPosition reports whether the layer has several positions, and no pooling that joins them.
+func splitsByPosition(spec device.Spec) bool {
+	e, _ := device.MatchEpilogue(spec.Epilogue)
+	return e.Pool == 0 && positions(spec.Result.Shape) > 1
+}
+
+// bands is into how many parts to cut each of so many samples, so that every thread has work.
+func (b *block) bands(samples int) int {
+	if b.Pool > 0 {
+		return 1
+	}
+	return max(1, len(b.threads.workers)/samples)
+}
+
 func positions(s data.Shape) int { return s.Height * s.Width }
 
 type axis struct{ count, step int }
@@ -80,6 +112,11 @@ func (b *block) epilogue(w *worker, c *call, mid, bias []float32, lo, hi int) {
 		w.Pool(b.pooling(mid, y, lo, hi))
 		mid = y
 	}
+	b.biasAndActivate(w, y, mid, bias)
+}
+
+// biasAndActivate is the epilogue after any pooling. It takes any whole number of positions.
+func (b *block) biasAndActivate(w *worker, y, mid, bias []float32) {
 	if bias != nil {
 		w.Copy(&kernel.Block{Out: mid, OutStride: len(bias), In: bias, Rows: len(y) / len(bias), Cols: len(bias), Mode: kernel.Accumulate})
 	}

@@ -19,6 +19,8 @@ const (
 	// Samples are grouped until a convolution has so many positions, or another layer so many values.
 	groupPositions = 96
 	groupValues    = 4096
+	// A direct convolution takes at most so many positions past all its weights at a time.
+	bandPositions = 240
 	// The sparse backward pass reads so many input values again and again, from the first-level cache.
 	sparseValues = 10 << 10
 
@@ -28,6 +30,8 @@ const (
 	privateValues  = 168 << 10
 	sharedValues   = 2 << 20
 	mostTiles      = 512
+	// With fewer tiles than this in a pass, the products wait for their weights.
+	leastTiles = 16
 
 	// Threads share a sweep over a vector of more than so many elements, which goes in blocks of a power of two.
 	shortSweep = 8192

@@ -13,9 +13,11 @@ type directConv struct {
 	members         []int32   // of one patch
 	packed          panels    // (wide patch, merged·oc)
 	bias            []float32 // (merged, oc)
+	back            panels    // (oc, patch), for the input's gradient
 }
 
-func newDirectConv(p patches) *directConv {
+// newDirectConv prepares the backward pass too if that is to be dense.
+func newDirectConv(p patches, dense bool) *directConv {
 	merged := p.bestMerge()
 	d := &directConv{
 		patches: p, merged: merged, wideRun: p.run + (merged-1)*p.stepOn,
@@ -25,6 +27,10 @@ func newDirectConv(p patches) *directConv {
 	}
 	d.packed = newPanels(p.isa, p.KernelH*d.wideRun, merged*p.Outputs)
 	d.packed.values = allocate[float32](p.Device, d.packed.size())
+	if p.inputGradient && dense {
+		d.back = newPanels(p.isa, p.Outputs, p.PatchSize())
+		d.back.values = allocate[float32](p.Device, d.back.size())
+	}
 	return d
 }
 
@@ -53,6 +59,13 @@ func (d *directConv) pack(c *call) {
 			w.pack(shifted, weights.from(kh*d.run, 0), d.run)
 		}
 	})
+	if d.back.values != nil {
+		d.threads.spread(d.Outputs, d.Outputs, func(w *worker, lo, hi int) {
+			rows := d.back
+			rows.values = rows.values[lo*rows.stride:]
+			w.pack(rows, rowsOf(c.weight, d.PatchSize()).from(lo, 0), hi-lo)
+		})
+	}
 	for i := range d.merged {
 		copy(d.bias[i*d.Outputs:], c.bias)
 	}
@@ -62,15 +75,31 @@ func (d *directConv) forward(c *call) {
 	if !c.SameWeights {
 		d.pack(c)
 	}
-	d.threads.spread(c.Rows, d.group, func(w *worker, lo, hi int) {
-		mid := d.room(w, c, lo, hi)
-		w.overPanels(kernel.Gemm{
-			A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Rows: d.origins[:len(mid)/len(d.bias)], RowStep: 1,
-			Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.wideRun, InnerStep: 1,
-			C: mid, CStride: len(d.bias), Bias: d.bias,
-		}, d.packed)
+	if bands := d.bands(c.Rows); bands > 1 {
+		d.threads.forEach(c.Rows*bands, func(w *worker, i int) { d.forwardBand(w, c, i/bands, i/bands+1, i%bands, bands) })
+		return
+	}
+	d.threads.spread(c.Rows, d.group, func(w *worker, lo, hi int) { d.forwardBand(w, c, lo, hi, 0, 1) })
+}
+
+// forwardBand computes one of so many parts of the positions of samples lo to hi.
+func (d *directConv) forwardBand(w *worker, c *call, lo, hi, band, bands int) {
+	mid, width := d.room(w, c, lo, hi), len(d.bias)
+	g := kernel.Gemm{
+		A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), RowStep: 1,
+		Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.wideRun, InnerStep: 1, CStride: width, Bias: d.bias,
+	}
+	rows := len(mid) / width
+	for first, end := rows*band/bands, rows*(band+1)/bands; first < end; first += len(g.Rows) {
+		g.Rows = d.origins[first:min(first+even(end-first, bandPositions, 24), end)]
+		g.C = mid[first*width:][:len(g.Rows)*width]
+		if w.overPanels(g, d.packed); d.Pool == 0 {
+			d.biasAndActivate(w, g.C, g.C, nil)
+		}
+	}
+	if d.Pool > 0 {
 		d.epilogue(w, c, mid, nil, lo, hi)
-	})
+	}
 }
 
 func (d *directConv) backward(c *call) {
@@ -80,7 +109,7 @@ func (d *directConv) backward(c *call) {
 			d.addWeightGradient(w, partial, d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), dMid)
 		}
 		if d.inputGradient {
-			d.addInputGradient(w, d.inputs(c.dx, lo, hi), dMid, c.weight)
+			d.addInputGradient(w, d.inputs(c.dx, lo, hi), dMid)
 		}
 	}))
 }
@@ -102,7 +131,7 @@ func (d *directConv) addWeightGradient(w *worker, partial, x, dMid []float32) {
 }
 
 // addInputGradient finds the gradients of a band of patches, and adds each to its place.
-func (d *directConv) addInputGradient(w *worker, dx, dMid, weights []float32) {
+func (d *directConv) addInputGradient(w *worker, dx, dMid []float32) {
 	canvas := d.frame.canvas(&w.dPadded, dx)
 	clear(canvas)
 	size, width := d.PatchSize(), d.mid.Width
@@ -110,10 +139,7 @@ func (d *directConv) addInputGradient(w *worker, dx, dMid, weights []float32) {
 	dPatches := w.staging.take(band * width * size)
 	for first := 0; first < rows; first += band {
 		count := min(band, rows-first)
-		w.multiply(product{
-			m: count * width, n: size, k: d.Outputs,
-			a: rowsOf(dMid, d.Outputs).from(first*width, 0), b: rowsOf(weights, size), c: rowsOf(dPatches, size),
-		})
+		w.multiplyPacked(dPatches, dMid[first*width*d.Outputs:], d.back, count*width, d.Outputs)
 		for i := range count {
 			n, h := (first+i)/d.mid.Height, (first+i)%d.mid.Height
 			for kh := range d.KernelH {

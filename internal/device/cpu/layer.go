@@ -26,8 +26,10 @@ type layer struct {
 	call              call
 }
 
+type planFunc func(*Device, device.Spec) (forward, backward func(*call))
+
 // planner returns the function that prepares an op's kernels, or nil if there are none.
-func planner(o op.Op) func(*Device, device.Spec) (forward, backward func(*call)) {
+func planner(o op.Op) planFunc {
 	switch o.(type) {
 	case op.Conv:
 		return planConv
@@ -105,7 +107,14 @@ func operands(room [][]float32, vectors []vec.Vector) [][]float32 {
 
 // planConv picks the cheapest ways through a convolution.
 func planConv(d *Device, spec device.Spec) (forward, backward func(*call)) {
-	b := newBlock(d, spec, spec.Conv())
+	conv := spec.Conv()
+	if conv.PatchSize() == conv.In.Channels && conv.Groups == 1 && conv.Stride == 1 && conv.Padding == 0 && splitsByPosition(spec) {
+		return byPosition(d, spec, planConv)
+	}
+	b := newBlock(d, spec, conv)
+	if b.IsLinear() && !b.inputGradient && !b.weightGradient && b.Outputs*b.PatchSize() <= privateWeights {
+		return newDirectConv(newPatches(b), false).forward, b.linearBackward // which packs the weights once
+	}
 	if b.IsLinear() && b.Outputs*b.PatchSize() <= fewWeights && b.weightGradient {
 		return b.linearForward, b.smallLinearBackward
 	}
@@ -121,15 +130,15 @@ func planConv(d *Device, spec device.Spec) (forward, backward func(*call)) {
 		return patches.groupedForward, patches.groupedBackward
 	}
 	if suitsWinograd(b.Conv) {
-		w := newWinograd(b)
+		w := newWinograd(b, spec.MaxRows)
 		if !suitsSparse(b, w.saving()) {
 			return w.forward, w.backward
 		}
 		return w.forward, newSparseConv(patches).backward
 	}
-	direct := newDirectConv(patches)
 	if suitsSparse(b, 1) {
-		return direct.forward, newSparseConv(patches).backward
+		return newDirectConv(patches, false).forward, newSparseConv(patches).backward
 	}
+	direct := newDirectConv(patches, true)
 	return direct.forward, direct.backward
 }

@@ -145,6 +145,15 @@ func (w *worker) pack(dst panels, b matrix, rows int) {
 	}
 }
 
+// multiplyPacked sets c = a·b, where a and c are dense with so many rows, and b is so deep.
+func (w *worker) multiplyPacked(c, a []float32, b panels, rows, depth int) {
+	for i, height := 0, even(rows, productRows, 24); i < rows; i += height {
+		g := w.rowsOfA(rowsOf(a[i*depth:], depth), min(height, rows-i), depth)
+		g.C, g.CStride = c[i*b.cols:], b.cols
+		w.overPanels(g, b)
+	}
+}
+
 // overPanels runs g, which describes A, C and the bias, on each panel of b.
 func (w *worker) overPanels(g kernel.Gemm, b panels) {
 	c, bias, width := g.C, g.Bias, w.Panel()

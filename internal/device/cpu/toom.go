@@ -86,6 +86,15 @@ func newTiling(rows [][]float64, step, down, across, channels int) tiling {
 	return t
 }
 
+// band returns part i of so many of the n-th image's rows of tiles: as the tiling of an image that starts at row top
+// of that one, and as the first image in the planes.
+func (t tiling) band(all planes, n, i, bands int) (band tiling, tiles planes, top int) {
+	lo, hi := t.down*i/bands, t.down*(i+1)/bands
+	all.values = all.values[(n*t.down+lo)*t.across*t.image.Channels:]
+	t.down, t.image.Height = hi-lo, (hi-lo-1)*t.step+t.span
+	return t, all, lo * t.step
+}
+
 // analyse writes the tiles of the n-th image to the planes. The vertical pass serves a whole row of tiles.
 func (t *tiling) analyse(w *worker, dst planes, n int, image []float32) {
 	c := t.image.Channels

@@ -13,8 +13,13 @@ type winograd struct {
 	input, weight, output tiling
 	inFrame, outFrame     frame
 	count, tiles          int    // of planes, and of tiles a sample
-	weights               planes // (oc, c)
-	transposed            planes // (c, oc); only if the weights are few enough for a core's own cache
+	weights               planes // (oc, c), if a product takes them so
+
+	// The planes as (c, oc), in panels that are packedSize apart. They stand in for weights in a layer that never
+	// goes backward, and are kept beside them if they are few enough for a core's own cache.
+	packed     panels
+	packedSize int
+	private    bool
 }
 
 // winogradPlanes is the room for a chunk of samples.
@@ -25,10 +30,10 @@ func suitsWinograd(s device.Conv) bool {
 		s.In.Channels >= 16 && s.Out.Channels >= 16 && positions(s.Out) >= 4
 }
 
-func newWinograd(b *block) *winograd {
+func newWinograd(b *block, maxRows int) *winograd {
 	side, taps := 6, b.KernelH
 	work := func(side int) int {
-		return side * side * ceilDiv(b.mid.Height, side-taps+1) * ceilDiv(b.mid.Width, side-taps+1)
+		return side * side * max(maxRows*ceilDiv(b.mid.Height, side-taps+1)*ceilDiv(b.mid.Width, side-taps+1), leastTiles)
 	}
 	if taps == 3 && work(4) <= work(6) {
 		side = 4
@@ -44,9 +49,14 @@ func newWinograd(b *block) *winograd {
 	}
 	g.inFrame, g.outFrame = frame{b.In, g.input.image, b.Padding}, frame{b.mid, g.output.image, 0}
 	g.weights.stride = planeStride(b.Outputs, b.In.Channels)
-	g.weights.values = allocate[float32](b.Device, g.count*g.weights.stride)
-	if size := g.count * g.weights.stride; size <= privateWeights {
-		g.transposed = planes{allocate[float32](b.Device, size), g.weights.stride}
+	g.private = g.count*g.weights.stride <= privateWeights
+	if g.private || !b.inputGradient && !b.weightGradient {
+		g.packed = newPanels(b.isa, b.In.Channels, b.Outputs)
+		g.packedSize = g.packed.size()
+		g.packed.values = allocate[float32](b.Device, g.count*g.packedSize)
+	}
+	if g.packedSize == 0 || b.inputGradient {
+		g.weights.values = allocate[float32](b.Device, g.count*g.weights.stride)
 	}
 	return g
 }
@@ -97,25 +107,34 @@ func (g *winograd) analyseInput(w *worker, dst planes, i int, x []float32) {
 	g.input.analyse(w, dst, i, g.inFrame.around(w, &w.padded, x))
 }
 
-func (g *winograd) isPrivate() bool { return g.transposed.values != nil }
-
 func (g *winograd) analyseWeights(c *call) {
-	g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
-	if g.isPrivate() {
-		ic, oc := g.In.Channels, g.Outputs
-		g.threads.forEach(g.count, func(w *worker, i int) {
-			w.Transpose(&kernel.Block{
-				Out: g.transposed.plane(i, oc).values, OutStride: oc, In: g.weights.plane(i, ic).values, InStride: ic, Rows: oc, Cols: ic,
-			})
-		})
+	if g.weights.values != nil {
+		g.eachOutput(func(w *worker, oc int) { g.weight.analyse(w, g.weights, oc, c.weight[oc*g.PatchSize():]) })
 	}
+	if g.packedSize == 0 {
+		return
+	}
+	ic, width := g.In.Channels, g.packed.stride
+	g.threads.forEach(ceilDiv(g.Outputs, width), func(w *worker, panel int) {
+		rows := planes{stride: planeStride(width, ic)}
+		rows.values = w.planes.dWeights.take(g.count * rows.stride)
+		outputs := min(width, g.Outputs-panel*width)
+		for oc := range outputs {
+			g.weight.analyse(w, rows, oc, c.weight[(panel*width+oc)*g.PatchSize():])
+		}
+		for i := range g.count {
+			w.Transpose(&kernel.Block{
+				Out: g.packed.values[i*g.packedSize+panel*g.packed.step:], OutStride: width, In: rows.values[i*rows.stride:], InStride: ic, Rows: outputs, Cols: ic,
+			})
+		}
+	})
 }
 
 func (g *winograd) forward(c *call) {
 	if !c.SameWeights {
 		g.analyseWeights(c)
 	}
-	if g.isPrivate() {
+	if g.private && g.bands(c.Rows) == 1 {
 		g.threads.spread(c.Rows, g.chunk(privateValues), func(w *worker, lo, hi int) { g.forwardChunk(w, &w.planes, c, lo, hi-lo) })
 		return
 	}
@@ -125,28 +144,43 @@ func (g *winograd) forward(c *call) {
 }
 
 func (g *winograd) forwardChunk(run runner, room *winogradPlanes, c *call, first, n int) {
-	ic, oc := g.In.Channels, g.Outputs
+	ic, oc, bands := g.In.Channels, g.Outputs, min(g.bands(c.Rows), g.input.down)
 	inputs, outputs := g.planesIn(&room.inputs, n, ic), g.planesIn(&room.outputs, n, oc)
-	run.forEach(n, func(w *worker, i int) { g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1)) })
-	g.eachPlane(run, func(i int) product {
-		weights := g.weights.plane(i, ic).transpose()
-		if g.isPrivate() {
-			weights = g.transposed.plane(i, oc)
-		}
-		return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: weights, c: outputs.plane(i, oc)}
+	run.forEach(n*bands, func(w *worker, task int) {
+		i := task / bands
+		band, tiles, top := g.input.band(inputs, i, task%bands, bands)
+		band.analyse(w, tiles, 0, g.inFrame.around(w, &w.padded, g.inputs(c.x, first+i, first+i+1))[top*g.inFrame.pitch():])
 	})
-	run.forEach(n, func(w *worker, i int) {
-		mid := g.room(w, c, first+i, first+i+1)
-		canvas := g.outFrame.canvas(&w.padded, mid)
-		g.output.synthesise(w, canvas, outputs, i, kernel.Overwrite)
-		g.outFrame.crop(w, mid, canvas)
-		g.epilogue(w, c, mid, c.bias, first+i, first+i+1)
+	if g.packedSize > 0 {
+		run.forEach(g.count, func(w *worker, i int) {
+			weights := g.packed
+			weights.values = weights.values[i*g.packedSize:]
+			w.multiplyPacked(outputs.plane(i, oc).values, inputs.plane(i, ic).values, weights, n*g.tiles, ic)
+		})
+	} else {
+		g.eachPlane(run, func(i int) product {
+			return product{m: n * g.tiles, n: oc, k: ic, a: inputs.plane(i, ic), b: g.weights.plane(i, ic).transpose(), c: outputs.plane(i, oc)}
+		})
+	}
+	run.forEach(n*bands, func(w *worker, task int) {
+		i := task / bands
+		band, tiles, top := g.output.band(outputs, i, task%bands, bands)
+		f := frame{inner: g.mid, outer: band.image}
+		f.inner.Height = min(band.image.Height, g.mid.Height-top)
+		mid := g.room(w, c, first+i, first+i+1)[top*g.mid.Width*oc:][:f.inner.Size()]
+		canvas := f.canvas(&w.padded, mid)
+		band.synthesise(w, canvas, tiles, 0, kernel.Overwrite)
+		if f.crop(w, mid, canvas); g.Pool > 0 {
+			g.epilogue(w, c, mid, c.bias, first+i, first+i+1)
+		} else {
+			g.biasAndActivate(w, mid, mid, c.bias)
+		}
 	})
 }
 
 func (g *winograd) backward(c *call) {
 	g.biasBackward(c, g.group, nil)
-	dWeights := planes{g.shared.dWeights.take(len(g.weights.values)), g.weights.stride}
+	dWeights := planes{g.shared.dWeights.take(g.count * g.weights.stride), g.weights.stride}
 	for first, n := 0, g.sharedChunk(c.Rows); first < c.Rows; first += n {
 		g.backwardChunk(c, dWeights, first, min(n, c.Rows-first))
 	}

@@ -129,6 +129,7 @@ func (c tapeCase) check(dev device.Device) error {
 	outputs, err := r.checkEvaluation(evaluation.loss())
 	return errors.Join(err,
 		within("output", outputs, evaluation.logits(), tolerance*largest(evaluation.logits())),
+		r.checkPrediction(net, batches[0].set, evaluation.logits()),
 		c.checkTraining(r, net, batches, segments),
 		checkRepeatable(r, segments))
 }

@@ -27,6 +27,7 @@ func layerCases() []tapeCase {
 		{"wide conv without bias", 16, []nn.Layer{nn.Conv(16, 3, 1, 1).WithoutBias()}},
 		{"conv of even kernel and the same size", 3, []nn.Layer{nn.Conv(5, 2, 1, nn.Same), nn.Conv(6, 4, 1, nn.Same), tanh, nn.MaxPool(2)}},
 		{"wide conv of even kernel and the same size", 16, []nn.Layer{nn.Conv(16, 4, 1, nn.Same)}},
+		{"pointwise convs", 5, []nn.Layer{nn.Conv(140, 1, 1, 0), nn.BatchNorm(), tanh, nn.Conv(130, 1, 1, 0).WithoutBias(), tanh, nn.Conv(3, 1, 2, 0)}},
 		{"conv in 2 groups", 6, []nn.Layer{nn.Conv(10, 3, 1, 1).WithGroups(2), nn.ReLU(), nn.MaxPool(2)}},
 		{"conv in 3 groups with stride", 9, []nn.Layer{nn.Conv(3, 2, 2, 0).WithGroups(3).WithoutBias()}},
 		{"grouped conv of one patch", 4, []nn.Layer{nn.AvgPool(6), nn.Conv(6, 1, 1, 0).WithGroups(2)}},

@@ -78,6 +78,27 @@ func (r *rig) checkEvaluation(want float64) (outputs []float64, err error) {
 	return outputs, errors.Join(err, near("evaluation loss", loss, want, tolerance))
 }
 
+// checkPrediction gives r's weights to a program that never goes backward, whose kernels differ. It asks twice, the
+// second time with what that has prepared, and for one sample, which threads must share.
+func (r *rig) checkPrediction(net *nn.Network, set *data.Set, want []float64) error {
+	p, err := program.Compile(net, r.dev, program.Options{FixedWeights: true})
+	if err != nil {
+		return err
+	}
+	tensors, err := r.program.Export(r.w)
+	if err = errors.Join(err, p.Import(r.w, tensors)); err != nil {
+		return err
+	}
+	first, size := *set, set.Shape.Size()
+	first.Labels, first.Targets = []int32{0}, nil
+	first.Pixels, first.Values = set.Pixels[:min(size, len(set.Pixels))], set.Values[:min(size, len(set.Values))]
+	var got []float64
+	for _, samples := range []*data.Set{set, &first} {
+		err = errors.Join(err, p.Predict(context.Background(), r.w, dataset.FromData(samples).Inputs, func(_ int, part []float32) { got = append(got, widen(part)...) }))
+	}
+	return errors.Join(err, within("prediction", got, slices.Concat(want, want[:net.Classes()]), tolerance*largest(want)))
+}
+
 // accuracy is the fraction of samples whose first largest output is their label's.
 func accuracy(outputs []float64, labels []int32) float64 {
 	correct := 0

@@ -33,13 +33,16 @@ type layer struct {
 type step struct {
 	*layer
 	backward bool
+
+	// ofWeights marks a step before the loss that sees no sample. It runs again only when the weights change.
+	ofWeights bool
 }
 
 func run(steps []step, pass device.Pass) {
 	for _, s := range steps {
 		if s.backward {
 			s.kernel.Backward(pass, &s.tensors)
-		} else {
+		} else if !s.ofWeights || !pass.SameWeights {
 			s.kernel.Forward(pass, &s.tensors)
 		}
 	}
@@ -71,7 +74,7 @@ func fuse(g *graph.Graph, dev device.Device) (*code, error) {
 				c.add(&layer{Node: graph.Node{Op: graph.Copy{}, In: []*graph.Value{l.DOut}, Out: kept}}, nil, nil)
 				l.DOut = kept
 			}
-			c.steps = append(c.steps, step{l, true})
+			c.steps = append(c.steps, step{layer: l, backward: true})
 		}
 		if i < g.OutputSteps {
 			c.outputSteps = len(c.steps)
@@ -79,6 +82,9 @@ func fuse(g *graph.Graph, dev device.Device) (*code, error) {
 		if i < g.LossSteps {
 			c.lossSteps = len(c.steps)
 		}
+	}
+	for i := range c.lossSteps {
+		c.steps[i].ofWeights = !c.steps[i].Out.Batch
 	}
 	c.findLifetimes()
 	return c, nil

@@ -46,6 +46,13 @@ func (c *code) findLifetimes() {
 	use(0, c.LossWeights)
 	for now, s := range c.steps {
 		use(now, s.In...)
+		if !s.ofWeights { // what it reads of the weights must outlast the pass
+			for _, in := range s.In {
+				if b := c.bufferOf[in]; b != nil && !in.Batch && b.first < c.lossSteps {
+					b.first, b.last = 0, len(c.steps)
+				}
+			}
+		}
 		use(now, s.Out)
 		if s.backward {
 			use(now, s.DIn...)

@@ -61,7 +61,7 @@ func (p *Program) infer(ctx context.Context, w vec.Vector, samples int, visit Vi
 	for first := 0; first < samples; first += chunk {
 		end := min(first+chunk, samples)
 		for start := first; start < end; start += p.microBatch {
-			pass := device.Pass{Rows: min(p.microBatch, end-start), SameWeights: start > 0}
+			pass := device.Pass{Rows: min(p.microBatch, end-start), SameWeights: start > 0 || p.prepared}
 			for i := range pass.Rows {
 				rows[i] = int32(start + i)
 			}
@@ -73,6 +73,7 @@ func (p *Program) infer(ctx context.Context, w vec.Vector, samples int, visit Vi
 				p.dev.Read(raw[elementBytes*(start-first)*width:][:elementBytes*pass.Rows*width], p.batch(p.Output, pass.Rows))
 			}
 			finish(pass)
+			p.prepared = p.options.FixedWeights
 		}
 		if err := p.dev.Wait(); err != nil {
 			return err

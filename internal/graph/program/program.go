@@ -23,6 +23,10 @@ type Options struct {
 	// MaxSegment is the most samples in a segment of the objective, or 0 for a program that never goes backward.
 	MaxSegment int
 
+	// FixedWeights promises that the weights never change after the first pass, so that what is derived from them
+	// serves every call. It is for a program that only predicts.
+	FixedWeights bool
+
 	Seed    uint64         // of the initial weights and of dropout
 	L2      float64        // adds L2/2·‖w‖² to the objective, biases and normalisation included
 	Augment device.Augment // of training samples; evaluation uses none
@@ -48,6 +52,7 @@ type Program struct {
 	running, observed vec.Vector
 
 	bindings []binding
+	prepared bool // a pass has seen the fixed weights
 
 	// The arguments of the device's calls live here, so that a step allocates nothing.
 	coefs   [2]float64
