@@ -50,8 +50,11 @@ func (b *Budget) String() string {
 	return ""
 }
 
-// FollowsLength reports whether the learning rates depend on the length of the run, which then cannot be changed.
+// FollowsLength reports whether the learning rates, the evaluations or the average depend on the length of the run, which then cannot be changed.
 func (c *Config) FollowsLength() bool {
+	if c.Average.Percent > 0 || c.EvaluateEvery.Steps.Percent > 0 {
+		return true
+	}
 	o := c.Optimizer
 	return !c.SolvesExactly() && (o.Warmup.Percent > 0 || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule))
 }

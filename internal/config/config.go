@@ -23,8 +23,13 @@ type Config struct {
 	Cluster   Cluster
 	Augment   device.Augment // without data.augment and the seed; see Augmentation
 	Hardware
+	MLP
+	Training
 
-	Epochs, Steps int // exactly one is positive
+	Epochs, Steps int  // exactly one is positive
+	StepsBySize   bool // Steps is only the least; see SettingsFor
+
+	Budget Budget
 
 	Seed            uint64
 	L2              float64

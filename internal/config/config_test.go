@@ -54,6 +54,7 @@ func requireSame(t *testing.T, got, want *Config) {
 func TestDefaults(t *testing.T) {
 	requireSame(t, mustLoad(t, minimal), &Config{
 		Model: "mlc", Task: Classification, Loss: CrossEntropy, Data: Data{Name: "mnist"},
+		Training: Training{EvaluateEvery: Interval{Epochs: 1}, EvaluateRows: Amount{Percent: 100}, Keep: KeepLast, Monitor: "validation_loss"},
 		Optimizer: Optimizer{
 			Name: "lbfgs", LR: 0.25, Schedule: "constant", Memory: 10, Scaling: "bb", Cautious: 0.01, Pairs: "overlap", LineSearch: "none",
 		},

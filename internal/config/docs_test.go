@@ -62,7 +62,7 @@ func TestDocsListEveryKeyAndLayer(t *testing.T) {
 		t.Error("the table of keys is out of date; run: go test ./internal/config -run Docs -update")
 	}
 	for _, kind := range new(Layer).kinds() {
-		row := regexp.MustCompile("(?m)^\\| `" + kind.name + "` \\|.*$").FindString(page)
+		row := regexp.MustCompile("(?m)^\\| `" + kind.name + "` \\|.*$").FindString(strings.Replace(page, keyTable(), "", 1))
 		if row == "" {
 			t.Errorf("layer %s is not listed", kind.name)
 		}

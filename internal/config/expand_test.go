@@ -57,7 +57,7 @@ func TestUnusedListsAreCheckedButNotMultiplied(t *testing.T) {
 
 func TestOnlyLikeKeysAreSuggested(t *testing.T) {
 	for key, want := range map[string]string{
-		"patience":        "it must be model, layers, ",
+		"verbosity":       "it must be model, layers, ",
 		"optimizer.beta1": "it must be name, lr, ",
 		"optimizer.lrr":   `key is "optimizer.lr"`,
 		"optim.momentun":  `key is "optimizer.momentum"`,

@@ -45,23 +45,24 @@ func (c *Config) keys() table {
 	usual, _ := optim.Settings{}.Resolve() // the optimizer's own defaults, which cannot fail
 	return slices.Concat(table{
 		{name: "model", value: oneOf(&c.Model, modelNames()...),
-			required: true, rival: "layers", doc: "One of the paper's networks, a ResNet, or [logistic or linear regression](logistic.md), which have defaults of their own."},
+			required: true, rival: "layers", doc: "One of the paper's networks, a ResNet, or one that has defaults of its own: [a network for tables](tables.md), or [logistic or linear regression](logistic.md)."},
 		{name: "layers", value: layerList{field: &c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
-		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: "classification; regression for linear", derive: c.defaultTask,
+		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: "classification; regression for linear and mlp-tanh", derive: c.defaultTask,
 			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},
 		{name: "loss", value: oneOf(&c.Loss, CrossEntropy, MSE, Huber), def: "cross-entropy; mse for regression", derive: c.defaultLoss,
 			doc: "What training minimises. `mse` and `huber` (δ = 1) are means over the standardised labels."},
-	}, c.dataKeys(), c.augmentKeys(), c.optimizerKeys(), c.clusterKeys(), c.batchKeys(), table{
+	}, c.mlpKeys(), c.lossKeys(), c.dataKeys(), c.augmentKeys(), c.foldKeys(), c.optimizerKeys(), c.clusterKeys(), c.batchKeys(), table{
 		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: strconv.Itoa(usual.Epochs), rival: "steps",
 			doc: "The length of the run, in passes over the training set."},
-		{name: "steps", value: count{&c.Steps, 1, maxCount}, rival: "epochs",
-			doc: "The length of the run in steps, in place of `epochs`."},
+		{name: "steps", value: autoCount{count{&c.Steps, 1, maxCount}, &c.StepsBySize, fewestSteps}, rival: "epochs",
+			doc: "The length of the run in steps, in place of `epochs`. `auto` [follows the size of the data](tables.md#the-network)."},
+		c.Budget.key(),
 		{name: "seed", value: seed{&c.Seed}, def: "1", doc: "Fixes the initial weights, the batches, dropout and augmentation."},
-	}, c.hardwareKeys(), table{
+	}, c.evaluationKeys(), c.hardwareKeys(), table{
 		{name: "l2", value: penalty{number{&c.L2, notNegative}, &c.L2ByRows}, def: "0",
 			doc: "σ: adds σ/2·‖w‖² to the loss. It may also be `1/n`, one over the training rows."},
-		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", model.Names()...),
+		{name: "intercept", value: boolean{&c.Intercept}, def: "false", when: when("model", model.Names(func(k model.Kind) bool { return k.Sparse })...),
 			doc: "Add a constant to each score. It is not regularised."},
 		{name: "init", value: filePath{&c.Init}, doc: "A safetensors file of weights to start from."},
 		{name: "freeze", value: names{&c.Freeze, "backbone, or a list of prefixes of tensors' names"},

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -58,7 +59,7 @@ func (c *Config) optimizerKeys() table {
 			doc: "λ: each step also takes α·λ·w from the weights, which makes `adam` into AdamW."},
 		{name: "optimizer.momentum", value: number{&o.Momentum, belowOne}, def: "0", when: when("optimizer.name", "sgd"),
 			doc: "Heavy-ball momentum, as in PyTorch."},
-		{name: "optimizer.memory", value: memory{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize}, def: strconv.Itoa(usual.Memory), when: lbfgs,
+		{name: "optimizer.memory", value: autoCount{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize, problem.FewestPairs}, def: strconv.Itoa(usual.Memory), when: lbfgs,
 			doc: "How many curvature pairs are kept. Each takes twice the memory of the weights. `auto` is 10, and up to 100 for a tiny model."},
 		{name: "optimizer.scaling", value: oneOf(&o.Scaling, "bb", "alpha", "layerwise"), def: usual.Scaling, when: lbfgs,
 			doc: "The initial inverse Hessian: sᵀy/yᵀy of the newest pair, or `h0`, times the identity; or that of `auto`, for a network."},

@@ -70,6 +70,11 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 	if err := c.checkTask(); err != nil {
 		return nil, nil, err
 	}
+	more, err := c.checkTraining(given)
+	if err != nil {
+		return nil, nil, err
+	}
+	warnings = append(warnings, more...)
 	if err := cmp.Or(c.checkOptions(), c.checkAugment()); err != nil {
 		return nil, nil, err
 	}
@@ -134,7 +139,13 @@ func (c *Config) Values() []Setting {
 	var settings []Setting
 	known := c.keys()
 	for _, k := range known {
-		if text := k.value.String(); text != "" && known.unmet(k) == nil && !c.omits(k) {
+		text := k.value.String()
+		_, isPortion := k.value.(portion)
+		_, overrides := c.Kind().Defaults[k.name] // then silence would mean the model's default
+		if text == "" && overrides && isPortion && (k.name != "data.validation" || c.Folds == 0) {
+			text = "0"
+		}
+		if text != "" && known.unmet(k) == nil && (overrides || !c.omits(k)) {
 			settings = append(settings, Setting{k.name, text})
 		}
 	}
@@ -147,7 +158,7 @@ func (c *Config) omits(k key) bool {
 	case "cluster.mode":
 		return c.Cluster == Cluster{Mode: Sync}
 	case "task":
-		return c.Task == Classification
+		return c.Task == Classification && c.Task == c.defaultTask()
 	case "loss":
 		return c.Loss == CrossEntropy
 	}

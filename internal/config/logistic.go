@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -10,7 +11,9 @@ import (
 	"github.com/nntrain/nntrain/optim"
 )
 
-func modelNames() []string { return append(slices.Sorted(maps.Keys(namedModels)), model.Names()...) }
+func modelNames() []string {
+	return append(slices.Sorted(maps.Keys(namedModels)), model.Names(func(model.Kind) bool { return true })...)
+}
 
 // Penalty is σ for a training set of n samples.
 func (c *Config) Penalty(n int) float64 {
@@ -55,17 +58,57 @@ func (c *Config) applyModelDefaults(known table, given entries) error {
 	if kind.Convex {
 		c.addSolverDefaults(defaults, given)
 	}
-	if c.Data.Standardize == "true" { // centred features cannot stand in for a constant
+	c.dropIdleDefaults(defaults, given)
+	if c.Data.Standardize == "true" && kind.Sparse { // centred features cannot stand in for a constant
 		defaults["intercept"] = "true"
 	}
 	whole, all := place{file: c.path}, maps.Clone(given)
 	for name, text := range defaults {
 		_, isGiven := given[name]
 		if _, rivalGiven := given[known.find(name).rival]; !isGiven && !rivalGiven {
-			all[name] = entry{name, scalar(text), whole}
+			all[name] = defaultEntry(name, text, whole)
 		}
 	}
+	if _, hasSteps := all["steps"]; hasSteps {
+		c.Epochs = 0 // the first pass gave it the usual default
+	}
 	return known.fill(all, whole, "")
+}
+
+func defaultEntry(name, text string, whole place) entry {
+	node, _ := parseTree([]byte(text), whole) // a test reads every default
+	return entry{name, node, whole}
+}
+
+// dropIdleDefaults removes those that the user's own choices leave no use for.
+func (c *Config) dropIdleDefaults(defaults map[string]string, given entries) {
+	if _, chosen := given[optimizerKey]; chosen && defaults[optimizerKey] != "" && defaults[optimizerKey] != c.Optimizer.Name {
+		maps.DeleteFunc(defaults, func(name, _ string) bool { return strings.HasPrefix(name, "optimizer.") })
+	}
+	if c.Folds > 0 {
+		delete(defaults, "data.validation")
+	}
+	if _, chosen := given["data.validation"]; chosen && !c.validates() {
+		delete(defaults, "keep")
+		delete(defaults, "patience")
+	}
+}
+
+// withDefaultOptimizer is the config with the optimizer that its model brings.
+func (c *Config) withDefaultOptimizer() *Config {
+	other, given := *c, entries{}
+	for name, text := range c.Kind().Defaults {
+		given[name] = defaultEntry(name, text, place{})
+	}
+	_ = other.optimizerKeys().fill(given, place{}, "") // these have been read before
+	known := other.keys()
+	for _, k := range known {
+		if known.unmet(k) != nil {
+			k.value.clear()
+		}
+	}
+	other.Optimizer.Tolerance = c.Optimizer.Tolerance
+	return &other
 }
 
 // addSolverDefaults adds those that solve a convex problem, unless the config asks for an experiment: a learning
@@ -91,32 +134,49 @@ func (c *Config) addSolverDefaults(defaults map[string]string, given entries) {
 	}
 }
 
-// memory is a count of pairs, or auto.
-type memory struct {
+// autoCount is a count, or auto for one that follows from the sizes of the data and the model.
+type autoCount struct {
 	count
 	bySize *bool
+	fewest int // what the field holds for auto
 }
 
-func (v memory) read(e entry) error {
+func (v autoCount) read(e entry) error {
 	if *v.bySize = strings.EqualFold(e.text(), "auto"); *v.bySize {
-		*v.field = problem.FewestPairs
+		*v.field = v.fewest
 		return nil
 	}
 	return v.count.read(e)
 }
 
-func (v memory) clear() { *v.field, *v.bySize = 0, false }
+func (v autoCount) clear() { *v.field, *v.bySize = 0, false }
 
-func (v memory) String() string {
+func (v autoCount) String() string {
 	if *v.bySize {
 		return "auto"
 	}
 	return v.count.String()
 }
 
+// The terms of steps: auto. A stored run resumes only with the same ones.
+const (
+	usualEpochs, fewestEpochs = 80, 5
+	fewestSteps, usualMost    = 1500, 5000
+)
+
+func stepsFor(samples, batch int) int {
+	return max(fewestSteps, min(usualEpochs*samples/batch, usualMost), fewestEpochs*samples/batch)
+}
+
 // SettingsFor is Settings for a model of a known size.
 func (c *Config) SettingsFor(n, parameters int) optim.Settings {
+	if c.Optimizer.Name == "auto" && c.Kind().AutoIsDefault {
+		c = c.withDefaultOptimizer()
+	}
 	s := c.Settings(n)
+	if c.StepsBySize {
+		s.Steps = stepsFor(n, cmp.Or(s.BatchSize, n))
+	}
 	if c.Optimizer.MemoryBySize {
 		s.Memory = problem.AffordableMemory(parameters)
 	}

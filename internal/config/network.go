@@ -28,7 +28,11 @@ func (c *Config) Network(shape data.Shape, outputs int) (*nn.Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	if loss, ok := map[model.Loss]nn.Loss{model.MSE: nn.MSE(), model.Huber: nn.Huber(model.HuberDelta)}[model.Loss(c.Loss)]; ok {
+	losses := map[model.Loss]nn.Loss{model.MSE: nn.MSE(), model.Huber: nn.Huber(model.HuberDelta)}
+	if c.LabelSmoothing > 0 {
+		losses[model.CrossEntropy] = nn.CrossEntropy(c.LabelSmoothing)
+	}
+	if loss, ok := losses[model.Loss(c.Loss)]; ok {
 		if net, err = net.WithLoss(loss); err != nil {
 			return nil, c.Errorf("loss", "%w", err)
 		}
@@ -46,7 +50,11 @@ func (c *Config) architecture(shape data.Shape, outputs int) (*nn.Network, error
 		return nil, c.Errorf("model", "%s is not a network", c.Kind().Title)
 	}
 	if c.Model != "" {
-		net, err := namedModels[c.Model](shape, outputs)
+		named := namedModels[c.Model]
+		if c.Kind().Activation != "" {
+			named = c.mlp
+		}
+		net, err := named(shape, outputs)
 		if err != nil {
 			return nil, c.Errorf("model", "%s does not fit the %d×%d samples of %s: %w",
 				c.Model, shape.Height, shape.Width, c.Data.Name, err)

@@ -129,7 +129,7 @@ func forms(v value) []*schema {
 		return []*schema{v.within.schema(), spelt}
 	case penalty:
 		return append(forms(v.number), textLike(`^ *1 */ *[nN] *$`))
-	case memory:
+	case autoCount:
 		return append(forms(v.count), forms(choice{options: []string{"auto"}})...)
 	case optionalAmount:
 		return forms(v.amount)

@@ -21,7 +21,9 @@ const (
 // Kind describes the config's model.
 func (c *Config) Kind() model.Kind { return model.Of(c.Model) }
 
-func (c *Config) defaultTask() string { return cmp.Or(string(c.Kind().Task), Classification) }
+func (c *Config) defaultTask() string {
+	return string(cmp.Or(c.Kind().Task, c.Kind().UsualTask, model.Classification))
+}
 
 func (c *Config) defaultLoss() string { return string(model.Task(c.Task).Losses()[0]) }
 

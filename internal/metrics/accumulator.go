@@ -6,7 +6,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 )
 
-// The places in Accumulator.Sums. Each label then has labelSums of its own.
+// The places in Accumulator.Sums. Each label then has labelSums of its own, or each class classSums.
 const (
 	rowsAt = iota
 	correctAt
@@ -27,12 +27,23 @@ type Accumulator struct {
 	Sums []float64
 
 	scale []float64
+
+	// Of two classes, each row's score for the second, by its true class. They are no sums, so workers do without.
+	scores [2][]float32
 }
 
 // New starts from no rows. For classes, scale is nil. For numbers it has, for each label, the size of one unit of
 // the model's outputs in the label's own units: the deviation that the targets were standardised with.
 func New(scale []float64) *Accumulator {
 	return &Accumulator{Sums: make([]float64, labelsAt+labelSums*len(scale)), scale: scale}
+}
+
+// NewFor is New for a model with so many outputs. Of classes it gathers all metrics, and not only the accuracy.
+func NewFor(outputs int, scale []float64) *Accumulator {
+	if scale != nil {
+		return New(scale)
+	}
+	return &Accumulator{Sums: make([]float64, labelsAt+classSums*outputs)}
 }
 
 // Add counts the outputs, width to a row, for the rows of targets that start at first. Of equal scores, the first
@@ -43,13 +54,14 @@ func (a *Accumulator) Add(first int, outputs []float32, width int, targets datas
 		for i := range a.scale {
 			a.addNumber(i, float64(outputs[i]), float64(targets.Values[row*width+i]))
 		}
-		if len(a.scale) == 0 && argmax(outputs[:width]) == int(targets.Classes[row]) {
-			a.Sums[correctAt]++
+		if len(a.scale) == 0 {
+			a.addClass(outputs[:width], int(targets.Classes[row]))
 		}
 	}
 }
 
-func argmax(scores []float32) (best int) {
+// Argmax is the class that scores predict.
+func Argmax(scores []float32) (best int) {
 	for i, score := range scores {
 		if score > scores[best] {
 			best = i

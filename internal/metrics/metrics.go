@@ -19,6 +19,9 @@ type Metric struct {
 
 	HigherIsBetter bool
 	Percent        bool // a fraction, shown times 100
+	Ranks          bool // it needs two classes, and the order of all rows by their scores
+
+	Task model.Task // the only one that has the metric; empty for both
 
 	// HeadlineOf is the task, if any, whose trials the metric ranks. It stands for a split where one number must do.
 	HeadlineOf model.Task
@@ -30,13 +33,27 @@ type Metric struct {
 // The metrics that other code names.
 var (
 	Loss     = Metric{Name: "loss", Label: "loss"}
-	Accuracy = Metric{Name: "accuracy", Label: "accuracy", HigherIsBetter: true, Percent: true, HeadlineOf: model.Classification, compute: accuracy}
-	RMSE     = Metric{Name: "rmse", Label: "RMSE", HeadlineOf: model.Regression, compute: overLabels(rmse)}
-	R2       = Metric{Name: "r2", Label: "R²", HigherIsBetter: true, compute: overLabels(r2)}
+	Accuracy = Metric{Name: "accuracy", Label: "accuracy", HigherIsBetter: true, Percent: true, Task: classes, HeadlineOf: classes, compute: accuracy}
+	AUC      = Metric{Name: "auc", Label: "AUC", HigherIsBetter: true, Task: classes, Ranks: true, compute: auc}
+	RMSE     = Metric{Name: "rmse", Label: "RMSE", Task: numbers, HeadlineOf: numbers, compute: overLabels(rmse)}
+	R2       = Metric{Name: "r2", Label: "R²", HigherIsBetter: true, Task: numbers, compute: overLabels(r2)}
 )
 
+const classes, numbers = model.Classification, model.Regression
+
 // All is the table: every metric that a split can have, in the order in which they are shown.
-var All = []Metric{Loss, Accuracy, RMSE, {Name: "mae", Label: "MAE", compute: overLabels(mae)}, R2}
+var All = []Metric{
+	Loss, Accuracy, AUC,
+	{Name: "average_precision", Label: "average precision", HigherIsBetter: true, Task: classes, Ranks: true, compute: averagePrecision},
+	{Name: "f1", Label: "F1", HigherIsBetter: true, Task: classes, compute: overClasses(f1)},
+	{Name: "recall", Label: "recall", HigherIsBetter: true, Task: classes, compute: overClasses(recall)},
+	RMSE, {Name: "mae", Label: "MAE", Task: numbers, compute: overLabels(mae)}, R2,
+}
+
+// Better reports whether a is a better value than b.
+func (m Metric) Better(a, b float64) bool {
+	return m.HigherIsBetter && a > b || !m.HigherIsBetter && a < b
+}
 
 // Headline is the metric that ranks models of a task.
 func Headline(task model.Task) Metric {
@@ -52,6 +69,14 @@ const (
 	Validation Split = "validation"
 	Test       Split = "test"
 )
+
+// Label is the split in words.
+func (s Split) Label() string {
+	if s == Train {
+		return "training"
+	}
+	return string(s)
+}
 
 // Splits lists them in the order in which they are shown.
 var Splits = []Split{Train, Validation, Test}
@@ -79,6 +104,9 @@ const (
 const (
 	Epoch        Key = "epoch"
 	Step         Key = "step"
+	EpochsDone   Key = "epochs_done" // with its fraction, if evaluations do not wait for an epoch's end
+	BestEpoch    Key = "best_epoch"
+	BestStep     Key = "best_step"
 	Epochs       Key = "epochs"
 	Steps        Key = "steps"
 	Parameters   Key = "parameters"
@@ -91,7 +119,7 @@ const (
 
 // IsCount reports whether k tells of a run's size or cost, and not of how good its weights are.
 func (k Key) IsCount() bool {
-	return slices.Contains([]Key{"version", Epoch, Step, Epochs, Steps, Parameters, Samples, TrainSeconds, PairsSkipped, Workers}, k)
+	return slices.Contains([]Key{"version", Epoch, Step, EpochsDone, BestEpoch, BestStep, Epochs, Steps, Parameters, Samples, TrainSeconds, PairsSkipped, Workers}, k)
 }
 
 // Parse is the inverse of On. A key that is not in the table has no split, and a metric with only a label.
@@ -113,10 +141,7 @@ func (k Key) Metric() Metric {
 // Label is the key in words, such as "training loss".
 func (k Key) Label() string {
 	split, m := k.Parse()
-	if split == Train {
-		split = "training"
-	}
-	return strings.TrimSpace(string(split) + " " + m.Label)
+	return strings.TrimSpace(split.Label() + " " + m.Label)
 }
 
 // Format writes a value for people, to so many significant digits unless it is a percentage. NaN is empty.

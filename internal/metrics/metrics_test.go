@@ -12,7 +12,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 )
 
-func TestTwoWorkersMatchScikitLearn(t *testing.T) {
+func TestOneOrTwoWorkersMatchScikitLearn(t *testing.T) {
 	var cases []struct {
 		dataset.Targets
 		Scale   []float64
@@ -24,16 +24,23 @@ func TestTwoWorkersMatchScikitLearn(t *testing.T) {
 		t.Fatal("cannot read the reference", err)
 	}
 	for _, c := range cases {
-		const rows, firstWorkers = 9, 4
-		a, b, width := New(c.Scale), New(c.Scale), len(c.Outputs)/rows
-		a.Add(0, c.Outputs[:firstWorkers*width], width, c.Targets)
-		b.Add(firstWorkers, c.Outputs[firstWorkers*width:], width, c.Targets)
-		floats.Add(a.Sums, b.Sums)
-		got := Values{}
-		a.Record(got, Test, 7)
+		const firstRows = 4
+		width := max(len(c.Scale), len(c.Outputs)/max(len(c.Classes), len(c.Values)))
+		whole, a, b := NewFor(width, c.Scale), NewFor(width, c.Scale), NewFor(width, c.Scale)
+		whole.Add(0, c.Outputs, width, c.Targets)
+		a.Add(0, c.Outputs[:firstRows*width], width, c.Targets)
+		b.Add(firstRows, c.Outputs[firstRows*width:], width, c.Targets)
+		joined := NewFor(width, c.Scale)
+		floats.AddTo(joined.Sums, a.Sums, b.Sums)
 		c.Want[TestLoss] = 7
-		if !maps.EqualFunc(got, c.Want, func(x, y float64) bool { return math.Abs(x-y) <= 1e-12*math.Abs(y) }) {
-			t.Errorf("got %v, want %v", got, c.Want)
+		for _, accumulated := range []*Accumulator{whole, joined} {
+			got := Values{}
+			accumulated.Record(got, Test, 7)
+			if !maps.EqualFunc(got, c.Want, func(x, y float64) bool { return math.Abs(x-y) <= 1e-12*math.Abs(y) }) {
+				t.Errorf("got %v, want %v", got, c.Want)
+			}
+			delete(c.Want, "test_auc") // which workers cannot add up
+			delete(c.Want, "test_average_precision")
 		}
 	}
 }

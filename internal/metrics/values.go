@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -41,6 +42,9 @@ func (v Values) Get(k Key) float64 {
 
 // Has reports whether the key has a finite value.
 func (v Values) Has(k Key) bool { return Number(v.Get(k)).Finite() }
+
+// EpochsDone is how far a line of the log is into its run.
+func (v Values) EpochsDone() float64 { return cmp.Or(v[EpochsDone], v[Epoch]) }
 
 // Headline is the key that stands for a split, or empty if the split has none.
 func (v Values) Headline(split Split) Key {

@@ -19,6 +19,9 @@ type Kind struct {
 	// Task is the only one that the kind can do, or empty if it does both.
 	Task Task
 
+	// UsualTask is the default of a kind that does both, if that is not classification.
+	UsualTask Task
+
 	// Sparse kinds take sparse rows in float64. The others take a dense dataset.Set.
 	Sparse bool
 
@@ -28,13 +31,39 @@ type Kind struct {
 	// Convex kinds have one minimum to find: by default a run solves for it, and logs the gradient's norm.
 	Convex bool
 
-	// Defaults replace those of the config's keys, and are spelt as a user would write them. Do not change the map.
+	// Activation, if not empty, makes the kind a multilayer perceptron, whose widths the config gives.
+	Activation string
+
+	// Bins kinds take a table's numbers together with their quantile bins.
+	Bins bool
+
+	// Smooth kinds fit smooth functions, where second-order steps pay.
+	Smooth bool
+
+	// AutoIsDefault says that the optimizer auto stands for the one in Defaults, with its settings.
+	AutoIsDefault bool
+
+	// Defaults replace those of the config's keys, and are spelt as a user would write them. If they name an
+	// optimizer, its settings are for that one alone. Do not change the map.
 	Defaults map[string]string
 }
 
 var network = Kind{Title: "a network", OnDevice: true}
 
 var kinds = []Kind{
+	{
+		Name: "mlp", Title: "a network", OnDevice: true, Activation: "relu", Bins: true, AutoIsDefault: true,
+		Defaults: map[string]string{
+			"hidden": "[256, 256]", "dropout": "0.1", "batch.size": "256", "steps": "auto",
+			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.1",
+			"optimizer.schedule": "linear", "optimizer.warmup": "5%",
+			"data.validation": "15%", "evaluate_every": "1%", "evaluate_rows": "2000", "average": "5%", "keep": "best", "patience": "15",
+		},
+	},
+	{
+		Name: "mlp-tanh", Title: "a network", OnDevice: true, Activation: "tanh", Smooth: true, UsualTask: Regression,
+		Defaults: map[string]string{"hidden": "[32, 32, 32]", "optimizer.name": "auto", "epochs": "200"},
+	},
 	{
 		Name: "logistic", Title: "logistic regression", Task: Classification, Sparse: true, Convex: true,
 		Defaults: map[string]string{"l2": "1/n", "optimizer.cautious": "1e-8"},
@@ -55,11 +84,12 @@ func Of(name string) Kind {
 	return network
 }
 
-// Names lists the models that have a kind of their own.
-func Names() []string {
-	names := make([]string, len(kinds))
-	for i, kind := range kinds {
-		names[i] = kind.Name
+// Names lists the models that have a kind of their own, and that pass the test.
+func Names(test func(Kind) bool) (names []string) {
+	for _, kind := range kinds {
+		if test(kind) {
+			names = append(names, kind.Name)
+		}
 	}
 	return names
 }

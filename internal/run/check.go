@@ -1,6 +1,7 @@
 package run
 
 import (
+	"context"
 	"errors"
 
 	"github.com/nntrain/nntrain/internal/config"
@@ -18,6 +19,12 @@ type Checked struct {
 
 // Check sets a run up, to find the faults that Run would find before it writes anything.
 func Check(cfg *config.Config, data *Data) (c Checked, err error) {
+	if cfg.TrainsFolds() {
+		cfg = cfg.ForFold(1)
+		if data, err = LoadData(context.Background(), cfg, nil); err != nil {
+			return c, err
+		}
+	}
 	r := &run{cfg: cfg, sink: silence{}}
 	err = r.with(data, func() error {
 		objective := r.Task.Objective()

@@ -40,8 +40,16 @@ func (r *run) save() error {
 		{Name: partWeights, Bytes: r.weights},
 		{Name: partOptimizer, Bytes: optimizer.Scalars},
 	}
-	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.Task.State())...)
+	vectors := append(prefixed(optimizerPrefix, optimizer.Vectors), prefixed(taskPrefix, r.vectors())...)
 	return r.dir.WriteCheckpoint(parts, r.Task.Objective().Space(), vectors)
+}
+
+// vectors is what training changes outside the optimizer.
+func (r *run) vectors() []core.NamedVector {
+	if r.average.IsNone() {
+		return r.Task.State()
+	}
+	return append(r.Task.State(), core.NamedVector{Name: "average", Vector: r.average})
 }
 
 func prefixed(prefix string, vectors []core.NamedVector) []core.NamedVector {
@@ -68,13 +76,20 @@ func (r *run) restore(saved *rundir.Checkpoint) error {
 	if err := json.Unmarshal(state, &r.state); err != nil {
 		return input.Wrap(path, err)
 	}
+	lines, err := rundir.ParseLog(r.log)
+	if err != nil {
+		return input.Wrap(path, err)
+	}
+	for _, line := range lines {
+		r.selection.add(line)
+	}
 	space := r.Task.Objective().Space()
-	for _, v := range r.Task.State() {
+	for _, v := range r.vectors() {
 		if err := saved.Load(taskPrefix+v.Name, space, v.Vector); err != nil {
 			return err
 		}
 	}
-	err := r.Optimizer.Restore(scalars, func(name string, dst vec.Vector) error {
+	err = r.Optimizer.Restore(scalars, func(name string, dst vec.Vector) error {
 		return saved.Load(optimizerPrefix+name, space, dst)
 	})
 	if deviceErr := space.Wait(); deviceErr != nil {

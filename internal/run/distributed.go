@@ -139,8 +139,11 @@ func (t *distributed) Measure(ctx context.Context, w vec.Vector) (trainer.Measur
 	if !metrics.Number(all.Loss).Finite() {
 		return trainer.Measurement{}, core.ErrDiverged
 	}
-	values, accumulated := metrics.Values{}, metrics.New(t.own.data.Scale)
+	values, accumulated := metrics.Values{}, metrics.NewFor(t.own.data.Outputs(), t.own.data.Scale)
 	maps.Copy(values, t.own.measured)
+	for _, m := range metrics.All { // those of one shard; the ones that are not sums stay out
+		delete(values, m.On(metrics.Train))
+	}
 	copy(accumulated.Sums, all.Sums)
 	accumulated.Record(values, metrics.Train, all.Loss)
 	if t.own.cfg.Kind().Convex {

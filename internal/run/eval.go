@@ -72,7 +72,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, er
 	defer func() { err = errors.Join(err, dev.Close()) }()
 
 	m := modelOf(t.Config, d)
-	m.Init, m.MaxSegment = t.File(rundir.WeightsFile), 0
+	m.Init, m.MaxSegment, m.AllMetrics = t.File(rundir.WeightsFile), 0, true
 	task, err := m.Bind(d.Data, dev)
 	if err != nil {
 		return scores, err

@@ -1,11 +1,13 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
@@ -14,14 +16,15 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// hooks lists what happens between steps. Evaluation comes before the checkpoint, so that an epoch that turns
-// out to have diverged is not saved.
+// hooks lists what happens between steps. Evaluation comes before the checkpoint, so that weights that turn
+// out to have diverged are not saved.
 func (r *run) hooks() []loop.Hook {
 	r.pacer = loop.NewPacer(r.cfg.CheckpointEvery)
 	return []loop.Hook{
 		{Name: "progress", When: loop.EachStep, Do: r.advance},
-		{Name: "evaluation", When: r.endsNewEpoch, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
-		{Name: "checkpoint", When: r.pacer.Due, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
+		{Name: "average", When: r.averageDue, Do: r.updateAverage},
+		{Name: "evaluation", When: r.evaluationDue, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
+		{Name: "checkpoint", When: r.checkpointDue, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
 		{Name: "stop", When: r.reachedStop, Do: trainer.Stop},
 	}
 }
@@ -38,26 +41,30 @@ func (r *run) advance(_ context.Context, e loop.Event) error {
 	return nil
 }
 
-// endsNewEpoch leaves out the epoch at whose end a run resumes, if the log has it.
-func (r *run) endsNewEpoch(e loop.Event) bool {
-	return loop.EachEpoch(e) && e.Steps > r.state.Measured.Step
+// checkpointDue follows the log's first line with a checkpoint, so that a longer log without one shows that it is lost.
+func (r *run) checkpointDue(e loop.Event) bool {
+	return r.pacer.Due(e) || r.savedSteps == 0 && len(r.log) > 0
 }
 
 func (r *run) reachedStop(loop.Event) bool {
-	return r.options.StopAfterEpoch > 0 && r.state.Measured.Epoch >= r.options.StopAfterEpoch
+	last, limit := r.state.Measured, r.options.StopAfterEpoch
+	return r.stopsEarly() != "" || limit > 0 && cmp.Or(last.EpochsDone, float64(last.Epoch)) >= float64(limit)
 }
 
-// measure evaluates the newest weights. If they are sound, it logs them and keeps them as the run's result.
+// measure evaluates the newest weights. If they are sound, it logs them, and keeps them unless better ones are to be kept.
 func (r *run) measure(ctx context.Context) error {
-	w := r.Optimizer.Weights()
+	w := r.evaluated()
 	m, err := r.Task.Measure(ctx, w)
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	if err := r.setResult(w); err != nil {
-		return fmt.Errorf("epoch %d: %w", r.epoch, err)
+	measured := rundir.LogLine{Position: r.position(), Metrics: m.Metrics, Cost: r.cost()}
+	if r.cfg.Keep != config.KeepBest || r.selection.gains(measured) {
+		if err := r.setResult(w); err != nil {
+			return fmt.Errorf("epoch %d: %w", r.epoch, err)
+		}
+		r.weightsWritten = false
 	}
-	measured := rundir.LogLine{Position: rundir.Position{Epoch: r.epoch, Step: r.Optimizer.Progress().Steps}, Metrics: m.Metrics, Cost: r.cost()}
 	line, err := measured.MarshalJSON()
 	if err != nil {
 		return err
@@ -67,7 +74,8 @@ func (r *run) measure(ctx context.Context) error {
 		return err
 	}
 	r.log, r.state.Measured = append(r.log, line...), measured
-	r.unsaved, r.weightsWritten = true, false
+	r.selection.add(measured)
+	r.unsaved = true
 	r.sink.Measured(measured)
 	return nil
 }
@@ -101,7 +109,7 @@ func (r *run) checkpoint() error {
 		return nil
 	}
 	defer r.pacer.Done(time.Now())
-	if r.state.Measured.Step < r.Optimizer.Progress().Steps {
+	if r.state.Measured.Step < r.Optimizer.Progress().Steps || r.cfg.Keep == config.KeepBest || !r.average.IsNone() {
 		// Broken weights are passed over here and reported by the next step or evaluation, so that where a
 		// run diverges does not depend on the clock.
 		switch _, err := r.weightsFile(r.Optimizer.Weights()); {

@@ -4,12 +4,16 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/model"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim/core"
@@ -20,7 +24,9 @@ func modelOf(cfg *config.Config, data *Data) trainer.Model {
 	samples := data.wholeSamples()
 	m := trainer.Model{
 		Seed: cfg.Seed, Augment: cfg.Augmentation(), MaxSegment: cfg.Batch.Largest(samples),
-		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: cfg.Init,
+		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: initFile(cfg),
+		Smoothing: cfg.LabelSmoothing, ClassWeights: classWeights(cfg.ClassWeight, data), AllMetrics: cfg.Monitors(),
+		Evaluated: float64(cfg.EvaluateRows.Of(samples)) / float64(samples),
 	}
 	if cfg.Kind().OnDevice {
 		m.Network = func() (*nn.Network, error) { return cfg.Network(data.Shape(), data.Outputs()) }
@@ -28,8 +34,22 @@ func modelOf(cfg *config.Config, data *Data) trainer.Model {
 	return m
 }
 
+// initFile is the config's init, or the weights in it if it is a run's folder.
+func initFile(cfg *config.Config) string {
+	if info, err := os.Stat(cfg.Init); err != nil || !info.IsDir() {
+		return cfg.Init
+	}
+	if cfg.Fold > 0 { // any other fold's model has seen this one's validation rows
+		return filepath.Join(cfg.Init, rundir.FoldDir(cfg.Fold), rundir.WeightsFile)
+	}
+	return filepath.Join(cfg.Init, rundir.WeightsFile)
+}
+
 // with sets a run up, calls use, and then stops the workers and closes the device.
 func (r *run) with(data *Data, use func() error) (err error) {
+	if err := checkClasses(r.cfg, data); err != nil {
+		return r.stopWorkers(err)
+	}
 	var binder trainer.Binder = modelOf(r.cfg, data)
 	if err := r.startWorkers(data); err != nil {
 		return r.stopWorkers(err)
@@ -51,7 +71,7 @@ func (r *run) with(data *Data, use func() error) (err error) {
 
 // prepare builds the trainer. It finds every fault that is not the folder's.
 func (r *run) prepare(binder trainer.Binder, data *Data, dev device.Device) (err error) {
-	r.device, r.manifest = dev.Name(), data.manifest()
+	r.dev, r.device, r.manifest = dev, dev.Name(), data.manifest()
 	r.Trainer, err = trainer.New(binder, data.Data, dev, r.cfg.SettingsFor)
 	if errors.As(err, new(trainer.SettingsError)) {
 		// The config has checked each value, which leaves how the batch fits the data.
@@ -61,6 +81,10 @@ func (r *run) prepare(binder trainer.Binder, data *Data, dev device.Device) (err
 		return withMemoryAdvice(err, r.cfg)
 	}
 	r.steps = r.Optimizer.Progress().PlannedSteps
+	r.selection.monitor = metrics.Key(r.cfg.Monitor)
+	if r.cfg.Average != (config.Amount{}) {
+		r.average = r.Task.Objective().Space().New(r.Task.Start().Len)
+	}
 	r.noteIdleOptions(data.wholeSamples())
 	r.warnOfSmallShards(data.wholeSamples())
 	if r.weights, err = r.weightsFile(r.Task.Start()); err != nil {

@@ -86,10 +86,11 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 	if err != nil {
 		return r.refusal("its config cannot be read: %w", err)
 	}
-	changes := inconsistent(config.Changes(before, r.cfg), followsLength(r.cfg.Optimizer) && !r.cfg.SolvesExactly())
+	changes := inconsistent(config.Changes(before, r.cfg), r.cfg.FollowsLength())
 	switch {
 	case len(changes) > 0:
-		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out", strings.Join(changes, "\n  "))
+		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out; with --set init=%s the new run goes on from this one's weights",
+			strings.Join(changes, "\n  "), r.dir.Path())
 	case manifest.Images && !manifest.Levels && r.manifest.Levels:
 		return r.refusal("it was trained on images rounded to 8 bits, and these images now keep their own levels; train again, with another --out")
 	case manifest.Images && manifest.Fingerprint != r.manifest.Fingerprint:
@@ -101,11 +102,6 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 		return r.refusal("init names other weights than it began with; undo that, or name another --out")
 	}
 	return nil
-}
-
-// followsLength reports whether an optimizer's learning rates depend on the length of the run.
-func followsLength(o config.Optimizer) bool {
-	return o.Warmup.Percent > 0 || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule)
 }
 
 // inconsistent describes the changes that would make the second half of a run inconsistent with the first.

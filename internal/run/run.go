@@ -3,13 +3,17 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"path/filepath"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/assess"
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -41,6 +45,8 @@ type Options struct {
 
 	// Transport, if not nil, makes this rank 0 of a job whose other ranks call Serve. The data is then LoadShard's.
 	Transport cluster.Transport
+
+	explains bool // the run finds its columns' importance, although it is within another's folder
 }
 
 // Result is how a run ended.
@@ -50,6 +56,11 @@ type Result struct {
 
 	// Unsolved says that the Warning is about a convex model that is still far from its minimum.
 	Unsolved bool
+
+	// Assessment is nil unless the run has finished, and its data is a table or its model linear.
+	Assessment *rundir.Assessment
+
+	answers assess.Answers // behind the Assessment
 }
 
 // Run trains cfg on data, until it is done or diverges or ctx ends; those are all results, not errors.
@@ -60,6 +71,9 @@ func Run(ctx context.Context, cfg *config.Config, data *Data, options Options) (
 	r := &run{cfg: cfg, options: options, sink: options.Sink}
 	if r.sink == nil {
 		r.sink = silence{}
+	}
+	if cfg.TrainsFolds() {
+		return r.trainFolds(ctx, data)
 	}
 	if options.Resume {
 		data = data.asStored(ctx, cfg, options.Out, r.sink)
@@ -94,6 +108,7 @@ type run struct {
 	options Options
 	sink    Sink
 
+	dev      device.Device
 	device   string
 	manifest rundir.Manifest
 	trainer.Trainer
@@ -104,7 +119,10 @@ type run struct {
 	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
 	state   runState
 	log     []byte
-	weights []byte // the weights file that state.Measured describes
+	weights []byte     // the weights file that kept describes
+	average vec.Vector // of the weights; none unless the config asks for it
+
+	selection selection // follows from the log
 
 	unencoded vec.Vector // if not none, the weights that the file is yet to hold
 
@@ -120,6 +138,8 @@ type runState struct {
 	Device       string         `json:"device"`
 	TrainSeconds float64        `json:"train_seconds"`
 	Measured     rundir.LogLine `json:"measured"` // the last line of the log
+
+	Averaged int `json:"averaged,omitempty"` // the steps that the average has taken in
 
 	Participation *rundir.Participation `json:"attendance,omitempty"`
 }
@@ -146,6 +166,8 @@ func (r *run) begin() error {
 		Device:     r.device,
 		Parameters: r.Task.Start().Len,
 		Samples:    r.Task.Objective().Samples(),
+		Fold:       r.cfg.Fold,
+		Folds:      r.cfg.Folds,
 		Workers:    r.workers(),
 		FirstStep:  r.Optimizer.Progress().Steps,
 		Steps:      r.steps,
@@ -165,6 +187,7 @@ func (r *run) plannedEpochs() int {
 // finish turns the way in which the loop ended into the run's last files.
 func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, error) {
 	progress := r.Optimizer.Progress()
+	progress.Stopped = cmp.Or(progress.Stopped, r.stopsEarly())
 	done := ended == nil && progress.Stopped != ""
 	interrupted := func() bool { return ctx.Err() != nil && errors.Is(ended, ctx.Err()) }
 	if ended == nil || interrupted() {
@@ -178,12 +201,15 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 		ended = r.measure(ctx)
 	}
 
-	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{Metrics: r.state.Measured.Metrics, Cost: r.cost(), Outcome: rundir.Outcome{
+	result := Result{Dir: r.dir.Path(), Summary: rundir.Summary{Metrics: maps.Clone(r.kept().Metrics), Cost: r.cost(), Outcome: rundir.Outcome{
 		Device:     r.device,
 		Parameters: r.Task.Start().Len,
 		Steps:      r.Optimizer.Progress().Steps,
 		Epochs:     r.state.Measured.Epoch,
 	}}}
+	if best := r.selection.best; best.Metrics.Has(r.selection.monitor) {
+		result.BestEpoch, result.BestStep = best.Epoch, best.Step
+	}
 	switch {
 	case ended == nil && progress.Converged:
 		result.Status = rundir.Converged
@@ -196,12 +222,23 @@ func (r *run) finish(ctx context.Context, ended error, data *Data) (Result, erro
 	default:
 		return Result{}, ended
 	}
-	if ended == nil && done {
-		result.StopReason = progress.Stopped
-		r.warn(&result, data)
-	}
 	if err := r.writeWeights(); err != nil {
 		return Result{}, err
+	}
+	if ended == nil && done {
+		result.StopReason = progress.Stopped
+		if err := r.assess(context.WithoutCancel(ctx), &result, data); err != nil {
+			return Result{}, err
+		}
+		r.warn(&result, data)
+	}
+	return r.conclude(result)
+}
+
+// conclude writes the files that describe a run that has ended.
+func (r *run) conclude(result Result) (Result, error) {
+	if err := r.dir.WriteAssessment(result.Assessment); err != nil {
+		return result, err
 	}
 	if err := r.dir.WriteSummary(result.Summary); err != nil {
 		return result, err

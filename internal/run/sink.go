@@ -27,6 +27,7 @@ type Sink interface {
 type Plan struct {
 	Dir, Device         string
 	Parameters, Samples int
+	Fold, Folds         int // of a cross-validation; 0 for a run that is none
 	Workers             int // 0 for a run without any
 
 	FirstStep     int // the number of steps that a resumed run has behind it

@@ -25,14 +25,13 @@ func (d *Data) baseline() baseline {
 	if d.Scale != nil {
 		return baseline{skill: metrics.R2.On(metrics.Train), words: "predicting the mean"}
 	}
-	labels := d.Train.Targets.Classes
-	sizes := make([]int, len(d.manifest().Classes))
-	for _, label := range labels {
-		sizes[label]++
+	sizes, rows := d.classSizes(), 0
+	for _, size := range sizes {
+		rows += size
 	}
 	b := baseline{skill: metrics.TrainAccuracy, blownUp: 2 * math.Log(float64(len(sizes)))}
 	for _, size := range sizes {
-		if fraction := float64(size) / float64(len(labels)); size > 0 {
+		if fraction := float64(size) / float64(rows); size > 0 {
 			b.loss, b.score = b.loss-fraction*math.Log(fraction), max(b.score, fraction)
 		}
 	}
@@ -40,8 +39,8 @@ func (d *Data) baseline() baseline {
 	return b
 }
 
-// warning says why the weights at the end of a log are of no use although they are finite, or is empty.
-func (b baseline) warning(log []byte) string {
+// warning says why the weights of a step in a log are of no use although they are finite, or is empty.
+func (b baseline) warning(log []byte, step int) string {
 	const (
 		margin  = 0.02 // of the way from the baseline to a perfect model
 		setback = 0.1  // the least fall that is not put down to noise
@@ -51,6 +50,9 @@ func (b baseline) warning(log []byte) string {
 	for line := range bytes.Lines(log) {
 		if json.Unmarshal(line, &last) == nil && last.Get(b.skill) > best[b.skill] {
 			best = last
+		}
+		if last.Get(metrics.Step) >= float64(step) {
+			break
 		}
 	}
 	loss, score, peak, format := last.Get(metrics.TrainLoss), last.Get(b.skill), best[b.skill], b.skill.Metric().Format
@@ -71,7 +73,7 @@ func (r *run) warn(result *Result, data *Data) {
 		farTolerances = 1000
 		farNorm       = 0.1 // without a tolerance; a stochastic run settles well below it
 	)
-	result.Warning = data.baseline().warning(r.log)
+	result.Warning = cmp.Or(data.baseline().warning(r.log, r.kept().Step), result.Warning)
 	far := cmp.Or(farTolerances*r.cfg.Optimizer.Tolerance, farNorm)
 	if norm := result.Metrics.Get(metrics.GradNorm); norm > min(far, farNorm) && result.Status != rundir.Converged {
 		text := fmt.Sprintf("the run has not converged: its gradient norm is still %.3g", norm)

@@ -2,6 +2,7 @@ package run
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 )
@@ -27,7 +28,7 @@ func TestWarnings(t *testing.T) {
 		for i, e := range c.epochs {
 			log = fmt.Appendf(log, `{"epoch":%d,"train_loss":%g,"train_accuracy":%g}`+"\n", i+1, e.loss, e.accuracy)
 		}
-		if got := d.baseline().warning(log); !strings.Contains(got, c.want) || c.want == "" && got != "" {
+		if got := d.baseline().warning(log, math.MaxInt); !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%v: got %q, want %q", c.epochs, got, c.want)
 		}
 	}

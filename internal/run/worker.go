@@ -112,7 +112,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 	c, tolerant := w.cfg.Cluster, w.cfg.Cluster.Mode == config.FaultTolerant
 	return cluster.Job{
 		Samples: w.data.wholeSamples(), Parameters: first.task.Start().Len, Shard: first.Shard,
-		Handshake: w.handshake(), Timeout: w.timeout, Sums: len(metrics.New(w.data.Scale).Sums),
+		Handshake: w.handshake(), Timeout: w.timeout, Sums: len(metrics.NewFor(w.data.Outputs(), w.data.Scale).Sums),
 		GradientNorm:  w.cfg.Kind().Convex || tolerant && w.cfg.Optimizer.Tolerance > 0,
 		FaultTolerant: tolerant, Deadline: c.Deadline, Drop: c.Drop, Seed: w.cfg.Seed, ReshuffleEvery: c.ReshuffleEvery,
 		Open: func(partition cluster.Partition) (cluster.Shard, error) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/linalg"
 	"github.com/nntrain/nntrain/internal/machine"
@@ -21,19 +21,24 @@ type Linear struct {
 	options         linear.Options
 	data            Data
 	start, snapshot vec.Vector
+	allMetrics      bool // of classes, which take another pass
 }
 
 // bindLinear starts from zeros, unless the model has an Init.
 func (m Model) bindLinear(d Data) (Task, error) {
 	space := linalg.NewHost(m.Threads)
 	space.Limit = max(machine.FreeMemory()/8*7, 1) // the rest is for garbage and the runtime
+	d.Train, d.Validation, d.Test = m.Weigh(d.Train), m.Weigh(d.Validation), m.Weigh(d.Test)
 	train, scale := d.Train.Sparse(), d.Scale
-	shape := linear.Model{Width: train.Width, Classes: len(train.Classes), Labels: len(scale), Intercept: m.Intercept}
+	shape := m.linearShape(d)
 	space.Reserve(savingBytes * int64(shape.Parameters()))
-	options := linear.Options{L2: m.L2, Scale: scale, Loss: m.Loss, Intercept: m.Intercept, Threads: m.Threads}
+	options := linear.Options{
+		L2: m.L2, Scale: scale, Loss: m.Loss, Weights: d.Train.Targets.Weights, Smoothing: m.Smoothing, Intercept: m.Intercept, Threads: m.Threads,
+	}
 	objective := linear.New(space, train, options)
 	objective.Remember()
 	r := &Linear{objective: objective, options: options, data: d, start: space.New(objective.Parameters()), snapshot: space.New(objective.Parameters())}
+	r.allMetrics = m.AllMetrics && scale == nil
 	if m.Init == "" || space.Wait() != nil {
 		return r, nil //nolint:nilerr // the caller reports a lack of memory, with the optimizer's share
 	}
@@ -84,13 +89,20 @@ func (r *Linear) Measure(ctx context.Context, w vec.Vector) (Measurement, error)
 	if err != nil {
 		return Measurement{}, err
 	}
-	sets := [3]*data.Sparse{r.data.Train.Sparse(), r.data.Validation.Sparse(), r.data.Test.Sparse()}
-	m, err := measureSplits(sets, func(set *data.Sparse, split metrics.Split) (float64, *metrics.Accumulator, error) {
-		if split == metrics.Train {
-			return whole.Loss + whole.Penalty, whole.Metrics, nil
+	sets := [3]*dataset.Set{r.data.Train, r.data.Validation, r.data.Test}
+	m, err := measureSplits(sets, func(set *dataset.Set, split metrics.Split) (_ float64, _ *metrics.Accumulator, err error) {
+		measured := whole
+		if split != metrics.Train {
+			measured, err = r.objective.Test(w, set.Sparse(), set.Targets.Weights)
 		}
-		held, err := r.objective.Test(w, set)
-		return held.Loss, held.Metrics, err
+		if r.allMetrics && err == nil {
+			classes := r.objective.Classes
+			measured.Metrics = metrics.NewFor(classes, nil)
+			err = linearPredictor{r.objective.Model, linalg.Floats(w)}.Predict(ctx, set.Inputs, func(first int, outputs []float32) {
+				measured.Metrics.Add(first, outputs, classes, set.Targets)
+			})
+		}
+		return measured.Loss + measured.Penalty, measured.Metrics, err
 	})
 	if err == nil {
 		m.Metrics[metrics.GradNorm] = whole.GradientNorm

@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"context"
+	"math"
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
@@ -20,7 +21,8 @@ const savingBytes = 24
 // Network is the Task of a neural network on one device.
 type Network struct {
 	Program *program.Program
-	sets    [3]*boundSet // by split; all but the first may be nil
+	train   *boundSet
+	sets    [3]*boundSet // that Measure takes, by split; all but the first may be nil
 	outputs int
 	scale   []float64 // of numeric labels
 	start   vec.Vector
@@ -54,11 +56,14 @@ func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 		if set == nil {
 			continue
 		}
-		objective, err := n.Program.Bind(set)
-		if err != nil {
+		if n.sets[i], err = n.bind(m.Weigh(set)); err != nil {
 			return nil, err
 		}
-		n.sets[i] = &boundSet{objective, set.Targets}
+	}
+	if n.train = n.sets[0]; m.Evaluated > 0 && m.Evaluated < 1 {
+		if n.sets[0], err = n.bind(Sample(m.Weigh(data.Train), int(math.Round(m.Evaluated*float64(data.Train.Len()))))); err != nil {
+			return nil, err
+		}
 	}
 	n.start = dev.New(n.Program.Parameters())
 	switch {
@@ -75,13 +80,18 @@ func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 	return n, err
 }
 
+func (n *Network) bind(set *dataset.Set) (*boundSet, error) {
+	objective, err := n.Program.Bind(set)
+	return &boundSet{objective, set.Targets}, err
+}
+
 // Predict passes on the outputs at the starting weights.
 func (n *Network) Predict(ctx context.Context, inputs dataset.Inputs, visit program.Visit) error {
 	return n.Program.Predict(ctx, n.start, inputs, visit)
 }
 
 // Objective implements Task.
-func (n *Network) Objective() core.Objective { return n.sets[0].Objective }
+func (n *Network) Objective() core.Objective { return n.train.Objective }
 
 // Start implements Task.
 func (n *Network) Start() vec.Vector { return n.start }
@@ -97,7 +107,7 @@ func (n *Network) State() []core.NamedVector {
 // Measure implements Task.
 func (n *Network) Measure(ctx context.Context, w vec.Vector) (Measurement, error) {
 	return measureSplits(n.sets, func(set *boundSet, split metrics.Split) (float64, *metrics.Accumulator, error) {
-		accumulated := metrics.New(n.scale)
+		accumulated := metrics.NewFor(n.outputs, n.scale)
 		loss, penalty, err := set.Measure(ctx, w, func(first int, outputs []float32) { accumulated.Add(first, outputs, n.outputs, set.targets) })
 		if split == metrics.Train {
 			loss += penalty

@@ -38,15 +38,19 @@ type Model struct {
 	Seed       uint64
 	Augment    device.Augment
 	Tensors    []weights.Tensor // to start from, or nil
+	Evaluated  float64          // the fraction of the training set that Measure takes; 0 for all
 	MaxSegment int              // the most rows that a step evaluates as one function
 
 	// Of a linear model.
-	Loss      model.Loss
-	Intercept bool
-	Threads   int
+	Loss       model.Loss
+	Intercept  bool
+	Threads    int
+	Smoothing  float64
+	AllMetrics bool // and not only the quick ones
 
-	L2   float64
-	Init string // a file of weights to start from, or empty
+	ClassWeights []float64 // or nil
+	L2           float64
+	Init         string // a file of weights to start from, or empty
 }
 
 // Bind implements Binder.

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/nntrain/nntrain/internal/assess"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/input"
@@ -22,7 +23,12 @@ import (
 
 func divergenceAdvice(cfg *config.Config, r run.Result) string {
 	kept := "the initial weights"
-	if r.Epochs > 0 {
+	switch {
+	case cfg.TrainsFolds():
+		kept = "what that fold had reached"
+	case cfg.Keep == config.KeepBest && r.BestEpoch > 0:
+		kept = fmt.Sprintf("the best weights, from epoch %d", r.BestEpoch)
+	case r.Epochs > 0:
 		kept = fmt.Sprintf("the last good weights, from epoch %d", r.Epochs)
 	}
 	return fmt.Sprintf("nntrain: the run diverged: %v\n%s holds %s. Train into another folder with\n%s",
@@ -32,8 +38,12 @@ func divergenceAdvice(cfg *config.Config, r run.Result) string {
 func warningAdvice(cfg *config.Config, r run.Result) string {
 	advice := "Unless the run was just too short, train again with\n" + steadierSettings(cfg)
 	switch {
+	case strings.HasPrefix(r.Warning, assess.NeverPredicts):
+		advice = "If rare classes matter, train with --set class_weight=balanced; of two classes, predict --threshold can also find more.\n"
 	case r.Status == rundir.Converged:
 		advice = "This is the model's best fit, so the features tell it little about the label. Check the data, or try a network.\n"
+	case r.StopReason == run.StopPatience:
+		advice = "It has stopped improving, so the features may tell little about the label. Check the data.\n"
 	case r.StopReason == core.StopLineSearch:
 		advice = "The features may differ greatly in size; scale them.\n"
 	case r.Unsolved:

@@ -19,18 +19,28 @@ func printResult(cmd *cobra.Command, text string) error {
 }
 
 // scoreTable has a line for each split.
-func scoreTable(v metrics.Values) string {
-	table := ""
-	for _, split := range metrics.Splits {
+func scoreTable(v metrics.Values) string { return scoresBeside(v, nil) }
+
+// scoresBeside also has a line for the baseline, if there is one.
+func scoresBeside(v, baseline metrics.Values) string {
+	table, width := "", 5
+	if baseline != nil {
+		width = len("validation")
+	}
+	row := func(name string, values metrics.Values, split metrics.Split) {
 		line := ""
 		for _, m := range metrics.All {
-			if key := m.On(split); v.Has(key) {
-				line += fmt.Sprintf(" %s %-9s", m.Label, m.Format(v[key], 4))
+			if key := m.On(split); values.Has(key) {
+				line += fmt.Sprintf(" %s %-*s", m.Label, map[bool]int{false: 9, true: 7}[m.HigherIsBetter], m.Format(values[key], 4))
 			}
 		}
 		if line != "" {
-			table += fmt.Sprintf("%-5.5s %s\n", split, strings.TrimRight(line, " "))
+			table += fmt.Sprintf("%-*.*s %s\n", width, width, name, strings.TrimRight(line, " "))
 		}
+	}
+	for _, split := range metrics.Splits {
+		row(string(split), v, split)
+		row("baseline", baseline, split)
 	}
 	if v.Has(metrics.GradNorm) {
 		table += fmt.Sprintf("gradient norm %.3g\n", v[metrics.GradNorm])

@@ -53,7 +53,10 @@ func (p *progress) Note(message string) { p.printf("note: %s\n", message) }
 
 func (p *progress) Started(plan run.Plan) {
 	p.onStart()
-	p.plan = plan
+	p.clear()
+	if p.plan, p.bar = plan, nil; plan.Fold > 0 {
+		p.printf("fold %d of %d\n", plan.Fold, plan.Folds)
+	}
 	p.printf("%s: %s, %s, %s\n", p.title, count(plan.Parameters, "parameter"), count(plan.Samples, "sample"), count(plan.Steps, "step"))
 	p.printf("device: %s\nfolder: %s\n", plan.Device, plan.Dir)
 	if plan.Workers > 0 {
@@ -97,7 +100,7 @@ func (p *progress) Stepped(e loop.Event) {
 }
 
 func (p *progress) Measured(m rundir.LogLine) {
-	if p.bar != nil && p.plan.Epochs > screenful && m.Step < p.plan.Steps && time.Since(p.listed) < time.Second {
+	if p.bar != nil && (p.plan.Epochs > screenful || m.EpochsDone > 0) && m.Step < p.plan.Steps && time.Since(p.listed) < time.Second {
 		return
 	}
 	p.listed = time.Now()

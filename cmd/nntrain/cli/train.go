@@ -3,12 +3,14 @@ package cli
 import (
 	"fmt"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/optim/core"
@@ -22,10 +24,12 @@ func newTrain() *cobra.Command {
 		Short: "Train a model as a YAML config describes",
 		Long: `Train a model as a YAML config describes, and write the run to a folder.
 
-Ctrl-C saves the run. With --resume it goes on, even after a kill, and ends as an unbroken run would.`,
+Ctrl-C saves the run. With --resume it goes on, even after a kill, and ends as an unbroken run would.
+To train a finished run further, with any settings, start a new one from its weights with --set init=RUN.`,
 		Example: `  nntrain train quickstart.yaml
   nntrain train quickstart.yaml --set optimizer.name=adam --set optimizer.lr=2^-9
-  nntrain train quickstart.yaml --out run --resume`,
+  nntrain train quickstart.yaml --out run --resume
+  nntrain train quickstart.yaml --set init=run`,
 		Args:        oneArgument("a config file ('nntrain init' writes one)"),
 		Annotations: onAllRanks(),
 		RunE:        func(cmd *cobra.Command, args []string) error { return runTrain(cmd, args[0], sets, options) },
@@ -72,7 +76,7 @@ func runTrain(cmd *cobra.Command, path string, sets []string, options run.Option
 	}
 	progress.clear()
 
-	printErr := printResult(cmd, describe(result))
+	printErr := printResult(cmd, describe(cfg, result))
 	if result.Warning != "" {
 		fmt.Fprint(cmd.ErrOrStderr(), warningAdvice(cfg, result))
 	}
@@ -97,13 +101,44 @@ func loadTrainingData(cmd *cobra.Command, cfg *config.Config, options run.Option
 	return run.LoadShard(cmd.Context(), cfg, options.Transport, cmd.ErrOrStderr())
 }
 
-func describe(r run.Result) string {
+func describe(cfg *config.Config, r run.Result) string {
 	text := fmt.Sprintf("%s after %s and %s, %.1f s of training\n", r.Status, count(r.Epochs, "epoch"), count(r.Steps, "step"), r.TrainSeconds)
-	if r.StopReason == core.StopLineSearch {
+	switch r.StopReason {
+	case core.StopLineSearch:
 		text += "It stopped early, since the line search found no step that lowers the loss\n"
+	case run.StopPatience:
+		text += fmt.Sprintf("It stopped early, since %s brought no better %s\n", count(cfg.Patience, "evaluation"), metrics.Key(cfg.Monitor).Label())
 	}
-	if r.Status == rundir.Completed || r.Status == rundir.Converged {
+	if r.Status != rundir.Completed && r.Status != rundir.Converged {
+		return text + fmt.Sprintf("The run's files are in %s\n", r.Dir)
+	}
+	switch {
+	case cfg.TrainsFolds():
+		text += fmt.Sprintf("The metrics are means over %d folds, but for the test set, which their models predict together\n", cfg.Folds)
+	case cfg.Keep == config.KeepBest && r.BestEpoch > 0:
+		text += fmt.Sprintf("It keeps its best weights, from step %d in epoch %d\n", r.BestStep, r.BestEpoch)
+	}
+	if a := r.Assessment; a != nil {
+		text += scoresBeside(r.Metrics, a.Baseline) + mostImportant(a.Importance)
+	} else {
 		text += scoreTable(r.Metrics)
 	}
+	if r.StopReason == core.StopLength {
+		text += fmt.Sprintf("To train further from these weights, add --set init=%s and take another --out\n", quote(r.Dir))
+	}
 	return text + fmt.Sprintf("The run's files are in %s\n", r.Dir)
+}
+
+func mostImportant(columns []rundir.Importance) string {
+	const shown = 5
+	var names []string
+	for _, c := range columns[:min(shown, len(columns))] {
+		if c.Rise > 0 {
+			names = append(names, strconv.Quote(c.Column))
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return "The model relies most on " + strings.Join(names, ", ") + "\n"
 }

@@ -21,7 +21,7 @@ const SetVariable = "NNTRAIN_CPU"
 
 // Device is a device.Device. Its calls finish before they return.
 type Device struct {
-	isa  kernel.Set
+	isa     kernel.Set
 	threads *threadPool
 
 	allocated, budget int64

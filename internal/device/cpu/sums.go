@@ -5,7 +5,7 @@ import "github.com/nntrain/nntrain/internal/device/cpu/kernel"
 // columnSums is a worker's part of kernel.Moments over many rows: short runs in float32, and those in float64.
 type columnSums struct {
 	cols, rows int       // rows counts the present run
-	recent    scratch   // sums, products, and a row of zeros
+	recent     scratch   // sums, products, and a row of zeros
 	total      []float64 // sums and products
 }
 

@@ -11,6 +11,11 @@ const (
 	runNonZeros = 1024 // at most, on average, so that what a run touches stays in the first-level cache
 )
 
+// isPlainBinary reports whether addRun has the loss of rows with these weights.
+func (o *Objective) isPlainBinary(weights []float32) bool {
+	return o.Classes == 2 && weights == nil && o.smoothing == 0
+}
+
 // visitBinary tallies rows of a set with two classes, and adds their gradients to g unless that is nil.
 // It scores a run of rows, takes their losses and spreads them in three loops, whose rounds do not wait for each other.
 func (o *Objective) visitBinary(t *tally, set *data.Sparse, w, g []float64, stride int, rows []int32) {
@@ -73,7 +78,7 @@ func (t *tally) addRun(scores []float64, labels []int32) {
 // beside its derivative. Once they outgrow the cache, a non-zero then costs one miss and not two.
 func (o *Objective) usesPairs(rows int) bool {
 	const cached = 1 << 17 // weights
-	return o.Classes == 2 && o.Width > cached && rows*perRow(o.set) >= o.Width
+	return o.isPlainBinary(o.weights) && o.Width > cached && rows*perRow(o.set) >= o.Width
 }
 
 // visitPairs is visitBinary on the worker's own pairs. It leaves the gradient there.

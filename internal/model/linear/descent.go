@@ -73,7 +73,7 @@ func (d *descent) Step(rows []int32, rate float64) float64 {
 		indices, values := d.set.Row(int(row))
 		scores := d.residuals[i*k:][:k]
 		d.score(scores, d.v, d.scale, indices, values)
-		d.addRow(&t, scores, d.set, row)
+		d.addRow(&t, scores, d.set, d.weights, row)
 	}
 	loss := t.loss/float64(len(rows)) + d.l2/2*(d.scale*d.scale*d.squares)
 	if !(math.Abs(loss) <= math.MaxFloat64) {

@@ -126,7 +126,7 @@ func (o *Objective) endMetrics(workers []*worker, rows int) *metrics.Accumulator
 }
 
 // Test gives the loss and metrics of w on any set, not empty, of the same width and outputs.
-func (o *Objective) Test(w vec.Vector, set *data.Sparse) (Measurement, error) {
+func (o *Objective) Test(w vec.Vector, set *data.Sparse, rowWeights []float32) (Measurement, error) {
 	weights, err := o.floats(w)
 	if err != nil {
 		return Measurement{}, err
@@ -134,7 +134,7 @@ func (o *Objective) Test(w vec.Vector, set *data.Sparse) (Measurement, error) {
 	workers := o.workers[:o.threads(o.work(set, set.Len())/grain)]
 	rows := o.count(set.Len())
 	o.startMetrics()
-	share(workers, set.Len(), func(k *worker, from, to int) { o.visit(k, set, weights, nil, rows[from:to]) })
+	share(workers, set.Len(), func(k *worker, from, to int) { o.visit(k, set, rowWeights, weights, nil, rows[from:to]) })
 	return Measurement{Loss: meanLoss(workers, set.Len()), Metrics: o.endMetrics(workers, set.Len())}, nil
 }
 

@@ -79,12 +79,31 @@ type tally struct {
 }
 
 // addRow counts a row, and replaces its scores by the loss's derivatives with respect to them.
-func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, row int32) {
-	if o.Labels == 0 {
-		t.addClass(scores, set.Labels[row])
+func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, weights []float32, row int32) {
+	var loss float64
+	switch {
+	case o.isPlainBinary(weights):
+		t.addRun(scores, set.Labels[row:][:1])
 		return
+	case o.Labels > 0:
+		loss = o.numbersLoss(t, scores, set.Targets[int(row)*o.Labels:][:o.Labels])
+	case o.Classes == 2:
+		pair := [2]float64{0, scores[0]}
+		loss = o.classLoss(t, pair[:], set.Labels[row])
+		scores[0] = pair[1]
+	default:
+		loss = o.classLoss(t, scores, set.Labels[row])
 	}
-	targets, sum := set.Targets[int(row)*o.Labels:][:o.Labels], 0.0
+	if weights != nil {
+		loss *= float64(weights[row])
+		for i := range scores {
+			scores[i] *= float64(weights[row])
+		}
+	}
+	t.add(loss)
+}
+
+func (o *Objective) numbersLoss(t *tally, scores, targets []float64) (sum float64) {
 	if t.numbers != nil {
 		t.numbers.AddNumbers(scores, targets)
 	}
@@ -92,22 +111,24 @@ func (o *Objective) addRow(t *tally, scores []float64, set *data.Sparse, row int
 		loss, derivative := o.loss.At(scores[i] - target)
 		sum, scores[i] = sum+loss, derivative/float64(o.Labels)
 	}
-	t.add(sum / float64(o.Labels))
+	return sum / float64(o.Labels)
 }
 
-// addClass is addRow for classes. Of equal scores, the first class wins.
-func (t *tally) addClass(scores []float64, label int32) {
-	if len(scores) == 1 {
-		t.addRun(scores, []int32{label})
-		return
+// classLoss is the cross-entropy of a score for each class. Of equal scores, the first class wins.
+func (o *Objective) classLoss(t *tally, scores []float64, label int32) float64 {
+	expected, even := (1-o.smoothing)*scores[label], o.smoothing/float64(len(scores)) // the score, under the target
+	for c := 0; even > 0 && c < len(scores); c++ {
+		expected += even * scores[c]
 	}
-	own := scores[label]
 	best, top, logSum := softmax(scores)
-	scores[label]--
-	t.add(top - own + logSum)
+	scores[label] -= 1 - o.smoothing
+	for c := 0; even > 0 && c < len(scores); c++ {
+		scores[c] -= even
+	}
 	if best == int(label) {
 		t.correct++
 	}
+	return top - expected + logSum
 }
 
 // add is Kahan's summation. Near the minimum a line search compares losses that differ in their last digits.

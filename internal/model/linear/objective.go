@@ -24,6 +24,9 @@ type Options struct {
 	Scale []float64
 	Loss  model.Loss // of a regression
 
+	Weights   []float32 // of each row's loss; nil for all ones
+	Smoothing float64   // of class labels
+
 	Intercept bool
 	Threads   int // 0 means all
 }
@@ -32,14 +35,16 @@ type Options struct {
 type Objective struct {
 	Model
 
-	space   vec.Space
-	set     *data.Sparse
-	l2      float64
-	loss    model.Loss
-	scale   []float64
-	workers []*worker
-	whole   whole
-	counted []int32 // 0, 1, 2, ...
+	space     vec.Space
+	set       *data.Sparse
+	weights   []float32
+	smoothing float64
+	l2        float64
+	loss      model.Loss
+	scale     []float64
+	workers   []*worker
+	whole     whole
+	counted   []int32 // 0, 1, 2, ...
 }
 
 // worker is one thread's share of an evaluation.
@@ -55,7 +60,7 @@ type worker struct {
 func New(space vec.Space, set *data.Sparse, o Options) *Objective {
 	objective := &Objective{
 		Model: Model{Width: set.Width, Classes: len(set.Classes), Labels: len(o.Scale), Intercept: o.Intercept},
-		space: space, set: set, l2: o.L2, loss: o.Loss, scale: o.Scale,
+		space: space, set: set, weights: o.Weights, smoothing: o.Smoothing, l2: o.L2, loss: o.Loss, scale: o.Scale,
 		workers: make([]*worker, cmp.Or(o.Threads, runtime.GOMAXPROCS(0))),
 	}
 	const cacheLine = 8 // elements
@@ -126,10 +131,10 @@ func (o *Objective) evaluate(w, g []float64, rows []int32) (workers []*worker, l
 		case paired:
 			o.visitPairs(k, w, rows[from:to])
 		case k == workers[0]:
-			o.visit(k, o.set, w, g, rows[from:to])
+			o.visit(k, o.set, o.weights, w, g, rows[from:to])
 		default:
 			clear(k.own[:len(g)])
-			o.visit(k, o.set, w, k.own[:len(g)], rows[from:to])
+			o.visit(k, o.set, o.weights, w, k.own[:len(g)], rows[from:to])
 		}
 	})
 	mean, slopes := 1/float64(len(rows)), o.slopes()
@@ -158,16 +163,16 @@ func collect(g []float64, workers []*worker, paired bool, from, to int) {
 }
 
 // visit sets the worker's tally to that of some rows, and adds their gradients to g unless that is nil.
-func (o *Objective) visit(k *worker, set *data.Sparse, w, g []float64, rows []int32) {
+func (o *Objective) visit(k *worker, set *data.Sparse, weights []float32, w, g []float64, rows []int32) {
 	k.tally = tally{numbers: k.numbers}
-	if o.Classes == 2 {
+	if o.isPlainBinary(weights) {
 		o.visitBinary(&k.tally, set, w, g, 1, rows)
 		return
 	}
 	for _, row := range rows {
 		indices, values := set.Row(int(row))
 		o.score(k.scores, w, 1, indices, values)
-		o.addRow(&k.tally, k.scores, set, row)
+		o.addRow(&k.tally, k.scores, set, weights, row)
 		if g == nil {
 			continue
 		}

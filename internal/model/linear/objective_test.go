@@ -181,7 +181,7 @@ func TestMeasuresAndStepsShareAnEvaluation(t *testing.T) {
 		wantLoss, want := evaluate(t, o, w, rows)
 		m, err := o.Measure(w)
 		must(t, err)
-		test, err := o.Test(w, set)
+		test, err := o.Test(w, set, nil)
 		must(t, err)
 
 		var squares, correct float64

@@ -85,7 +85,7 @@ func TestTheQRSolutionIsTheMinimumOnAnyThreads(t *testing.T) {
 		copy(linalg.Floats(w), solution.RawMatrix().Data)
 		whole, err := o.Measure(w)
 		must(t, err)
-		held, err := o.Test(w, set)
+		held, err := o.Test(w, set, nil)
 		must(t, err)
 		key := metrics.RMSE.On(metrics.Test)
 		wantNear(t, "norm and RMSE", []float64{whole.GradientNorm, metricsOf(whole).Get(key), metricsOf(held).Get(key)}, []float64{0, rmse, rmse}, 1e-12)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"strconv"
 
 	"github.com/nntrain/nntrain/internal/report/tensorboard"
 )
@@ -18,10 +19,14 @@ const (
 	SummaryFile    = "summary.json"
 	WeightsFile    = "weights.safetensors"
 	CheckpointFile = "checkpoint.bin"
+	AssessmentFile = "assessment.json"
 	EventsFile     = "events.out.tfevents.nntrain"
 
 	lockFile = ".lock"
 )
+
+// FoldDir is the folder of one fold's run, counted from 1, within that of a cross-validation.
+func FoldDir(fold int) string { return "fold-" + strconv.Itoa(fold) }
 
 // Begin readies the folder for training that goes on from log, the part of the metrics that is kept.
 // An earlier summary stays until the caller has saved something newer.

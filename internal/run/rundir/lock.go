@@ -37,7 +37,9 @@ func (d *Dir) Open(name string, resume bool) (*Dir, error) {
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	return openRun(d.File(name), resume, func() (*Dir, error) { return lock(d.File(name), name, d.root.MkdirAll, d.root.OpenRoot) })
+	return openRun(d.File(name), resume, func() (*Dir, error) {
+		return lock(d.File(name), name, d.root.MkdirAll, d.root.OpenRoot, (*flock.Flock).TryLock)
+	})
 }
 
 func openRun(path string, resume bool, lock func() (*Dir, error)) (*Dir, error) {
@@ -60,10 +62,19 @@ func openRun(path string, resume bool, lock func() (*Dir, error)) (*Dir, error) 
 }
 
 // Lock is Open for a caller that checks by itself what the folder holds.
-func Lock(path string) (*Dir, error) { return lock(path, path, os.MkdirAll, os.OpenRoot) }
+func Lock(path string) (*Dir, error) {
+	return lock(path, path, os.MkdirAll, os.OpenRoot, (*flock.Flock).TryLock)
+}
+
+// Share is Lock for processes that work in one folder together, and see to it that they write different files.
+func Share(path string) (*Dir, error) {
+	return lock(path, path, os.MkdirAll, os.OpenRoot, (*flock.Flock).TryRLock)
+}
 
 // lock takes the folder at path, which the two functions know as name.
-func lock(path, name string, mkdir func(string, fs.FileMode) error, open func(string) (*os.Root, error)) (d *Dir, err error) {
+func lock(path, name string, mkdir func(string, fs.FileMode) error, open func(string) (*os.Root, error),
+	try func(*flock.Flock) (bool, error),
+) (d *Dir, err error) {
 	d = &Dir{path: path, lock: flock.New(filepath.Join(path, lockFile), flock.SetPermissions(0o666))}
 	if err = mkdir(name, 0o777); err == nil {
 		d.root, err = open(name)
@@ -71,7 +82,7 @@ func lock(path, name string, mkdir func(string, fs.FileMode) error, open func(st
 	if err != nil {
 		return nil, writeError(path, err)
 	}
-	switch locked, lockErr := d.lock.TryLock(); {
+	switch locked, lockErr := try(d.lock); {
 	case lockErr != nil:
 		err = writeError(path, lockErr)
 	case !locked:

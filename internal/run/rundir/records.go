@@ -1,6 +1,7 @@
 package rundir
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -36,6 +37,9 @@ type Participation struct {
 type Position struct {
 	Epoch int `json:"epoch"`
 	Step  int `json:"step"`
+
+	// EpochsDone has the fraction of Epoch, in a run that evaluates by steps.
+	EpochsDone float64 `json:"epochs_done,omitempty"`
 }
 
 // LogLine is one line of the log.
@@ -51,6 +55,18 @@ func (l LogLine) MarshalJSON() ([]byte, error) { return metrics.Join(l.Position,
 // UnmarshalJSON implements json.Unmarshaler.
 func (l *LogLine) UnmarshalJSON(text []byte) error {
 	return errors.Join(json.Unmarshal(text, &l.Position), readMetrics(text, &l.Metrics, &l.Cost))
+}
+
+// ParseLog reads whole lines of a log.
+func ParseLog(log []byte) (lines []LogLine, err error) {
+	for text := range bytes.Lines(log) {
+		var line LogLine
+		if err := json.Unmarshal(text, &line); err != nil {
+			return nil, err
+		}
+		lines = append(lines, line)
+	}
+	return lines, nil
 }
 
 // readMetrics takes for a metric any number that is not a count, since a newer program may know more of them.
@@ -80,13 +96,18 @@ type Outcome struct {
 	Steps      int    `json:"steps"`
 	Epochs     int    `json:"epochs"`
 
+	// Of the evaluation that was best by the config's monitor, if the run has that metric.
+	BestEpoch int `json:"best_epoch,omitempty"`
+	BestStep  int `json:"best_step,omitempty"`
+
 	StopReason string `json:"stop_reason,omitempty"` // of a run that is completed or converged
 	Warning    string `json:"warning,omitempty"`     // why such a run's weights seem to be of no use
 	Error      string `json:"error,omitempty"`       // where a run diverged
 }
 
-// Summary describes a run that has ended. Its metrics are those of the weights file, which is from the end of epoch
-// number Epochs. Steps and the cost also count what a diverged or interrupted run did after that.
+// Summary describes a run that has ended. Its metrics are those of the weights file, which is from BestStep with
+// keep: best, and else from the end of epoch number Epochs.
+// Steps and the cost also count what a diverged or interrupted run did after that.
 type Summary struct {
 	Outcome
 	Metrics metrics.Values
@@ -109,6 +130,9 @@ func (s Summary) Numbers() metrics.Values {
 	}
 	if s.Participation != nil {
 		numbers[metrics.Workers], numbers[metrics.LostShare] = float64(s.Workers), s.LostShare
+	}
+	if s.BestEpoch > 0 {
+		numbers[metrics.BestEpoch], numbers[metrics.BestStep] = float64(s.BestEpoch), float64(s.BestStep)
 	}
 	maps.Copy(numbers, s.Metrics)
 	return numbers

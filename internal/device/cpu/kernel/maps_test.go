@@ -36,8 +36,8 @@ var exact = map[string]struct {
 	"sigmoid_gradient":  {func(y float64) float64 { return second * y * (1 - y) }, 0, 1, 0},
 	"gelu":              {func(x float64) float64 { return x * normalCDF(x) }, -1e30, 1e30, 2e-8},
 	"gelu_gradient":     {func(x float64) float64 { return second * (normalCDF(x) + x*math.Exp(-x*x/2)/math.Sqrt(2*math.Pi)) }, -1e30, 1e30, 2e-7},
-	"silu": {func(x float64) float64 { return x * logistic(x) }, -1e30, 1e30, 1e-24},
-	"silu_gradient": {func(x float64) float64 { return second * logistic(x) * (1 + x*logistic(-x)) }, -1e30, 1e30, 2e-7},
+	"silu":              {func(x float64) float64 { return x * logistic(x) }, -1e30, 1e30, 1e-24},
+	"silu_gradient":     {func(x float64) float64 { return second * logistic(x) * (1 + x*logistic(-x)) }, -1e30, 1e30, 2e-7},
 }
 
 func TestMapsAreAccurateOverTheirWholeRange(t *testing.T) {

@@ -5,7 +5,7 @@ package kernel
 // Both tables ascend, and Window starts at 0.
 type Pool struct {
 	Image, Pooled   []float32
-	Argmax         []int32
+	Argmax          []int32
 	Corners, Window []int32
 	Cols            int
 }
