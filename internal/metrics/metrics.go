@@ -37,14 +37,15 @@ var (
 	AUC      = Metric{Name: "auc", Label: "AUC", HigherIsBetter: true, Task: classes, Ranks: true, compute: auc}
 	RMSE     = Metric{Name: "rmse", Label: "RMSE", Task: numbers, HeadlineOf: numbers, compute: overLabels(rmse)}
 	R2       = Metric{Name: "r2", Label: "R²", HigherIsBetter: true, Task: numbers, compute: overLabels(r2)}
+
+	AveragePrecision = Metric{Name: "average_precision", Label: "average precision", HigherIsBetter: true, Task: classes, Ranks: true, compute: averagePrecision}
 )
 
 const classes, numbers = model.Classification, model.Regression
 
 // All is the table: every metric that a split can have, in the order in which they are shown.
 var All = []Metric{
-	Loss, Accuracy, AUC,
-	{Name: "average_precision", Label: "average precision", HigherIsBetter: true, Task: classes, Ranks: true, compute: averagePrecision},
+	Loss, Accuracy, AUC, AveragePrecision,
 	{Name: "f1", Label: "F1", HigherIsBetter: true, Task: classes, compute: overClasses(f1)},
 	{Name: "recall", Label: "recall", HigherIsBetter: true, Task: classes, compute: overClasses(recall)},
 	RMSE, {Name: "mae", Label: "MAE", Task: numbers, compute: overLabels(mae)}, R2,

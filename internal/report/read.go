@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 
@@ -32,6 +33,8 @@ type run struct {
 	device   string
 	warning  string
 	final    metrics.Values
+
+	assessment *rundir.Assessment // or nil
 }
 
 func readRun(dir string) (*run, error) {
@@ -88,6 +91,7 @@ func (r *run) readLog() error {
 		case err == nil && !numbers.Has(metrics.Epoch):
 			return input.Errorf(path, fmt.Sprintf("line %d", i+1), "the file is damaged: the line has no number for its epoch")
 		case err == nil:
+			numbers[metrics.Epoch] = numbers.EpochsDone()
 			r.log = append(r.log, numbers)
 		case i < len(lines)-1 && len(bytes.TrimSpace(line)) > 0:
 			return input.Errorf(path, fmt.Sprintf("line %d", i+1), "the file is damaged: %w", err)
@@ -100,11 +104,13 @@ func (r *run) readSummary() error {
 	switch summary, err := rundir.ReadSummary(r.dir); {
 	case err == nil:
 		r.status, r.device, r.warning, r.final = gridfile.Status(summary.Status), summary.Device, summary.Warning, summary.Numbers()
+		r.assessment, err = rundir.ReadAssessment(r.dir)
+		return err
 	case !errors.Is(err, fs.ErrNotExist):
 		return err
 	case len(r.log) > 0:
 		r.final = maps.Clone(r.log[len(r.log)-1])
-		r.final[metrics.Epochs], r.final[metrics.Steps] = r.final[metrics.Epoch], r.final.Get(metrics.Step)
+		r.final[metrics.Epochs], r.final[metrics.Steps] = math.Ceil(r.final[metrics.Epoch]), r.final.Get(metrics.Step)
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report/chart"
@@ -29,6 +30,10 @@ func (r *run) part() part {
 	if r.status == gridfile.Diverged {
 		p.Notes = append(p.Notes, "The metrics and curves end at the last sound epoch. Try a smaller optimizer.lr, or larger batches.")
 	}
+	if r.final.Has(metrics.BestEpoch) && r.config["keep"] == config.KeepBest {
+		p.Notes = append(p.Notes, fmt.Sprintf("The run keeps its best weights, from step %.0f in epoch %.0f.", r.final[metrics.BestStep], r.final[metrics.BestEpoch]))
+	}
+	r.addAssessment(&p)
 	p.add(section{Title: "Curves", Figures: r.figures()})
 
 	settings := &table{Columns: []string{"key", "value"}}
@@ -77,7 +82,7 @@ func (r *run) figures() []figure {
 	for _, kind := range kinds {
 		y := axis(first[kind], series[kind])
 		y.Label = kind
-		lines := chart.Lines{Title: capital(y.Label), X: axis(metrics.Epoch, nil), Y: y, Series: series[kind]}
+		lines := chart.Lines{Title: capital(y.Label), X: axis(metrics.Epoch, nil), Y: y, Series: r.markBest(series[kind])}
 		figures = append(figures, figure{y.Label + " by epoch", lines})
 	}
 	return figures

@@ -63,6 +63,7 @@ func storedRuns() map[string]string {
 		"sync-workers":       onRows + "optimizer: {lr: 0.1, memory: 2, pairs: naive}\nbatch: 50%\ncluster: 2",
 		"regression":         onPrices + "layers: [linear: 4, softplus, linear]\nloss: huber\nbatch.size: 10\noptimizer.memory: 2",
 		"linear":             onPrices + "model: linear",
+		"best-average":       onTable + "optimizer: adam\nkeep: best\npatience: 9\naverage: 3\nevaluate_every: 2\nclass_weight: balanced",
 		"fault-tolerant":     onRows + "optimizer: {lr: 0.1, memory: 2}\ncluster: {workers: 3, mode: fault-tolerant, drop: 0.3}",
 	}
 }

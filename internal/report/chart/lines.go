@@ -37,6 +37,9 @@ type Series struct {
 
 	// Guide draws a thin grey line instead, for a reference such as the ideal speed-up.
 	Guide bool
+
+	// Dots draws every point, and no line.
+	Dots bool
 }
 
 // point is a position on the axes.
@@ -52,6 +55,9 @@ func (l Lines) points(s Series) []point {
 	points := make([]point, len(s.X))
 	for i, x := range s.X {
 		points[i] = point{l.X.place(x), at(s.Y, i), at(s.Low, i), at(s.High, i)}
+	}
+	if s.Dots {
+		return points
 	}
 	return thin(points)
 }
@@ -164,8 +170,11 @@ func (all curves) Plot(c draw.Canvas, p *plot.Plot) {
 			for i, q := range stretch {
 				line[i] = at(q.x, q.y)
 			}
-			c.StrokeLines(curve.pen.line, c.ClipLinesXY(line)...)
-			every := (len(curve.points) + mostMarkers - 1) / mostMarkers
+			every := 1
+			if curve.pen.line.Width > 0 {
+				c.StrokeLines(curve.pen.line, c.ClipLinesXY(line)...)
+				every = (len(curve.points) + mostMarkers - 1) / mostMarkers
+			}
 			for i, q := range line {
 				// The offset keeps the markers of lines that coincide apart.
 				if (i+n)%every == 0 || i == len(line)-1 {
@@ -186,6 +195,8 @@ func (s Series) pen(position int) pen {
 	switch {
 	case s.Guide:
 		return pen{line: draw.LineStyle{Color: color.Gray{Y: 110}, Width: 0.8, Dashes: []vg.Length{3, 3}}}
+	case s.Dots:
+		return pen{marker: draw.GlyphStyle{Color: color.NRGBA{0, 114, 178, 130}, Radius: 1.6, Shape: draw.CircleGlyph{}}}
 	case s.Style > 0:
 		return nthPen(s.Style - 1)
 	}
