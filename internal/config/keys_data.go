@@ -8,15 +8,17 @@ import (
 
 // Data says which samples a run sees.
 type Data struct {
-	Name             string
-	Train, Test      string // a user's own files; Test may be empty
-	Dir              string // empty for the user's cache folder
-	Mirror           string // empty for the published addresses
-	Limit, TestLimit int    // 0 for all rows
-	Validation       Amount // of the training rows; zero for none
-	Augment          bool
+	Name                string
+	Train, Test         string   // a user's own files; Test may be empty
+	MoreTrain, MoreTest []string // the parts of a table that follow them
+	Dir                 string   // empty for the user's cache folder
+	Mirror              string   // empty for the published addresses
+	Limit, TestLimit    int      // 0 for all rows
+	Validation          Amount   // of the training rows; zero for none
+	Augment             bool
 
 	Own
+	Typed
 }
 
 func (c *Config) dataKeys() table {
@@ -25,10 +27,10 @@ func (c *Config) dataKeys() table {
 	own := when("data.name", load.OwnNames()...)
 	return slices.Concat(table{
 		{name: "data.name", value: oneOf(&d.Name, slices.Concat(load.AllNames(), load.OwnNames())...),
-			required: true, doc: "The data set. `mnist-sample` is built in, and `libsvm`, `csv` and `images` are [your own](own-data.md); the others are downloaded when missing."},
-		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file, or folder of images."},
+			required: true, doc: "The data set. `mnist-sample` is built in, and `table`, `npy`, `csv`, `libsvm` and `images` are [your own](own-data.md); the others are downloaded when missing."},
+		{name: "data.train", value: filePath{&d.Train}, when: own, doc: "The training file, or folder of images. A `table` may be a list or a folder of parts."},
 		{name: "data.test", value: filePath{&d.Test}, when: own, doc: "The test file or folder, if there is one."},
-	}, c.ownKeys(), table{
+	}, c.ownKeys(), c.typedKeys(), table{
 		{name: "data.dir", value: filePath{&d.Dir}, when: published,
 			doc: "The folder of the files, or one above it. Without it, the user's cache folder."},
 		{name: "data.mirror", value: addresses{&d.Mirror}, when: published,

@@ -59,7 +59,7 @@ func (c *Config) applyModelDefaults(known table, given entries) error {
 		c.addSolverDefaults(defaults, given)
 	}
 	c.dropIdleDefaults(defaults, given)
-	if c.Data.Standardize == "true" && kind.Sparse { // centred features cannot stand in for a constant
+	if (c.Data.Standardize == "true" || c.Data.Encoded()) && kind.Sparse { // centred features cannot stand in for a constant
 		defaults["intercept"] = "true"
 	}
 	whole, all := place{file: c.path}, maps.Clone(given)

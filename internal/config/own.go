@@ -27,7 +27,7 @@ type Own struct {
 }
 
 func (c *Config) ownKeys() table {
-	o, tables := &c.Data.Own, when("data.name", load.CSV)
+	o, tables := &c.Data.Own, when("data.name", load.CSV, load.Table, load.NumPy)
 	reshaped := when("data.name", slices.Concat(load.OwnNames(), load.SparseNames())...)
 	return table{
 		{name: "data.label", value: labels{names{&o.Labels, "a column's name, or its number from 1; for regression, also a list"}}, when: tables,
@@ -70,12 +70,15 @@ func (c *Config) defaultHoldout() string {
 func (c *Config) checkOwn(given entries) error {
 	d := c.Data
 	own := slices.Contains(load.OwnNames(), d.Name)
-	hasImages := d.Name != load.CSV && !load.IsSparse(d.Name) || d.Shape.Height > 1
+	hasImages := d.Name != load.CSV && !d.Encoded() && !load.IsSparse(d.Name) || d.Shape.Height > 1
 	switch {
 	case own && d.Train == "":
 		return given["data.name"].errorf("data.train is missing; it must be the path of %s", map[string]string{
 			load.LIBSVM: "a file in the LIBSVM format", load.CSV: "a CSV file", load.Images: "a folder with a folder for each class",
+			load.Table: "a CSV, Parquet or Excel file", load.NumPy: "a .npy or .npz file",
 		}[d.Name])
+	case own && !d.Encoded() && len(d.MoreTrain)+len(d.MoreTest) > 0:
+		return given["data.name"].errorf("a list of files needs data.name: table")
 	case own && d.Test != "" && d.Holdout != Amount{}:
 		return given["data.holdout"].errorf("data.holdout and data.test are both given; keep one")
 	case d.Name == load.Images && !slices.Contains([]int{0, 1, 3}, d.Shape.Channels):

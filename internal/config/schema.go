@@ -150,6 +150,10 @@ func forms(v value) []*schema {
 		return []*schema{textLike(`^[ +]*([0-9.]+ *(ns|us|µs|μs|ms|s|m|h) *)+$`)}
 	case filePath, addresses:
 		return []*schema{{Type: "string"}, {Type: "number"}}
+	case parts:
+		return append(forms(v.filePath), listOf(anyOf(forms(v.filePath)...)))
+	case columnTypes:
+		return []*schema{{Type: "object", Patterned: map[string]*schema{"": anyOf(forms(choice{options: typeNames()})...)}}}
 	case padding:
 		return append(forms(v.count), forms(choice{options: []string{"same"}})...)
 	case layerList:

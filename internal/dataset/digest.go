@@ -32,6 +32,9 @@ func (s *Samples) Digest(shard, shards int) uint64 {
 				for _, number := range s.Numbers[row*width:][:width] {
 					hash = noise.Key(hash, math.Float64bits(number))
 				}
+				if s.Weights != nil {
+					hash = noise.Key(hash, math.Float64bits(s.Weights[row]))
+				}
 				indices, values := buffer.read(s, row)
 				for i, index := range indices {
 					hash = bits.RotateLeft64(hash*odd, 29) ^ (math.Float64bits(values[i]) + uint64(index)*odd)

@@ -11,13 +11,24 @@ type FitOptions struct {
 
 	// Linear says that a feature that is always zero needs no encoder, as its weight stays zero. A wide set may have millions.
 	Linear bool
+
+	Bins int // the most that a column of numbers gets, if the columns have types
 }
+
+// A column that varies by less is constant.
+const (
+	leastSpread = 1e-30 // float32 cannot divide by much less
+	rounding    = 1e-15 // of its size, as between 0.3 and 0.1+0.2
+)
 
 // Fit makes the preprocessor for some training rows, of which there is at least one.
 func Fit(train *Samples, o FitOptions) (p Preprocessor) {
-	if o.Standardize {
+	switch {
+	case train.Columns != nil:
+		p.Encoders = fitColumns(train, o)
+	case o.Standardize:
 		p.Encoders = standardize(train)
-	} else {
+	default:
 		p.Encoders = constants(train, o.Linear)
 	}
 	if width := len(train.Numbers) / train.Len(); width > 0 {
@@ -57,14 +68,10 @@ func standardize(s *Samples) []Encoder {
 	for c, gap := range moment(mean, false) {
 		mean[c] += gap
 	}
-	const (
-		least    = 1e-30 // float32 cannot divide by much less
-		rounding = 1e-15 // as between 0.3 and 0.1+0.2
-	)
 	encoders := make([]Encoder, channels)
 	for c, variance := range moment(mean, true) {
 		encoders[c] = Encoder{Column: c, Kind: Number, Mean: mean[c], Std: math.Sqrt(variance)}
-		if encoders[c].Std < max(least, rounding*math.Abs(mean[c])) {
+		if encoders[c].Std < max(leastSpread, rounding*math.Abs(mean[c])) {
 			encoders[c].Kind, encoders[c].Std = Constant, 1
 		}
 	}

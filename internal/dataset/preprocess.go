@@ -1,48 +1,20 @@
 package dataset
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/nntrain/nntrain/data"
 )
 
-// Kind says what an Encoder does.
-type Kind string
-
-// The kinds of Encoder.
-const (
-	Number   Kind = "number"   // gives (x − Mean) / Std
-	Constant Kind = "constant" // gives Value whatever x is: training never saw the column vary, so no weight for it was learnt
-)
-
-// Encoder turns one column of a table, or one channel of an image, into a model's input.
-type Encoder struct {
-	Column int  `json:"column"` // among the features, from 0
-	Kind   Kind `json:"kind"`
-
-	Mean  float64 `json:"mean,omitempty"`
-	Std   float64 `json:"std,omitempty"`
-	Value float64 `json:"value,omitempty"`
-}
-
-// Encode is the one place where a raw value is preprocessed.
-func (e *Encoder) Encode(x float64) float64 {
-	if e.Kind == Constant {
-		return e.Value
-	}
-	return (x - e.Mean) / e.Std
-}
-
-// Decode brings a model's output back to the units of its label.
-func (e *Encoder) Decode(y float64) float64 { return e.Mean + e.Std*y }
-
 // Preprocessor is fitted on the training rows and saved with a run. The zero value changes nothing.
 type Preprocessor struct {
-	Encoders []Encoder `json:"encoders,omitempty"` // by ascending column; a column that has none passes unchanged
-	Targets  []Encoder `json:"targets,omitempty"`  // a Number for each numeric label
+	// Encoders go by ascending column. Either all replace their value, and a column that has none passes unchanged;
+	// or all expand it, and the model takes their inputs one after another.
+	Encoders []Encoder `json:"encoders,omitempty"`
+	Targets  []Encoder `json:"targets,omitempty"` // a Number for each numeric label
 }
 
 // Standardizer has a Number for each channel.
@@ -53,22 +25,62 @@ func Standardizer(mean, std []float64) (p Preprocessor) {
 	return p
 }
 
-// Check finds what would keep a stored preprocessor from working on samples of so many channels.
+// Expands reports whether the encoders are those of a table whose columns have types.
+func (p Preprocessor) Expands() bool { return len(p.Encoders) > 0 && p.Encoders[0].expands() }
+
+// Encoded is the shape that a model sees of a raw sample.
+func (p Preprocessor) Encoded(raw data.Shape) data.Shape {
+	if p.Expands() {
+		return Flat(p.width())
+	}
+	return raw
+}
+
+func (p Preprocessor) width() (width int) {
+	for i := range p.Encoders {
+		width += p.Encoders[i].Width()
+	}
+	return width
+}
+
+// Check finds what would keep a stored preprocessor from working on raw samples of so many channels.
 func (p Preprocessor) Check(channels int) error {
+	least := 0
 	for i, e := range p.Encoders {
-		if e.Column < 0 || e.Column >= channels || i > 0 && e.Column <= p.Encoders[i-1].Column {
-			return fmt.Errorf("encoder %d has a column that is out of order, or not one of the %d", i, channels)
+		if e.Column < least || e.Column >= channels || e.expands() != p.Expands() {
+			return fmt.Errorf("encoder %d is out of place, or its column is not one of the %d", i, channels)
+		}
+		if least = e.Column; !e.expands() {
+			least++
 		}
 	}
+	if slices.ContainsFunc(p.Targets, func(e Encoder) bool { return e.expands() }) {
+		return errors.New("a target is not a number")
+	}
 	for _, e := range slices.Concat(p.Encoders, p.Targets) {
-		if e.Kind != Constant && (e.Kind != Number || e.Std <= 0) {
-			return fmt.Errorf("column %d is neither constant, nor a number with a positive std", e.Column)
+		if err := e.check(); err != nil {
+			return fmt.Errorf("the encoder of column %d: %w", e.Column, err)
 		}
 	}
 	return nil
 }
 
-// Apply preprocesses one sample in place, and returns it.
+// Encode is the one place where a raw sample is preprocessed. The result is in row.Values, or else in buffer.
+func (p Preprocessor) Encode(buffer *[]float64, row *Row, channels int) []float64 {
+	if !p.Expands() {
+		return p.Apply(row.Values, channels)
+	}
+	inputs := (*buffer)[:0]
+	for i := range p.Encoders {
+		at, width := len(inputs), p.Encoders[i].Width()
+		inputs = slices.Grow(inputs, width)[:at+width]
+		p.Encoders[i].expand(inputs[at:], row)
+	}
+	*buffer = inputs
+	return inputs
+}
+
+// Apply is Encode, in place, for a preprocessor that does not expand.
 func (p Preprocessor) Apply(sample []float64, channels int) []float64 {
 	for at := 0; at < len(sample); at += channels {
 		for i := range p.Encoders {
@@ -104,16 +116,27 @@ func (p Preprocessor) ApplySparse(indices []int32, values []float64) (_ []int32,
 
 // Dense is the set that a network takes. It preprocesses rows as they are gathered.
 func (p Preprocessor) Dense(s *Samples) *Set {
-	set := &Set{Targets: Targets{Classes: s.Labels}}
+	set := &Set{Targets: Targets{Classes: s.Labels, Weights: meanOfOne(s.Weights)}}
 	for _, target := range p.targets(s) {
 		set.Targets.Values = append(set.Targets.Values, float32(target))
 	}
 	if bytes, ok := s.Features.(pixels); ok {
 		set.Inputs = p.images(s.Shape, bytes.all)
 	} else {
-		set.Inputs = &encoded{Features: s.Features, shape: s.Shape, preprocessor: p}
+		set.Inputs = &encoded{raw: s, preprocessor: p}
 	}
 	return set
+}
+
+func meanOfOne(weights []float64) (scaled []float32) {
+	var sum float64
+	for _, weight := range weights {
+		sum += weight
+	}
+	for i := 0; i < len(weights) && sum > 0; i++ {
+		scaled = append(scaled, float32(weights[i]/sum*float64(len(weights))))
+	}
+	return scaled
 }
 
 // Sparse is the set that a linear model takes. It shares sparse rows that need no change.
@@ -127,8 +150,10 @@ func (p Preprocessor) sparseRows(s *Samples) *data.Sparse {
 	raw, ok := s.Features.(sparseFeatures)
 	if !ok || !p.KeepsSparse() {
 		var row SparseRow
-		return collect(s.Len(), s.Shape.Size(), func(i int) ([]int32, []float64) {
-			return row.Compress(p.Apply(row.readDense(s, i), s.Shape.Channels), s.Shape)
+		var room workspace
+		shape := p.Encoded(s.Shape)
+		return collect(s.Len(), shape.Size(), func(i int) ([]int32, []float64) {
+			return row.Compress(room.encode(p, s, i), shape)
 		})
 	}
 	for i := range s.Len() {
@@ -167,44 +192,15 @@ func (p Preprocessor) images(shape data.Shape, bytes []uint8) *Images {
 
 func (p Preprocessor) blank(channels int) []float32 {
 	blank := make([]float32, channels)
-	round(blank, p.Apply(make([]float64, channels), channels))
+	if !p.Expands() {
+		round(blank, p.Apply(make([]float64, channels), channels))
+	}
 	return blank
 }
 
 func round(dst []float32, values []float64) {
+	dst = dst[:len(values)]
 	for i, value := range values {
 		dst[i] = float32(value)
 	}
-}
-
-// encoded are Inputs that stay raw, in their full precision, until they are gathered.
-type encoded struct {
-	Features
-	shape        data.Shape
-	preprocessor Preprocessor
-	buffers      sync.Pool // of *[]float64, each one sample
-}
-
-func (e *encoded) Shape() data.Shape { return e.shape }
-
-func (e *encoded) Blank() []float32 { return e.preprocessor.blank(e.shape.Channels) }
-
-func (e *encoded) Gather(dst []float32, rows []int32) error {
-	size := e.shape.Size()
-	sample, ok := e.buffers.Get().(*[]float64)
-	if !ok {
-		sample = new(make([]float64, size))
-	}
-	defer e.buffers.Put(sample)
-	for n, row := range rows {
-		e.Read(*sample, int(row))
-		round(dst[n*size:], e.preprocessor.Apply(*sample, e.shape.Channels))
-	}
-	return nil
-}
-
-func (e *encoded) selectRows(rows []int32) Inputs { return e.on(e.Select(rows)) }
-
-func (e *encoded) on(features Features) *encoded {
-	return &encoded{Features: features, shape: e.shape, preprocessor: e.preprocessor}
 }

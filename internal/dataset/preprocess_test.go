@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"math"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -41,7 +42,7 @@ func TestConstantFeaturesOfSparseRowsKeepTheirValue(t *testing.T) {
 	train.Append([]int32{0, 2, 5, 1, 2, 5}, []float64{1, 3, 1, 1, 3, 2}, []int32{3, 6})
 	later.Append([]int32{2, 0, 4}, []float64{8, 1, 1}, []int32{1, 3})
 	p := Fit(RawSparse(train), FitOptions{Linear: true})
-	if want := []Encoder{{Column: 2, Kind: Constant, Value: 3}}; !slices.Equal(p.Encoders, want) {
+	if want := []Encoder{{Column: 2, Kind: Constant, Value: 3}}; !reflect.DeepEqual(p.Encoders, want) {
 		t.Fatalf("got %+v", p)
 	}
 	set := p.Sparse(RawSparse(later)).Sparse()

@@ -15,6 +15,11 @@ type Samples struct {
 	Classes []string
 	Labels  []int32   // indices into Classes
 	Numbers []float64 // in place of both, for regression: row after row, in the labels' own units
+
+	Columns []Column  // of a Table whose columns have types; else nil
+	Weights []float64 // of each row, on any scale; nil for all ones
+
+	folds []uint8 // see CrossFit
 }
 
 // Features are the raw values of some rows, channels last.
@@ -48,6 +53,7 @@ func (s *Samples) Select(rows []int32) *Samples {
 	return &Samples{
 		Shape: s.Shape, Features: s.Features.Select(rows), Classes: s.Classes,
 		Labels: pick(s.Labels, rows, 1), Numbers: pick(s.Numbers, rows, len(s.Numbers)/s.Len()),
+		Columns: s.Columns, Weights: pick(s.Weights, rows, 1), folds: pick(s.folds, rows, 1),
 	}
 }
 

@@ -17,14 +17,10 @@ func (s *Samples) Split(count int) (kept, held []int32) {
 	if s.Numbers != nil {
 		labels = make([]int32, s.Len())
 	}
-	rows, sizes := make([]int32, len(labels)), map[int32]int{}
-	for i, label := range labels {
-		rows[i] = int32(i)
+	rows, sizes := shuffled(len(labels)), map[int32]int{}
+	for _, label := range labels {
 		sizes[label]++
 	}
-	slices.SortFunc(rows, func(a, b int32) int {
-		return cmp.Compare(noise.Key(splitSeed, uint64(a)), noise.Key(splitSeed, uint64(b)))
-	})
 	// Each class is spread evenly over [0, 1], so any prefix of the merged order is stratified.
 	position, taken := make([]float64, len(labels)), map[int32]int{}
 	for _, row := range rows {
@@ -37,6 +33,36 @@ func (s *Samples) Split(count int) (kept, held []int32) {
 	slices.Sort(kept)
 	slices.Sort(held)
 	return kept, held
+}
+
+// Fold holds out part i, from 0, of k parts that share each class as evenly as they can. Both results are in order.
+func (s *Samples) Fold(i, k int) (kept, held []int32) {
+	rows := shuffled(s.Len())
+	if s.Numbers == nil {
+		slices.SortStableFunc(rows, func(a, b int32) int { return cmp.Compare(s.Labels[a], s.Labels[b]) })
+	}
+	for at, row := range rows {
+		if at%k == i {
+			held = append(held, row)
+		} else {
+			kept = append(kept, row)
+		}
+	}
+	slices.Sort(kept)
+	slices.Sort(held)
+	return kept, held
+}
+
+// shuffled lists n rows, in an order that is random but always the same.
+func shuffled(n int) []int32 {
+	rows := make([]int32, n)
+	for i := range rows {
+		rows[i] = int32(i)
+	}
+	slices.SortFunc(rows, func(a, b int32) int {
+		return cmp.Compare(noise.Key(splitSeed, uint64(a)), noise.Key(splitSeed, uint64(b)))
+	})
+	return rows
 }
 
 // selector is all the Inputs that this package makes.
@@ -69,8 +95,9 @@ func (s *Set) Detach() *Set {
 	case sparseInputs:
 		return &Set{sparseInputs{detach(in.Sparse)}, s.Targets}
 	case *encoded:
-		if sparse, ok := in.Features.(sparseFeatures); ok {
-			return &Set{in.on(sparseFeatures{detach(sparse.Sparse)}), s.Targets}
+		if sparse, ok := in.raw.Features.(sparseFeatures); ok {
+			own := &Samples{Shape: in.raw.Shape, Features: sparseFeatures{detach(sparse.Sparse)}}
+			return &Set{&encoded{raw: own, preprocessor: in.preprocessor}, s.Targets}
 		}
 	}
 	return s

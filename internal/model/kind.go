@@ -34,9 +34,6 @@ type Kind struct {
 	// Activation, if not empty, makes the kind a multilayer perceptron, whose widths the config gives.
 	Activation string
 
-	// Bins kinds take a table's numbers together with their quantile bins.
-	Bins bool
-
 	// Smooth kinds fit smooth functions, where second-order steps pay.
 	Smooth bool
 
@@ -52,7 +49,7 @@ var network = Kind{Title: "a network", OnDevice: true}
 
 var kinds = []Kind{
 	{
-		Name: "mlp", Title: "a network", OnDevice: true, Activation: "relu", Bins: true, AutoIsDefault: true,
+		Name: "mlp", Title: "a network", OnDevice: true, Activation: "relu", AutoIsDefault: true,
 		Defaults: map[string]string{
 			"hidden": "[256, 256]", "dropout": "0.1", "batch.size": "256", "steps": "auto",
 			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.1",

@@ -19,10 +19,13 @@ type Writer struct {
 	file, fileCell string
 }
 
-// NewWriter writes the columns file and row. For classes, there follow class, probability, and p_NAME for each;
+// NewWriter writes the columns file and row, and those that are kept. For classes, there follow class, probability, and p_NAME for each;
 // for one numeric label, prediction; for several, prediction_NAME for each.
-func NewWriter(out io.Writer, classes, labels []string) *Writer {
+func NewWriter(out io.Writer, classes, labels, kept []string) *Writer {
 	w := &Writer{out: csv.NewWriter(out), header: []string{"file", "row"}}
+	for _, name := range kept {
+		w.header = append(w.header, inert(name))
+	}
 	switch len(labels) {
 	case 0:
 		w.header = append(w.header, "class", "probability")
@@ -51,6 +54,9 @@ func (w *Writer) Write(p Prediction) error {
 		w.file, w.fileCell = p.File, inert(p.File)
 	}
 	w.cells = append(w.cells[:0], w.fileCell, strconv.Itoa(p.Row))
+	for _, cell := range p.Kept {
+		w.cells = append(w.cells, inert(cell))
+	}
 	for _, value := range p.Values {
 		const digits = 15 // as many as a spreadsheet keeps; a float32's would lose a timestamp's seconds
 		w.cells = append(w.cells, strconv.FormatFloat(value, 'g', digits, 64))
@@ -76,7 +82,7 @@ func probability(logarithm float64) string {
 }
 
 var (
-	signedNumber = regexp.MustCompile(`^[-+]\d+(\.\d+)?$`)
+	signedNumber = regexp.MustCompile(`^[-+]\d+([.,]\d+)?([eE][-+]?\d+)?$`)
 	// formulaStart also looks behind what a spreadsheet in another language may take for a separator.
 	formulaStart = regexp.MustCompile(`(^|[;\t\r\n])([ "]*[-+=@])`)
 )

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 
+	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/dataset/picture"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
@@ -32,8 +33,9 @@ const (
 type Options struct {
 	Format   string // of text; empty to tell it from the content
 	Table    table.Options
-	Invert   bool // images become their negatives
-	Labelled bool // every sample must have a label
+	Invert   bool     // images become their negatives
+	Labelled bool     // every sample must have a label
+	Keep     []string // the columns of a table whose cells go with its predictions
 
 	Stdin io.Reader // read for the path "-"
 	Note  func(message string)
@@ -62,7 +64,9 @@ func (m *Model) Files(paths []string, options Options) Source {
 		r := &reader{Model: m, Options: options, visit: visit, noted: map[string]bool{}}
 		for i, path := range paths {
 			read := r.file
-			if folders[i] {
+			if folders[i] && (m.manifest.Types != nil || r.Keep != nil) {
+				read = r.parts
+			} else if folders[i] {
 				read = r.folder
 			}
 			if err := read(path); err != nil {
@@ -97,6 +101,17 @@ func locate(patterns []string) (paths []string, folders []bool, err error) {
 	return paths, folders, nil
 }
 
+// parts reads a folder that holds a table.
+func (r *reader) parts(folder string) error {
+	paths, err := load.Parts(folder)
+	for i := 0; i < len(paths) && err == nil; i++ {
+		if err = r.file(paths[i]); errors.Is(err, table.ErrNoRows) && len(paths) > 1 {
+			err = nil
+		}
+	}
+	return err
+}
+
 // buffer holds one dense sample. A wide sparse model never asks for it.
 func (r *reader) buffer() []float64 {
 	if r.dense == nil {
@@ -129,7 +144,9 @@ func (r *reader) file(path string) error {
 	if err != nil {
 		return err
 	}
-	if picture.Resembles(head) {
+	if picture.Resembles(head) && r.Keep != nil {
+		return input.Errorf(name, "", "--keep copies columns of a table, and this is an image")
+	} else if picture.Resembles(head) {
 		label := ""
 		if path != stdinPath {
 			label = folderName(filepath.Dir(path))

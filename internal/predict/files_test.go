@@ -55,7 +55,7 @@ func FuzzFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, manifest, content []byte, labelled bool) {
 		m := &Model{}
 		err := json.Unmarshal(manifest, &m.manifest)
-		m.shape, m.sparse = m.manifest.Shape(), len(content)%2 == 0
+		m.shape = m.manifest.RawShape()
 		if err != nil || m.manifest.Complete() != nil || m.shape.Size() > 1<<12 {
 			t.Skip("no run has this manifest, or it is too slow to fuzz")
 		}

@@ -53,7 +53,7 @@ func (r *reader) fromLevels(path string, image picture.Sample) []float64 {
 	for i, level := range image.Levels() {
 		values[i] = float64(level)
 	}
-	return r.standardise(values)
+	return values
 }
 
 func (r *reader) fromBytes(path string, image picture.Sample) []float64 {
@@ -69,8 +69,7 @@ func (r *reader) fromBytes(path string, image picture.Sample) []float64 {
 	values := r.fromPixels(r.buffer(), pixels)
 	// Dark ink on paper is the usual reason why a good MNIST model fails on a user's own digits.
 	const dark, light = 0.3, 0.7
-	if mean, std := r.manifest.Mean[0], r.manifest.Std[0]; r.shape.Channels == 1 && !r.Invert &&
-		mean < dark && mean+std*stat.Mean(values, nil) > light {
+	if r.shape.Channels == 1 && !r.Invert && r.manifest.Mean[0] < dark && stat.Mean(values, nil) > light {
 		r.noteOnce("%s is mostly light, and the run was trained on dark images; for dark ink on paper, pass --invert", path)
 	}
 	return values

@@ -7,6 +7,7 @@ package predict
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -30,6 +31,7 @@ type Origin struct {
 	Label string // empty if not known
 
 	Numbers []float64 // the true values of numeric labels, if they were asked for
+	Kept    []string  // the cells of Options.Keep
 }
 
 func (o Origin) errorf(format string, args ...any) error {
@@ -42,12 +44,13 @@ func (o Origin) errorf(format string, args ...any) error {
 	return input.Errorf(o.File, place, format, args...)
 }
 
-// sample is preprocessed features. Its slices are valid until the next sample.
+// sample is features, raw until a member has encoded them. Its slices are valid until the next sample.
 type sample struct {
 	Origin
 	sparse  bool
-	indices []int32   // if sparse, ascending; only a linear model gets such rows
+	indices []int32   // if sparse, ascending
 	values  []float64 // if not, all of them, as in data.Set
+	texts   []string  // as in dataset.Row
 }
 
 // Source calls visit on each of some samples, and stops at the first error.
@@ -64,7 +67,7 @@ type Prediction struct {
 
 // scorer is a model's arithmetic, on a batch that grows a sample at a time.
 type scorer interface {
-	add(s sample) (full bool, err error)
+	add(s sample) error
 	// logits empties the batch, and returns the outputs of each sample that was in it.
 	logits() ([]float64, error)
 	Close() error
@@ -73,24 +76,46 @@ type scorer interface {
 // Model is a run's weights, ready for use. One goroutine uses it at a time.
 type Model struct {
 	manifest    rundir.Manifest
-	shape       data.Shape
+	shape       data.Shape // of a raw sample
 	loss        model.Loss
 	skipDamaged bool // images that cannot be read are left out
-	sparse      bool // the model takes sparse rows
-	scorer
+	members     []*member
+	threshold   float64 // NaN to take the most probable class
 }
 
 // Open loads a run's weights. It reads nothing outside the run's folder.
 func Open(trained *run.Trained) (*Model, error) {
-	m := &Model{manifest: trained.Manifest, shape: trained.Manifest.Shape(), loss: model.Loss(trained.Config.Loss), sparse: trained.Config.Kind().Sparse}
+	m := &Model{manifest: trained.Manifest, shape: trained.Manifest.RawShape(), loss: model.Loss(trained.Config.Loss), threshold: math.NaN()}
 	m.skipDamaged = trained.Config.Data.SkipDamaged
-	var err error
-	if m.sparse {
-		m.scorer, err = newRegression(trained, m.shape)
-	} else {
-		m.scorer, err = newNetwork(trained, m.shape)
+	runs := trained.Folds
+	if runs == nil {
+		runs = []*run.Trained{trained}
 	}
-	return m, err
+	for _, one := range runs {
+		opened, err := openMember(one)
+		if err != nil {
+			return nil, errors.Join(err, m.Close())
+		}
+		m.members = append(m.members, opened)
+	}
+	return m, nil
+}
+
+// Close frees the model's devices.
+func (m *Model) Close() (err error) {
+	for _, member := range m.members {
+		err = errors.Join(err, member.Close())
+	}
+	return err
+}
+
+// SetThreshold makes the model answer the second of two classes when its probability is at least p.
+func (m *Model) SetThreshold(p float64) error {
+	if len(m.Classes()) != 2 {
+		return input.Errorf("", "--threshold", "it needs a run with two classes, and this one has %d", len(m.Classes()))
+	}
+	m.threshold = p
+	return nil
 }
 
 // Classes names the model's outputs. It is nil for regression.
@@ -110,21 +135,18 @@ func (m *Model) regresses() bool { return len(m.manifest.Targets) > 0 }
 // takesPixels reports whether the run was trained on images, and not on a table.
 func (m *Model) takesPixels() bool { return !m.manifest.IsTable() }
 
-// standardise preprocesses all the values of a sample, in place.
-func (m *Model) standardise(values []float64) []float64 {
-	return m.manifest.Apply(values, m.shape.Channels)
-}
-
-// fromPixels sets values to a standardised image.
+// fromPixels sets values to an image on a scale from 0 to 1.
 func (m *Model) fromPixels(values []float64, pixels []uint8) []float64 {
 	for i, pixel := range pixels {
 		values[i] = float64(pixel) / math.MaxUint8
 	}
-	return m.standardise(values)
+	return values
 }
 
 // Run hands use the predictions in order. If the source fails, use first gets those of the samples before.
 func (m *Model) Run(ctx context.Context, source Source, use func(Prediction) error) error {
+	const mostRows, mostValues = 256, 1 << 22
+	batch := min(mostRows, 1+(mostValues-1)/max(m.manifest.Shape().Size(), m.manifest.Outputs()))
 	var waiting []Origin
 	flush := func() error {
 		origins := waiting
@@ -135,11 +157,12 @@ func (m *Model) Run(ctx context.Context, source Source, use func(Prediction) err
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		full, err := m.add(s)
-		if err != nil {
-			return err
+		for _, member := range m.members {
+			if err := member.take(s); err != nil {
+				return err
+			}
 		}
-		if waiting = append(waiting, s.Origin); full {
+		if waiting = append(waiting, s.Origin); len(waiting) >= batch {
 			return flush()
 		}
 		return nil
@@ -151,74 +174,81 @@ func (m *Model) answer(origins []Origin, use func(Prediction) error) error {
 	if len(origins) == 0 {
 		return nil
 	}
-	all, err := m.logits()
-	if err != nil {
-		return err
-	}
-	width := m.manifest.Outputs()
-	for i, origin := range origins {
-		outputs := all[i*width:][:width]
-		if slices.ContainsFunc(outputs, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
-			return origin.errorf("the model's output overflows; the sample has a value far beyond those that it was trained on")
+	width, all := m.manifest.Outputs(), make([][]float64, len(m.members))
+	for k, member := range m.members {
+		var err error
+		if all[k], err = member.logits(); err != nil {
+			return err
 		}
-		if err := use(m.decode(origin, outputs)); err != nil {
+	}
+	answers := make([][]float64, len(m.members))
+	for i, origin := range origins {
+		for k, member := range m.members {
+			answers[k] = all[k][i*width:][:width]
+			if err := member.decode(answers[k]); err != nil {
+				return origin.errorf("%w", err)
+			}
+		}
+		if err := use(m.prediction(origin, m.mean(answers))); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// decode turns a model's outputs, in place, into what they stand for.
-func (m *Model) decode(origin Origin, outputs []float64) Prediction {
-	if m.regresses() {
-		for i := range outputs {
-			outputs[i] = m.manifest.Targets[i].Decode(outputs[i])
-		}
-		return Prediction{Origin: origin, Values: outputs}
+// mean averages the members' numbers, or their probabilities, into the first one's.
+func (m *Model) mean(answers [][]float64) []float64 {
+	n := float64(len(answers))
+	if n == 1 {
+		return answers[0]
 	}
-	best := floats.MaxIdx(outputs)
-	floats.AddConst(-outputs[best], outputs) // first, so that a huge logit does not swallow the sum's logarithm
-	floats.AddConst(-floats.LogSumExp(outputs), outputs)
-	return Prediction{Origin: origin, Class: best, LogProbabilities: outputs}
+	each := make([]float64, len(answers))
+	for i := range answers[0] {
+		for k, answer := range answers {
+			each[k] = answer[i]
+		}
+		if m.regresses() {
+			answers[0][i] = floats.Sum(each) / n
+		} else {
+			answers[0][i] = floats.LogSumExp(each) - math.Log(n)
+		}
+	}
+	return answers[0]
+}
+
+func (m *Model) prediction(origin Origin, answer []float64) Prediction {
+	p := Prediction{Origin: origin, LogProbabilities: answer}
+	switch {
+	case m.regresses():
+		return Prediction{Origin: origin, Values: answer}
+	case math.IsNaN(m.threshold):
+		p.Class = floats.MaxIdx(answer)
+	case float32(math.Exp(answer[1])) >= float32(m.threshold): // as it is printed
+		p.Class = 1
+	}
+	return p
 }
 
 // Loaded is the source of a run's loaded data: its test set, or else its validation set, or else its training set.
 func (m *Model) Loaded(d *run.Data) (source Source, name string) {
-	sets := []*dataset.Set{d.Test, d.Validation, d.Train}
-	set := cmp.Or(sets...)
-	return func(visit func(sample) error) error { return m.visitSet(set, visit) }, []string{"test", "validation", "train"}[slices.Index(sets, set)]
-}
-
-func (m *Model) visitSet(set *dataset.Set, visit func(sample) error) error {
-	var narrow []float32
-	var wide []float64
-	if !m.sparse {
-		narrow, wide = make([]float32, m.shape.Size()), make([]float64, m.shape.Size())
-	}
-	for row := range set.Len() {
-		s := sample{Origin: Origin{Row: row + 1}, sparse: m.sparse, values: wide}
-		for i, target := range m.manifest.Targets {
-			at := row*len(m.manifest.Targets) + i
-			value := float64(set.Targets.Values[at])
-			if m.sparse {
-				value = set.Sparse().Targets[at] // not rounded
+	set, name := d.Judged()
+	return func(visit func(sample) error) error {
+		var row dataset.Row
+		for i := range set.Len() {
+			s := sample{Origin: Origin{Row: i + 1}}
+			if n := len(m.manifest.Targets); n > 0 {
+				s.Numbers = set.Numbers[i*n:][:n]
+			} else {
+				s.Label = m.Classes()[set.Labels[i]]
 			}
-			s.Numbers = append(s.Numbers, target.Decode(value))
+			if s.indices, s.values, s.sparse = set.Sparse(i); !s.sparse {
+				set.Read(&row, i)
+				s.values, s.texts = row.Values, row.Texts
+			}
+			if err := visit(s); err != nil {
+				return err
+			}
 		}
-		if !m.regresses() {
-			s.Label = m.Classes()[set.Targets.Classes[row]]
-		}
-		if m.sparse {
-			s.indices, s.values = set.Sparse().Row(row)
-		} else if err := set.Inputs.Gather(narrow, []int32{int32(row)}); err != nil {
-			return err
-		}
-		for i, value := range narrow {
-			wide[i] = float64(value)
-		}
-		if err := visit(s); err != nil {
-			return err
-		}
-	}
-	return nil
+		return nil
+	}, name
 }

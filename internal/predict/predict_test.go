@@ -68,7 +68,7 @@ func TestClassesThatDifferInCaseStayApart(t *testing.T) {
 
 func TestCSVHoldsNoFormula(t *testing.T) {
 	var out strings.Builder
-	w := NewWriter(&out, []string{"-1", "=1+1", "a;@b, c"}, nil)
+	w := NewWriter(&out, []string{"-1", "=1+1", "a;@b, c"}, nil, nil)
 	for class := range 3 {
 		if err := w.Write(Prediction{Origin{File: "+x.png", Row: 1}, class, []float64{math.Log(0.75), math.Log(0.25), -500}, nil}); err != nil {
 			t.Fatal(err)

@@ -11,42 +11,66 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 )
 
-func (r *reader) csv(path string, text io.Reader) error {
+func (r *reader) tableOptions() table.Options {
 	options := r.Table
 	options.Names, options.Regression, options.Trained = r.manifest.Names(), r.regresses(), true
 	if options.Classes = r.Classes(); options.Labels == nil {
 		options.Labels = r.manifest.AllLabels()
 	}
-	file, err := table.Read(path, text, options)
+	return options
+}
+
+func (r *reader) csv(path string, text io.Reader) error {
+	file, err := table.Read(path, text, r.tableOptions())
 	if err != nil {
 		return err
 	}
-	err = r.match(path, file)
+	return r.rows(path, file)
+}
+
+func (r *reader) rows(path string, file *table.File) error {
+	err := r.match(path, file)
+	kept := make([]int, len(r.Keep))
+	for i := 0; i < len(kept) && err == nil; i++ {
+		kept[i], err = file.Position("--keep", r.Keep[i])
+	}
 	if r.passNotes(file); err != nil {
 		return err
 	}
 	defer r.passNotes(file)
+	unseen := newUnseen(r.manifest)
 	for {
-		row, err := file.Next()
-		if errors.Is(err, io.EOF) {
+		switch row, err := file.Next(); {
+		case errors.Is(err, io.EOF):
+			file.Notes = append(file.Notes, unseen.notes(path)...)
 			return nil
-		}
-		if err != nil {
+		case err != nil:
 			return err
-		}
-		origin := Origin{File: path, Row: row.Number, Line: row.Line, Label: row.Label}
-		if r.takesPixels() && !r.manifest.Levels {
-			err = scalePixels(origin, row.Values)
-		} else if r.Labelled && r.regresses() {
-			origin.Numbers, err = file.AppendTargets(nil)
-		}
-		if err == nil {
-			err = r.visit(sample{Origin: origin, values: r.standardise(row.Values)})
-		}
-		if err != nil {
-			return err
+		case r.Labelled && row.Unlabelled:
+			unseen.unlabelled++
+		default:
+			unseen.add(row.Row)
+			if err := r.row(path, file, row, kept); err != nil {
+				return err
+			}
 		}
 	}
+}
+
+func (r *reader) row(path string, file *table.File, row table.Row, kept []int) (err error) {
+	origin := Origin{File: path, Row: row.Number, Line: row.Line, Label: row.Label}
+	for _, position := range kept {
+		origin.Kept = append(origin.Kept, file.Cell(position))
+	}
+	if r.takesPixels() && !r.manifest.Levels {
+		err = scalePixels(origin, row.Values)
+	} else if r.Labelled && r.regresses() {
+		origin.Numbers, err = file.AppendTargets(nil)
+	}
+	if err != nil {
+		return err
+	}
+	return r.visit(sample{Origin: origin, values: row.Values, texts: row.Texts})
 }
 
 func (r *reader) passNotes(file *table.File) {
@@ -108,6 +132,9 @@ func scalePixels(origin Origin, values []float64) error {
 }
 
 func (r *reader) libsvm(path string, text io.Reader) error {
+	if r.manifest.Types != nil || r.Keep != nil {
+		return input.Errorf(path, "", "this file is in the LIBSVM format, which has no named columns; give a table")
+	}
 	if r.takesPixels() {
 		return input.Errorf(path, "", "this file is in the LIBSVM format, and the run was trained on images; give it images, or their pixels as CSV")
 	}
@@ -134,24 +161,10 @@ func (r *reader) libsvm(path string, text io.Reader) error {
 				origin.Label = set.Classes[set.Labels[i]]
 			}
 			indices, values := set.Row(i)
-			if err := r.visit(r.fromSparse(origin, indices, values)); err != nil {
+			if err := r.visit(sample{Origin: origin, sparse: true, indices: indices, values: values}); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
-}
-
-// fromSparse keeps a row sparse for a linear model, unless it must be standardised, which moves its zeros.
-func (r *reader) fromSparse(origin Origin, indices []int32, values []float64) sample {
-	if r.sparse && r.manifest.KeepsSparse() {
-		indices, values, _ = r.manifest.ApplySparse(indices, values)
-		return sample{origin, true, indices, values}
-	}
-	dense := r.buffer()
-	clear(dense)
-	for i, index := range indices {
-		dense[index] = values[i]
-	}
-	return sample{Origin: origin, values: r.standardise(dense)}
 }

@@ -29,13 +29,12 @@ func newNetwork(trained *run.Trained, shape data.Shape) (*network, error) {
 	return &network{Closer: device, net: net, shape: shape}, err
 }
 
-func (n *network) add(s sample) (bool, error) {
+func (n *network) add(s sample) error {
 	if slices.ContainsFunc(s.values, func(value float64) bool { return math.Abs(value) > math.MaxFloat32 }) {
-		return false, s.errorf("a value is too large for the network's float32")
+		return s.errorf("a value is too large for the network's float32")
 	}
-	const mostRows, mostValues = 256, 1 << 22
 	n.batch = append(n.batch, s.values...)
-	return len(n.batch) >= min(mostRows*len(s.values), mostValues), nil
+	return nil
 }
 
 func (n *network) logits() ([]float64, error) {
@@ -47,11 +46,12 @@ func (n *network) logits() ([]float64, error) {
 	return n.wide, err
 }
 
-// regression gains nothing from batches, so its batch is one sample.
+// regression gains nothing from batches, so it scores each sample as it comes.
 type regression struct {
 	model           linear.Model
 	shape           data.Shape
 	weights, scores []float64
+	batch           []float64         // the scores so far
 	row             dataset.SparseRow // the latest dense sample
 }
 
@@ -70,7 +70,7 @@ func newRegression(trained *run.Trained, shape data.Shape) (*regression, error) 
 	return r, input.Wrap(path, model.Import(r.weights, stored))
 }
 
-func (r *regression) add(s sample) (bool, error) {
+func (r *regression) add(s sample) error {
 	if !s.sparse {
 		s.indices, s.values = r.row.Compress(s.values, r.shape)
 	}
@@ -79,9 +79,14 @@ func (r *regression) add(s sample) (bool, error) {
 	} else {
 		r.model.Logits(r.scores, r.weights, s.indices, s.values)
 	}
-	return true, nil
+	r.batch = append(r.batch, r.scores...)
+	return nil
 }
 
-func (r *regression) logits() ([]float64, error) { return r.scores, nil }
+func (r *regression) logits() ([]float64, error) {
+	all := r.batch
+	r.batch = r.batch[:0]
+	return all, nil
+}
 
 func (r *regression) Close() error { return nil }

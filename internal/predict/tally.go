@@ -2,12 +2,14 @@ package predict
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/metrics"
 )
@@ -24,6 +26,8 @@ type Tally struct {
 	classes       []string
 	exact, folded map[string]int // a folded name that several classes share gives -1
 
+	metrics           *metrics.Accumulator
+	scores            []float32
 	loss              float64
 	samples           int
 	actual, predicted []int         // by class
@@ -34,7 +38,7 @@ type Tally struct {
 func NewTally(classes []string) *Tally {
 	n := len(classes)
 	t := &Tally{
-		classes: classes, exact: map[string]int{}, folded: map[string]int{},
+		classes: classes, exact: map[string]int{}, folded: map[string]int{}, metrics: metrics.NewFor(n, nil), scores: make([]float32, n),
 		actual: make([]int, n), predicted: make([]int, n), confusion: make([]map[int]int, n),
 	}
 	for i, class := range classes {
@@ -64,6 +68,13 @@ func (t *Tally) Add(p Prediction) error {
 	case !known || class < 0:
 		return p.errorf("the class %q is not one of the run's, which are %s", p.Label, brief(t.classes))
 	}
+	for i, logarithm := range p.LogProbabilities {
+		t.scores[i] = float32(logarithm)
+	}
+	if metrics.Argmax(t.scores) != p.Class { // rounding has made a tie
+		t.scores[p.Class] = math.Nextafter32(t.scores[p.Class], 1)
+	}
+	t.metrics.Add(0, t.scores, len(t.scores), dataset.Targets{Classes: []int32{int32(class)}})
 	t.loss -= p.LogProbabilities[class]
 	t.samples++
 	t.actual[class]++
@@ -80,15 +91,10 @@ func brief(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// Metrics has the loss and accuracy as those of a test set.
+// Metrics are those of a test set.
 func (t *Tally) Metrics() metrics.Values {
-	correct := 0
-	for class, row := range t.confusion {
-		correct += row[class]
-	}
-	values, accumulated := metrics.Values{}, metrics.New(nil)
-	accumulated.AddClasses(t.samples, correct)
-	accumulated.Record(values, metrics.Test, t.loss/float64(t.samples))
+	values := metrics.Values{}
+	t.metrics.Record(values, metrics.Test, t.loss/float64(t.samples))
 	return values
 }
 

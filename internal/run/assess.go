@@ -58,8 +58,8 @@ func (r *run) assess(ctx context.Context, result *Result, data *Data) error {
 
 // columnsOf is empty unless the data is a table with named columns.
 func columnsOf(m rundir.Manifest) (columns []assess.Column) {
-	for i, name := range m.Features() {
-		columns = append(columns, assess.Column{Name: name, First: i, Count: 1})
+	for _, group := range m.InputGroups() {
+		columns = append(columns, assess.Column(group))
 	}
 	return columns
 }

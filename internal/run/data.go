@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/nntrain/nntrain/data"
@@ -22,7 +23,8 @@ type Data struct {
 	trainer.Data
 
 	described rundir.Manifest
-	shard     *shard // nil unless the training set is one worker's
+	judged    *dataset.Samples // see Judged
+	shard     *shard           // nil unless the training set is one worker's
 }
 
 // Samples is the number of training rows.
@@ -33,6 +35,12 @@ func (d *Data) Shape() data.Shape { return d.described.Shape() }
 
 // Outputs is the number of classes, or of numeric labels.
 func (d *Data) Outputs() int { return d.described.Outputs() }
+
+// Judged is the raw test set, or else the validation set, or else the training set, of data that a Trained has read.
+func (d *Data) Judged() (samples *dataset.Samples, split string) {
+	sets := []*dataset.Set{d.Test, d.Validation, d.Train}
+	return d.judged, []string{"test", "validation", "train"}[slices.Index(sets, cmp.Or(sets...))]
+}
 
 func (d *Data) manifest() rundir.Manifest { return d.described }
 
@@ -81,9 +89,13 @@ func (l loader) load(ctx context.Context) (*Data, error) {
 		}
 		raw.SetPreprocessor(l.stored.Manifest.Preprocessor)
 	case raw.Mean == nil: // a published set of images has its own
-		l.adopt(raw, dataset.Fit(raw.train, dataset.FitOptions{Standardize: l.cfg.Standardizes(), Linear: l.cfg.Kind().Sparse}))
+		l.adopt(raw, dataset.Fit(raw.train, dataset.FitOptions{Standardize: l.cfg.Standardizes(), Linear: l.cfg.Kind().Sparse, Bins: l.cfg.Data.Bins}))
 	}
-	return raw.encodeFor(l.cfg)
+	d, err := raw.encodeFor(l.cfg)
+	if err == nil && l.stored != nil {
+		d.judged = cmp.Or(raw.test, raw.validation, raw.train)
+	}
+	return d, err
 }
 
 func (l loader) note(format string, args ...any) {
@@ -105,10 +117,14 @@ func (l loader) fold(raw *rawData) error {
 		return l.cfg.Errorf("data.shape", "data.shape is %d×%d×%d, or %d values, and a row has %d features",
 			shape.Channels, shape.Height, shape.Width, shape.Size(), features)
 	}
-	raw.SetShape(shape)
 	for _, set := range raw.sets() {
-		set.Shape = shape
+		if feature, found := set.FirstNotNumeric(); found {
+			return l.cfg.Errorf("data.shape", "data.shape needs a number in every cell, and %s has none in some", raw.FeatureNames(feature)[0])
+		}
+		set.Shape, set.Columns = shape, nil
 	}
+	raw.SetShape(shape)
+	raw.Types = nil
 	return nil
 }
 
@@ -130,7 +146,7 @@ func (l loader) checkRange(raw *rawData) error {
 	return nil
 }
 
-// split holds out the test rows, if there is no test set, and then the validation rows.
+// split holds out the test rows, if there is no test set, and then the validation rows: a fold, or data.validation.
 func (l loader) split(raw *rawData) error {
 	d, rows := l.cfg.Data, raw.train.Len()
 	if count := d.Holdout.Of(rows); count > 0 && raw.test == nil {
@@ -142,6 +158,13 @@ func (l loader) split(raw *rawData) error {
 		raw.train, raw.test = raw.train.Select(kept), raw.train.Select(held[:min(count, cmp.Or(d.TestLimit, count))])
 		raw.Fingerprint += fmt.Sprintf("-test%d", count)
 		rows -= count
+	}
+	if fold, folds := l.cfg.Fold, l.cfg.Folds; folds > rows {
+		return l.cfg.Errorf("data.folds", "data.folds is %d, and there are only %d training rows", folds, rows)
+	} else if fold > 0 {
+		kept, held := raw.train.Fold(fold-1, folds)
+		raw.train, raw.validation = raw.train.Select(kept), raw.train.Select(held)
+		raw.Fingerprint += fmt.Sprintf("-fold%d/%d", fold, folds)
 	}
 	if count := d.Validation.Of(rows); count >= rows {
 		return l.cfg.Errorf("data.validation", "data.validation takes %d of the %d training rows, which leaves none to train on", count, rows)
@@ -158,16 +181,26 @@ func (l loader) adopt(raw *rawData, p dataset.Preprocessor) {
 	const shown = 8
 	raw.SetPreprocessor(p)
 	var constant []int
+	encoded := make([]bool, len(raw.Types))
 	for _, e := range p.Encoders {
 		if e.Kind == dataset.Constant {
 			constant = append(constant, e.Column)
+		} else if p.Expands() {
+			encoded[e.Column] = true
+		}
+	}
+	for c := range encoded {
+		if !encoded[c] {
+			constant = append(constant, c)
 		}
 	}
 	names := strings.Join(raw.FeatureNames(constant[:min(len(constant), shown)]...), ", ")
 	if len(constant) > shown {
 		names += fmt.Sprintf(" and %d more", len(constant)-shown)
 	}
-	if constant != nil {
+	if constant != nil && p.Expands() {
+		l.note("The same in every training row, or with no value that is common, and so of no effect on a prediction: %s.", names)
+	} else if constant != nil {
 		l.note("The same in every training row, and so of no effect on a prediction: %s.", names)
 	}
 }
@@ -189,12 +222,12 @@ func (raw *rawData) encodeFor(cfg *config.Config) (*Data, error) {
 	var nonZeros int64 // in rows that must be copied
 	for _, set := range raw.sets() {
 		if !raw.KeepsSparse() {
-			nonZeros += int64(set.Len()) * int64(set.Shape.Size())
+			nonZeros += raw.NonZeros(set)
 		} else if raw.IndexBase == nil {
 			nonZeros += set.NonZeros()
 		}
 	}
-	if err := load.Room(cfg.Data.Train, nonZeroBytes*nonZeros, "take a network, such as model: mlc, or set data.limit"); err != nil {
+	if err := load.Room(cfg.Data.Train, nonZeroBytes*nonZeros, "take a network, such as model: mlp, or set data.limit"); err != nil {
 		return nil, err
 	}
 	return raw.encode(dataset.Preprocessor.Sparse), nil
@@ -207,5 +240,5 @@ func (raw *rawData) encode(form func(dataset.Preprocessor, *dataset.Samples) *da
 		}
 		return form(raw.Preprocessor, samples)
 	}
-	return &Data{Data: trainer.Data{Train: set(raw.train), Validation: set(raw.validation), Test: set(raw.test), Scale: raw.TargetScale()}, described: raw.Manifest}
+	return &Data{Data: trainer.Data{Train: form(raw.CrossFit(raw.train)), Validation: set(raw.validation), Test: set(raw.test), Scale: raw.TargetScale()}, described: raw.Manifest}
 }

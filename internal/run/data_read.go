@@ -18,7 +18,7 @@ import (
 
 func (l loader) read(ctx context.Context) (*rawData, error) {
 	switch name := l.cfg.Data.Name; {
-	case name == load.CSV:
+	case name == load.CSV, load.IsTyped(name):
 		return l.readCSV(ctx)
 	case name == load.Images:
 		return l.readImages(ctx)
@@ -37,10 +37,14 @@ func (l loader) ownRequest() load.OwnRequest {
 	d := l.cfg.Data
 	r := load.OwnRequest{
 		Request: l.request(), Train: d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: l.cfg.Threads, SkipDamaged: d.SkipDamaged,
+		MoreTrain: d.MoreTrain, MoreTest: d.MoreTest, Types: d.Columns, Categorical: d.Categorical, Weight: d.Weight,
 		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Labels: d.Labels, Regression: l.cfg.Task == config.Regression},
 	}
 	if l.stored != nil {
 		r.Classes, r.Levels = l.stored.Manifest.Classes, &l.stored.Manifest.Levels
+		if l.stored.Manifest.Types != nil {
+			r.Schema = l.stored.Manifest.Schema
+		}
 	}
 	return r
 }
@@ -151,6 +155,14 @@ func (raw *rawData) tableFingerprint(rows int, digest uint64) string {
 	}
 	if add(rows, digest); raw.test != nil {
 		add(raw.test.Len(), raw.test.Digest(0, 1))
+	}
+	for _, set := range raw.sets() { // the digest has only the codes of texts
+		for _, column := range set.Columns {
+			fmt.Fprintln(hash, column.Type.IsDate(), len(column.Texts))
+			for _, text := range column.Texts {
+				fmt.Fprintln(hash, text)
+			}
+		}
 	}
 	return fmt.Sprintf("%x", hash.Sum(nil))
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/config"
@@ -20,6 +19,7 @@ import (
 type Trained struct {
 	Config   *config.Config
 	Manifest rundir.Manifest
+	Folds    []*Trained // of a cross-validated run, which has no weights of its own
 	dir      string
 }
 
@@ -33,11 +33,31 @@ func OpenTrained(dir string, sets []string) (t *Trained, warnings []string, err 
 	if err := t.Manifest.Complete(); err != nil {
 		return nil, nil, input.Errorf(t.File(rundir.ManifestFile), "", "the file is damaged: %w", err)
 	}
-	if _, err := os.Stat(filepath.Join(dir, rundir.WeightsFile)); errors.Is(err, fs.ErrNotExist) {
+	if t.Config, warnings, err = config.Load(t.File(rundir.ConfigFile), append([]string{"device=auto"}, sets...)); err == nil && t.Config.TrainsFolds() {
+		return t, warnings, t.openFolds(sets)
+	}
+	if _, err := os.Stat(t.File(rundir.WeightsFile)); errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, input.Errorf(dir, "", "the run has no %s; it writes one when its first epoch ends", rundir.WeightsFile)
 	}
-	t.Config, warnings, err = config.Load(filepath.Join(dir, rundir.ConfigFile), append([]string{"device=auto"}, sets...))
 	return t, warnings, err
+}
+
+func (t *Trained) openFolds(sets []string) error {
+	for fold := 1; fold <= t.Config.Folds; fold++ {
+		dir := t.File(rundir.FoldDir(fold))
+		if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+			return input.Errorf(t.dir, "", "fold %d of %d has not been trained; train --resume goes on", fold, t.Config.Folds)
+		}
+		one, _, err := OpenTrained(dir, append(slices.Clone(sets), fmt.Sprint("data.fold=", fold)))
+		if err != nil {
+			return err
+		}
+		if t.checkFits(one.Manifest, len(one.Manifest.Targets)) != nil || !slices.Equal(t.Manifest.Types, one.Manifest.Types) {
+			return input.Errorf(dir, "", "this fold has other columns or classes than the run")
+		}
+		t.Folds = append(t.Folds, one)
+	}
+	return nil
 }
 
 // Saw reports whether d is the data that the run was trained and tested on.
@@ -56,7 +76,7 @@ func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string, sin
 		slices.Equal(m.Classes, d.described.Classes) && m.Levels == d.described.Levels {
 		return d
 	}
-	if again, err := (&Trained{cfg, m, dir}).LoadData(ctx, nil); err == nil {
+	if again, err := (&Trained{Config: cfg, Manifest: m, dir: dir}).LoadData(ctx, nil); err == nil {
 		sink.Note("the classes and images are read as they were when the run began; a new run reads them as written")
 		return again
 	}
@@ -85,7 +105,7 @@ func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, er
 func (t *Trained) checkFits(other rundir.Manifest, targets int) error {
 	var difference string
 	switch own := t.Manifest; {
-	case own.Shape() != other.Shape():
+	case own.RawShape() != other.RawShape() || (own.Types == nil) != (other.Types == nil):
 		difference = fmt.Sprintf("samples, %d×%d×%d and not %d×%d×%d,", other.Channels, other.Height, other.Width, own.Channels, own.Height, own.Width)
 	case !slices.Equal(own.Classes, other.Classes):
 		difference = "classes"

@@ -21,6 +21,8 @@ import (
 type shard struct {
 	samples int                                    // of the whole training set
 	fetch   func(cluster.Partition) (*Data, error) // the worker's shard in another partition
+
+	classSizes []int // of the whole; nil where no rank has read it
 }
 
 // wholeSamples counts the training rows of all shards.
@@ -41,7 +43,7 @@ func firstPartition(cfg *config.Config, samples, workers int) (cluster.Partition
 // cut returns a worker's shard of d, which it refers to for later partitions.
 func (d *Data) cut(partition cluster.Partition, worker int) *Data {
 	part := *d
-	part.shard = &shard{partition.Samples, func(next cluster.Partition) (*Data, error) { return d.cut(next, worker), nil }}
+	part.shard = &shard{partition.Samples, func(next cluster.Partition) (*Data, error) { return d.cut(next, worker), nil }, d.classSizes()}
 	if part.Train = d.Train.Shard(partition.Rows(worker)); worker > 0 {
 		part.Test, part.Validation = nil, nil
 	}
@@ -55,7 +57,7 @@ func LoadShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 	case t.Size() == 1:
 		d, err = LoadData(ctx, cfg, progress)
 	case load.IsSparse(cfg.Data.Name) && cfg.Kind().Sparse && !cfg.Standardizes() && cfg.Task == config.Classification &&
-		cfg.Data.Validation == config.Amount{} && cfg.Data.Holdout == config.Amount{}:
+		cfg.Data.Validation == config.Amount{} && cfg.Data.Holdout == config.Amount{} && cfg.ClassWeight.IsZero() && cfg.Folds == 0:
 		d, err = readShard(ctx, cfg, t, progress)
 	default:
 		d, err = loadAndCut(ctx, cfg, t.Rank(), cluster.Partition{Workers: t.Size()}, progress)
@@ -132,7 +134,9 @@ func readShard(ctx context.Context, cfg *config.Config, t cluster.Transport, pro
 		sum := all[0]
 		for _, other := range all[1:] {
 			sum.Digest += other.Digest
-			sum.Constants = slices.DeleteFunc(sum.Constants, func(e dataset.Encoder) bool { return !slices.Contains(other.Constants, e) })
+			sum.Constants = slices.DeleteFunc(sum.Constants, func(e dataset.Encoder) bool {
+				return !slices.ContainsFunc(other.Constants, func(o dataset.Encoder) bool { return o.Column == e.Column && o.Value == e.Value })
+			})
 		}
 		sum.Fingerprint = raw.tableFingerprint(partition.Samples, sum.Digest)
 		return sum, nil
@@ -187,7 +191,7 @@ func (r *shardReader) assemble(partition cluster.Partition, train, test *svmligh
 func (r *shardReader) encode(ctx context.Context, raw *rawData, samples int) *Data {
 	raw.Manifest = r.whole
 	d := raw.encode(dataset.Preprocessor.Sparse)
-	d.shard = &shard{samples, func(next cluster.Partition) (*Data, error) {
+	d.shard = &shard{samples: samples, fetch: func(next cluster.Partition) (*Data, error) {
 		train, test, err := r.read(context.WithoutCancel(ctx), next)
 		if err != nil {
 			return nil, err

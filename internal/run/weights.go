@@ -7,6 +7,9 @@ import (
 
 // classSizes counts the training rows of each class.
 func (d *Data) classSizes() []int {
+	if d.shard != nil && d.shard.classSizes != nil {
+		return d.shard.classSizes
+	}
 	sizes := make([]int, len(d.manifest().Classes))
 	for _, class := range d.Train.Targets.Classes {
 		sizes[class]++

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/predict"
 	"github.com/nntrain/nntrain/internal/run"
@@ -41,7 +42,7 @@ func newEval() *cobra.Command {
 		Short: "Measure a trained run: accuracy by class and confusions, or errors by label",
 		Long: `Measure a run on its own data, or on the labelled samples of other files, for which it needs only its folder.
 
-A FILE is a CSV or LIBSVM file, a folder with a folder of images for each class, or - for standard input.
+A FILE is a table, a LIBSVM file, a folder with a folder of images for each class, or - for standard input.
 Columns and classes are matched by name.`,
 		Example: `  nntrain eval run
   nntrain eval run new.csv --json
@@ -87,10 +88,14 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *pr
 		if err != nil {
 			return err
 		}
-		if own, err = trained.Score(cmd.Context(), data); err != nil {
+		if source, split = model.Loaded(data); trained.Folds == nil {
+			own, err = trained.Score(cmd.Context(), data)
+		} else if split != "test" {
+			err = input.Errorf("", "", "the folds' models were trained on all of the run's rows; name a file to measure them on together")
+		}
+		if err != nil {
 			return err
 		}
-		source, split = model.Loaded(data)
 	}
 	classes, residuals := predict.NewTally(model.Classes()), model.NewResiduals()
 	tally, by := predict.Summary(classes), "class"

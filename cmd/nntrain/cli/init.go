@@ -23,8 +23,8 @@ func newInit() *cobra.Command {
 		Use:   "init [NAME | FILE | FOLDER]",
 		Short: "Write a commented config to the working folder",
 		Long: "Write NAME.yaml, a commented config, to the working folder. It never overwrites a file.\n\n" +
-			"Given a CSV or LIBSVM file, or a folder with a folder of images for each class, it reads the data and\n" +
-			"writes a config that fits it.\n\n" +
+			"Given a table (CSV, Parquet, Excel, NumPy, or a folder of such parts), a LIBSVM file, or a folder with a\n" +
+			"folder of images for each class, it reads the data and writes a config that fits it.\n\n" +
 			"NAME is quickstart if left out. The names are:\n  " + strings.Join(names, "\n  "),
 		Example: `  nntrain init
   nntrain init cifar10-lenet
@@ -38,7 +38,7 @@ func newInit() *cobra.Command {
 				return initFromData(cmd, args[0], hints)
 			}
 			if hints.Given() || hints.Task != "" {
-				return input.Errorf("", "", "--label, --ignore, --header and --decimal need a CSV file, and --task a CSV or LIBSVM file")
+				return input.Errorf("", "", "--label, --ignore, --header and --decimal need a table, and --task a table or a LIBSVM file")
 			}
 			name := "quickstart"
 			if len(args) == 1 {
@@ -59,9 +59,11 @@ func newInit() *cobra.Command {
 			return printResult(cmd, fmt.Sprintf("Wrote %s. Next: nntrain %s %[1]s\n", file, next))
 		},
 	}
-	cmd.Flags().StringArrayVar(&hints.Labels, "label", nil, "the CSV file's `column` to predict, by name or number; for regression, also several")
-	cmd.Flags().StringVar(&hints.Task, "task", "", "whether the label is a class or an amount: `classification|regression` (default: classification)")
-	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the CSV file's `columns` that are not features")
+	cmd.Flags().StringArrayVar(&hints.Labels, "label", nil, "the table's `column` to predict, by name or number; for regression, also several")
+	cmd.Flags().StringVar(&hints.Task, "task", "", "whether the label is a class or an amount: `classification|regression` (default: told from a table's label)")
+	cmd.Flags().StringSliceVar(&hints.Categorical, "categorical", nil, "the table's `columns` of numbers that are categories")
+	cmd.Flags().StringVar(&hints.Weight, "weight", "", "the table's `column` of weights for the rows")
+	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the table's `columns` that are not features")
 	cmd.Flags().StringVar(&hints.Header, "header", "", "whether the CSV file starts with names: `true|false` (default: told from the content)")
 	cmd.Flags().StringVar(&hints.Decimal, "decimal", "", "the CSV file's decimal `mark`, point or comma (default: told from the content)")
 	return cmd

@@ -59,5 +59,5 @@ func initFromData(cmd *cobra.Command, path string, hints starter.Hints) error {
 	if err := writeConfig(cmd, file, draft.YAML()); err != nil {
 		return err
 	}
-	return printResult(cmd, fmt.Sprintf("Found %s.\nWrote %s. Next: nntrain train %[2]s\n", draft.Summary, file))
+	return printResult(cmd, fmt.Sprintf("Found %s.\n%sWrote %s. Next: nntrain train %[3]s\n", draft.Summary, draft.Details, file))
 }

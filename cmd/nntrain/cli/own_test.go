@@ -111,7 +111,7 @@ func TestInitFitsOwnData(t *testing.T) {
 		t.Errorf("manifest: %+v", m)
 	}
 	w.write("people.csv", "ID;Name;age;Survived;fare\n7;Ann;30;1;1,5\n3;Bo;40;0;2,5\n")
-	wantText(t, w.run("init people.csv", exitDone, ""), `2 features`, `label is "Survived"`, `"ID", "Name"`)
+	wantText(t, w.run("init people.csv", exitDone, ""), `3 features`, `label is "Survived"`, "ID    ignore")
 }
 
 func TestInitSettlesWhatATableLeavesOpen(t *testing.T) {
@@ -132,10 +132,9 @@ func TestInitSettlesWhatATableLeavesOpen(t *testing.T) {
 	wantText(t, w.run("init rows.csv --header false", exitDone, "only one sample"), "61 samples")
 
 	w.write("gaps.csv", gaps)
-	w.run("init gaps.csv", exitBadInput, `20 in "b", from line 3`)
-	wantText(t, w.run("init gaps.csv --ignore b", exitDone, ""), `"b", "customer_id", "none"`)
+	wantText(t, w.run("init gaps.csv --ignore a", exitDone, ""), "an identifier", "as --ignore says", "20 missing", "it is empty")
 	w.write("amounts.csv", amounts)
-	w.run("init amounts.csv", exitDone, "task: regression predicts an amount")
+	w.run("init amounts.csv --task classification", exitDone, "task: regression predicts an amount")
 
 	w.write("two.csv", "a;kind\n1.234;x\n2;y\n")
 	w.run("init two.csv", exitBadInput, "the flag --decimal")

@@ -22,15 +22,17 @@ import (
 
 func newPredict() *cobra.Command {
 	var flags fileFlags
+	var threshold float64
 	cmd := &cobra.Command{
 		Use:   "predict RUN FILE...",
-		Short: "Apply a trained run to images, CSV rows or LIBSVM rows",
+		Short: "Apply a trained run to images, or to the rows of a table or a LIBSVM file",
 		Long: `Print each sample's class and probabilities, or its predicted numbers, as CSV.
 It needs only the run's folder.
 
-A FILE is an image, a folder of images, a CSV or LIBSVM file, or - for standard input.
-CSV columns are matched by name, and images are brought to the size and colours of the run's.`,
+A FILE is an image, a table (CSV, Parquet, Excel or NumPy), a folder of either, a LIBSVM file, or - for standard input.
+Columns are matched by name, and images are brought to the size and colours of the run's.`,
 		Example: `  nntrain predict run new.csv > answers.csv
+  nntrain predict run new.parquet --keep id,name --threshold 0.3
   nntrain predict run photos
   nntrain predict run my-digit.png --invert`,
 		Args: func(_ *cobra.Command, args []string) error {
@@ -40,22 +42,33 @@ CSV columns are matched by name, and images are brought to the size and colours 
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := checkFlag(cmd, "threshold", threshold >= 0 && threshold <= 1, "a probability, from 0 to 1"); err != nil {
+				return err
+			}
 			return flags.withModel(cmd, args, func(_ *run.Trained, model *predict.Model) error {
-				return printPredictions(cmd, model, model.Files(args[1:], flags.options))
+				if cmd.Flags().Changed("threshold") {
+					if err := model.SetThreshold(threshold); err != nil {
+						return err
+					}
+					flags.options.Note(fmt.Sprintf("the class is %q where its probability is at least %g", model.Classes()[1], threshold))
+				}
+				return printPredictions(cmd, model, args[1:], flags.options)
 			})
 		},
 	}
 	flags.add(cmd)
+	cmd.Flags().StringSliceVar(&flags.options.Keep, "keep", nil, "copy these `columns` of the table to the output")
+	cmd.Flags().Float64Var(&threshold, "threshold", 0.5, "of two classes, answer the second when its probability is at least `p`")
 	return cmd
 }
 
-func printPredictions(cmd *cobra.Command, model *predict.Model, source predict.Source) error {
+func printPredictions(cmd *cobra.Command, model *predict.Model, files []string, options predict.Options) error {
 	stdout := cmd.OutOrStdout()
 	if !isTerminal(stdout) { // a program must get the names as they are
 		stdout = verbatim(stdout)
 	}
-	out := predict.NewWriter(stdout, model.Classes(), model.Labels())
-	err := model.Run(cmd.Context(), source, out.Write)
+	out := predict.NewWriter(stdout, model.Classes(), model.Labels(), options.Keep)
+	err := model.Run(cmd.Context(), model.Files(files, options), out.Write)
 	switch printErr := out.Flush(); { // a failed write sticks
 	case isClosedPipe(printErr):
 		return nil

@@ -92,7 +92,7 @@ func TestInitWritesARegression(t *testing.T) {
 	w := newWorkspace(t)
 	_, y := w.writeHouses()
 	w.write("sparse.txt", w.read("h.svm"))
-	w.run("init h.csv", exitBadInput, "--task regression")
+	w.run("init h.csv --task classification", exitBadInput, "--task regression")
 	w.run("init h.csv --task ranking", exitBadInput, "classification or regression")
 	wantText(t, w.run("init sparse.txt --task regression", exitDone, ""), "2 numbers to predict")
 	w.run("train sparse.yaml --out sparse --set threads=1", exitDone, "")

@@ -77,7 +77,7 @@ func TestOrdinaryTablesAreRead(t *testing.T) {
 	w.write("bare.csv", strings.ReplaceAll(w.read("region.csv"), `"`, ""))
 	w.run("eval region bare.csv", exitDone, "taken for the class of that name")
 	w.write("gap.csv", "x,y\n1,\n")
-	w.run("predict codes gap.csv", exitBadInput, "the cell is empty; the model needs this column")
+	w.run("predict codes gap.csv", exitDone, `missing values: 1 in "y"`)
 	text, err := os.ReadFile("../testdata/tables/empty-row.csv")
 	must(t, err)
 	w.write("rows.csv", string(text))

@@ -47,8 +47,8 @@ func quoteAll(names []string) string {
 	return strings.Join(quoted, ", ")
 }
 
-func (d *Draft) addColumns(labels []string, guessed bool, ignore []string) {
-	label, names := quoteAll(labels), quoteAll(ignore)
+func (d *Draft) addLabels(labels []string, guessed bool) {
+	label := quoteAll(labels)
 	if len(labels) > 1 {
 		d.Summary += ". The labels are " + label
 		label = "[" + label + "]"
@@ -56,10 +56,6 @@ func (d *Draft) addColumns(labels []string, guessed bool, ignore []string) {
 		d.Summary += ", which is a guess; --label names another column"
 	}
 	d.keys = append(d.keys, commented("label: "+label, "what to predict"))
-	d.keys = append(d.keys, commented("ignore: ["+names+"]", "columns that are not features"))
-	if names != "" {
-		d.Summary += ". Not used as features: " + names
-	}
 }
 
 func (d *Draft) addHoldout() {
@@ -89,6 +85,9 @@ func (d *Draft) YAML() []byte {
 	}
 	text := fmt.Sprintf("# %s.\n# docs/own-data.md explains the keys under data, and docs/config.md lists all.\n\n%s\n\ndata:\n  %s\n",
 		d.Summary, model, strings.Join(d.keys, "\n  "))
+	if d.hasDefaults {
+		return []byte(text)
+	}
 	if d.solved {
 		return []byte(text + "\noptimizer:\n  " + commented("name: auto", "runs until it has found the minimum") + "\n")
 	}

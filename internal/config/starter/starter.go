@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -25,22 +26,29 @@ type Hints struct {
 	Labels []string
 	Ignore []string
 
+	Categorical []string
+	Weight      string
+
 	Header, Decimal string // as in table.Options
 }
 
-// Given reports whether the user has said anything that only a CSV file has.
-func (h Hints) Given() bool { return h.Header+h.Decimal != "" || h.Labels != nil || h.Ignore != nil }
+// Given reports whether the user has said anything that only a table has.
+func (h Hints) Given() bool {
+	return h.Header+h.Decimal+h.Weight != "" || h.Labels != nil || h.Ignore != nil || h.Categorical != nil
+}
 
 // Draft is a config, and what was found in the data.
 type Draft struct {
 	Summary string
+	Details string // lines that follow it
 
-	keys       []string // the lines under data
-	model      string   // as YAML
-	samples    int
-	solved     bool // by the model's own defaults
-	regression bool
-	inSteps    bool // a linear model takes an epoch a step, and may stand in for this one
+	keys        []string // the lines under data
+	model       string   // as YAML
+	samples     int
+	solved      bool // by the model's own defaults
+	hasDefaults bool // the model needs no optimizer or length
+	regression  bool
+	inSteps     bool // a linear model takes an epoch a step, and may stand in for this one
 }
 
 // Inspect reads all of a file or folder, so that its faults show now. Notes go to progress.
@@ -51,12 +59,12 @@ func Inspect(ctx context.Context, path string, hints Hints, progress io.Writer) 
 	}
 	r := load.OwnRequest{Request: load.Request{Progress: progress}, Train: path, Threads: runtime.GOMAXPROCS(0)}
 	r.Table.Regression = hints.Task == config.Regression
-	switch isTable := !info.IsDir() && !isLIBSVM(path); {
+	switch isTable := !info.IsDir() && !isLIBSVM(path) || info.IsDir() && holdsParts(path); {
 	case isTable:
 		draft, err := fromTable(ctx, r, hints)
 		return draft, withFlags(err)
 	case hints.Given():
-		return nil, input.Errorf(path, "", "--label, --ignore, --header and --decimal describe a CSV file, and this is none")
+		return nil, input.Errorf(path, "", "--label, --ignore, --header and --decimal describe a table, and this is none")
 	case info.IsDir() && r.Table.Regression:
 		return nil, input.Errorf(path, "", "regression needs numeric labels, from a CSV or LIBSVM file, and this is a folder")
 	case info.IsDir():
@@ -64,6 +72,20 @@ func Inspect(ctx context.Context, path string, hints Hints, progress io.Writer) 
 	}
 	draft, err := fromLIBSVM(ctx, r)
 	return draft, withFlags(err)
+}
+
+// holdsParts tells the parts of a table from folders of images, beside which a table may lie.
+func holdsParts(folder string) bool {
+	entries, _ := os.ReadDir(input.ExpandHome(folder)) // reading it says what is wrong
+	if slices.ContainsFunc(entries, func(e os.DirEntry) bool { return e.IsDir() && strings.Contains(e.Name(), "=") }) {
+		parquet, _ := filepath.Glob(filepath.Join(input.ExpandHome(folder), "*=*", "*.parquet"))
+		return parquet != nil
+	}
+	_, err := load.Parts(folder)
+	return err == nil && !slices.ContainsFunc(entries, func(e os.DirEntry) bool {
+		info, err := os.Stat(filepath.Join(input.ExpandHome(folder), e.Name()))
+		return err == nil && info.IsDir() && !strings.ContainsAny(e.Name()[:1], "._")
+	})
 }
 
 var sparseRow = regexp.MustCompile(`(?m)^\x{feff}?[ \t]*([-+]?[\d.]+([eE][-+]?\d+)?,)*[-+]?[\d.]+([eE][-+]?\d+)?[ \t]+(qid|\d+):[-+.\deE]+([ \t]+\d+:|[ \t\r]*(#|$))`)

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/dataset/table"
@@ -16,116 +17,125 @@ import (
 )
 
 func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, error) {
-	found, err := chooseColumns(ctx, r.Train, hints, r.Table.Regression)
-	if err != nil {
+	r.Name, r.Ignore, r.Categorical, r.Weight = load.Table, hints.Ignore, hints.Categorical, hints.Weight
+	r.Table.Labels, r.Table.Header, r.Table.Decimal = hints.Labels, hints.Header, hints.Decimal
+	found := &findings{OwnRequest: r}
+	if err := found.survey(ctx, hints.Task); err != nil {
 		return nil, err
 	}
-	r.Table, r.Ignore = found.Options, found.ignore
+	r = found.OwnRequest
 	train, _, schema, err := load.ReadCSV(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	d := newDraft(load.CSV, r.Train, train)
-	d.addColumns(schema.AllLabels(), hints.Labels == nil, r.Ignore)
+	d := newDraft(r.Name, r.Train, train)
+	d.addLabels(schema.AllLabels(), hints.Labels == nil)
 	d.Summary += found.remarks
-	if found.Header != "" {
-		d.keys = append(d.keys, commented("header: "+found.Header, "whether the table starts with names"))
+	if r.Table.Header != "" {
+		d.keys = append(d.keys, commented("header: "+r.Table.Header, "whether the table starts with names"))
 	}
-	if found.Decimal != "" {
-		d.keys = append(d.keys, "decimal: "+found.Decimal)
+	if r.Table.Decimal != "" {
+		d.keys = append(d.keys, "decimal: "+r.Table.Decimal)
 	}
+	if schema.Weight != "" {
+		d.keys = append(d.keys, commented("weight: "+quoteAll([]string{schema.Weight}), "of each row's loss"))
+	}
+	d.addHoldout()
 	if side, ok := squareOfPixels(train); ok {
 		d.Summary += fmt.Sprintf(". The features look like images of %d×%[1]d", side)
 		d.addShape(data.Shape{Channels: 1, Height: side, Width: side})
 	} else {
-		d.model = d.perceptron()
+		d.model, d.hasDefaults = tableModel, true
 	}
-	d.keys = append(d.keys, commented("standardize: true", "gives each feature mean 0 and deviation 1, for any model"))
-	d.addHoldout()
+	d.addColumns(found.columns, schema, train)
 	return d, nil
 }
 
-// roles is how a table is to be read.
-type roles struct {
-	table.Options
-	ignore  []string
+const tableModel = `model: mlp              # brings its own optimizer and length; or logistic, or linear for regression
+# class_weight: balanced  # counts a rare class as much as a common one`
+
+// findings is a request that a survey of the table has completed.
+type findings struct {
+	load.OwnRequest
+	columns []*table.Column
 	remarks string // for the summary
 }
 
-// chooseColumns completes the hints with guesses.
-func chooseColumns(ctx context.Context, path string, hints Hints, regression bool) (roles, error) {
-	found := roles{Options: table.Options{Labels: hints.Labels, Regression: regression, Header: hints.Header, Decimal: hints.Decimal}, ignore: hints.Ignore}
-	file, err := table.Open(path, found.Options)
+// survey guesses the header, the label, the task and the types, where the user has not given them.
+func (f *findings) survey(ctx context.Context, task string) error {
+	parts, err := load.Parts(f.Train)
 	if err != nil {
-		return found, err
+		return err
+	}
+	file, err := table.Open(parts[0], f.Table)
+	if err != nil {
+		return err
 	}
 	defer func() { _ = file.Close() }()
-	if found.Header == "" && file.GuessedHeader != "" {
-		found.Header = file.GuessedHeader
-		found.remarks = ". The table's first line is taken for " +
-			map[string]string{"true": "a header; if it is a row, pass --header false", "false": "a row; if it is a header, pass --header true"}[found.Header]
+	if f.Table.Header == "" && file.GuessedHeader != "" {
+		f.Table.Header = file.GuessedHeader
+		f.remarks = ". The table's first line is taken for " +
+			map[string]string{"true": "a header; if it is a row, pass --header false", "false": "a row; if it is a header, pass --header true"}[f.Table.Header]
 	}
-	columns, err := file.Survey(ctx)
+	if f.columns, err = table.Survey(ctx, parts, f.Table); err != nil {
+		return err
+	}
+	if err := f.chooseLabels(file.Columns(), task); err != nil {
+		return err
+	}
+	given, err := file.Describe(f.Table.Labels, f.Ignore)
 	if err != nil {
-		return found, err
+		return err
 	}
-	likely := slices.DeleteFunc(table.LikelyLabels(columns, regression), func(name string) bool { return slices.Contains(hints.Ignore, name) })
-	switch {
-	case len(found.Labels) > 1 && !regression: // as with any flag, the last one counts
-		found.Labels = found.Labels[len(found.Labels)-1:]
-	case len(found.Labels) == 1 && regression && !slices.Contains(file.Columns(), found.Labels[0]):
-		found.Labels = strings.Split(found.Labels[0], ",")
-	case found.Labels == nil && len(likely) > 0:
-		found.Labels = likely[:1]
-	case found.Labels == nil && regression:
-		return found, input.Errorf(path, "", "no column holds numbers to predict")
-	case found.Labels == nil:
-		return found, input.Errorf(path, "", "no column looks like one of classes; name it with --label, or pass --task regression to predict an amount")
+	for _, c := range f.columns {
+		if c.Name == given.AllLabels()[0] && task == "" {
+			f.chooseTask(c)
+		}
+		t, _ := c.Guess()
+		f.Types = append(f.Types, table.Typed{Name: c.Name, Type: t})
 	}
-	given, err := file.Describe(found.Labels, hints.Ignore)
-	if err != nil {
-		return found, err
-	}
-	settled := map[string]bool{}
-	for _, name := range slices.Concat(given.AllLabels(), given.Ignored) {
-		settled[name] = true
-	}
-	open := slices.DeleteFunc(columns, func(c table.Column) bool { return settled[c.Name] })
-	return found, found.sift(path, open)
+	return nil
 }
 
-// sift ignores the columns that cannot be features. Whether to give up one with gaps is left to the user.
-func (r *roles) sift(path string, columns []table.Column) error {
-	var gapped []table.Column
-	for _, c := range columns {
-		switch {
-		case c.IsText() || c.IsEmpty() || c.IsKey:
-			r.ignore = append(r.ignore, c.Name)
-		case c.Gaps > 0:
-			gapped = append(gapped, c)
+func (f *findings) chooseLabels(names []string, task string) error {
+	labels, regression := &f.Table.Labels, task == config.Regression
+	likely := func(classes, amounts bool) []string {
+		return slices.DeleteFunc(table.LikelyLabels(f.columns, classes, amounts), func(name string) bool {
+			return slices.Contains(f.Ignore, name) || name == f.Weight
+		})
+	}
+	switch {
+	case len(*labels) > 1 && !regression: // as with any flag, the last one counts
+		*labels = (*labels)[len(*labels)-1:]
+	case len(*labels) == 1 && regression && !slices.Contains(names, (*labels)[0]):
+		*labels = strings.Split((*labels)[0], ",")
+	case *labels == nil:
+		candidates := slices.Concat(likely(!regression, false), likely(false, task != config.Classification))
+		if len(candidates) == 0 && regression {
+			return input.Errorf(f.Train, "", "no column holds numbers to predict")
+		} else if len(candidates) == 0 {
+			return input.Errorf(f.Train, "", "no column looks like one of classes; name it with --label, or pass --task regression to predict an amount")
 		}
+		*labels = candidates[:1]
 	}
-	if slices.ContainsFunc(columns, table.Column.IsText) {
-		r.remarks = ". Text is used only once it is turned into numbers" + r.remarks
+	return nil
+}
+
+func (f *findings) chooseTask(label *table.Column) {
+	switch t, _ := label.Guess(); {
+	case label.IsAmount():
+		f.Table.Regression = true
+		f.remarks = ". It is taken for an amount; --task classification makes each value a class" + f.remarks
+	case t == dataset.Numeric:
+		f.remarks = ". Its numbers are taken for classes; --task regression predicts an amount" + f.remarks
+	default:
+		f.remarks = ". Its values are taken for classes" + f.remarks
 	}
-	if gapped == nil {
-		return nil
-	}
-	const shown = 10
-	var counts []string
-	for _, c := range gapped[:min(len(gapped), shown)] {
-		counts = append(counts, fmt.Sprintf("%d in %q, from line %d", c.Gaps, c.Name, c.FirstGap))
-	}
-	if len(gapped) > shown {
-		counts = append(counts, fmt.Sprintf("and some in %d more columns", len(gapped)-shown))
-	}
-	return input.Errorf(path, "", "cells are empty, or mark a missing value: %s. Fill them in, drop their rows, or name the columns in --ignore",
-		strings.Join(counts, "; "))
 }
 
 var taskKey = regexp.MustCompile(`task(:| is) regression`)
 
-var tableKey = regexp.MustCompile(`\bdata\.(label|ignore|header|decimal)\b`)
+var tableKey = regexp.MustCompile(`\bdata\.(label|ignore|header|decimal|categorical|weight|sheet)\b`)
 
 // withFlags adds to advice that is meant for a config, which there is none of yet.
 func withFlags(err error) error {
@@ -138,12 +148,16 @@ func withFlags(err error) error {
 	if keys := tableKey.FindAllStringSubmatch(err.Error(), -1); keys != nil {
 		return fmt.Errorf("%w\nFor init, data.%s is the flag --%[2]s", err, keys[len(keys)-1][1])
 	}
+	if strings.Contains(err.Error(), "data.columns") {
+		return fmt.Errorf("%w\nFor init, the flags --categorical and --ignore name such columns", err)
+	}
 	return err
 }
 
 // squareOfPixels reports whether a set is as wide as a square image, and holds only bytes.
 func squareOfPixels(set *dataset.Samples) (side int, ok bool) {
-	if side = int(math.Sqrt(float64(set.Shape.Size()))); side*side != set.Shape.Size() || side < smallestConvolved {
+	if side = int(math.Sqrt(float64(set.Shape.Size()))); side*side != set.Shape.Size() || side < smallestConvolved ||
+		slices.ContainsFunc(set.Columns, func(c dataset.Column) bool { return c.Type != dataset.Numeric }) {
 		return 0, false
 	}
 	values := make([]float64, side*side)

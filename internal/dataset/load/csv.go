@@ -16,17 +16,23 @@ import (
 
 // ReadCSV reads tables. test may be nil.
 func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
-	reader := &csvReader{OwnRequest: r, free: machine.FreeMemory, classes: classList{valued: true}}
+	reader := &csvReader{OwnRequest: r, schema: r.Schema, free: machine.FreeMemory, classes: classList{valued: true}}
 	for _, class := range r.Classes {
 		reader.classes.number(class)
 	}
 	reader.classes.closed = r.Classes
-	if train, err = reader.read(ctx, r.Train, r.Limit); err == nil && !r.Table.Regression && r.Classes == nil {
+	if r.Schema.Types != nil {
+		reader.Table.Labels, reader.Table.Names = r.Schema.AllLabels(), r.Schema.Names()
+	}
+	if train, err = reader.read(ctx, append([]string{r.Train}, r.MoreTrain...), r.Limit); err == nil && !r.Table.Regression && r.Classes == nil {
 		err = reader.closeClasses(train)
 	}
 	if err == nil && r.Test != "" {
-		reader.Table.Names, reader.Table.Classes = reader.schema.Names(), train.Classes
-		test, err = reader.read(ctx, r.Test, r.TestLimit)
+		reader.Table.Classes = train.Classes
+		test, err = reader.read(ctx, append([]string{r.Test}, r.MoreTest...), r.TestLimit)
+	}
+	if err == nil && reader.schema.Weight != "" && train.Weights == nil {
+		err = input.Errorf(r.Train, "", "there is no column of weights %q", reader.schema.Weight)
 	}
 	return train, test, reader.schema, err
 }
@@ -58,69 +64,117 @@ func (r *csvReader) closeClasses(train *dataset.Samples) error {
 	return nil
 }
 
-func (r *csvReader) read(ctx context.Context, path string, limit int) (*dataset.Samples, error) {
+// growingTable is a table whose parts are being read.
+type growingTable struct {
+	dataset.Samples
+	rows       dataset.Table
+	dictionary *dictionary
+	parts      []string
+	limit      int
+	unlabelled int
+}
+
+func (t *growingTable) full() bool { return t.limit > 0 && len(t.rows) >= t.limit }
+
+func (r *csvReader) read(ctx context.Context, paths []string, limit int) (_ *dataset.Samples, err error) {
+	t := &growingTable{parts: paths, limit: limit}
+	if IsTyped(r.Name) {
+		if t.parts, err = Parts(paths...); err != nil {
+			return nil, err
+		}
+	}
+	for i := 0; i < len(t.parts) && !t.full(); i++ {
+		if err := r.readPart(ctx, t, t.parts[i]); errors.Is(err, table.ErrNoRows) && len(t.parts) > 1 {
+			r.note("%s has no rows.", t.parts[i])
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case len(t.rows) == 0 && t.unlabelled > 0:
+		return nil, input.Errorf(paths[0], "", "none of the %d rows has a label", t.unlabelled)
+	case len(t.rows) == 0:
+		return nil, input.Wrap(paths[0], table.ErrNoRows)
+	case t.Weights != nil && len(t.Weights) != len(t.rows):
+		return nil, input.Errorf(paths[0], "", "only some of the parts have the column of weights %q", r.schema.Weight)
+	case t.Weights != nil && slices.Max(t.Weights) == 0:
+		return nil, input.Errorf(paths[0], "", "the weight %q is 0 in every row", r.schema.Weight)
+	case t.unlabelled > 0:
+		r.note("%s: %d of the %d rows have no label, and are left out.", paths[0], t.unlabelled, t.unlabelled+len(t.rows))
+	}
+	t.Shape, t.Classes, t.Features, t.Columns = dataset.Flat(len(t.rows[0])), r.classes.closed, t.rows, t.dictionary.columns
+	return new(t.Samples), nil
+}
+
+func (r *csvReader) readPart(ctx context.Context, t *growingTable, path string) error {
 	file, err := table.Open(path, r.Table)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() {
 		r.noteAll(file.Notes)
 		_ = file.Close()
 	}()
-	if err := r.match(file, path); err != nil {
-		return nil, err
+	if err := r.match(ctx, file, path, t.parts); err != nil {
+		return err
+	}
+	if t.dictionary == nil {
+		t.dictionary = newDictionary(r.schema.Types)
 	}
 	const checkEvery = 1 << 17 // values
-	set := &dataset.Samples{Shape: dataset.Flat(len(r.schema.Features())), Classes: r.classes.closed}
-	var rows dataset.Table
-	for limit == 0 || len(rows) < limit {
+	for !t.full() {
 		row, err := file.Next()
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return nil, err
+			return err
 		}
-		if err := r.addLabel(set, file, path, row); err != nil {
-			return nil, err
+		if row.Unlabelled {
+			t.unlabelled++
+			continue
 		}
-		if rows = append(rows, slices.Clone(row.Values)); len(rows)%(checkEvery/len(row.Values)+1) == 0 {
-			if err := cmp.Or(ctx.Err(), r.checkMemory(path, row, len(rows))); err != nil {
-				return nil, err
+		if err := r.addLabel(&t.Samples, file, path, row); err != nil {
+			return err
+		}
+		if file.HasWeights() {
+			t.Weights = append(t.Weights, row.Weight)
+		}
+		if t.rows = append(t.rows, t.dictionary.values(row.Row)); len(t.rows)%min(checkEvery/len(row.Values)+1, 1<<10) == 0 {
+			if err := cmp.Or(ctx.Err(), r.checkMemory(path, row, len(t.rows), t.dictionary.bytes)); err != nil {
+				return err
 			}
 		}
 	}
-	if set.Features = rows; len(rows) == 0 {
-		return nil, input.Wrap(path, table.ErrNoRows)
-	}
-	return set, nil
+	return nil
 }
 
 // checkMemory leaves room for the garbage of reading, which grows as large as the set.
-func (r *csvReader) checkMemory(path string, latest table.Row, rows int) error {
+func (r *csvReader) checkMemory(path string, latest table.Row, rows int, textBytes int64) error {
 	const valueBytes, rowBytes, margin = 8, 32, 16 << 20
-	if held := int64(rows) * int64(valueBytes*len(latest.Values)+rowBytes); held < margin || r.free() >= held+4*margin {
+	if held := textBytes + int64(rows)*int64(valueBytes*len(latest.Values)+rowBytes); held < margin || r.free() >= held+4*margin {
 		return nil
 	}
 	return input.Errorf(path, fmt.Sprintf("line %d", latest.Line),
 		"the samples do not fit in memory: the first %d rows have taken most of what was free; set data.limit", rows)
 }
 
-func (r *csvReader) match(file *table.File, path string) (err error) {
+func (r *csvReader) match(ctx context.Context, file *table.File, path string, parts []string) (err error) {
 	first := r.schema.Columns == nil
 	if first {
-		if r.schema, err = file.Describe(r.Table.Labels, r.Ignore); err != nil {
+		if r.schema, err = r.describe(ctx, file, parts); err != nil {
 			return err
 		}
+		r.Table.Names = r.schema.Names()
 	}
 	if err := file.Match(r.schema); err != nil {
 		return err
 	}
 	if lacking := file.MissingLabel(); lacking != "" {
-		return input.Errorf(path, "", "there is no label column %q, which a test set needs", lacking)
+		return input.Errorf(path, "", "there is no label column %q, which a test set and every part need", lacking)
 	}
 	features := r.schema.Features()
 	for _, key := range file.Keys() {
-		if first && slices.Contains(features, key) {
+		if first && !IsTyped(r.Name) && slices.Contains(features, key) {
 			r.note("%s: %q seems to number the rows, and is used as a feature; data.ignore can leave it out.", path, key)
 			break
 		}

@@ -17,10 +17,12 @@ import (
 const (
 	CSV    = "csv"
 	Images = "images"
+	Table  = "table" // in any format, and with columns of any type
+	NumPy  = "npy"   // the same
 )
 
 // OwnNames lists the formats of a user's own data.
-func OwnNames() []string { return []string{LIBSVM, CSV, Images} }
+func OwnNames() []string { return []string{LIBSVM, CSV, Images, Table, NumPy} }
 
 const maxClasses = 1 << 16
 
@@ -32,6 +34,13 @@ type OwnRequest struct {
 	Table   table.Options
 	Classes []string // of a table, if they are a trained model's
 	Ignore  []string
+
+	// These are for a Table. Its Train and Test may be folders, and be followed by more parts.
+	MoreTrain, MoreTest []string
+	Types               []table.Typed
+	Categorical         []string
+	Weight              string
+	Schema              table.Schema // in place of the last three, a trained model's
 
 	Shape       data.Shape // of images; a zero field is taken from them
 	SkipDamaged bool       // leave out images that cannot be read

@@ -17,7 +17,7 @@ func TestCSVStopsBeforeMemoryRunsOut(t *testing.T) {
 	row := append(bytes.Repeat([]byte("1,"), 1000), "x\n"...)
 	path := filepath.Join(inputtest.Tree{"t.csv": bytes.Repeat(row, 3000)}.Write(t), "t.csv")
 	reader := &csvReader{free: func() int64 { return 50 << 20 }}
-	_, err := reader.read(t.Context(), path, 0)
+	_, err := reader.read(t.Context(), []string{path}, 0)
 	inputtest.WantError(t, err, "t.csv: line ", "do not fit in memory")
 }
 

@@ -1,9 +1,6 @@
 package table
 
 import (
-	"context"
-	"errors"
-	"io"
 	"regexp"
 	"slices"
 	"strings"
@@ -31,50 +28,11 @@ func (f *File) isKey(column int) bool {
 	return len(cells) >= telling && (countsUp(cells) || keyName.MatchString(f.names[column]) && distinct(cells))
 }
 
-// Column is what a Survey has seen in a column.
-type Column struct {
-	Name     string
-	IsKey    bool // as in Keys
-	Gaps     int  // cells that are empty, or mark a missing value
-	FirstGap int  // its line
-
-	position       int
-	numbers, words int
-	likeness       int             // to a label, by its name and place; a column of text gains more
-	values         map[string]bool // the first few: all words, and numbers where the column may be the label
-}
-
-// IsText reports whether most of the column's values are not numbers.
-func (c Column) IsText() bool { return c.words > c.numbers }
-
-// IsEmpty reports whether the column has only gaps.
-func (c Column) IsEmpty() bool { return c.words+c.numbers == 0 }
-
-// Survey reads on through the file, or through a good part of a huge one, and describes the columns other than
-// an index. It takes the place of Next.
-func (f *File) Survey(ctx context.Context) ([]Column, error) {
-	const enough, mostHeld = 1 << 26, 1 << 20 // cells
-	columns := f.newColumns()
-	for range enough / len(f.names) {
-		r, err := f.nextRecord()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			return nil, err
-		}
-		for c := range columns {
-			columns[c].add(r.cells[columns[c].position], r.line, min(mostClasses, mostHeld/len(columns)))
-		}
-	}
-	return columns, nil
-}
-
-func (f *File) newColumns() (columns []Column) {
+func (f *File) newColumns() (columns []*Column) {
 	usual := strings.Fields("y digit category species variety outcome diagnosis survived result churn fraud spam quality")
 	for c, name := range f.names {
 		if !f.spare[c] {
-			columns = append(columns, Column{Name: name, IsKey: f.isKey(c), position: c, values: map[string]bool{}})
+			columns = append(columns, &Column{Name: name, IsKey: f.isKey(c), position: c, values: map[string]*tally{}})
 		}
 	}
 	for i, column := range columns {
@@ -92,58 +50,33 @@ func (f *File) newColumns() (columns []Column) {
 	return columns
 }
 
-// mostClasses is where a Survey stops counting a column's values.
-const mostClasses = 4096
-
-func (c *Column) add(cell string, line, mostValues int) {
-	switch {
-	case isNumber(cell):
-		if c.numbers++; c.likeness == 0 {
-			return
-		}
-	case isMissing(cell):
-		if c.Gaps++; c.Gaps == 1 {
-			c.FirstGap = line
-		}
-		return
-	default:
-		c.words++
-	}
-	if len(c.values) >= mostValues || len(cell) > maxCell {
-		c.values = nil
-	} else if c.values != nil && !c.values[cell] {
-		c.values[strings.Clone(className(cell))] = true
-	}
-}
-
 // How much a column is like a label. A usual name outweighs text in the last column.
 const (
 	isFirst      = 1
 	isLast       = 2
-	isText       = 2
+	holdsText    = 2
 	hasUsualName = 5
 	hasLabelName = 8
 )
 
-// LikelyLabels lists the columns that look like one of classes, or of amounts for regression, the likeliest first,
-// for a person to confirm.
-func LikelyLabels(columns []Column, regression bool) (names []string) {
-	score := func(c Column) int {
-		switch {
-		case regression && (c.IsText() || c.IsEmpty() || c.IsKey):
-			return 0
-		case regression:
+// LikelyLabels lists the columns that look like one of classes, or like an amount, the likeliest first, for a person
+// to confirm.
+func LikelyLabels(columns []*Column, classes, amounts bool) (names []string) {
+	score := func(c *Column) int {
+		isText := c.filled() > 2*c.numbers()
+		switch asClasses := classes && (c.looksLikeClasses() || c.likeness == hasLabelName); {
+		case asClasses && isText:
+			return c.likeness + holdsText
+		case asClasses:
+			return c.likeness
+		case amounts && !isText && c.filled() > 0 && !c.IsKey:
 			return max(c.likeness, isFirst) // an amount seldom comes first
-		case !c.looksLikeClasses() && c.likeness != hasLabelName:
-			return 0
-		case c.IsText():
-			return c.likeness + isText
 		}
-		return c.likeness
+		return 0
 	}
-	ranked := slices.DeleteFunc(slices.Clone(columns), func(c Column) bool { return score(c) == 0 })
+	ranked := slices.DeleteFunc(slices.Clone(columns), func(c *Column) bool { return score(c) == 0 })
 	slices.Reverse(ranked) // of equals, the last
-	slices.SortStableFunc(ranked, func(a, b Column) int { return score(b) - score(a) })
+	slices.SortStableFunc(ranked, func(a, b *Column) int { return score(b) - score(a) })
 	for _, c := range ranked {
 		names = append(names, c.Name)
 	}
@@ -151,12 +84,14 @@ func LikelyLabels(columns []Column, regression bool) (names []string) {
 }
 
 // looksLikeClasses reports whether the column repeats a few words or whole numbers.
-func (c Column) looksLikeClasses() bool {
-	for name := range c.values {
-		if isNumber(name) && strings.ContainsAny(ByValue(name), ".,") {
-			return false
-		}
+func (c *Column) looksLikeClasses() bool {
+	const most = 4096
+	if len(c.values) > most || c.cells[fraction] > 0 {
+		return false
 	}
-	filled := c.numbers + c.words
-	return len(c.values) <= max(2, filled/2) && len(c.values) > 1 && c.Gaps < filled
+	classes := map[string]bool{}
+	for cell := range c.values {
+		classes[className(cell)] = true
+	}
+	return len(classes) <= max(2, c.counted/2) && len(classes) > 1 && c.cells[gap] < c.counted
 }

@@ -115,7 +115,9 @@ func grouped(groups []string) bool {
 
 // anyMark reads a number before the file's decimal mark is known.
 func anyMark(cell string) (value float64, ok bool) {
-	if value, ok = digits(cell); !ok {
+	if value, ok = digits(cell); !ok && !strings.ContainsAny(cell, "0123456789eE$€£¥₹") {
+		return 0, false
+	} else if !ok {
 		value, ok = spelled(cell, Point)
 	}
 	if !ok {

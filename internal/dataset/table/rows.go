@@ -3,16 +3,23 @@ package table
 import (
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
 // Row is one sample.
 type Row struct {
 	Line   int
-	Number int       // from 1. It counts the rows whose cells are all empty, which Next passes over, but not blank lines
-	Values []float64 // in the order of Schema.Features; overwritten by the next row
-	Label  string    // empty if the file has no label column, or the cell marks a missing value, or in regression
+	Number int     // from 1. It counts the rows whose cells are all empty, which Next passes over, but not blank lines
+	Label  string  // empty if the file has no label column, or the cell marks a missing value, or in regression
+	Weight float64 // 1 if the file has none
+
+	// Unlabelled says that the schema has types, and that the cell of a label marks a missing value.
+	Unlabelled bool
+
+	dataset.Row // in the order of Schema.Features; the next row overwrites the slices
 }
 
 // nextRecord returns the cells of the next row, which are at least as many as the columns.
@@ -51,7 +58,12 @@ func (f *File) Next() (Row, error) {
 		return Row{}, err
 	}
 	for i, c := range f.features {
-		if f.values[i], err = f.numbers.read(r.cells[c]); err != nil {
+		if f.types != nil {
+			err = f.readTyped(i, r)
+		} else {
+			f.values[i], err = f.numbers.read(r.cells[c])
+		}
+		if err != nil {
 			return Row{}, f.cellError(r, c, fmt.Errorf("%w%s", err, f.advice(r.cells[c])))
 		}
 	}
@@ -63,20 +75,33 @@ func (f *File) Next() (Row, error) {
 		f.noteOnce("row %d, above line %d, has only empty cells; such rows are passed over, and keep their numbers", f.number+1, r.line)
 	}
 	f.latest, f.number, f.rows.emptyRows = r, f.number+max(skipped, 0)+1, 0
-	row := Row{Line: r.line, Number: f.number, Values: f.values}
+	row := Row{Line: r.line, Number: f.number, Row: dataset.Row{Values: f.values, Texts: f.texts}}
 	if f.labels != nil && !f.options.Regression {
 		row.Label, err = f.class()
+		row.Unlabelled = f.types != nil && row.Label == ""
+	} else if f.types != nil {
+		row.Unlabelled = slices.ContainsFunc(f.labels, func(c int) bool { return lacksNumber(r.cells[c]) })
+	}
+	if err == nil && !row.Unlabelled {
+		row.Weight, err = f.readWeight(r)
 	}
 	return row, err
 }
 
+// Cell is the text of a column in the row that Next has just given.
+func (f *File) Cell(position int) string { return strings.Clone(tidy(f.latest.cells[position])) }
+
 // advice says what can be done about a feature's cell that holds no number.
 func (f *File) advice(cell string) string {
 	switch {
+	case f.types != nil && (f.options.Trained || isNumber(cell)):
+		return ""
+	case f.types != nil:
+		return "; correct or empty the cell, or give the column another type in data.columns"
 	case isMissing(cell) && f.options.Trained:
 		return "; the model needs this column, so fill the cell in or drop the row"
 	case isMissing(cell):
-		return "; fill it in, drop the row, or name the column in data.ignore"
+		return "; fill it in, drop the row, or name the column in data.ignore. data.name: table takes missing cells"
 	case f.options.Trained || isNumber(cell):
 		return ""
 	}
@@ -90,7 +115,7 @@ func (f *File) cellError(r record, c int, cause error) error {
 	}
 	if r.line == f.start {
 		cause = fmt.Errorf("%w. If this line is the header, set data.header: true", cause)
-	} else if len(f.features) > 1 && !isMissing(r.cells[c]) && !slices.ContainsFunc(r.cells, isNumber) {
+	} else if len(f.features) > 1 && f.types == nil && !isMissing(r.cells[c]) && !slices.ContainsFunc(r.cells, isNumber) {
 		cause = fmt.Errorf("%s is not a number, nor is any cell in this line; remove it if it is a second header, units or a remark", quote(r.cells[c]))
 	}
 	return &input.Error{Path: f.path, Place: place(r.line) + ", " + column, Err: cause}

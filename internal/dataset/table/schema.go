@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/cases"
+
+	"github.com/nntrain/nntrain/internal/dataset"
 )
 
 // Schema is the columns of a training file, and their roles.
@@ -19,6 +21,10 @@ type Schema struct {
 	Label   string   `json:"label,omitempty"`   // the column of classes
 	Labels  []string `json:"labels,omitempty"`  // in its place, the columns of numbers to predict
 	Ignored []string `json:"ignored,omitempty"`
+	Weight  string   `json:"weight,omitempty"` // the column of the rows' weights
+
+	// Types are those of the Features. Without them, every cell of a feature must hold a number.
+	Types []dataset.Type `json:"types,omitempty"`
 }
 
 // AllLabels is Label or Labels.
@@ -54,7 +60,9 @@ func (s *Schema) setLabels(names []string, regression bool) {
 }
 
 // Features lists the columns that a model takes, in its order.
-func (s Schema) Features() []string { return s.without(slices.Concat(s.AllLabels(), s.Ignored)...) }
+func (s Schema) Features() []string {
+	return s.without(slices.Concat(s.AllLabels(), s.Ignored, []string{s.Weight})...)
+}
 
 func (s Schema) without(names ...string) []string {
 	dropped := map[string]bool{}
@@ -236,7 +244,7 @@ func (f *File) Match(s Schema) error {
 		}
 	}
 	find := newFinder(names)
-	f.features, f.labels, f.lacking = nil, nil, ""
+	f.features, f.labels, f.lacking, f.weight = nil, nil, "", -1
 	taken := make([]bool, len(names))
 	for _, name := range s.Features() {
 		c, err := f.column(find, s, name)
@@ -258,11 +266,37 @@ func (f *File) Match(s Schema) error {
 	if f.lacking != "" {
 		f.labels = nil
 	}
-	f.values = make([]float64, len(f.features))
-	if f.findMark(f.features); f.options.Regression {
+	if c, err := find.one(s.Weight); s.Weight != "" && err == nil && !f.options.Trained {
+		f.weight = c
+	}
+	f.prepare(s.Types)
+	return nil
+}
+
+// prepare gets ready to read the columns that Match has found.
+func (f *File) prepare(types []dataset.Type) {
+	f.values, f.texts, f.types = make([]float64, len(f.features)), make([]string, len(types)), nil
+	var numeric []int
+	for i, c := range f.features {
+		if types == nil || types[i] == dataset.Numeric {
+			numeric = append(numeric, c)
+		}
+		if types != nil {
+			f.types = append(f.types, f.newTyped(types[i], c))
+		}
+	}
+	if f.findMark(numeric); f.options.Regression {
 		f.findMark(f.labels)
 	}
-	return nil
+}
+
+// Position finds a column by name, or by its number from 1, for Cell. asker names the key or flag in an error.
+func (f *File) Position(asker, name string) (int, error) {
+	c, err := newFinder(f.names).chosen(name)
+	if err != nil {
+		return 0, f.errorf("%s: %w", asker, err)
+	}
+	return c, nil
 }
 
 // column refuses a name that this file repeats and the training file did not.

@@ -57,12 +57,15 @@ type File struct {
 	encodings encodings
 	numbers   numbers
 	features  []int
-	labels    []int  // nil unless the file has them all
-	lacking   string // a label that it does not have
+	labels    []int   // nil unless the file has them all
+	lacking   string  // a label that it does not have
+	weight    int     // -1 unless the file has the column
+	types     []typed // of the features, if the schema has them
 
 	latest record
 	number int // of the latest row
 	values []float64
+	texts  []string
 }
 
 // ErrNoRows is the cause when a file has nothing below its header.
@@ -260,6 +263,9 @@ func (f *File) firstCells(column int) (cells []string) {
 	}
 	return cells
 }
+
+// HasWeights reports whether Match found the schema's column of weights.
+func (f *File) HasWeights() bool { return f.weight >= 0 }
 
 // MissingLabel names a label whose column Match did not find, if there is one.
 func (f *File) MissingLabel() string { return f.lacking }

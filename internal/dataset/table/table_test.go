@@ -275,8 +275,9 @@ func likelyLabel(t *testing.T, text string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	columns, _ := file.Survey(t.Context()) // a fault leaves no guess
-	return cmp.Or(LikelyLabels(columns, false)...)
+	columns := file.newColumns()
+	_ = file.survey(t.Context(), columns, new(1<<20)) // a fault ends it early
+	return cmp.Or(LikelyLabels(columns, true, false)...)
 }
 
 func FuzzRead(f *testing.F) {

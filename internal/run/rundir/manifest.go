@@ -37,7 +37,7 @@ type Manifest struct {
 	// IndexBase is the index of the first feature, if the data was in the LIBSVM format.
 	IndexBase *int `json:"index_base,omitempty"`
 
-	// Schema is that of the training file, if it was CSV. The features fill a sample in their order: row by row,
+	// Schema is that of the training file, if it was a table. Without Types, the features fill a sample in their order: row by row,
 	// with its channels side by side.
 	table.Schema
 
@@ -59,6 +59,22 @@ func (m Manifest) Shape() data.Shape {
 	return data.Shape{Channels: m.Channels, Height: m.Height, Width: m.Width}
 }
 
+// RawShape is that of a sample before it is encoded.
+func (m Manifest) RawShape() data.Shape {
+	if m.Types != nil {
+		return dataset.Flat(len(m.Types))
+	}
+	return m.Shape()
+}
+
+// InputGroups says which of the model's inputs each named column has become. It is nil for images and LIBSVM files.
+func (m Manifest) InputGroups() []dataset.Group {
+	if m.Height*m.Width > 1 {
+		return nil
+	}
+	return m.Groups(m.Features())
+}
+
 // SetShape is the inverse of Shape.
 func (m *Manifest) SetShape(s data.Shape) {
 	m.Channels, m.Height, m.Width = s.Channels, s.Height, s.Width
@@ -67,7 +83,7 @@ func (m *Manifest) SetShape(s data.Shape) {
 // Outputs is the number of classes, or of numeric labels.
 func (m Manifest) Outputs() int { return len(m.Classes) + len(m.Targets) }
 
-// IsTable reports whether the data was CSV or LIBSVM, and not images.
+// IsTable reports whether the data was a table or LIBSVM, and not images.
 func (m Manifest) IsTable() bool { return m.Columns != nil || m.IndexBase != nil }
 
 // Layout is what the indices and labels of a LIBSVM file mean to the model.
@@ -95,11 +111,12 @@ func (m Manifest) FeatureNames(features ...int) (names []string) {
 	return names
 }
 
-// SetPreprocessor also sets Mean and Std.
+// SetPreprocessor also sets Mean and Std, or the shape that a table is encoded to.
 func (m *Manifest) SetPreprocessor(p dataset.Preprocessor) {
 	m.Preprocessor, m.Mean, m.Std = p, nil, nil
+	m.SetShape(p.Encoded(m.Shape()))
 	for _, e := range p.Encoders {
-		if e.Std > 0 {
+		if e.Std > 0 && !p.Expands() {
 			m.Mean, m.Std = append(m.Mean, e.Mean), append(m.Std, e.Std)
 		}
 	}
@@ -116,13 +133,20 @@ func (m *Manifest) Complete() error {
 		return errors.New("mean and std need one value a channel")
 	case m.IndexBase != nil && *m.IndexBase != 0 && *m.IndexBase != 1:
 		return errors.New("index_base must be 0 or 1")
-	case m.Columns != nil && (len(m.Features()) != s.Size() || len(m.Labels) != len(m.Targets)):
+	case m.Columns != nil && (len(m.Features()) != m.RawShape().Size() || len(m.Labels) != len(m.Targets)):
 		return errors.New("the columns do not fill a sample and its labels")
 	}
 	if m.Encoders == nil {
 		m.Encoders = dataset.Standardizer(m.Mean, m.Std).Encoders
 	}
-	return m.Check(m.Channels)
+	if err := m.Check(m.RawShape().Channels); err != nil {
+		return err
+	}
+	if m.Expands() != (m.Types != nil) || m.Encoded(m.Shape()) != m.Shape() || m.Types != nil && m.Columns == nil ||
+		slices.ContainsFunc(m.Types, func(t dataset.Type) bool { return !slices.Contains(dataset.Types(), t) }) {
+		return errors.New("the types of the columns, their encoders and the shape do not agree")
+	}
+	return nil
 }
 
 // ReadManifest reads the manifest of the run in dir, as its file has it.
