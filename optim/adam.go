@@ -16,13 +16,18 @@ const (
 // adam is torch.optim.AdamW, which is Adam if there is no decay. vec.AdamStep has the formula.
 type adam struct {
 	stateless
-	space        vec.Space
-	decay        float64
-	mean, square vec.Vector // moving averages of g and g²
+	space                 vec.Space
+	decay                 float64
+	beta1, beta2, epsilon float64
+	mean, square          vec.Vector // moving averages of g and g²
 }
 
 func newAdam(c *setup) *adam {
-	return &adam{space: c.space, decay: c.settings.WeightDecay, mean: c.newVector(), square: c.newVector()}
+	s := c.settings
+	return &adam{
+		space: c.space, decay: s.WeightDecay, beta1: max(0, s.Beta1), beta2: max(0, s.Beta2), epsilon: s.Epsilon,
+		mean: c.newVector(), square: c.newVector(),
+	}
 }
 
 func (r *adam) update(at iterate, gradient vec.Vector, rate float64) error {
@@ -36,13 +41,17 @@ func (r *adam) updatePart(at iterate, gradient vec.Vector, rate float64, from, t
 		return
 	}
 	part := func(v vec.Vector) vec.Vector { return v.Slice(from, to-from) }
-	t := float64(at.k + 1)
-	r.space.Adam(part(at.previous), part(at.current), part(gradient), part(r.mean), part(r.square), vec.AdamStep{
-		Beta1: adamBeta1, Beta2: adamBeta2, Epsilon: adamEpsilon,
+	r.space.Adam(part(at.previous), part(at.current), part(gradient), part(r.mean), part(r.square), r.step(at.k+1, rate))
+}
+
+// step has the scalars of update t, counted from 1.
+func (r *adam) step(t int, rate float64) vec.AdamStep {
+	return vec.AdamStep{
+		Beta1: r.beta1, Beta2: r.beta2, Epsilon: r.epsilon,
 		Keep:      1 - rate*r.decay,
-		Rate:      rate / (1 - math.Pow(adamBeta1, t)),
-		RootScale: 1 / math.Sqrt(1-math.Pow(adamBeta2, t)),
-	})
+		Rate:      rate / (1 - math.Pow(r.beta1, float64(t))),
+		RootScale: 1 / math.Sqrt(1-math.Pow(r.beta2, float64(t))),
+	}
 }
 
 func (r *adam) save(to *savedState) {

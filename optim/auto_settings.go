@@ -27,11 +27,9 @@ const (
 
 // The layers' input moments, which layerwise scaling uses too.
 const (
-	firstRefreshes  = 3    // they are measured in so many steps at the start,
-	refreshEvery    = 10   // and then at this interval
-	leastRefresh    = 0.2  // the fraction by which a measurement moves them
-	watchedRows     = 2048 // of inputs in a measurement, unless that is less than
-	watchedSamples  = 16
+	firstRefreshes  = 3   // they are measured in so many steps at the start,
+	refreshEvery    = 10  // and then at this interval
+	leastRefresh    = 0.2 // the fraction by which a measurement moves them
 	watchedOfShard  = 256 // samples in a measurement, with workers that may fail
 	widestBlock     = 600
 	narrowestBlock  = 64

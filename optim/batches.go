@@ -86,13 +86,13 @@ func (b *wholeBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 
 // splitBatches evaluates three consecutive segments of the stream: the head, which was the tail of the step
 // before, the middle, which may be empty, and the tail. With forced overlap the batch is all three.
-// With independent sampling it is the last two, and the head is an extra evaluation.
+// With independent or uniform sampling it is the last two, and the head is an extra evaluation.
 type splitBatches struct {
 	objective   core.Objective
 	plan        *plan
 	independent bool
 	freshOnly   bool // the gradient leaves out the head, whose samples the last step has used
-	stream      *stream
+	sampler     sampler
 	noise       gradientNoise
 	head, tail  vec.Vector // their gradients; an extra head is left out if it has nowhere to go
 
@@ -106,9 +106,9 @@ func newSplitBatches(c *setup, objective core.Objective) *splitBatches {
 	return &splitBatches{
 		objective:   objective,
 		plan:        p,
-		independent: s.Sampling == samplingIndependent,
+		independent: s.Sampling != samplingForced,
 		freshOnly:   s.Method == methodAuto,
-		stream:      newStream(p.samples, s.Seed, s.InOrder),
+		sampler:     newSampler(s, p.samples),
 		noise:       newGradientNoise(c),
 		tail:        c.newVector(),
 		rows:        make([]int32, 2*p.largest),
@@ -142,17 +142,20 @@ func (b *splitBatches) evaluate(k int, w, gradient vec.Vector) (measurement, err
 func (b *splitBatches) cut(k int, middle vec.Vector) {
 	b.segments = b.segments[:0]
 	rows := b.rows
+	start, head, overlap := b.plan.start(k), int64(b.plan.head(k)), int64(b.plan.overlap)
+	end := start + int64(b.plan.size)
 	add := func(from, to int64, gradient vec.Vector, extra bool) {
 		if n := to - from; n > 0 {
-			b.stream.read(rows[:n], from)
+			if extra { // the tail of the batch before
+				b.sampler.readBatch(rows[:n], from, to)
+			} else {
+				b.sampler.readBatch(rows[:n], from, end)
+			}
 			b.segments = append(b.segments,
 				core.Segment{Rows: rows[:n:n], RNGOffset: uint64(from), SkipStatistics: extra, Gradient: gradient})
 			rows = rows[n:]
 		}
 	}
-
-	start, head, overlap := b.plan.start(k), int64(b.plan.head(k)), int64(b.plan.overlap)
-	end := start + int64(b.plan.size)
 	switch {
 	case !b.independent:
 		add(start, start+head, b.head, false)

@@ -27,20 +27,26 @@ func (s Settings) check() error {
 		maxOverlap = 0.5
 	}
 	errs := []error{
-		oneOf("optimizer.name", "method", s.Method, methodLBFGS, methodSGD, methodAdam, methodMuon, methodAuto),
+		oneOf("optimizer.name", "method", s.Method, methodLBFGS, methodSGD, methodAdam, methodMuon, methodSOAP, methodAuto),
 		oneOf("optimizer.schedule", "schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine, scheduleLinear),
 		require(s.Warmup == 0 || positive(s.Warmup), "optimizer.warmup", "the warm-up", s.Warmup, "finite and not negative"),
 		require(s.WeightDecay == 0 || positive(s.WeightDecay), "optimizer.weight_decay", "weight decay", s.WeightDecay, "finite and not negative"),
 		require(s.WeightDecay == 0 || s.Method != methodLBFGS || s.LineSearch == searchNone,
 			"optimizer.weight_decay", "weight decay", s.WeightDecay, "0 with a line search"),
-		oneOf("optimizer.scaling", "scaling", s.Scaling, scalingBB, scalingAlpha, scalingLayerwise),
+		oneOf("optimizer.scaling", "scaling", s.Scaling, scalingBB, scalingAlpha, scalingLayerwise, scalingKronecker),
 		oneOf("optimizer.pairs", "pairs", s.Pairs, pairsOverlap, pairsNaive),
-		oneOf("optimizer.line_search", "line search", s.LineSearch, searchNone, searchArmijo, searchWolfe),
+		oneOf("optimizer.line_search", "line search", s.LineSearch, searchNone, searchArmijo, searchWolfe, searchBacktrack),
 		require(s.Tolerance == 0 || s.Tolerance == None && s.Method == methodAuto || positive(s.Tolerance), "optimizer.tolerance", "tolerance", s.Tolerance, "finite and not negative"),
 		require(s.Damping >= 0 && s.Damping < 1, "optimizer.damping", "damping", s.Damping, "at least 0 and below 1"),
 		s.checkCombination(),
 		require(s.GrowTo == 0 || s.GrowTo >= s.BatchSize, "batch.grow_to", "the size that a batch grows to", s.GrowTo, "at least the batch size"),
-		oneOf("batch.sampling", "sampling", s.Sampling, samplingForced, samplingIndependent),
+		oneOf("batch.sampling", "sampling", s.Sampling, samplingForced, samplingIndependent, samplingUniform),
+		oneOf("batch.growth", "growth", s.Growth, growthWithNoise, growthSchedule),
+		require(s.Beta1 == None || s.Beta1 > 0 && s.Beta1 < 1, "optimizer.betas", "the first beta", s.Beta1, "at least 0 and below 1"),
+		require(s.Beta2 == None || s.Beta2 > 0 && s.Beta2 < 1, "optimizer.betas", "the second beta", s.Beta2, "at least 0 and below 1"),
+		require(positive(float64(float32(s.Epsilon))), "optimizer.eps", "eps", s.Epsilon, "positive and finite in float32"),
+		require(s.Clip == 0 || positive(s.Clip), "optimizer.clip", "clip", s.Clip, "finite and not negative"),
+		require(!s.Nesterov || s.Method != methodSGD || s.Momentum > 0, "optimizer.nesterov", "momentum", s.Momentum, "positive with nesterov"),
 		require(positive(s.Rate), "optimizer.lr", "the learning rate", s.Rate, "positive and finite"),
 		require(s.Momentum >= 0 && s.Momentum < 1, "optimizer.momentum", "momentum", s.Momentum, "at least 0 and below 1"),
 		require(s.Memory >= None && s.Memory <= maxMemory, "optimizer.memory", "memory", s.Memory, fmt.Sprint("from 0 to ", maxMemory)),
@@ -63,16 +69,18 @@ func (s Settings) checkCombination() error {
 	switch reduces, damps := s.VarianceReduction, s.Damping > 0; {
 	case s.Method != methodLBFGS:
 		return nil
+	case s.Sampling == samplingUniform && s.InOrder:
+		return refuse("batch.sampling", "uniform sampling draws every batch at random, so it cannot keep the samples in their order")
 	case reduces && s.LineSearch != searchNone:
 		return refuse(reduction, "variance reduction cannot have a line search, which tests the batch's own loss")
 	case reduces && s.WeightDecay != 0:
 		return refuse(reduction, "variance reduction cannot have weight decay, which is no part of the loss that it watches")
 	case reduces && s.Pairs == pairsNaive:
 		return refuse(reduction, "variance reduction takes its pairs from the overlap, so they cannot be naive")
-	case reduces && s.GrowTo > 0:
+	case reduces && (s.GrowTo > 0 || s.Growth == growthSchedule):
 		return refuse(reduction, "variance reduction removes the noise that would make a batch grow: use one of the two")
-	case damps && s.Scaling == scalingLayerwise:
-		return refuse(damping, "damping needs a multiple of the identity as the initial Hessian approximation, and layerwise scaling is not")
+	case damps && (s.Scaling == scalingLayerwise || s.Scaling == scalingKronecker):
+		return refuse(damping, "damping needs a multiple of the identity as the initial Hessian approximation, and %s scaling is not", s.Scaling)
 	case damps && s.Memory == None:
 		return refuse(damping, "damping changes pairs, and a memory of 0 keeps none")
 	}

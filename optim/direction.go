@@ -9,10 +9,9 @@ import (
 // direction is p = −H·g. It stays a list of coefficients of g and the pairs, so that a move is one pass over them,
 // unless a line search asks for it as a vector.
 type direction struct {
-	history *history
-	h0      initialHessian
-	decay   float64
-	vector  vec.Vector // room for form; none without a search
+	h0     initialHessian
+	decay  float64
+	vector vec.Vector // room for form; none without a search
 
 	at      iterate
 	g       vec.Vector
@@ -25,16 +24,15 @@ type direction struct {
 func newDirection(c *setup, h *history, h0 initialHessian) direction {
 	m := h.memory()
 	return direction{
-		history: h, h0: h0, decay: c.settings.WeightDecay,
+		h0: h0, decay: c.settings.WeightDecay,
 		a: make([]float64, m), c: make([]float64, m), sum: newSum(c.space, 2*m+2),
 	}
 }
 
 // solve finds the direction from at.current for g, the gradient of the history's last sweep.
-func (p *direction) solve(at iterate, g vec.Vector) {
-	gamma, _ := p.h0.gamma()
-	p.history.solve(p.a, p.c, gamma)
+func (p *direction) solve(at iterate, g vec.Vector) error {
 	p.at, p.g, p.formed, p.reached = at, g, false, math.NaN()
+	return p.h0.solve(p.a, p.c, g)
 }
 
 // form returns p as a vector.

@@ -16,7 +16,7 @@ type gradientNoise struct {
 
 func newGradientNoise(c *setup) gradientNoise {
 	s := c.settings
-	return gradientNoise{space: c.space, wanted: s.Method == methodLBFGS && (s.LineSearch == searchArmijo || s.GrowTo > 0)}
+	return gradientNoise{space: c.space, wanted: s.Method == methodLBFGS && (s.LineSearch == searchArmijo || s.GrowTo > 0 && s.Growth == growthWithNoise)}
 }
 
 // estimate is the variance of the batch gradient g over ‖g‖², or 0 if it is not wanted or the segments cannot tell.

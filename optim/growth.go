@@ -51,6 +51,7 @@ func (p *plan) restore(from *savedState) error {
 	if p.resize(g); g.Head > p.overlap {
 		return fmt.Errorf("its grown batch is damaged: %+v", g)
 	}
+	p.lookAhead()
 	return nil
 }
 
@@ -59,7 +60,7 @@ func (p *plan) allowGrowth() error {
 	if p.settings.GrowTo == 0 {
 		return nil
 	}
-	if p.overlap == p.size {
+	if p.overlap == p.size && p.settings.Growth == growthWithNoise {
 		return refuse("batch.grow_to", "a batch grows when its segments disagree, and one that is all overlap has only one")
 	}
 	p.largest = min(p.settings.GrowTo, p.samples)

@@ -10,12 +10,15 @@ import (
 type initialHessian interface {
 	part
 
-	// queue asks for the dot products that step k needs, ahead of the history's sweep.
-	queue(k int, m measurement)
+	// prepare follows the evaluation of a batch, and returns the sample gradients that it took. Dot products that it
+	// queues are known after the history's sweep.
+	prepare(at iterate, m measurement) (samples int, err error)
 
-	// settle follows once the history has judged its candidate. Unless H⁰ = γI, it replaces the pairs' yᵀy and
-	// yᵀg by yᵀH⁰y/γ and yᵀH⁰g/γ, so that the recursion runs as it does from the identity.
+	// settle follows once the history has judged its candidate.
 	settle(evicted bool) error
+
+	// solve runs the two-loop recursion for g, the gradient of the history's last sweep, and sets a and c for expand.
+	solve(a, c []float64, g vec.Vector) error
 
 	// gamma is the scale of H⁰, and whether anything has set it yet.
 	gamma() (gamma float64, known bool)
@@ -38,9 +41,15 @@ func newScaledIdentity(h *history, s Settings) scaledIdentity {
 	return scaledIdentity{history: h}
 }
 
-func (scaledIdentity) queue(int, measurement) {}
+func (scaledIdentity) prepare(iterate, measurement) (int, error) { return 0, nil }
 
 func (scaledIdentity) settle(bool) error { return nil }
+
+func (h scaledIdentity) solve(a, c []float64, _ vec.Vector) error {
+	gamma, _ := h.gamma()
+	h.history.solve(a, c, gamma)
+	return nil
+}
 
 func (h scaledIdentity) gamma() (float64, bool) {
 	newest := h.history.stored - 1

@@ -124,6 +124,19 @@ func (h *history) evictOldest() {
 // and Zhou 2014), from H⁰ = γI. It sets a and c such that H·g = γ·g − γ·Σ a[i]·y_i + Σ c[i]·s_i.
 func (h *history) solve(a, c []float64, gamma float64) {
 	pairs := h.pairs()
+	h.firstLoop(a)
+	h.secondLoop(a, c, func(i int) float64 {
+		yq := pairs[i].yg
+		for j := range pairs {
+			yq -= a[j] * pairs[max(i, j)].yy[min(i, j)]
+		}
+		return gamma * yq
+	})
+}
+
+// firstLoop sets the coefficients of q = g − Σ a[i]·y_i, which H⁰ then multiplies.
+func (h *history) firstLoop(a []float64) {
+	pairs := h.pairs()
 	for i, p := range slices.Backward(pairs) {
 		sq := p.sg // s_i·q, where q = g − Σ a[j]·y_j over the newer pairs
 		for j := i + 1; j < len(pairs); j++ {
@@ -131,12 +144,12 @@ func (h *history) solve(a, c []float64, gamma float64) {
 		}
 		a[i] = sq / p.sy[i]
 	}
-	for i, p := range pairs {
-		yq := p.yg // y_i·q, where q now has all the pairs
-		for j := range pairs {
-			yq -= a[j] * pairs[max(i, j)].yy[min(i, j)]
-		}
-		yr := gamma * yq // y_i·r, where r = γ·q + Σ c[j]·s_j over the older pairs
+}
+
+// secondLoop sets the coefficients of H·g = H⁰·q + Σ c[i]·s_i, given each y_iᵀ·H⁰·q.
+func (h *history) secondLoop(a, c []float64, yH0q func(i int) float64) {
+	for i, p := range h.pairs() {
+		yr := yH0q(i) // y_i·r, where r = H⁰·q + Σ c[j]·s_j over the older pairs
 		for j := range i {
 			yr += c[j] * p.sy[j]
 		}

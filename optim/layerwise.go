@@ -43,12 +43,12 @@ func newLayerwise(c *setup, h *history, p *moments) *layerwise {
 	return w
 }
 
-func (w *layerwise) queue(k int, m measurement) {
+func (w *layerwise) prepare(at iterate, m measurement) (int, error) {
 	pairs, known := w.history.pairs(), w.history.stored
 	if m.hasY {
 		pairs = pairs[:len(pairs)+1]
 	}
-	if w.moments.refresh(k) {
+	if w.moments.refresh(at.k) {
 		known = 0
 	}
 	for i := range w.tables {
@@ -58,6 +58,7 @@ func (w *layerwise) queue(k int, m measurement) {
 		w.queueRow(w.withG[i], i, pairs, m.gradient)
 	}
 	w.swept = len(pairs)
+	return 0, nil
 }
 
 // queueRow sets out to the products of P·v, on one layer, with the y of each pair and then with v.
@@ -72,6 +73,7 @@ func (w *layerwise) queueRow(out []float64, layer int, pairs []pair, v vec.Vecto
 	w.moments.algebra.Dots(out[:len(ys)], w.xs, ys)
 }
 
+// settle replaces the pairs' yᵀy and yᵀg by yᵀH⁰y and yᵀH⁰g, so that the recursion runs as it does from the identity.
 func (w *layerwise) settle(evicted bool) error {
 	if w.swept == 0 { // the history had nothing to wait for
 		if err := w.moments.algebra.Wait(); err != nil {
@@ -102,6 +104,11 @@ func (w *layerwise) settle(evicted bool) error {
 			w.history.stored = 0
 		}
 	}
+	return nil
+}
+
+func (w *layerwise) solve(a, c []float64, _ vec.Vector) error {
+	w.history.solve(a, c, 1)
 	return nil
 }
 

@@ -28,6 +28,8 @@ type failures struct {
 func newLBFGS(c *setup, h *history, h0 initialHessian) *lbfgs {
 	l := &lbfgs{setup: c, history: h, h0: h0, search: scheduled{}, p: newDirection(c, h, h0), sum: newSum(c.space, 2)}
 	switch {
+	case c.settings.LineSearch == searchBacktrack:
+		l.search, l.p.vector = newBacktrack(c), c.newVector()
 	case c.settings.LineSearch != searchNone:
 		l.search, l.p.vector = newBatchSearch(c), c.newVector()
 	case c.settings.polyak:
@@ -55,7 +57,11 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 	}
 
 	// Line 8: the pair replaces the oldest, unless the cautious rule skips it.
-	l.h0.queue(at.k, m)
+	samples, err := l.h0.prepare(at, m)
+	if err != nil {
+		return m, err
+	}
+	m.samples += samples
 	if err := l.history.sweep(m.gradient, m.hasY); err != nil {
 		return m, err
 	}
@@ -68,7 +74,10 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 	}
 
 	// Line 3: the search direction p = −H·g.
-	l.p.solve(at, m.gradient)
+	if err := l.p.solve(at, m.gradient); err != nil {
+		return m, err
+	}
+	m.gamma, _ = l.h0.gamma()
 
 	// Line 4: the step length α.
 	chosen, err := l.search.choose(&l.p, m, rate)

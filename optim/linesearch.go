@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	searchNone   = "none"
-	searchArmijo = "armijo"
-	searchWolfe  = "wolfe"
+	searchNone      = "none"
+	searchArmijo    = "armijo"
+	searchWolfe     = "wolfe"
+	searchBacktrack = "backtrack"
 )
 
 // lineSearch chooses the step length along a direction.

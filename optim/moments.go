@@ -64,7 +64,7 @@ func newMoments(network problem.Layered) *moments {
 			widest = max(widest, b.mean.Rows)
 		}
 		p.layers = append(p.layers, layerMoments{Layer: l, blocks: blocks})
-		samples = append(samples, max(watchedSamples, watchedRows/max(1, l.Positions)))
+		samples = append(samples, l.InputSamples())
 	}
 	if p.linear = len(p.layers) == 1 && !p.layers[0].IsHidden(); p.linear {
 		p.damping = linearDamping

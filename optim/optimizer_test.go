@@ -122,7 +122,7 @@ func TestNewRefusesBadInput(t *testing.T) {
 		samples, dim int
 		want         string
 	}{
-		{Settings{Method: "newton"}, 9, 1, `method is "newton": it must be one of lbfgs, sgd, adam, muon, auto`},
+		{Settings{Method: "newton"}, 9, 1, `method is "newton": it must be one of lbfgs, sgd, adam, muon, soap, auto`},
 		{Settings{Schedule: "step"}, 9, 1, "schedule is"},
 		{Settings{Scaling: "x"}, 9, 1, "scaling is"},
 		{Settings{Pairs: "x"}, 9, 1, "pairs is"},

@@ -38,6 +38,7 @@ func newPlan(s Settings, samples, least int) (*plan, error) {
 	if p.steps == 0 {
 		p.steps = p.epochEnd(s.Epochs)
 	}
+	p.lookAhead()
 	return p, p.checkSegments()
 }
 
@@ -59,7 +60,11 @@ func (p *plan) checkSegments() error {
 		if p.size == p.largest {
 			return nil
 		}
-		p.size = min(2*p.size, p.largest)
+		if p.settings.Growth == growthSchedule {
+			p.size++
+		} else {
+			p.size = min(2*p.size, p.largest)
+		}
 		p.split()
 	}
 	return refuse("batch.size", "batch normalisation cannot take a variance from a segment of one sample, and a batch of %d, "+

@@ -23,6 +23,7 @@ type counts struct {
 type norms struct {
 	Gradient float64 `json:"gradient"`
 	Step     float64 `json:"step"`
+	Gamma    float64 `json:"gamma,omitzero"`
 }
 
 func (o *optimizer) Progress() core.Progress {
@@ -55,9 +56,9 @@ func (o *optimizer) Inspect() (core.Progress, error) {
 		if err := o.space.Wait(); err != nil {
 			return p, err
 		}
-		o.Norms, o.latest.gradient = norms{math.Sqrt(squares[0]), math.Sqrt(squares[1])}, vec.Vector{}
+		o.Norms, o.latest.gradient = norms{math.Sqrt(squares[0]), math.Sqrt(squares[1]), o.latest.gamma}, vec.Vector{}
 	}
-	p.GradientNorm, p.StepLength = o.Norms.Gradient, o.Norms.Step
+	p.GradientNorm, p.StepLength, p.Gamma = o.Norms.Gradient, o.Norms.Step, o.Norms.Gamma
 	return p, nil
 }
 

@@ -2,21 +2,21 @@ package optim
 
 import "cmp"
 
-// None sets Memory, Cautious or Overlap to zero, since a zero there selects the default.
+// None sets Memory, Cautious, Overlap, Beta1 or Beta2 to zero, since a zero there selects the default.
 const None = -1
 
 // Settings choose an optimizer and its batches. The zero value of a field is its default,
 // and a field that the chosen method does not use has no effect.
 type Settings struct {
-	// Method is "lbfgs" (the default), "sgd", "adam", "muon" or "auto". Muon needs a network.
+	// Method is "lbfgs" (the default), "sgd", "adam", "muon", "soap" or "auto". Muon and SOAP need a network.
 	// With "auto", only Tolerance, BatchSize, InOrder, Seed, Epochs and Steps have an effect. On anything but a
 	// network it is L-BFGS with a full batch and a line search, and its defaults are 2000 epochs and a Tolerance
 	// of 1e-7, which None switches off.
 	Method string
 
-	// Rate is the learning rate α. The default is 1/4 for L-BFGS with "bb" scaling and 1/8 with the others,
-	// 1/16 for SGD, and 0.001 for Adam and Muon. With a line search it is the first step length tried, and the
-	// default is 1.
+	// Rate is the learning rate α. The default is 1/4 for L-BFGS with "bb" or "kronecker" scaling and 1/8 with the
+	// others, 1/16 for SGD, 0.001 for Adam and Muon, and 0.003 for SOAP. With a line search it is the first step length
+	// tried, and with "armijo" or "wolfe" the default is 1.
 	Rate float64
 
 	// Schedule gives the learning rate of step k of K: "constant" (the default), "inverse" for α/(k+1),
@@ -34,11 +34,27 @@ type Settings struct {
 	// Momentum, in [0, 1), is that of SGD.
 	Momentum float64
 
+	// Nesterov makes SGD's momentum Nesterov's.
+	Nesterov bool
+
+	// Beta1 and Beta2, in [0, 1), are the decay rates of the moving averages of Adam, also within Muon and SOAP.
+	// The defaults are 0.9 and 0.999, and both 0.95 for SOAP.
+	Beta1, Beta2 float64
+
+	// Epsilon is added to the root in Adam's denominator. The default is 1e-8.
+	Epsilon float64
+
+	// Clip, if positive, is the largest norm of a gradient for SGD, Adam, Muon and SOAP. A longer one is scaled down.
+	Clip float64
+
 	// Memory is the number of curvature pairs that L-BFGS keeps. The default is 10; None keeps none.
 	Memory int
 
 	// Scaling sets the initial Hessian approximation of L-BFGS: "bb" (the default) for sᵀy/yᵀy of the newest
-	// pair, "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs.
+	// pair, "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs
+	// or "kronecker" for the inverse of each layer's Kronecker-factored Gauss-Newton matrix. That is the one to use
+	// on a network. It changes these defaults: Memory from 50 for a small network to 10 for a large one, Cautious None,
+	// Overlap 0.4, LineSearch "backtrack" and Growth "schedule".
 	Scaling string
 
 	// H0 is the multiple of the identity that "alpha" scaling starts from. The default is Rate.
@@ -57,7 +73,8 @@ type Settings struct {
 	Pairs string
 
 	// LineSearch tests each L-BFGS step on its own batch: "none" (the default), "armijo" for a sufficient
-	// decrease, or "wolfe" for the strong Wolfe conditions.
+	// decrease, "backtrack" for the same from losses alone, which is far cheaper, or "wolfe" for the strong Wolfe
+	// conditions.
 	LineSearch string
 
 	// VarianceReduction corrects each L-BFGS gradient by that of the whole set at the start of the epoch (SVRG),
@@ -72,16 +89,22 @@ type Settings struct {
 	// The size of the training set, or more, is a full batch.
 	BatchSize int
 
-	// GrowTo, if positive, lets an L-BFGS batch double, up to this size, whenever its gradient is mostly noise.
+	// GrowTo, if positive, is the size that an L-BFGS batch may grow to.
 	GrowTo int
 
+	// Growth says when it does. With "noise" (the default) it doubles whenever its gradient is mostly noise.
+	// With "schedule" it grows geometrically over the first 70% of the run, and GrowTo defaults to a hundredth of the
+	// run's samples, or with batch normalisation to BatchSize.
+	Growth string
+
 	// Overlap is the fraction of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
-	// with independent sampling. The default is 0.2. It is never less than one sample, even with None,
+	// with the others. The default is 0.2. It is never less than one sample, even with None,
 	// or two with batch normalisation.
 	Overlap float64
 
 	// Sampling is "forced" (the default), where consecutive L-BFGS batches share the overlap,
-	// or "independent", where it costs an extra evaluation.
+	// or one where it costs an extra evaluation: "independent", whose batches walk through a permutation of the
+	// samples, or "uniform", which draws each batch afresh.
 	Sampling string
 
 	// InOrder reads the samples in their own order, where the default shuffles every pass.
@@ -96,7 +119,7 @@ type Settings struct {
 	// Steps is the length of the run in steps.
 	Steps int
 
-	polyak bool // only "auto" sets it
+	polyak bool // stands in for a line search, with workers that may fail
 }
 
 const (
@@ -104,17 +127,23 @@ const (
 	methodSGD   = "sgd"
 	methodAdam  = "adam"
 	methodMuon  = "muon"
+	methodSOAP  = "soap"
 	methodAuto  = "auto"
 
 	scalingBB        = "bb"
 	scalingAlpha     = "alpha"
 	scalingLayerwise = "layerwise"
+	scalingKronecker = "kronecker"
 
 	pairsOverlap = "overlap"
 	pairsNaive   = "naive"
 
 	samplingForced      = "forced"
 	samplingIndependent = "independent"
+	samplingUniform     = "uniform"
+
+	growthWithNoise = "noise"
+	growthSchedule  = "schedule"
 
 	maxMemory = 1000          // the table of dot products grows with its square
 	maxLength = 1_000_000_000 // of epochs or steps: keeps positions in the stream within 63 bits
@@ -124,7 +153,18 @@ const (
 func (s Settings) Resolve() (Settings, error) {
 	s.Method = cmp.Or(s.Method, methodLBFGS)
 	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
-	s.Memory = cmp.Or(s.Memory, 10)
+	switch {
+	case s.Method == methodLBFGS && s.Scaling == scalingKronecker:
+		s.Cautious, s.Overlap = cmp.Or(s.Cautious, None), cmp.Or(s.Overlap, kroneckerOverlap)
+		s.LineSearch, s.Growth = cmp.Or(s.LineSearch, searchBacktrack), cmp.Or(s.Growth, growthSchedule)
+	case s.Method == methodSOAP:
+		s.Beta1, s.Beta2 = cmp.Or(s.Beta1, soapBeta), cmp.Or(s.Beta2, soapBeta)
+	}
+	s.Beta1, s.Beta2, s.Epsilon = cmp.Or(s.Beta1, adamBeta1), cmp.Or(s.Beta2, adamBeta2), cmp.Or(s.Epsilon, adamEpsilon)
+	s.Growth = cmp.Or(s.Growth, growthWithNoise)
+	if s.Scaling != scalingKronecker { // whose default follows the size of the network
+		s.Memory = cmp.Or(s.Memory, 10)
+	}
 	s.Scaling = cmp.Or(s.Scaling, scalingBB)
 	s.LineSearch = cmp.Or(s.LineSearch, searchNone)
 	s.Rate = cmp.Or(s.Rate, s.defaultRate())
@@ -146,9 +186,11 @@ func (s Settings) defaultRate() float64 {
 		return 1e-3
 	case s.Method == methodSGD:
 		return 1.0 / 16
-	case s.LineSearch != searchNone:
+	case s.Method == methodSOAP:
+		return soapRate
+	case s.LineSearch == searchArmijo, s.LineSearch == searchWolfe:
 		return 1
-	case s.Scaling != scalingBB, s.VarianceReduction:
+	case s.Scaling == scalingAlpha, s.Scaling == scalingLayerwise, s.VarianceReduction:
 		return 1.0 / 8
 	default:
 		return 1.0 / 4

@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -34,6 +35,13 @@ func newSetup(objective core.Objective, dim int, s Settings) (*setup, error) {
 		return nil, errors.New("there are no weights to optimize")
 	case n < 1 || n > math.MaxInt32:
 		return nil, fmt.Errorf("the training set has %d samples: it must have from 1 to %d", n, math.MaxInt32)
+	}
+	resolved.Memory = cmp.Or(resolved.Memory, kroneckerMemory(dim))
+	if resolved.Growth == growthSchedule && resolved.GrowTo == 0 {
+		resolved.GrowTo = defaultGrowTo(resolved, objective)
+	}
+	if _, mayFail := objective.(problem.Workers); mayFail && resolved.LineSearch == searchBacktrack { // no batch comes twice
+		resolved.LineSearch, resolved.polyak = searchNone, true
 	}
 	plan, err := newPlan(resolved, objective.Samples(), problem.MinSegment(objective))
 	return &setup{settings: resolved, objective: objective, space: objective.Space(), dim: dim, plan: plan}, err
@@ -74,20 +82,30 @@ func NewStepper(objective core.Objective, start vec.Vector, s Settings) (core.St
 // newMethod also returns the objective as the source is to evaluate it.
 func (c *setup) newMethod() (method, core.Objective, error) {
 	network, isNetwork := c.objective.(problem.Layered)
+	probed, isProbed := c.objective.(problem.Probed)
 	switch s := c.settings; {
 	case s.Method == methodSGD:
-		return firstOrder{newSGD(c)}, c.objective, nil
+		return newFirstOrder(c, newSGD(c)), c.objective, nil
 	case s.Method == methodAdam:
-		return firstOrder{newAdam(c)}, c.objective, nil
-	case s.Method == methodMuon && !isNetwork:
-		return nil, nil, refuse("optimizer.name", "muon needs the layers of a network: use adam")
+		return newFirstOrder(c, newAdam(c)), c.objective, nil
+	case (s.Method == methodMuon || s.Method == methodSOAP) && !isNetwork:
+		return nil, nil, refuse("optimizer.name", "%s needs the layers of a network: use adam", s.Method)
 	case s.Method == methodMuon:
-		return firstOrder{newMuon(c, network)}, c.objective, nil
+		return newFirstOrder(c, newMuon(c, network)), c.objective, nil
+	case s.Method == methodSOAP:
+		return newFirstOrder(c, newSOAP(c, network)), c.objective, nil
 	case s.Method == methodAuto:
 		p := newMoments(network)
 		return newAuto(c, p), watchedObjective{network, p}, nil
-	case s.Scaling == scalingLayerwise && !isNetwork:
-		return nil, nil, refuse("optimizer.scaling", "layerwise scaling needs the layers of a network: use bb")
+	case s.Scaling == scalingLayerwise && !isNetwork, s.Scaling == scalingKronecker && !isProbed:
+		return nil, nil, refuse("optimizer.scaling", "%s scaling needs the layers of a network: use bb", s.Scaling)
+	case s.Scaling == scalingKronecker:
+		p, err := newCurvature(c, probed)
+		if err != nil {
+			return nil, nil, err
+		}
+		h := newHistory(c)
+		return newLBFGS(c, h, newKronecker(c, h, p)), c.objective, nil
 	case s.Scaling == scalingLayerwise:
 		p, h := newMoments(network), newHistory(c)
 		return newLBFGS(c, h, newLayerwise(c, h, p)), watchedObjective{network, p}, nil
@@ -108,7 +126,11 @@ func (o *optimizer) useBatches(watched core.Objective) {
 	case s.Tolerance > 0:
 		o.reviews = append(o.reviews, testEachEpoch(o.setup))
 	}
-	if o.plan.largest > o.plan.size {
+	switch {
+	case o.plan.largest == o.plan.size:
+	case o.settings.Growth == growthSchedule:
+		o.reviews = append(o.reviews, o.plan.growOnSchedule)
+	default:
 		o.reviews = append(o.reviews, o.plan.growWithNoise)
 	}
 }

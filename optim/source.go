@@ -28,6 +28,7 @@ type measurement struct {
 	segments []core.Segment // of the batch; none with workers
 
 	// The method and the reviews add these.
+	gamma       float64 // the scale of H⁰
 	skippedPair bool
 	stayed      bool   // the weights did not move
 	stop        string // a reason to end the run

@@ -22,7 +22,7 @@ type sparseSGD struct {
 func withSparseSteps(o *optimizer) (core.Stepper, error) {
 	sparse, offers := o.objective.(problem.SparseObjective)
 	source, isBatched := o.source.(*batchSource)
-	if s := o.settings; !offers || !isBatched || s.Method != methodSGD || s.Momentum > 0 || s.WeightDecay > 0 || o.plan.isFull() {
+	if s := o.settings; !offers || !isBatched || s.Method != methodSGD || s.Momentum > 0 || s.WeightDecay > 0 || s.Clip > 0 || o.plan.isFull() {
 		return o, nil
 	}
 	descent := sparse.Descend(o.at.current, o.at.previous, o.plan.size)

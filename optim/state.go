@@ -39,9 +39,11 @@ type savedState struct {
 		acceptedTrial
 	} `json:"search,omitzero"`
 	Layers struct {
-		Moments []momentScalars `json:"moments"`
+		Moments []momentScalars `json:"moments,omitempty"`
 		Auto    autoScalars     `json:"auto,omitzero"`
 		Tables  [][][]float64   `json:"tables,omitempty"` // of layerwise
+
+		Measurements int `json:"measurements,omitzero"` // of kronecker
 	} `json:"layers,omitzero"`
 	Workers *workerRecord   `json:"workers,omitempty"`
 	Anchor  *anchorScalars  `json:"anchor,omitempty"`
@@ -78,7 +80,7 @@ func (o *optimizer) stateWith(descent core.State) (core.State, error) {
 		return core.State{}, err
 	}
 	saved := o.save()
-	if saved.Descent = descent.Scalars; !finite(saved.Norms.Gradient + saved.Norms.Step) {
+	if saved.Descent = descent.Scalars; !finite(saved.Norms.Gradient + saved.Norms.Step + saved.Norms.Gamma) {
 		saved.Norms = norms{}
 	}
 	scalars, err := json.Marshal(saved)

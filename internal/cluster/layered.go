@@ -9,19 +9,21 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// layers is what a problem.Layered adds to an Objective. Rank 0's own shard answers for it.
+// layers is what a problem.Probed adds to an Objective. Rank 0's own shard answers for it.
 type layers interface {
 	Algebra() linalg.Algebra
 	Layers() []problem.Layer
 	Watch(samples []int, see func(layer int, inputs vec.Matrix))
+	NewProbe() (problem.Probe, error)
 }
 
-// Layered makes a Leader of a network a problem.Layered too, and returns any other as it is.
+// Layered makes a Leader of a network a problem.Probed too, and returns any other as it is.
 //
 // Whole layers cannot be sharded, so the optimizer's vectors stay on rank 0. Watch sees that rank's rows of a
-// segment, and in fault-tolerant mode, which has no segments, what the optimizer evaluates on Local.
+// segment, and in fault-tolerant mode, which has no segments, what the optimizer evaluates on Local. A probe takes
+// its samples from that rank.
 func Layered(l Leader) Leader {
-	network, ok := l.Local().(problem.Layered)
+	network, ok := l.Local().(problem.Probed)
 	if !ok {
 		return l
 	}

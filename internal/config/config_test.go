@@ -58,7 +58,7 @@ func TestDefaults(t *testing.T) {
 		Optimizer: Optimizer{
 			Name: "lbfgs", LR: 0.25, Schedule: "constant", Memory: 10, Scaling: "bb", Cautious: 0.01, Pairs: "overlap", LineSearch: "none",
 		},
-		Batch:   Batch{Size: Amount{Count: 500}, Overlap: 0.2, Sampling: "forced", Shuffle: true},
+		Batch:   Batch{Size: Amount{Count: 500}, Overlap: 0.2, Growth: "noise", Sampling: "forced", Shuffle: true},
 		Cluster: Cluster{Mode: Sync},
 		Epochs:  10, Seed: 1, Hardware: Hardware{Device: "auto", Threads: runtime.GOMAXPROCS(0)}, CheckpointEvery: time.Minute,
 	})
@@ -204,7 +204,7 @@ func TestSettingsKeepZeros(t *testing.T) {
 	want := optim.Settings{
 		Method: "lbfgs", Rate: 1e-7, Schedule: "cosine", Memory: optim.None, Scaling: "alpha", H0: 3,
 		Cautious: optim.None, Pairs: "naive", LineSearch: "none", BatchSize: 8, Overlap: optim.None, Sampling: "independent",
-		InOrder: true, Seed: 1<<64 - 1, Steps: 12,
+		InOrder: true, Seed: 1<<64 - 1, Steps: 12, Beta1: optim.None, Beta2: optim.None, Epsilon: 1e-8, Growth: "noise",
 	}
 	if err != nil || got != want {
 		t.Fatalf("got  %+v, %v\nwant %+v", got, err, want)

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"strconv"
 
 	"github.com/nntrain/nntrain/optim"
 )
@@ -9,13 +10,24 @@ import (
 // Settings are those of the optimizer on a training set of n samples.
 func (c *Config) Settings(n int) optim.Settings {
 	o, b := c.Optimizer, c.Batch
-	return optim.Settings{
+	if c.autoIsKronecker() {
+		return optim.Settings{
+			Scaling: "kronecker", Tolerance: o.Tolerance,
+			BatchSize: min(b.Size.Of(n), n), InOrder: !b.Shuffle, Seed: c.Seed, Epochs: c.Epochs, Steps: c.Steps,
+		}
+	}
+	s := optim.Settings{
 		Method:      o.Name,
 		Rate:        o.LR,
 		Schedule:    o.Schedule,
 		Warmup:      float64(o.Warmup.Count) + o.Warmup.Percent/100,
 		WeightDecay: o.WeightDecay,
 		Momentum:    o.Momentum,
+		Nesterov:    o.Nesterov,
+		Beta1:       cmp.Or(o.Betas[0], optim.None),
+		Beta2:       cmp.Or(o.Betas[1], optim.None),
+		Epsilon:     o.Eps,
+		Clip:        o.Clip,
 		Memory:      cmp.Or(o.Memory, optim.None),
 		Scaling:     o.Scaling,
 		H0:          o.H0,
@@ -34,11 +46,39 @@ func (c *Config) Settings(n int) optim.Settings {
 		Damping:           o.Damping,
 		VarianceReduction: o.VarianceReduction,
 		GrowTo:            min(b.GrowTo.Of(n), n),
+		Growth:            b.Growth,
 	}
+	if o.MemoryBySize && o.Scaling == "kronecker" {
+		s.Memory = 0 // the optimizer has a rule of its own
+	}
+	return s
 }
 
-func (o *Optimizer) defaultLR() string {
+// defaults are the settings that follow from the keys that choose a method.
+func (o *Optimizer) defaults() optim.Settings {
 	s := optim.Settings{Method: o.Name, Scaling: o.Scaling, LineSearch: o.LineSearch, VarianceReduction: o.VarianceReduction}
 	s, _ = s.Resolve() // the names have been checked
-	return formatNumber(s.Rate)
+	return s
+}
+
+func (o *Optimizer) defaultLR() string { return formatNumber(o.defaults().Rate) }
+
+func (o *Optimizer) defaultMemory() string {
+	if memory := o.defaults().Memory; memory > 0 {
+		return strconv.Itoa(memory)
+	}
+	return "auto"
+}
+
+func (o *Optimizer) defaultBetas() string {
+	s := o.defaults()
+	return betas{&[2]float64{s.Beta1, s.Beta2}}.String()
+}
+
+// defaultCautious is that of a network, where the optimizer's own suits a convex problem.
+func (o *Optimizer) defaultCautious() string {
+	if o.defaults().Cautious == optim.None {
+		return "0"
+	}
+	return "1e-2"
 }

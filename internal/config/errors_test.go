@@ -62,7 +62,7 @@ func badConfigs() [][2]string {
 		{minimal + "batch.shuffle: 2", "true or false"},
 		{regressionConfig + "optimizer: muon\nbatch: 5", "line 3: muon works on the layers"},
 		{regressionConfig + "optimizer.scaling: layerwise", "line 3: layerwise scaling needs a network"},
-		{minimal + "optimizer: adma", "must be lbfgs, sgd, adam, muon or auto; did you mean adam?"},
+		{minimal + "optimizer: adma", "must be lbfgs, sgd, adam, muon, soap or auto; did you mean adam?"},
 		{minimal + "optimizer.lr: [1, 2]", "optimizer.lr is a list"},
 		{minimal + "optimizer.lr: 0,5", "decimal point"},
 		{minimal + "optimizer.lr: 0", "a number > 0"},

@@ -58,7 +58,7 @@ func TestUnusedListsAreCheckedButNotMultiplied(t *testing.T) {
 func TestOnlyLikeKeysAreSuggested(t *testing.T) {
 	for key, want := range map[string]string{
 		"verbosity":       "it must be model, layers, ",
-		"optimizer.beta1": "it must be name, lr, ",
+		"optimizer.alpha": "it must be name, lr, ",
 		"optimizer.lrr":   `key is "optimizer.lr"`,
 		"optim.momentun":  `key is "optimizer.momentum"`,
 		"data.valid":      `key is "data.validation"`,

@@ -16,6 +16,15 @@ func (c *Config) SolvesExactly() bool {
 	return c.Kind().Convex && c.Optimizer.Name == "auto" && c.Cluster.Mode != FaultTolerant
 }
 
+// autoIsKronecker reports whether the optimizer is auto as it is for smooth functions: L-BFGS with kronecker scaling.
+func (c *Config) autoIsKronecker() bool { return c.Optimizer.Name == "auto" && c.Model == "mlp-tanh" }
+
+// NeedsLayers reports whether the optimizer treats each layer of a network by itself.
+func (c *Config) NeedsLayers() bool {
+	o := c.Optimizer
+	return c.Kind().OnDevice && (o.Name == "auto" || o.Name == "muon" || o.Name == "soap" || o.Scaling == "layerwise" || o.Scaling == "kronecker")
+}
+
 // addOptionDefaults adds those of a convex model with auto, or with an option that needs a small batch.
 // It reports whether the run is one of these.
 func (c *Config) addOptionDefaults(defaults map[string]string) bool {
@@ -56,13 +65,13 @@ func (c *Config) checkOptions() error {
 	o, s := c.Optimizer, c.Settings(anySize)
 	switch {
 	case c.Kind().OnDevice:
-	case o.Name == "muon":
-		return c.Errorf(optimizerKey, "muon works on the layers of a network, and %s has none; use adam", c.Kind().Title)
-	case o.Scaling == "layerwise":
-		return c.Errorf("optimizer.scaling", "layerwise scaling needs a network, and %s is none; use bb", c.Kind().Title)
+	case o.Name == "muon", o.Name == "soap":
+		return c.Errorf(optimizerKey, "%s works on the layers of a network, and %s has none; use adam", o.Name, c.Kind().Title)
+	case o.Scaling == "layerwise", o.Scaling == "kronecker":
+		return c.Errorf("optimizer.scaling", "%s scaling needs a network, and %s is none; use bb", o.Scaling, c.Kind().Title)
 	}
 	_, err := s.Resolve()
-	if refused, ok := errors.AsType[*optim.SettingError](err); ok && strings.HasPrefix(refused.Key, "optimizer.") { // a batch's size is not known yet
+	if refused, ok := errors.AsType[*optim.SettingError](err); ok && (strings.HasPrefix(refused.Key, "optimizer.") || refused.Key == "batch.sampling") { // a batch's size is not known yet
 		return c.Errorf(refused.Key, "%w", refused)
 	}
 	return nil

@@ -30,6 +30,9 @@ type Segment struct {
 	// CaptureInputs asks a network to show its layers' inputs to the optimizer. Other objectives ignore it.
 	CaptureInputs bool
 
+	// LossOnly says that the gradient will not be read, so an objective may save itself the work.
+	LossOnly bool
+
 	Gradient vec.Vector // overwritten with the mean gradient over Rows, regulariser included
 	Loss     float64    // set to the mean loss over Rows, regulariser included
 }

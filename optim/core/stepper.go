@@ -24,7 +24,7 @@ type Stepper interface {
 	// LastGood is the newest point whose batch loss was finite, or the start before any step.
 	LastGood() vec.Vector
 
-	// Progress is free, and leaves GradientNorm and StepLength at 0.
+	// Progress is free, and leaves GradientNorm, StepLength and Gamma at 0.
 	Progress() Progress
 
 	// Inspect is Progress with those norms. The first call after a step costs three passes over the weights and
@@ -60,6 +60,7 @@ type Progress struct {
 	FirstLoss    float64 // Loss after the first step
 	GradientNorm float64 // ‖g‖ of the last step's batch, at LastGood; set by Inspect
 	StepLength   float64 // ‖Weights − LastGood‖; set by Inspect
+	Gamma        float64 // γ, the scale of H⁰ in the last step of L-BFGS, and else 0; set by Inspect
 }
 
 // The values of Progress.Stopped.

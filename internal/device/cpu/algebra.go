@@ -59,3 +59,6 @@ func (d *Device) Whiten(w, a vec.Matrix, shift float64) {
 		}
 	}
 }
+
+// Threads is how many linalg.Decompose may take.
+func (d *Device) Threads() int { return len(d.threads.workers) }

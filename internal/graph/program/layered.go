@@ -80,15 +80,19 @@ type watcher struct {
 
 // Watch implements problem.Layered.
 func (o *Objective) Watch(samples []int, see func(layer int, inputs vec.Matrix)) {
-	p, size := o.program, 0
-	o.watcher = watcher{see: see, samples: slices.Clone(samples)}
-	o.watcher.layers, o.watcher.owners = p.describe()
-	for i, l := range o.watcher.layers {
+	o.watcher = o.program.newWatcher(samples, see)
+}
+
+func (p *Program) newWatcher(samples []int, see func(layer int, inputs vec.Matrix)) watcher {
+	w, size := watcher{see: see, samples: slices.Clone(samples)}, 0
+	w.layers, w.owners = p.describe()
+	for i, l := range w.layers {
 		if l.IsMatrix() {
 			size = max(size, min(samples[i], p.maxRows)*l.Positions*l.Columns())
 		}
 	}
-	o.watcher.room = p.dev.New(size)
+	w.room = p.dev.New(size)
+	return w
 }
 
 // show passes on l's inputs in a pass of so many rows, which starts at the given sample of its segment.

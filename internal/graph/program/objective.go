@@ -94,7 +94,7 @@ func (o *Objective) check(w vec.Vector, segments []core.Segment) (batchSize int,
 			return 0, errors.New("a segment has no samples")
 		case n < p.MinSegment():
 			return 0, errors.New("batch normalisation cannot take a variance from a segment of one sample: use a larger batch or overlap")
-		case n > p.options.MaxSegment:
+		case n > p.options.MaxSegment && (p.normalises() || p.options.MaxSegment == 0): // others run in passes
 			return 0, fmt.Errorf("a segment has %d samples, and the program was compiled for %d", n, p.options.MaxSegment)
 		case slices.Min(segment.Rows) < 0 || int(slices.Max(segment.Rows)) >= o.samples:
 			return 0, fmt.Errorf("a segment names a row outside the %d of the data set", o.samples)
@@ -133,10 +133,12 @@ func (o *Objective) queueSegment(pass device.Pass, w vec.Vector, segment core.Se
 			run(p.steps[j:j+1], pass)
 		}
 		o.queueLoss(pass.Rows)
-		run(p.steps[p.lossSteps:], pass)
+		if !segment.LossOnly {
+			run(p.steps[p.lossSteps:], pass)
+		}
 		pass.SameWeights, pass.Accumulate = true, true
 	}
-	if p.options.L2 > 0 {
+	if p.options.L2 > 0 && !segment.LossOnly {
 		p.blend(1, segment.Gradient, p.options.L2, w)
 	}
 	return nil

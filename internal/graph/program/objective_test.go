@@ -214,12 +214,12 @@ func TestMeasureSplitsAndStopsEarly(t *testing.T) {
 }
 
 func TestMisuseIsAnError(t *testing.T) {
-	s := newSetup(t, program.Options{MaxSegment: 9}, nn.ReLU())
+	s := newSetup(t, program.Options{MaxSegment: 9}, nn.BatchNorm())
 	for want, segment := range map[string]core.Segment{
 		"no samples":          s.segment(0, 0),
 		"compiled for 9":      s.segment(0, 10),
 		"outside the 100":     s.segment(98, 3),
-		"gradients has 0 ele": {Rows: []int32{0}},
+		"gradients has 0 ele": {Rows: []int32{0, 1}},
 	} {
 		wantError(t, s.Evaluate(s.w, []core.Segment{segment}), want)
 	}

@@ -1,0 +1,80 @@
+package optim
+
+import (
+	"math"
+
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
+)
+
+const (
+	fullBatchRate     = 4 // multiplies the learning rate, whose default allows for noise
+	mostHalvings      = 20
+	lossesPerGradient = 3 // a sample's loss alone costs about a third of its gradient, and counts so
+)
+
+// backtrack halves a step until it passes Armijo's test. It needs no gradients, and it first tests the batch's smallest
+// segment alone, which nearly always settles the matter.
+type backtrack struct {
+	stateless
+	*setup
+	unused vec.Vector // the gradient of an objective that cannot leave it out
+
+	// Scratch.
+	segment [1]core.Segment
+	dots    [2]float64
+	dotter  dotter
+}
+
+func newBacktrack(c *setup) *backtrack {
+	return &backtrack{setup: c, unused: c.newVector(), dotter: dotter{space: c.space}}
+}
+
+func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, error) {
+	r.dotter.dot(r.dots[:], m.gradient, p.form())
+	r.dotter.dot(r.dots[1:], m.gradient, m.gradient)
+	if err := r.space.Wait(); err != nil {
+		return choice{}, err
+	}
+	slope := r.dots[0]
+	if !finite(r.dots[1]) {
+		return choice{alpha: rate}, nil // as without a search: the next loss reports the divergence
+	}
+	if r.plan.isFull() {
+		rate *= fullBatchRate
+	}
+	result := choice{failed: true}
+	for halvings := 0; result.failed && halvings <= mostHalvings && positive(-slope); halvings++ {
+		result.alpha = math.Ldexp(rate, -halvings)
+		passed, samples, err := r.test(p.move(result.alpha), m.segments, decreaseFactor*result.alpha*slope)
+		if err != nil {
+			return choice{}, err
+		}
+		result.failed, result.samples = !passed, result.samples+samples
+	}
+	return result, nil
+}
+
+// test reports whether the loss at w has changed by at most wanted, on the batch's smallest segment or else on all.
+func (r *backtrack) test(w vec.Vector, batch []core.Segment, wanted float64) (passed bool, samples int, _ error) {
+	smallest, change := 0, 0.0
+	for i, s := range batch {
+		if len(s.Rows) < len(batch[smallest].Rows) {
+			smallest = i
+		}
+	}
+	for i := range batch {
+		s := batch[(smallest+i)%len(batch)]
+		r.segment[0] = core.Segment{Rows: s.Rows, RNGOffset: s.RNGOffset, SkipStatistics: true, LossOnly: true, Gradient: r.unused}
+		if err := r.objective.Evaluate(w, r.segment[:]); err != nil {
+			return false, 0, err
+		}
+		samples += (len(s.Rows) + lossesPerGradient - 1) / lossesPerGradient
+		own := r.segment[0].Loss - s.Loss
+		if !finite(own) || i == 0 && own <= wanted {
+			return finite(own), samples, nil
+		}
+		change += fraction(s, r.plan.size) * own
+	}
+	return change <= wanted, samples, nil
+}
