@@ -12,6 +12,9 @@ type Spec struct {
 	Result  Operand   // of Op, before the epilogue
 	MaxRows int
 
+	// FixedWeights says that the layer only predicts, nearly always with Pass.SameWeights. It may then round otherwise.
+	FixedWeights bool
+
 	Epilogue []op.Op // the ops that are fused onto Op
 }
 

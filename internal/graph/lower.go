@@ -41,9 +41,18 @@ type view struct {
 // Gorgonia's derivatives share constant nodes between graphs, and write to them.
 var differentiating sync.Mutex
 
-// Lower translates what the source's losses depend on, and with gradients their derivatives too. Without them, the graph
-// is for evaluation mode alone. A failure is an *Error.
-func Lower(s Source, gradients bool) (*Graph, error) {
+// Purpose is what a lowered graph is for.
+type Purpose int
+
+// The purposes.
+const (
+	Training   Purpose = iota // it gives the gradients too
+	Evaluation                // it gives the very bits that a graph for training does in evaluation mode
+	Prediction                // it is rearranged for speed in evaluation mode
+)
+
+// Lower translates what the source's losses depend on. A failure is an *Error.
+func Lower(s Source, purpose Purpose) (*Graph, error) {
 	l := &lowering{samples: s.Losses.Shape()[0], views: map[*gorgonia.Node]view{}, nodes: map[*gorgonia.Node]*Node{}}
 	l.declareTensors(s)
 	for _, node := range s.Inputs {
@@ -59,9 +68,9 @@ func Lower(s Source, gradients bool) (*Graph, error) {
 		l.Losses, err = l.result(s.Losses, true)
 		l.LossSteps = len(l.Steps)
 	}
-	if err == nil && gradients {
+	if err == nil && purpose == Training {
 		err = l.differentiate(s)
-	} else if err == nil {
+	} else if err == nil && purpose == Prediction {
 		l.foldBatchNorm()
 	}
 	if err != nil {

@@ -112,7 +112,7 @@ func planConv(d *Device, spec device.Spec) (forward, backward func(*call)) {
 		return byPosition(d, spec, planConv)
 	}
 	b := newBlock(d, spec, conv)
-	if b.IsLinear() && !b.inputGradient && !b.weightGradient && b.Outputs*b.PatchSize() <= privateWeights {
+	if b.IsLinear() && spec.FixedWeights && b.Outputs*b.PatchSize() <= privateWeights {
 		return newDirectConv(newPatches(b), false).forward, b.linearBackward // which packs the weights once
 	}
 	if b.IsLinear() && b.Outputs*b.PatchSize() <= fewWeights && b.weightGradient {
@@ -130,7 +130,7 @@ func planConv(d *Device, spec device.Spec) (forward, backward func(*call)) {
 		return patches.groupedForward, patches.groupedBackward
 	}
 	if suitsWinograd(b.Conv) {
-		w := newWinograd(b, spec.MaxRows)
+		w := newWinograd(b, spec)
 		if !suitsSparse(b, w.saving()) {
 			return w.forward, w.backward
 		}

@@ -15,8 +15,8 @@ type winograd struct {
 	count, tiles          int    // of planes, and of tiles a sample
 	weights               planes // (oc, c), if a product takes them so
 
-	// The planes as (c, oc), in panels that are packedSize apart. They stand in for weights in a layer that never
-	// goes backward, and are kept beside them if they are few enough for a core's own cache.
+	// The planes as (c, oc), in panels that are packedSize apart. They stand in for weights in a layer that only
+	// predicts, and are kept beside them if they are few enough for a core's own cache.
 	packed     panels
 	packedSize int
 	private    bool
@@ -30,10 +30,10 @@ func suitsWinograd(s device.Conv) bool {
 		s.In.Channels >= 16 && s.Out.Channels >= 16 && positions(s.Out) >= 4
 }
 
-func newWinograd(b *block, maxRows int) *winograd {
+func newWinograd(b *block, spec device.Spec) *winograd {
 	side, taps := 6, b.KernelH
 	work := func(side int) int {
-		return side * side * max(maxRows*ceilDiv(b.mid.Height, side-taps+1)*ceilDiv(b.mid.Width, side-taps+1), leastTiles)
+		return side * side * max(spec.MaxRows*ceilDiv(b.mid.Height, side-taps+1)*ceilDiv(b.mid.Width, side-taps+1), leastTiles)
 	}
 	if taps == 3 && work(4) <= work(6) {
 		side = 4
@@ -50,7 +50,7 @@ func newWinograd(b *block, maxRows int) *winograd {
 	g.inFrame, g.outFrame = frame{b.In, g.input.image, b.Padding}, frame{b.mid, g.output.image, 0}
 	g.weights.stride = planeStride(b.Outputs, b.In.Channels)
 	g.private = g.count*g.weights.stride <= privateWeights
-	if g.private || !b.inputGradient && !b.weightGradient {
+	if g.private || spec.FixedWeights {
 		g.packed = newPanels(b.isa, b.In.Channels, b.Outputs)
 		g.packedSize = g.packed.size()
 		g.packed.values = allocate[float32](b.Device, g.count*g.packedSize)

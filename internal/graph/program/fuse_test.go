@@ -43,7 +43,7 @@ func fused(net *nn.Network, dev fusing) (*code, error) {
 	if err != nil {
 		return nil, err
 	}
-	g, err := graph.Lower(source, true)
+	g, err := graph.Lower(source, graph.Training)
 	if err != nil {
 		return nil, err
 	}

@@ -105,7 +105,13 @@ func CompileGraph(source graph.Source, dev device.Device, options Options) (*Pro
 	if !(options.L2 >= 0) || math.IsInf(options.L2, 1) {
 		return nil, fmt.Errorf("l2 must be finite and not negative, not %v", options.L2)
 	}
-	lowered, err := graph.Lower(source, options.MaxSegment > 0)
+	purpose := graph.Training
+	if options.FixedWeights {
+		purpose = graph.Prediction
+	} else if options.MaxSegment == 0 {
+		purpose = graph.Evaluation
+	}
+	lowered, err := graph.Lower(source, purpose)
 	if err != nil {
 		return nil, err
 	}
@@ -144,7 +150,7 @@ func (p *Program) allocate() {
 		p.frozen = p.dev.New(n)
 	}
 	for _, l := range p.layers {
-		l.spec.MaxRows = p.maxRows
+		l.spec.MaxRows, l.spec.FixedWeights = p.maxRows, p.options.FixedWeights
 		l.kernel = p.kernel(l)
 		p.connect(l)
 	}
