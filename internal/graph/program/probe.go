@@ -87,7 +87,7 @@ func (p *Program) probeCode() (*code, error) {
 	if err != nil {
 		return nil, err
 	}
-	lowered, err := graph.Lower(source, true)
+	lowered, err := graph.Lower(source, graph.Training)
 	if err != nil {
 		return nil, err
 	}
