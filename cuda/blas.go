@@ -3,18 +3,33 @@
 package cuda
 
 /*
-#cgo LDFLAGS: -lcublas
 #include <stdint.h>
 #include <cublas_v2.h>
 
+// The functions of the library that was loaded. Their signatures are the same in cuBLAS 12 and 13.
+typedef struct { void *create, *destroy, *set_stream, *set_math_mode, *set_workspace, *sgemm, *sgemm_batched, *status_name; } blas_functions;
+blas_functions nntrain_blas;
+#define CALL(field, name) ((__typeof__(name)*)nntrain_blas.field)
+
+static cublasStatus_t blas_create(cublasHandle_t* handle) { return CALL(create, cublasCreate)(handle); }
+static cublasStatus_t blas_destroy(cublasHandle_t handle) { return CALL(destroy, cublasDestroy)(handle); }
+static const char* blas_status_name(cublasStatus_t status) { return CALL(status_name, cublasGetStatusName)(status); }
+
 // Device addresses stay integers on the Go side, where the collector must not take them for pointers.
+// Setting the stream resets the workspace, so it comes first.
+static cublasStatus_t blas_set_up(cublasHandle_t handle, void* stream, cublasMath_t mode, uintptr_t workspace, size_t size) {
+	cublasStatus_t status = CALL(set_stream, cublasSetStream)(handle, stream);
+	if (!status) status = CALL(set_math_mode, cublasSetMathMode)(handle, mode);
+	return status ? status : CALL(set_workspace, cublasSetWorkspace)(handle, (void*)workspace, size);
+}
+
 static cublasStatus_t sgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k,
 		float alpha, uintptr_t a, int lda, long long next_a, uintptr_t b, int ldb, long long next_b,
 		float beta, uintptr_t c, int ldc, long long next_c, int count) {
 	if (count == 1) {
-		return cublasSgemm(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, (const float*)b, ldb, &beta, (float*)c, ldc);
+		return CALL(sgemm, cublasSgemm)(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, (const float*)b, ldb, &beta, (float*)c, ldc);
 	}
-	return cublasSgemmStridedBatched(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, next_a,
+	return CALL(sgemm_batched, cublasSgemmStridedBatched)(handle, op_a, op_b, m, n, k, &alpha, (const float*)a, lda, next_a,
 		(const float*)b, ldb, next_b, &beta, (float*)c, ldc, next_c, count);
 }
 */
@@ -24,19 +39,57 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"unsafe"
 
 	"gorgonia.org/cu"
+
+	"github.com/nntrain/nntrain/internal/device/nvidia"
 )
+
+var loadBLAS = sync.OnceValues(func() (*nvidia.Library, error) {
+	l, err := nvidia.BLAS()
+	if err != nil {
+		return nil, err
+	}
+	f := &C.nntrain_blas
+	return l, l.Bind(map[string]*unsafe.Pointer{
+		"cublasCreate_v2": &f.create, "cublasDestroy_v2": &f.destroy, "cublasSetStream_v2": &f.set_stream,
+		"cublasSetMathMode": &f.set_math_mode, "cublasSetWorkspace_v2": &f.set_workspace, "cublasSgemm_v2": &f.sgemm,
+		"cublasSgemmStridedBatched": &f.sgemm_batched, "cublasGetStatusName": &f.status_name,
+	})
+})
+
+// checkBLAS loads cuBLAS, and sees that it has code for a GPU of that capability: 75 is 7.5.
+func checkBLAS(capability int) error {
+	l, err := loadBLAS()
+	switch {
+	case err != nil:
+		return err
+	case capability >= 100 && l.Major == 12 && l.Minor < 8:
+		return fmt.Errorf("this GPU needs cuBLAS 12.8 or later, and %s is %s; put a newer one on LD_LIBRARY_PATH", l.Path, l.Version())
+	case capability < 75 && l.Major > 12:
+		return fmt.Errorf("this GPU needs cuBLAS 12, and %s is %s; put version 12 on LD_LIBRARY_PATH", l.Path, l.Version())
+	}
+	return nil
+}
+
+// blasWorkspaceBytes is what NVIDIA recommends. Without a workspace of ours, cuBLAS would allocate within a CUDA graph.
+func blasWorkspaceBytes(capability int) int {
+	if capability >= 90 {
+		return 32 << 20
+	}
+	return 4 << 20
+}
 
 // blas is a cuBLAS handle. Package cu/blas hides its own, so it cannot be given a stream or a math mode.
 type blas struct {
 	handle C.cublasHandle_t
 }
 
-func (b *blas) open(stream cu.Stream, tf32 bool) error {
+func (b *blas) open(stream cu.Stream, tf32 bool, workspace cu.DevicePtr, bytes int) error {
 	var handle C.cublasHandle_t
-	if err := blasError(C.cublasCreate(&handle)); err != nil { //nolint:gocritic // it reads the code that cgo generates
+	if err := blasError(C.blas_create(&handle)); err != nil { //nolint:gocritic // it reads the code that cgo generates
 		return err
 	}
 	b.handle = handle
@@ -44,23 +97,21 @@ func (b *blas) open(stream cu.Stream, tf32 bool) error {
 	if tf32 {
 		mode = C.CUBLAS_TF32_TENSOR_OP_MATH
 	}
-	return errors.Join(
-		blasError(C.cublasSetStream(handle, C.cudaStream_t(unsafe.Pointer(stream.C())))),
-		blasError(C.cublasSetMathMode(handle, mode)))
+	return blasError(C.blas_set_up(handle, unsafe.Pointer(stream.C()), mode, C.uintptr_t(workspace), C.size_t(bytes)))
 }
 
 func (b *blas) close() error {
 	if b.handle == nil {
 		return nil
 	}
-	return blasError(C.cublasDestroy(b.handle))
+	return blasError(C.blas_destroy(b.handle))
 }
 
 func blasError(status C.cublasStatus_t) error {
 	if status == C.CUBLAS_STATUS_SUCCESS {
 		return nil
 	}
-	return errors.New(C.GoString(C.cublasGetStatusName(status)))
+	return errors.New(C.GoString(C.blas_status_name(status)))
 }
 
 // matrix is a view of float32 device memory, stored row by row unless it is transposed.

@@ -31,19 +31,21 @@ type Options struct {
 const (
 	activationFraction, mostActivations = 8, 1 << 30
 	chunkFraction, mostChunk            = 16, 256 << 20
+	reserveFraction, mostReserve        = 32, 256 << 20
 	headroomFraction, mostHeadroom      = 16, 512 << 20
 )
 
 // gpu is a device.Device. Its exported methods, and those of its layers and feeds, call enter; the others rely
 // on that, and do nothing once the device has failed.
 type gpu struct {
-	id      cu.Device
-	name    string
-	context cu.CUContext
-	stream  cu.Stream
-	module  cu.Module
-	blas    blas
-	err     error
+	id         cu.Device
+	name       string
+	capability int // 75 is 7.5
+	context    cu.CUContext
+	stream     cu.Stream
+	module     cu.Module
+	blas       blas
+	err        error
 
 	kernels    map[string]*kernel
 	mostBlocks int // of a grid
@@ -74,7 +76,7 @@ func openGPU(ordinal int, options Options) (device.Device, error) {
 		return nil, err
 	}
 	if d.context, err = d.id.RetainPrimaryCtx(); err != nil {
-		return nil, fmt.Errorf("%s: starting a context: %w; see in nvidia-smi whether another program holds the GPU or its memory", d.name, err)
+		return nil, fmt.Errorf("%s: starting a context: %w; see in nvidia-smi whether another program holds the GPU or its memory", d.name, named(err))
 	}
 	d.start(options)
 	if err := d.Wait(); err != nil {
@@ -103,9 +105,14 @@ func (d *gpu) identify(ordinal int, options Options) (err error) {
 	if major < leastCapability {
 		return fmt.Errorf("%s has compute capability %d.%d, and nntrain needs %d.0 or later", d.name, major, minor, leastCapability)
 	}
+	d.capability = 10*major + minor
+	if err := checkBLAS(d.capability); err != nil {
+		return fmt.Errorf("%s: %w", d.name, err)
+	}
 	d.mostBlocks = blocksPerMultiprocessor * multiprocessors
 	d.activationBytes = min(int(total)/activationFraction, mostActivations)
 	d.chunkBytes = min(int(total)/chunkFraction, mostChunk)
+	d.heap.reserve = min(int(total)/reserveFraction, mostReserve)
 	d.heap.headroom = min(int(total)/headroomFraction, mostHeadroom)
 	return nil
 }
@@ -118,11 +125,15 @@ func (d *gpu) start(options Options) {
 	}
 	var err error
 	d.stream, err = cu.MakeStream(cu.NonBlocking)
-	if d.check("making a stream", err) && d.check("loading the kernels", d.loadKernels()) &&
-		d.check("starting cuBLAS", d.blas.open(d.stream, options.TF32)) {
-		d.reserveStaging(baseStaging)
-		d.reserveSpace()
+	if !d.check("making a stream", err) || !d.check("loading the kernels", d.loadKernels()) {
+		return
 	}
+	bytes := blasWorkspaceBytes(d.capability)
+	if workspace := d.allocate(bytes); !d.failed() {
+		d.check("starting cuBLAS", d.blas.open(d.stream, options.TF32, workspace, bytes))
+	}
+	d.reserveStaging(baseStaging)
+	d.reserveSpace()
 }
 
 // enter keeps the goroutine on its thread until leave, and makes the device's context current there.
@@ -147,7 +158,7 @@ func (d *gpu) fail(err error) {
 // check records the failure of a call, and reports whether it succeeded.
 func (d *gpu) check(doing string, err error) bool {
 	if err != nil {
-		d.fail(fmt.Errorf("%s: %w", doing, err))
+		d.fail(fmt.Errorf("%s: %w", doing, named(err)))
 	}
 	return err == nil
 }

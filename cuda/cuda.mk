@@ -19,12 +19,14 @@ cuda_root   := $(if $(cuda_found),$(CUDA_HOME),$(cuda_wheels))
 cuda_header := $(cuda_root)/include/cuda.h
 cuda_ptx    := cuda/kernels/kernels.ptx
 cuda_source := $(sort $(wildcard cuda/kernels/*.cu))
+cudnn_wheel := nvidia-cudnn-cu12==9.28.1.4
 cuda_nvrtc  := $(PYTHON) cuda/scripts/ptx.py $(cuda_wheels)/lib64
 
-# Both builds link against the stub of libcuda, and differ only in where they look for libraries at run time.
-cuda_env := CGO_ENABLED=1 CGO_CFLAGS='-O2 -g -Wno-deprecated-declarations -I$(cuda_root)/include' \
-	CGO_LDFLAGS='-L$(cuda_root)/lib64 -L$(cuda_root)/lib64/stubs'
-cuda_real = -tags '$(CUDA_TAGS)' -ldflags '$(GO_LDFLAGS) -r $(cuda_root)/lib64'
+# Package cu links with -lcuda, and finds there a static library that opens the driver at run time.
+cuda_link   := $(CUDA_CACHE)/link-$(firstword $(shell { echo '$(cuda_root)'; cat cuda/scripts/loader.* cuda/scripts/stubs.sh; } | cksum))
+cuda_needs  := $(cuda_link)/libcuda.a
+cuda_env    := CGO_ENABLED=1 CGO_CFLAGS='-O2 -g -Wno-deprecated-declarations -I$(cuda_root)/include' CGO_LDFLAGS='-L$(cuda_link)'
+cuda_real    = -tags '$(CUDA_TAGS)' -ldflags '$(GO_LDFLAGS)'
 
 include cuda/testdriver/testdriver.mk
 
@@ -32,15 +34,21 @@ include cuda/testdriver/testdriver.mk
 cuda_emulated := -tags '$(CUDA_TAGS)' \
 	-ldflags '$(GO_LDFLAGS) -r "$$ORIGIN/testdriver:$(abspath $(testdriver))" -extldflags -Wl,--disable-new-dtags'
 
-.PHONY: cuda cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated
+.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated
 
-cuda: $(cuda_header) ## Build bin/nntrain-cuda
+cuda: $(cuda_needs) ## Build bin/nntrain-cuda
 	$(cuda_env) $(GO) build $(cuda_real) -o bin/nntrain-cuda ./cmd/nntrain
+
+LIBRARIES ?= bin/nvidia
+cuda-libraries: $(cuda_wheels)/include/cuda.h ## Fetch cuBLAS and cuDNN into the folder LIBRARIES, as the image has them
+	$(PYTHON) -m pip install --quiet --no-deps --only-binary :all: --target $(LIBRARIES)/wheels $(cudnn_wheel)
+	mv $(LIBRARIES)/wheels/nvidia/cudnn/lib/*.so.9 $(LIBRARIES) && rm -r $(LIBRARIES)/wheels
+	cp $(cuda_wheels)/lib64/libcublas*.so.12 $(LIBRARIES)
 
 cuda-emulated: testdriver ## Build bin/nntrain-cuda-emulated, which runs on the test driver
 	$(cuda_env) $(GO) build $(cuda_emulated) -o bin/nntrain-cuda-emulated ./cmd/nntrain
 
-cuda-env: $(cuda_header) ## Print the settings for go vet and linters: eval "$(make -s cuda-env)"
+cuda-env: $(cuda_needs) ## Print the settings for go vet and linters: eval "$(make -s cuda-env)"
 	@echo "export $(cuda_env)"
 
 ptx: $(cuda_wheels)/include/cuda.h ## Compile the kernels to the committed PTX
@@ -60,6 +68,9 @@ test-cuda: cuda ## On a real GPU: every test, selftest, and the comparison with 
 	bin/nntrain-cuda selftest --device cuda
 	$(cuda_env) $(GO) test $(cuda_real) -count=1 -p 1 ./... $(ARGS)
 	$(cuda_env) $(GO) run $(cuda_real) ./bench -device cuda -python $(or $(NNTRAIN_TEST_PYTHON),$(PYTHON))
+
+$(cuda_needs): | $(cuda_header)
+	CC='$(CC)' sh cuda/scripts/loader.sh $(cuda_root)/include $(@D) >&2
 
 $(cuda_wheels)/include/cuda.h:
 	PYTHON='$(PYTHON)' CC='$(CC)' sh cuda/scripts/wheels.sh $(cuda_wheels) >&2

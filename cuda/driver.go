@@ -21,6 +21,8 @@ import (
 	"unsafe"
 
 	"gorgonia.org/cu"
+
+	"github.com/nntrain/nntrain/internal/device/nvidia"
 )
 
 const (
@@ -30,12 +32,15 @@ const (
 
 // Count returns the number of GPUs. If there is none that this build can use, the error says why.
 func Count() (int, error) {
+	if _, err := nvidia.Driver(); err != nil {
+		return 0, err
+	}
 	if err := explainStart(int(C.start_driver()), cu.Version()); err != nil {
 		return 0, err
 	}
 	count, err := cu.NumDevices()
 	if err != nil {
-		return 0, fmt.Errorf("counting the GPUs: %w", err)
+		return 0, fmt.Errorf("counting the GPUs: %w", named(err))
 	}
 	if count == 0 {
 		return 0, errNoGPU
@@ -54,6 +59,10 @@ func explainStart(status, version int) error {
 		return errors.New("the libcuda.so.1 in use is the toolkit's stub, not a driver; install NVIDIA's driver, or take the stub off LD_LIBRARY_PATH")
 	case status == C.CUDA_ERROR_SYSTEM_DRIVER_MISMATCH:
 		return errors.New("the NVIDIA driver's library and kernel module have different versions; restart the machine after an update")
+	case status == C.CUDA_ERROR_SYSTEM_NOT_READY:
+		return errors.New("the GPUs are not ready (CUDA_ERROR_SYSTEM_NOT_READY); on a machine with NVSwitch, start the nvidia-fabricmanager of the driver's version")
+	case status == C.CUDA_ERROR_COMPAT_NOT_SUPPORTED_ON_DEVICE:
+		return errors.New("the libcuda.so.1 in use is a compatibility driver, which this GPU does not support; remove the package cuda-compat, or take its folder off LD_LIBRARY_PATH")
 	case version > 0 && version < leastDriver:
 		return fmt.Errorf("the NVIDIA driver supports CUDA %d.%d, and nntrain needs 12.0 or later; install driver 525 or later", version/1000, version%1000/10)
 	case status != C.CUDA_SUCCESS:
@@ -74,6 +83,15 @@ func driverError(status C.CUresult) error {
 		return fmt.Errorf("CUDA error %d", int(status))
 	}
 	return errors.New(C.GoString(name))
+}
+
+// named gives the driver's name to a status that package cu knows only by its number.
+func named(err error) error {
+	var status int
+	if _, unknown := fmt.Sscanf(err.Error(), "UnknownErrorCode:%d", &status); unknown != nil {
+		return err
+	}
+	return driverError(C.CUresult(status))
 }
 
 // allocatePinned returns page-locked host memory, which copies need if they are not to block.

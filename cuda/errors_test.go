@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"gorgonia.org/cu"
@@ -65,7 +66,25 @@ func TestAdviceOnStarting(t *testing.T) {
 	const stubLibrary = 34
 	wantError(t, explainStart(stubLibrary, -1), "stub")
 	wantError(t, explainStart(int(cu.SystemDriverMismatch), 12020), "different versions")
+	wantError(t, explainStart(802, 12020), "fabricmanager")
+	wantError(t, explainStart(804, 12020), "cuda-compat")
 	wantError(t, explainStart(int(cu.Unknown), 12020), "does not start", "CUDA_ERROR_UNKNOWN")
+}
+
+func TestFailedModuleShowsTheCompilersLog(t *testing.T) {
+	d := open(t)
+	d.enter()
+	defer d.leave()
+	_, err := loadModule(strings.Replace(ptx, ".version 8.0", ".version 99.0", 1))
+	wantError(t, err, "CUDA_ERROR_UNSUPPORTED_PTX_VERSION", "ptxas")
+	wantError(t, named(errors.New("UnknownErrorCode:46")), "UNAVAILABLE")
+}
+
+func TestRoomStaysForTheLibraries(t *testing.T) {
+	testdriver.Set(t, testdriver.Memory, 64<<20)
+	d := open(t)
+	d.New((64<<20 - d.heap.needed - 1<<20) / floatBytes)
+	wantError(t, d.Wait(), "memory")
 }
 
 func TestOutOfMemoryCountsTheWholeSetUp(t *testing.T) {

@@ -48,7 +48,7 @@ func (d *gpu) Feed(inputs dataset.Inputs, maxRows int) device.Feed {
 // place uploads the samples if they fit.
 func (f *feed) place() {
 	d, n := f.d, f.inputs.Len()
-	if !d.failed() && n > 0 && d.hasRoom(n*f.sampleBytes) {
+	if !d.failed() && n > 0 && d.hasRoom(n*f.sampleBytes, d.heap.headroom) {
 		f.resident = d.tryAllocate(n * f.sampleBytes)
 	}
 	if f.resident == 0 {

@@ -8,6 +8,8 @@ import (
 	"math"
 	"math/bits"
 	"regexp"
+	"runtime"
+	"strings"
 	"unsafe"
 
 	"gorgonia.org/cu"
@@ -57,7 +59,7 @@ var (
 )
 
 func (d *gpu) loadKernels() error {
-	module, err := cu.LoadData(ptx)
+	module, err := loadModule(ptx)
 	if err != nil {
 		return err
 	}
@@ -75,6 +77,19 @@ func (d *gpu) loadKernels() error {
 		d.kernels[k.name] = k
 	}
 	return nil
+}
+
+// loadModule has the driver compile PTX. Its error includes what the compiler said.
+func loadModule(ptx string) (cu.Module, error) {
+	log := make([]byte, 8<<10)
+	var pinner runtime.Pinner // package cu passes the buffer as an integer
+	pinner.Pin(&log[0])
+	defer pinner.Unpin()
+	module, err := cu.LoadDataEx(ptx, &cu.JITErrorLogBuffer{Buffer: log})
+	if said, _, _ := strings.Cut(string(log), "\x00"); err != nil && said != "" {
+		err = fmt.Errorf("%w: %s", named(err), strings.Join(strings.Fields(said), " "))
+	}
+	return module, err
 }
 
 // kernel starts a launch.

@@ -28,8 +28,10 @@ type heap struct {
 	exhausted bool
 	available int // known once exhausted
 
-	// resident are the feeds whose data sets are on the GPU. They give way to any other need, and leave headroom
-	// for the kernels that cuBLAS loads on first use.
+	// reserve always stays free, for what the driver and the libraries load on first use.
+	reserve int
+
+	// resident are the feeds whose data sets are on the GPU. They give way to any other need, and leave headroom.
 	resident []*feed
 	headroom int
 
@@ -43,12 +45,14 @@ func (d *gpu) allocate(bytes int) cu.DevicePtr {
 	h := &d.heap
 	h.needed += bytes
 	for bytes > 0 && !d.failed() {
-		if len(h.resident) > 0 && !d.hasRoom(bytes) {
-			d.evict()
-			continue
+		spare := h.reserve
+		if len(h.resident) > 0 {
+			spare = h.headroom
 		}
-		if at := d.tryAllocate(bytes); at != 0 {
-			return at
+		if d.hasRoom(bytes, spare) {
+			if at := d.tryAllocate(bytes); at != 0 {
+				return at
+			}
 		}
 		if len(h.resident) > 0 {
 			d.evict()
@@ -87,13 +91,13 @@ func (d *gpu) freeBytes() int {
 	return int(free)
 }
 
-func (d *gpu) hasRoom(bytes int) bool { return d.freeBytes()-bytes >= d.heap.headroom }
+func (d *gpu) hasRoom(bytes, spare int) bool { return d.freeBytes()-bytes >= spare }
 
 // exhaust notes that the latest request, of so many bytes, was refused.
 func (d *gpu) exhaust(refused int) {
 	h := &d.heap
 	h.available = h.needed - refused
-	if free := d.freeBytes(); free < refused { // otherwise what is free is of no use: it is in pieces, or reserved
+	if free := max(0, d.freeBytes()-h.reserve); free < refused { // otherwise what is free is of no use: it is in pieces, or reserved
 		h.available += free
 	}
 	h.exhausted = true

@@ -93,12 +93,12 @@ func TestStreamingGivesTheSameBits(t *testing.T) {
 
 func TestSetGivesWayToTheOptimizer(t *testing.T) {
 	const megabyte = 1 << 20
-	testdriver.Set(t, testdriver.Memory, 32*megabyte)
+	testdriver.Set(t, testdriver.Memory, 36*megabyte)
 	d, k := open(t), smallTask()
 	set := k.samples(16 * megabyte / k.shape.Size())
 	f := d.Feed(dataset.FromData(set).Inputs, 1).(*feed)
 	if f.resident == 0 {
-		t.Fatal("16 MB are streamed to a GPU of 32")
+		t.Fatal("16 MB are streamed to a GPU of 36")
 	}
 	history := d.New(20 * megabyte / floatBytes)
 	f.Gather(history, []int32{int32(set.Len() - 1)}, 0, device.Augment{})

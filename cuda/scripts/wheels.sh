@@ -5,7 +5,7 @@ set -eu
 root=$1
 scripts=$(dirname "$0")
 
-echo "Fetching NVIDIA's CUDA 12 wheels (about 450 MB, once) into $root"
+echo "Fetching NVIDIA's CUDA 12 wheels (about 650 MB, once) into $root"
 mkdir -p "$(dirname "$root")"
 work=$(mktemp -d "$root.XXXXXX")
 trap 'rm -rf "$work"' EXIT
@@ -14,16 +14,11 @@ trap 'exit 130' INT TERM
 	--target "$work/wheels" --requirement "$scripts/wheels.txt"
 
 kit=$work/toolkit
-mkdir -p "$kit/bin" "$kit/include/nv" "$kit/lib64/stubs"
+mkdir -p "$kit/bin" "$kit/include/nv" "$kit/lib64"
 rm -f "$work"/wheels/nvidia/*/include/__init__.py
 cp -R "$work"/wheels/nvidia/*/include/* "$kit/include"
 cp "$scripts/target.h" "$kit/include/nv/target"
 mv "$work"/wheels/nvidia/*/lib/*.so* "$kit/lib64"
-mv "$work/wheels/nvidia/cuda_nvcc/bin/ptxas" "$kit/bin"
-ln -s libcublas.so.12 "$kit/lib64/libcublas.so"
-
-# libcuda comes with the graphics driver. The stub is named libcuda.so, so it is never found at run time.
-sh "$scripts/stubs.sh" "$kit/include" cuda >"$work/stub.c"
-"${CC:-cc}" -shared -fPIC -Wl,-soname,libcuda.so.1 -o "$kit/lib64/stubs/libcuda.so" "$work/stub.c"
+mv "$work/wheels/nvidia/cuda_nvcc/bin/ptxas" "$work/wheels/nvidia/cu13/bin/nvdisasm" "$kit/bin"
 
 mv -T "$kit" "$root" || test -f "$root/include/cuda.h" # another make may have been quicker

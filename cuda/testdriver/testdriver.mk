@@ -19,7 +19,7 @@ testdriver_cublas  := $(patsubst %,$(testdriver_obj)/%.o,cublas gemm)
 
 .PHONY: testdriver test-testdriver
 
-testdriver: $(testdriver)/libcuda.so.1 $(testdriver)/libcublas.so.12
+testdriver: $(cuda_needs) $(testdriver)/libcuda.so.1 $(testdriver)/libcublas.so.12
 
 test-testdriver: $(testdriver)/checks ## Show that each check of the test driver can fail
 	$<

@@ -23,7 +23,8 @@ func newSelftest() *cobra.Command {
 		Long: `Check every kernel of a device against a float64 reference and results stored from PyTorch,
 then time training steps of each network. It needs no data and no network access.
 
-A GPU is checked in full float32, without TF32. 'nntrain bench --set tf32=true' times that.`,
+The CUDA build prints the libraries that it found, and fails if it cannot test a GPU, unless --device is cpu.
+A GPU is checked in full float32. 'nntrain bench --set precision=tf32' times another precision.`,
 		Example: `  nntrain selftest
   nntrain selftest --device cuda:1`,
 		Args: noArguments,
@@ -31,7 +32,15 @@ A GPU is checked in full float32, without TF32. 'nntrain bench --set tf32=true' 
 			if !deviceName.MatchString(name) {
 				return input.Errorf("", "--device", "%q is not auto, cpu, cuda or cuda:N", name)
 			}
+			if name == "auto" {
+				name = selftest.Auto
+			}
+			var found []string
+			if name != "cpu" {
+				found = selftest.Libraries()
+			}
 			return selftest.Suite{
+				Found:    found,
 				Open:     func() (device.Device, error) { return run.OpenDevice(name, 0) },
 				Checks:   devicetest.Checks(),
 				Networks: selftest.Networks(),

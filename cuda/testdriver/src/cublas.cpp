@@ -144,6 +144,11 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) BLAS({
 
 cublasStatus_t cublasGetVersion(cublasHandle_t, int* version) BLAS({ output(version) = CUBLAS_VERSION; })
 
+cublasStatus_t cublasGetProperty(libraryPropertyType which, int* value) {
+  *value = which == MAJOR_VERSION ? CUBLAS_VER_MAJOR : which == MINOR_VERSION ? CUBLAS_VER_MINOR : CUBLAS_VER_PATCH;
+  return CUBLAS_STATUS_SUCCESS;
+}
+
 // Setting the stream also gives up the user's workspace.
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) BLAS({
   stream_of(stream);

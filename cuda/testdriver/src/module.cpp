@@ -99,7 +99,18 @@ CUresult cuModuleLoadData(CUmodule* handle, const void* image) API({ output(hand
 
 CUresult cuModuleLoadDataEx(CUmodule* handle, const void* image, unsigned count, CUjit_option* options, void** values) API({
   require(count == 0 || (options && values), CUDA_ERROR_INVALID_VALUE, "the options are null");
-  output(handle) = load(image);
+  char* log = nullptr;
+  size_t size = 0;
+  for (unsigned i = 0; i < count; i++) {
+    if (options[i] == CU_JIT_ERROR_LOG_BUFFER) log = static_cast<char*>(values[i]);
+    if (options[i] == CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES) size = reinterpret_cast<size_t>(values[i]);
+  }
+  try {
+    output(handle) = load(image);
+  } catch (const Failure& failure) {
+    if (log) snprintf(log, size, "ptxas fatal   : the test driver refuses this PTX\n");
+    throw;
+  }
 })
 
 CUresult cuModuleUnload(CUmodule handle) API({ local<Module>(handle, "module").destroy(); })

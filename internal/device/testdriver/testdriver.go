@@ -12,15 +12,20 @@ package testdriver
 #include <dlfcn.h>
 #include <stdlib.h>
 
-static int present(void) { return dlsym(RTLD_DEFAULT, "testdriver_value") != NULL; }
+static void *symbol(const char *name) {
+	void *driver = dlopen("libcuda.so.1", RTLD_NOW);
+	return driver ? dlsym(driver, name) : NULL;
+}
+
+static int present(void) { return symbol("testdriver_value") != NULL; }
 
 static long long *value(const char *name) {
-	long long *(*find)(const char *) = dlsym(RTLD_DEFAULT, "testdriver_value");
+	long long *(*find)(const char *) = symbol("testdriver_value");
 	return find(name);
 }
 
 static const char *violation(void) {
-	const char *(*latest)(void) = dlsym(RTLD_DEFAULT, "testdriver_violation");
+	const char *(*latest)(void) = symbol("testdriver_violation");
 	return latest();
 }
 */

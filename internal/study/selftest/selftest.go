@@ -15,6 +15,8 @@ import (
 
 // Suite is what to run, and on which device.
 type Suite struct {
+	Found []string // lines to print first
+
 	// Open makes a new device. Each check gets its own, so that one failure does not cause the next.
 	Open   func() (device.Device, error)
 	Checks []devicetest.Check
@@ -29,6 +31,11 @@ const emulatedBatch = 2
 
 // Run prints a line for each check and, if all pass, one for each network's speed.
 func (s Suite) Run(ctx context.Context, out io.Writer) error {
+	for _, line := range s.Found {
+		if _, err := fmt.Fprintln(out, line); err != nil {
+			return err
+		}
+	}
 	var name string
 	if err := s.onDevice(func(dev device.Device) error { name = dev.Name(); return nil }); err != nil {
 		return err
