@@ -13,13 +13,13 @@ blas_functions nntrain_blas;
 
 static cublasStatus_t blas_create(cublasHandle_t* handle) { return CALL(create, cublasCreate)(handle); }
 static cublasStatus_t blas_destroy(cublasHandle_t handle) { return CALL(destroy, cublasDestroy)(handle); }
+static cublasStatus_t blas_set_mode(cublasHandle_t handle, cublasMath_t mode) { return CALL(set_math_mode, cublasSetMathMode)(handle, mode); }
 static const char* blas_status_name(cublasStatus_t status) { return CALL(status_name, cublasGetStatusName)(status); }
 
 // Device addresses stay integers on the Go side, where the collector must not take them for pointers.
 // Setting the stream resets the workspace, so it comes first.
-static cublasStatus_t blas_set_up(cublasHandle_t handle, void* stream, cublasMath_t mode, uintptr_t workspace, size_t size) {
+static cublasStatus_t blas_set_up(cublasHandle_t handle, void* stream, uintptr_t workspace, size_t size) {
 	cublasStatus_t status = CALL(set_stream, cublasSetStream)(handle, stream);
-	if (!status) status = CALL(set_math_mode, cublasSetMathMode)(handle, mode);
 	return status ? status : CALL(set_workspace, cublasSetWorkspace)(handle, (void*)workspace, size);
 }
 
@@ -85,19 +85,16 @@ func blasWorkspaceBytes(capability int) int {
 // blas is a cuBLAS handle. Package cu/blas hides its own, so it cannot be given a stream or a math mode.
 type blas struct {
 	handle C.cublasHandle_t
+	mode   C.cublasMath_t
 }
 
-func (b *blas) open(stream cu.Stream, tf32 bool, workspace cu.DevicePtr, bytes int) error {
+func (b *blas) open(stream cu.Stream, workspace cu.DevicePtr, bytes int) error {
 	var handle C.cublasHandle_t
 	if err := blasError(C.blas_create(&handle)); err != nil { //nolint:gocritic // it reads the code that cgo generates
 		return err
 	}
 	b.handle = handle
-	mode := C.cublasMath_t(C.CUBLAS_DEFAULT_MATH) // float32 throughout
-	if tf32 {
-		mode = C.CUBLAS_TF32_TENSOR_OP_MATH
-	}
-	return blasError(C.blas_set_up(handle, unsafe.Pointer(stream.C()), mode, C.uintptr_t(workspace), C.size_t(bytes)))
+	return blasError(C.blas_set_up(handle, unsafe.Pointer(stream.C()), C.uintptr_t(workspace), C.size_t(bytes)))
 }
 
 func (b *blas) close() error {
@@ -139,13 +136,14 @@ func (m matrix) operation() C.cublasOperation_t {
 	return C.CUBLAS_OP_N
 }
 
-// multiply queues c = alpha·a·b + beta·c. With beta 0 it does not read c.
-func (d *gpu) multiply(c matrix, alpha float32, a, b matrix, beta float32) {
-	d.multiplyEach(1, c, alpha, a, b, beta)
+// products is a batch of so many matrix products.
+type products struct {
+	count int
+	tf32  bool
 }
 
-// multiplyEach does so for a batch of matrices.
-func (d *gpu) multiplyEach(count int, c matrix, alpha float32, a, b matrix, beta float32) {
+// multiply queues c = alpha·a·b + beta·c. With beta 0 it does not read c.
+func (d *gpu) multiply(batch products, c matrix, alpha float32, a, b matrix, beta float32) {
 	switch {
 	case d.failed():
 		return
@@ -154,9 +152,26 @@ func (d *gpu) multiplyEach(count int, c matrix, alpha float32, a, b matrix, beta
 		d.fail(fmt.Errorf("cannot multiply %d×%d by %d×%d into %d×%d", a.rows, a.cols, b.rows, b.cols, c.rows, c.cols))
 		return
 	}
+	mode := uint64(C.CUBLAS_DEFAULT_MATH) // float32 throughout
+	if batch.tf32 {
+		mode = C.CUBLAS_TF32_TENSOR_OP_MATH
+	}
 	// cuBLAS reads column by column, so it sees each matrix transposed: it is asked for cᵀ = bᵀ·aᵀ.
-	d.check("multiplying matrices", blasError(C.sgemm(d.blas.handle, b.operation(), a.operation(),
-		C.int(c.cols), C.int(c.rows), C.int(a.cols), C.float(alpha),
-		C.uintptr_t(b.at), C.int(b.stride), C.longlong(b.next), C.uintptr_t(a.at), C.int(a.stride), C.longlong(a.next),
-		C.float(beta), C.uintptr_t(c.at), C.int(c.stride), C.longlong(c.next), C.int(count))))
+	d.push(productCommand, mode, uint64(b.operation()), uint64(a.operation()), uint64(c.cols), uint64(c.rows), uint64(a.cols),
+		uint64(math.Float32bits(alpha)), uint64(b.at), uint64(b.stride), uint64(b.next), uint64(a.at), uint64(a.stride), uint64(a.next),
+		uint64(math.Float32bits(beta)), uint64(c.at), uint64(c.stride), uint64(c.next), uint64(batch.count))
+}
+
+// multiply executes that command: a math mode, and the arguments of sgemm.
+func (b *blas) multiply(w []uint64) error {
+	if mode := C.cublasMath_t(w[0]); mode != b.mode {
+		if err := blasError(C.blas_set_mode(b.handle, mode)); err != nil {
+			return err
+		}
+		b.mode = mode
+	}
+	return blasError(C.sgemm(b.handle, C.cublasOperation_t(w[1]), C.cublasOperation_t(w[2]), C.int(w[3]), C.int(w[4]), C.int(w[5]),
+		C.float(math.Float32frombits(uint32(w[6]))), C.uintptr_t(w[7]), C.int(w[8]), C.longlong(w[9]),
+		C.uintptr_t(w[10]), C.int(w[11]), C.longlong(w[12]),
+		C.float(math.Float32frombits(uint32(w[13]))), C.uintptr_t(w[14]), C.int(w[15]), C.longlong(w[16]), C.int(w[17])))
 }

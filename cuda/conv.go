@@ -6,6 +6,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/device/cudnn"
 )
 
 // The operands of a convolution after x.
@@ -14,90 +15,127 @@ const (
 	biasOperand
 )
 
-// conv multiplies the input's patches by the weights, for a chunk of samples at a time. Linear layers are convs
-// that need no copy of their patches.
+// tensors are the operands of one of a convolution's three products, and its result.
+type tensors [cudnn.Tensors]cu.DevicePtr
+
+// conv takes a chunk of samples at a time. Each product goes to cuDNN if that has a plan for it (plans.go), and else
+// to cuBLAS (patches.go). Linear layers are convs that always take the second way.
 type conv struct {
 	epilogue
-	shape device.Conv
-	chunk int // samples
+	shape   device.Conv
+	planned bool // cuDNN is asked
+	chunk   int  // samples
+	unfolding
 
-	patchesAt, midAt, partialsAt cu.DevicePtr // offsets in the workspace
+	// Offsets in the workspace. The rooms hold tensors in the form that a plan takes. Y's is also that of the
+	// result before pooling. The scratch is cuDNN's workspace, or the patches.
+	roomAt, floatsAt                   tensors
+	referenceAt, partialsAt, scratchAt cu.DevicePtr
 }
 
 func newConv(l *layer) kernels {
+	d := l.d
 	c := &conv{epilogue: newEpilogue(l), shape: l.Conv(), chunk: l.MaxRows}
-	patchBytes := flag(!patchesAreInput(c.shape)) * patchElements(c.shape) * floatBytes
-	midBytes := flag(c.pools()) * c.shape.Out.Size() * floatBytes // without pooling, out and dOut serve
-	if patchBytes+midBytes > 0 {
-		c.chunk = max(1, min(l.MaxRows, l.d.chunkBytes/(patchBytes+midBytes)))
+	c.planned = !c.shape.IsLinear() && d.startDNN()
+	in, out := c.shape.In.Size()*floatBytes, c.shape.Out.Size()*floatBytes
+	if c.planned {
+		c.chunk = samplesWithin(2*d.chunkBytes, in+out+max(in, out), l.MaxRows)
+	} else if c.pools() {
+		c.chunk = samplesWithin(d.chunkBytes, out, l.MaxRows)
 	}
+
 	var work layout
-	c.patchesAt = work.take(c.chunk * patchBytes)
-	c.midAt = work.take(c.chunk * midBytes)
-	c.partialsAt = work.take(l.d.columnSumBytes(c.chunk*pixels(c.shape.Out), c.shape.Out.Channels))
-	l.d.reserveWorkspace(int(work))
+	problem, scratch := c.problem(c.chunk), c.planUnfolding()
+	for k := range cudnn.Tensors {
+		if c.planned || k == cudnn.Y && c.pools() {
+			c.roomAt[k] = work.take(problem.Len(k) * elementBytes(problem.BFloat16))
+		}
+		if problem.BFloat16 && (k == cudnn.W || k == cudnn.Bias) {
+			c.floatsAt[k] = work.take(problem.Len(k) * floatBytes)
+		}
+	}
+	if c.planned {
+		c.referenceAt = work.take(max(problem.Len(cudnn.X), problem.Len(cudnn.W), problem.Len(cudnn.Y)) * floatBytes)
+		scratch = max(scratch, problem.MostWorkspace(d.chunkBytes), d.distanceBytes())
+	}
+	c.partialsAt = work.take(d.columnSumBytes(c.chunk*pixels(c.shape.Out), c.shape.Out.Channels))
+	c.scratchAt = work.take(scratch)
+	d.reserveWorkspace(int(work))
 	return c
 }
 
-func (c *conv) forward(pass device.Pass) {
-	var bias affine
-	if c.shape.Biased {
-		bias.shift = c.in[biasOperand]
+// samplesWithin is how many fit the room, up to most. A multiple of 8 keeps every chunk of a batch aligned.
+func samplesWithin(room, sampleBytes, most int) int {
+	n := max(1, room/max(1, sampleBytes))
+	if n >= most {
+		return most
 	}
+	return max(n/8*8, min(n, 8))
+}
+
+func (c *conv) problem(rows int) cudnn.Problem {
+	return cudnn.Problem{Conv: c.shape, Rows: rows, TensorCores: c.d.options.TF32, BFloat16: c.planned && c.d.options.BFloat16}
+}
+
+func (c *conv) room(k cudnn.Tensor) cu.DevicePtr {
+	return typed(c.d.heap.workspace+c.roomAt[k], c.problem(0).BFloat16)
+}
+
+// multiply queues one product.
+func (c *conv) multiply(plan int, result cudnn.Tensor, t tensors, rows int, accumulate bool) {
+	if plan == noPlan {
+		c.multiplyPatches(result, t, rows, accumulate)
+	} else {
+		c.runPlan(plan, t, accumulate)
+	}
+}
+
+func (c *conv) forward(pass device.Pass) {
+	var bias cu.DevicePtr
+	if c.shape.Biased {
+		bias = c.in[biasOperand]
+	}
+	// cuDNN fuses a bias and ReLU. It does not pool, and our epilogue then does all three in one pass.
+	fusable := c.shape.Biased && !c.pools() && c.activation != nil && c.activation.Name() == "relu"
 	for first := 0; first < pass.Rows; first += c.chunk {
-		rows, mid := min(c.chunk, pass.Rows-first), c.d.heap.workspace+c.midAt
+		rows := min(c.chunk, pass.Rows-first)
+		t := tensors{advance(c.in[0], first*c.shape.In.Size()), c.in[weightOperand], c.room(cudnn.Y), bias}
 		if !c.pools() {
-			mid = advance(c.out, first*c.shape.Out.Size())
+			t[cudnn.Y] = advance(c.out, first*c.shape.Out.Size())
 		}
-		c.d.multiplyEach(c.shape.Groups, c.outputs(mid, rows), 1, c.patches(first, rows), c.filters(c.in[weightOperand]).transpose(), 0)
-		c.apply(pass, mid, bias, first, rows)
+		if fusable {
+			if plan := c.plan(cudnn.Y, rows, true); plan != noPlan {
+				c.runPlan(plan, t, false)
+				continue
+			}
+		}
+		c.multiply(c.plan(cudnn.Y, rows, false), cudnn.Y, t, rows, false)
+		c.apply(pass, t[cudnn.Y], affine{shift: bias}, first, rows)
 	}
 }
 
 func (c *conv) backward(pass device.Pass) {
-	d, work, s := c.d, c.d.heap.workspace, c.shape
+	d, s, dWeight := c.d, c.shape, c.dIn[weightOperand]
 	for first := 0; first < pass.Rows; first += c.chunk {
 		rows, accumulate := min(c.chunk, pass.Rows-first), pass.Accumulate || first > 0
-		dMid := c.outputs(c.midGradient(work+c.midAt, first, rows), rows)
+		x, dx := advance(c.in[0], first*s.In.Size()), advance(c.dIn[0], first*s.In.Size())
+		weightPlan, inputPlan := noPlan, noPlan // now, while the workspace is free
+		if dWeight != 0 {
+			weightPlan = c.plan(cudnn.W, rows, false)
+		}
+		if dx != 0 {
+			inputPlan = c.plan(cudnn.X, rows, false)
+		}
+
+		dy := c.midGradient(c.room(cudnn.Y), first, rows)
 		if s.Biased && c.dIn[biasOperand] != 0 {
-			d.addColumns(c.dIn[biasOperand], 0, work+c.partialsAt, dMid.at, 0, dMid.rows, s.Out.Channels, accumulate)
+			d.addColumns(c.dIn[biasOperand], 0, d.heap.workspace+c.partialsAt, dy, 0, rows*pixels(s.Out), s.Out.Channels, accumulate)
 		}
-		if dWeight := c.dIn[weightOperand]; dWeight != 0 {
-			d.multiplyEach(s.Groups, c.filters(dWeight), 1, dMid.transpose(), c.patches(first, rows), float32(flag(accumulate)))
+		if dWeight != 0 {
+			c.multiply(weightPlan, cudnn.W, tensors{x, dWeight, dy}, rows, accumulate)
 		}
-		if dx := advance(c.dIn[0], first*s.In.Size()); dx != 0 {
-			dPatches := dx
-			if !patchesAreInput(s) {
-				dPatches = work + c.patchesAt
-			}
-			d.multiplyEach(s.Groups, c.byGroup(dPatches, rows, s.PatchSize()), 1, dMid, c.filters(c.in[weightOperand]), 0)
-			if dPatches != dx {
-				d.col2im(s, dx, dPatches, rows)
-			}
+		if dx != 0 {
+			c.multiply(inputPlan, cudnn.X, tensors{dx, c.in[weightOperand], dy}, rows, false)
 		}
 	}
-}
-
-// patches returns the patches of so many samples from the first. It queues their copy, if one is needed.
-func (c *conv) patches(first, rows int) matrix {
-	at := advance(c.in[0], first*c.shape.In.Size())
-	if !patchesAreInput(c.shape) {
-		room := c.d.heap.workspace + c.patchesAt
-		c.d.im2col(c.shape, room, at, rows, 0)
-		at = room
-	}
-	return c.byGroup(at, rows, c.shape.PatchSize())
-}
-
-// byGroup views a row for each output pixel, in which each group has so many columns.
-func (c *conv) byGroup(at cu.DevicePtr, rows, columns int) matrix {
-	return matrix{at: at, rows: rows * pixels(c.shape.Out), cols: columns, stride: c.shape.Groups * columns, next: columns}
-}
-
-func (c *conv) outputs(at cu.DevicePtr, rows int) matrix {
-	return c.byGroup(at, rows, c.shape.Out.Channels/c.shape.Groups)
-}
-
-func (c *conv) filters(at cu.DevicePtr) matrix {
-	return dense(at, c.shape.Out.Channels/c.shape.Groups, c.shape.PatchSize())
 }

@@ -3,14 +3,18 @@
 // Package cuda runs networks on an NVIDIA GPU: give a [train.Model] a [Device]. It needs cgo, CUDA 12 and the
 // build tag nvidia.
 //
-// Matrix products go to cuBLAS, and all else to the kernels in the folder kernels. A device queues its work on
-// a stream of its own. Any goroutine may use it, one at a time, and several devices may share a GPU.
+// Convolutions go to cuDNN, matrix products to cuBLAS, and all else to the kernels in the folder kernels. A device
+// queues its work for a stream of its own, and replays as a CUDA graph what repeats.
+// Any goroutine may use it, one at a time, and several devices may share a GPU.
 package cuda
 
 import (
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"runtime"
+	"strings"
 
 	"gorgonia.org/cu"
 
@@ -22,8 +26,15 @@ import (
 
 // Options are fixed when a device is opened.
 type Options struct {
-	// TF32 lets matrix products round their inputs to 10 bits of mantissa, on GPUs that have such tensor cores.
-	TF32 bool
+	// TF32 lets convolutions and linear layers round their inputs to 10 bits of mantissa. BFloat16 also holds
+	// the activations around convolutions with 7 bits. Both take effect from compute capability 8.0.
+	TF32, BFloat16 bool
+
+	NoCuDNN  bool // leaves convolutions to nntrain's own kernels
+	NoGraphs bool // launches every kernel by itself
+
+	// Notes gets a line when the device has to do without cuDNN or graphs. Nil is os.Stderr.
+	Notes io.Writer
 }
 
 // The fractions of a GPU's memory, and their limits in bytes. They follow from its total memory, not from what is
@@ -35,8 +46,7 @@ const (
 	headroomFraction, mostHeadroom      = 16, 512 << 20
 )
 
-// gpu is a device.Device. Its exported methods, and those of its layers and feeds, call enter; the others rely
-// on that, and do nothing once the device has failed.
+// gpu is a device.Device. Whatever calls the driver lies between enter and leave. Once it has failed, it does nothing.
 type gpu struct {
 	id         cu.Device
 	name       string
@@ -45,9 +55,13 @@ type gpu struct {
 	stream     cu.Stream
 	module     cu.Module
 	blas       blas
+	dnn        dnn
+	options    Options
 	err        error
+	entered    int // calls of enter that have not left
 
 	kernels    map[string]*kernel
+	kernelList []*kernel
 	mostBlocks int // of a grid
 
 	activationBytes int // of a micro-batch
@@ -55,6 +69,8 @@ type gpu struct {
 
 	heap    heap
 	staging staging
+	queue   queue
+	graphs  graphs
 }
 
 // Device is GPU number ordinal, counted from 0. It holds nothing: each call of a model opens the GPU, or reports
@@ -71,14 +87,14 @@ func openGPU(ordinal int, options Options) (device.Device, error) {
 	if ordinal < 0 || ordinal >= count {
 		return nil, fmt.Errorf("there is no GPU %d: the driver finds %d, numbered from 0", ordinal, count)
 	}
-	d := &gpu{}
-	if err := d.identify(ordinal, options); err != nil {
+	d := &gpu{options: options}
+	if err := d.identify(ordinal); err != nil {
 		return nil, err
 	}
 	if d.context, err = d.id.RetainPrimaryCtx(); err != nil {
 		return nil, fmt.Errorf("%s: starting a context: %w; see in nvidia-smi whether another program holds the GPU or its memory", d.name, named(err))
 	}
-	d.start(options)
+	d.start()
 	if err := d.Wait(); err != nil {
 		return nil, errors.Join(err, d.Close())
 	}
@@ -86,7 +102,7 @@ func openGPU(ordinal int, options Options) (device.Device, error) {
 }
 
 // identify reads the GPU's properties.
-func (d *gpu) identify(ordinal int, options Options) (err error) {
+func (d *gpu) identify(ordinal int) (err error) {
 	if d.id, err = cu.GetDevice(ordinal); err != nil {
 		return fmt.Errorf("finding GPU %d: %w", ordinal, err)
 	}
@@ -98,7 +114,12 @@ func (d *gpu) identify(ordinal int, options Options) (err error) {
 	if err := errors.Join(nameErr, memoryErr, majorErr, minorErr, countErr); err != nil {
 		return fmt.Errorf("reading the properties of GPU %d: %w", ordinal, err)
 	}
-	if options.TF32 {
+	o := &d.options
+	o.TF32 = (o.TF32 || o.BFloat16) && major >= tensorCapability
+	o.BFloat16 = o.BFloat16 && o.TF32
+	if o.BFloat16 {
+		model += ", bfloat16"
+	} else if o.TF32 {
 		model += ", TF32"
 	}
 	d.name = fmt.Sprintf("cuda:%d (%s)", ordinal, model)
@@ -117,7 +138,7 @@ func (d *gpu) identify(ordinal int, options Options) (err error) {
 	return nil
 }
 
-func (d *gpu) start(options Options) {
+func (d *gpu) start() {
 	d.enter()
 	defer d.leave()
 	if d.failed() {
@@ -130,21 +151,38 @@ func (d *gpu) start(options Options) {
 	}
 	bytes := blasWorkspaceBytes(d.capability)
 	if workspace := d.allocate(bytes); !d.failed() {
-		d.check("starting cuBLAS", d.blas.open(d.stream, options.TF32, workspace, bytes))
+		d.check("starting cuBLAS", d.blas.open(d.stream, workspace, bytes))
 	}
 	d.reserveStaging(baseStaging)
-	d.reserveSpace()
+	d.reserveWorkspace(leastWorkspace)
+	d.queue.tablesAt = d.allocate(tableBytes)
+	d.dnn.on = !d.options.NoCuDNN
+	if !d.options.NoGraphs && !d.failed() {
+		d.startGraphs()
+	}
 }
 
 // enter keeps the goroutine on its thread until leave, and makes the device's context current there.
 func (d *gpu) enter() {
 	runtime.LockOSThread()
-	if !d.failed() {
+	if d.entered++; d.entered == 1 && !d.failed() {
 		d.check("selecting the context", cu.SetCurrentContext(d.context))
 	}
 }
 
-func (d *gpu) leave() { runtime.UnlockOSThread() }
+func (d *gpu) leave() {
+	d.entered--
+	runtime.UnlockOSThread()
+}
+
+// note tells the user of something that is no failure.
+func (d *gpu) note(format string, values ...any) {
+	to := d.options.Notes
+	if to == nil {
+		to = os.Stderr
+	}
+	_, _ = fmt.Fprintf(to, "%s: %s\n", d.name, strings.ReplaceAll(fmt.Sprintf(format, values...), "\n", "; ")) // a run does not end for a lost note
+}
 
 func (d *gpu) failed() bool { return d.err != nil || d.heap.exhausted }
 
@@ -168,8 +206,6 @@ func (d *gpu) Name() string { return d.name }
 func (d *gpu) MicroBatch(sampleBytes int) int { return max(1, d.activationBytes/max(1, sampleBytes)) }
 
 func (d *gpu) Wait() error {
-	d.enter()
-	defer d.leave()
 	d.drain()
 	if d.err == nil && d.heap.exhausted {
 		return &linalg.OutOfMemoryError{Device: d.name, Needed: int64(d.heap.needed), Available: int64(d.heap.available)}
@@ -186,9 +222,15 @@ func (d *gpu) Close() error {
 	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	capturing.Lock()
+	defer capturing.Unlock()
 	errs := []error{cu.SetCurrentContext(d.context)}
 	if d.stream != cu.NoStream {
-		errs = append(errs, d.stream.Synchronize(), d.blas.close(), d.heap.close(), d.staging.close(), d.stream.Destroy())
+		errs = append(errs, d.stream.Synchronize(), d.graphs.forget())
+		if d.dnn.planner != nil {
+			errs = append(errs, d.dnn.planner.Close())
+		}
+		errs = append(errs, d.blas.close(), d.heap.close(), d.staging.close(), d.stream.Destroy())
 	}
 	if d.module != (cu.Module{}) {
 		errs = append(errs, d.module.Unload())

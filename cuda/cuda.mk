@@ -19,6 +19,7 @@ cuda_root   := $(if $(cuda_found),$(CUDA_HOME),$(cuda_wheels))
 cuda_header := $(cuda_root)/include/cuda.h
 cuda_ptx    := cuda/kernels/kernels.ptx
 cuda_source := $(sort $(wildcard cuda/kernels/*.cu))
+cuda_sass   := $(PYTHON) cuda/scripts/machinecode.py $(cuda_wheels)/bin
 cudnn_wheel := nvidia-cudnn-cu12==9.28.1.4
 cuda_nvrtc  := $(PYTHON) cuda/scripts/ptx.py $(cuda_wheels)/lib64
 
@@ -34,7 +35,7 @@ include cuda/testdriver/testdriver.mk
 cuda_emulated := -tags '$(CUDA_TAGS)' \
 	-ldflags '$(GO_LDFLAGS) -r "$$ORIGIN/testdriver:$(abspath $(testdriver))" -extldflags -Wl,--disable-new-dtags'
 
-.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated
+.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated test-cudnn measure-rounding
 
 cuda: $(cuda_needs) ## Build bin/nntrain-cuda
 	$(cuda_env) $(GO) build $(cuda_real) -o bin/nntrain-cuda ./cmd/nntrain
@@ -54,15 +55,26 @@ cuda-env: $(cuda_needs) ## Print the settings for go vet and linters: eval "$(ma
 ptx: $(cuda_wheels)/include/cuda.h ## Compile the kernels to the committed PTX
 	$(cuda_nvrtc) $(cuda_ptx) $(cuda_source)
 
-check-ptx: $(cuda_wheels)/include/cuda.h ## Check that the PTX is current, and assembles without spills
+check-ptx: $(cuda_wheels)/include/cuda.h ## Check that the PTX is current, and its machine code lean
 	@mkdir -p bin
 	$(cuda_nvrtc) bin/kernels.ptx $(cuda_source)
 	@cmp bin/kernels.ptx $(cuda_ptx) || { echo '$(cuda_ptx) is out of date: run make ptx' >&2; exit 1; }
-	sh cuda/scripts/assemble.sh $(cuda_wheels)/bin/ptxas $(cuda_ptx)
+	$(cuda_nvrtc) bin/slow.ptx cuda/scripts/slow.cu
+	test "$$($(cuda_sass) bin/slow.ptx 80 120 2>&1 | grep -c ': slow ')" = 6
+	$(cuda_sass) $(cuda_ptx)
 
 # Go's test cache does not see the driver, hence -count=1.
 test-cuda-emulated: testdriver $(if $(ARGS),,test-testdriver) ## Run the GPU tests on the test driver
 	$(cuda_env) $(GO) test $(cuda_emulated) -count=1 $(CUDA_TESTS) $(ARGS)
+
+# PyTorch brings the wheel. The test driver serves only as a libcuda that loads.
+test-cudnn: testdriver ## Have the real cuDNN, from PYTHON's environment, plan every model's convolutions for five GPUs
+	cudnn=$$($(PYTHON) -c 'import nvidia.cudnn as c; print(*c.__path__)') && $(cuda_env) NNTRAIN_TEST_CUDNN=$$cudnn \
+		NNTRAIN_TESTDRIVER_VERSION=13020 $(GO) test $(cuda_real) -count=1 -exec "env LD_LIBRARY_PATH=$$cudnn/lib:$(abspath $(testdriver))" \
+		./internal/device/cudnn $(ARGS)
+
+measure-rounding: testdriver ## What each precision does to L-BFGS's y; DATA has the folders mnist and cifar10
+	$(cuda_env) NNTRAIN_MEASURE_DATA='$(DATA)' $(GO) test $(cuda_emulated) -count=1 -timeout 1h -v ./cuda -run RoundingOfY
 
 test-cuda: cuda ## On a real GPU: every test, selftest, and the comparison with PyTorch (PYTHON needs torch)
 	bin/nntrain-cuda selftest --device cuda

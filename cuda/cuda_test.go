@@ -4,6 +4,7 @@ package cuda
 
 import (
 	"math"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
@@ -47,20 +48,22 @@ func TestEveryMapHasAKernelAndNoOtherOpDoes(t *testing.T) {
 	}
 }
 
-// The table's batches fit one chunk, unless the chunks are made tiny.
-func TestConvolutionsInChunks(t *testing.T) {
-	ran := 0
+// The table's convolutions go to cuDNN, and its batches fit one chunk unless the chunks are made tiny.
+func TestConvolutionsInChunksAndWithoutCuDNN(t *testing.T) {
+	ran, chosen := 0, regexp.MustCompile(`^tape/.*(conv|micro-batches|group|depthwise|padding|frozen)`)
 	for _, check := range devicetest.Checks() {
-		if check.Slow || !strings.Contains(check.Name, "first conv") && !strings.Contains(check.Name, "micro-batches") &&
-			!strings.HasPrefix(check.Name, "tape/conv of") {
+		if check.Slow || !chosen.MatchString(check.Name) {
 			continue
 		}
 		ran++
 		t.Run(check.Name, func(t *testing.T) {
 			t.Parallel()
-			for _, bytes := range []int{1, 24_000} {
-				d := open(t)
-				d.chunkBytes = bytes
+			for _, c := range []struct {
+				noCuDNN    bool
+				chunkBytes int
+			}{{true, 1}, {true, 24_000}, {false, 6_000}} {
+				d := openWith(t, Options{NoCuDNN: c.noCuDNN})
+				d.chunkBytes = c.chunkBytes
 				must(t, check.Run(d))
 			}
 		})
@@ -156,17 +159,4 @@ func TestDevicesOnManyThreads(t *testing.T) {
 		wantSameBits(t, runs[i], runs[i+1])
 	}
 	wantSameBits(t, runs[0], k.train(t, open(t), set, settings, steps))
-}
-
-func TestTF32IsOffUnlessAsked(t *testing.T) {
-	for _, tf32 := range []bool{false, true} {
-		counted := testdriver.Count(t)
-		dev, err := openGPU(0, Options{TF32: tf32})
-		must(t, err)
-		smallTask().train(t, dev, smallTask().samples(8), optim.Settings{Method: "sgd", BatchSize: 8}, 1)
-		must(t, dev.Close())
-		if c := counted(); c.Products == 0 || c.TF32Products != flag(tf32)*c.Products || strings.Contains(dev.Name(), "TF32") != tf32 {
-			t.Errorf("with TF32 %v, %s took %d of %d products in TF32", tf32, dev.Name(), c.TF32Products, c.Products)
-		}
-	}
 }

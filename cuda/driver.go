@@ -26,8 +26,9 @@ import (
 )
 
 const (
-	leastDriver     = 12000 // 1000·major + 10·minor, of the CUDA that the driver supports
-	leastCapability = 7     // kernels.ptx is for compute_70
+	leastDriver      = 12000 // 1000·major + 10·minor, of the CUDA that the driver supports
+	tensorCapability = 8     // of the first GPUs with TF32 and bfloat16
+	leastCapability  = 7     // kernels.ptx is for compute_70
 )
 
 // Count returns the number of GPUs. If there is none that this build can use, the error says why.

@@ -12,10 +12,12 @@ import (
 
 	"gorgonia.org/cu"
 
+	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -112,7 +114,7 @@ func TestInjectedFailuresStick(t *testing.T) {
 	} {
 		t.Run(string(setting), func(t *testing.T) {
 			testdriver.Require(t)
-			d := open(t)
+			d := openWith(t, Options{NoGraphs: true})
 			r := smallTask().train(t, d, smallTask().samples(20), optim.Settings{BatchSize: 10}, 1)
 			testdriver.Set(t, setting, 3)
 			err := r.Step()
@@ -126,19 +128,27 @@ func TestInjectedFailuresStick(t *testing.T) {
 	}
 }
 
-// life opens a device, trains, reads the result and closes it.
+// life opens a device, trains, reads the result and closes it. A note counts as an error.
 func life() (err error) {
-	dev, err := openGPU(0, Options{})
+	var notes strings.Builder
+	defer func() {
+		if notes.Len() > 0 {
+			err = errors.Join(err, errors.New(notes.String()))
+		}
+	}()
+	dev, err := openGPU(0, Options{Notes: &notes})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
-	k := smallTask()
-	r, err := k.prepare(dev, k.samples(4), optim.Settings{BatchSize: 4, Memory: 1})
+	k := task{"tiny", func(in data.Shape, classes int) (*nn.Network, error) {
+		return nn.Sequential(in, nn.Conv(1, 2, 1, 0), nn.Flatten(), nn.Linear(classes))
+	}, data.Shape{Channels: 1, Height: 3, Width: 3}, 2}
+	r, err := k.prepare(dev, k.samples(4), optim.Settings{Method: "sgd", BatchSize: 4})
 	if err != nil {
 		return err
 	}
-	if err := r.run(2); err != nil {
+	if err := r.run(3); err != nil {
 		return err
 	}
 	dev.Read(make([]byte, r.start.Len*floatBytes), r.Weights())
@@ -191,7 +201,8 @@ func TestMisuseIsAnError(t *testing.T) {
 		"4 arguments, not 2":   func(d *gpu) { d.kernel("totals").pointers(0, 0).overThreads(1) },
 		"argument 2 of totals": func(d *gpu) { d.kernel("totals").pointers(0, 0).reals(1) },
 		"argument 3 of totals": func(d *gpu) { d.kernel("totals").pointers(0, 0).integers(1, 1<<31) },
-		"cannot multiply":      func(d *gpu) { d.multiply(dense(0, 2, 2), 1, dense(0, 2, 3), dense(0, 2, 2), 0) },
+		"cannot multiply":      func(d *gpu) { d.multiply(products{}, dense(0, 2, 2), 1, dense(0, 2, 3), dense(0, 2, 2), 0) },
+		"float32 is needed":    func(d *gpu) { d.Combine(d.Narrow(d.New(2)), nil, nil) },
 		"closed":               func(d *gpu) { must(t, d.Close()); d.New(1) },
 	} {
 		d := open(t)

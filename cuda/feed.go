@@ -77,8 +77,6 @@ func (f *feed) reserveStep(sampleBytes int) {
 
 func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment device.Augment) {
 	d, n, shape := f.d, len(rows), f.inputs.Shape()
-	d.enter()
-	defer d.leave()
 	if n == 0 || n > f.maxRows || slices.Min(rows) < 0 || int(slices.Max(rows)) >= f.inputs.Len() {
 		d.fail(fmt.Errorf("a feed takes from 1 to %d rows below %d, and was given others", f.maxRows, f.inputs.Len()))
 	}
@@ -89,17 +87,18 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 	} else {
 		d.upload(chosen, bytesOf(rows))
 	}
-	d.kernel(f.gather).pointers(d.address(x, n*shape.Size()), samples, chosen, f.table).matrix(n, shape.Size()).
+	d.kernel(f.gather).pointers(d.tensor(x, n*shape.Size()), samples, chosen, f.table, tableOf(d, rngOffset)).matrix(n, shape.Size()).
 		integers(shape.Height).divisors(shape.Width, shape.Channels, 2*augment.Crop+1).integers(flag(augment.Flip)).
-		keys(augment.Seed, rngOffset).overQuads()
+		keys(augment.Seed).overQuads()
 }
 
-// sendSamples packs the rows' samples a piece at a time, so that the GPU copies one while the host packs the next.
+// sendSamples packs the rows' samples a piece at a time, so that the GPU works on what came before while the host packs.
 func (f *feed) sendSamples(dst cu.DevicePtr, rows []int32) {
 	size := f.sampleBytes
 	piece := max(1, baseStaging/size)
 	for first := 0; first < len(rows); first += piece {
 		chosen := rows[first:min(first+piece, len(rows))]
+		f.d.submit()
 		staged := f.d.stage(len(chosen) * size)
 		if f.d.failed() {
 			return
@@ -111,6 +110,6 @@ func (f *feed) sendSamples(dst cu.DevicePtr, rows []int32) {
 				copy(staged[i*size:], f.pixels[int(row)*size:][:size])
 			}
 		}
-		f.d.send(dst+cu.DevicePtr(first*size), staged)
+		f.d.copyStaged(uploadCommand, dst+cu.DevicePtr(first*size), staged)
 	}
 }

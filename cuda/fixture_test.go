@@ -35,10 +35,26 @@ func wantError(t *testing.T, err error, words ...string) {
 	}
 }
 
+// unwanted fails a test that gets a note: a fallback must not hide a fault.
+type unwanted struct{ t *testing.T }
+
+func (u unwanted) Write(note []byte) (int, error) {
+	u.t.Errorf("%s", note)
+	return len(note), nil
+}
+
 // open returns the first GPU, and closes it after the test.
 func open(t *testing.T) *gpu {
 	t.Helper()
-	dev, err := openGPU(0, Options{})
+	return openWith(t, Options{})
+}
+
+func openWith(t *testing.T, options Options) *gpu {
+	t.Helper()
+	if options.Notes == nil {
+		options.Notes = unwanted{t}
+	}
+	dev, err := openGPU(0, options)
 	must(t, err)
 	t.Cleanup(func() { must(t, dev.Close()) })
 	return dev.(*gpu)
@@ -73,11 +89,20 @@ func paperTasks() []task {
 	}
 }
 
-// smallTask has every kind of layer.
+// smallTask has the layers of a plain network.
 func smallTask() task {
 	return task{"small", func(in data.Shape, classes int) (*nn.Network, error) {
 		return nn.Sequential(in, nn.Conv(4, 3, 1, 1), nn.BatchNorm(), nn.ReLU(), nn.MaxPool(2), nn.Conv(5, 3, 1, 1),
 			nn.Softplus(), nn.AvgPool(2), nn.Dropout(0.1), nn.Flatten(), nn.Linear(classes))
+	}, data.Shape{Channels: 3, Height: 8, Width: 8}, 4}
+}
+
+// blockTask has the other layers, and no two convolutions alike.
+func blockTask() task {
+	return task{"blocks", func(in data.Shape, classes int) (*nn.Network, error) {
+		return nn.Sequential(in, nn.Conv(8, 3, 1, 1), nn.ReLU(), nn.Conv(6, 1, 1, 0), nn.MaxPool(2),
+			nn.Residual(nn.Block(nn.Conv(6, 3, 1, 1), nn.BatchNorm(), nn.Activation("tanh")), nn.Block()), nn.Activation("gelu"),
+			nn.Concat(nn.Block(nn.Conv(4, 3, 2, 1), nn.GroupNorm(2)), nn.AvgPool(2)), nn.Dropout(0.1), nn.Flatten(), nn.Linear(classes))
 	}, data.Shape{Channels: 3, Height: 8, Width: 8}, 4}
 }
 

@@ -10,7 +10,6 @@ import (
 	"regexp"
 	"runtime"
 	"strings"
-	"unsafe"
 
 	"gorgonia.org/cu"
 )
@@ -42,15 +41,14 @@ const (
 //
 // The driver takes arguments on trust, so they are checked here against the signature in the PTX.
 type kernel struct {
-	device     *gpu
-	name       string
-	function   cu.Function
-	parameters []parameter
+	device      *gpu
+	name, doing string
+	function    cu.Function
+	parameters  []parameter
 
-	given     int
-	quads     int      // of the matrix among them
-	slots     []uint64 // package cu reads eight bytes of every argument
-	addresses []unsafe.Pointer
+	given int
+	quads int      // of the matrix among them
+	words []uint64 // of its launchCommand
 }
 
 var (
@@ -65,16 +63,16 @@ func (d *gpu) loadKernels() error {
 	}
 	d.module, d.kernels = module, map[string]*kernel{}
 	for _, entry := range entryPattern.FindAllStringSubmatch(ptx, -1) {
-		k := &kernel{device: d, name: entry[1]}
+		k := &kernel{device: d, name: entry[1], doing: "launching " + entry[1]}
 		if k.function, err = module.Function(k.name); err != nil {
 			return fmt.Errorf("%s: %w", k.name, err)
 		}
-		parameters := parameterPattern.FindAllStringSubmatch(entry[2], -1)
-		k.slots = make([]uint64, len(parameters))
-		for i, p := range parameters {
-			k.parameters, k.addresses = append(k.parameters, parameter(p[1])), append(k.addresses, unsafe.Pointer(&k.slots[i]))
+		for _, p := range parameterPattern.FindAllStringSubmatch(entry[2], -1) {
+			k.parameters = append(k.parameters, parameter(p[1]))
 		}
-		d.kernels[k.name] = k
+		k.words = make([]uint64, launchWords+len(k.parameters))
+		k.words[0] = uint64(len(d.kernelList))
+		d.kernels[k.name], d.kernelList = k, append(d.kernelList, k)
 	}
 	return nil
 }
@@ -109,7 +107,7 @@ func (k *kernel) expects(p parameter) bool {
 
 func (k *kernel) add(p parameter, word uint64) {
 	if k.expects(p) {
-		k.slots[k.given] = word
+		k.words[launchWords+k.given] = word
 	} else {
 		k.device.fail(fmt.Errorf("argument %d of %s%v cannot be the %s %#x", k.given, k.name, k.parameters, p, word))
 	}
@@ -190,10 +188,8 @@ func (k *kernel) overGrid(x, y, z int) {
 	if k.given != len(k.parameters) {
 		d.fail(fmt.Errorf("%s takes %d arguments, not %d", k.name, len(k.parameters), k.given))
 	}
-	if d.failed() {
-		return
-	}
-	if err := k.function.Launch(x, y, z, blockSize, 1, 1, 0, d.stream, k.addresses); err != nil {
-		d.fail(fmt.Errorf("launching %s: %w", k.name, err))
+	if !d.failed() {
+		k.words[1], k.words[2], k.words[3] = uint64(x), uint64(y), uint64(z)
+		d.push(launchCommand, k.words...)
 	}
 }

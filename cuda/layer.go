@@ -99,8 +99,6 @@ func (d *gpu) Layer(spec device.Spec) device.Layer {
 }
 
 func (l *layer) Forward(pass device.Pass, t *device.Tensors) {
-	l.d.enter()
-	defer l.d.leave()
 	l.bind(pass, t)
 	if l.observed = 0; !t.Observed.IsNone() {
 		l.observed = l.d.address(t.Observed, 2*l.Result.Shape.Channels)
@@ -111,14 +109,12 @@ func (l *layer) Forward(pass device.Pass, t *device.Tensors) {
 }
 
 func (l *layer) Backward(pass device.Pass, t *device.Tensors) {
-	l.d.enter()
-	defer l.d.leave()
 	l.bind(pass, t)
-	l.dOut = l.d.address(t.DOut, l.output.Len(pass.Rows))
+	l.dOut = l.d.tensor(t.DOut, l.output.Len(pass.Rows))
 	wanted := false
 	for i, in := range l.In {
 		if l.dIn[i] = 0; in.Gradient && !l.d.failed() {
-			l.dIn[i], wanted = l.d.address(t.DIn[i], l.length(i, pass.Rows)), true
+			l.dIn[i], wanted = l.d.tensor(t.DIn[i], l.length(i, pass.Rows)), true
 		}
 	}
 	if k, ok := l.kernels.(differentiable); !ok {
@@ -136,9 +132,9 @@ func (l *layer) bind(pass device.Pass, t *device.Tensors) {
 		return
 	}
 	for i, v := range t.In {
-		l.in[i] = l.d.address(v, l.length(i, pass.Rows))
+		l.in[i] = l.d.tensor(v, l.length(i, pass.Rows))
 	}
-	l.out = l.d.address(t.Out, l.output.Len(pass.Rows))
+	l.out = l.d.tensor(t.Out, l.output.Len(pass.Rows))
 }
 
 // length is the number of elements of operand i.

@@ -56,8 +56,8 @@ func (l dropout) mask(pass device.Pass, to, from cu.DevicePtr) {
 		l.d.copy(to, from, pass.Rows*size, false)
 		return
 	}
-	l.d.kernel("dropout").pointers(to, from).matrix(pass.Rows, size).
-		keys(f.Seed, pass.RNGOffset, uint64(noise.DropThreshold(f.Rate))).reals(1 / (1 - f.Rate)).overQuads()
+	l.d.kernel("dropout").pointers(to, from, tableOf(l.d, pass.RNGOffset)).matrix(pass.Rows, size).
+		keys(f.Seed, uint64(noise.DropThreshold(f.Rate))).reals(1 / (1 - f.Rate)).overQuads()
 }
 
 // copy queues to = from, or to += from. Their element types may differ.

@@ -42,6 +42,8 @@ type heap struct {
 
 // allocate returns memory with any contents. If there is none, it counts the need and returns 0.
 func (d *gpu) allocate(bytes int) cu.DevicePtr {
+	d.enter()
+	defer d.leave()
 	h := &d.heap
 	h.needed += bytes
 	for bytes > 0 && !d.failed() {
@@ -117,9 +119,18 @@ func (d *gpu) free(at cu.DevicePtr) {
 	if at == 0 {
 		return
 	}
-	if d.drain(); !d.failed() && d.check("freeing memory", cu.MemFree(at)) {
+	d.enter()
+	defer d.leave()
+	if d.drain(); d.release("freeing memory", func() error { return cu.MemFree(at) }) {
 		delete(d.heap.blocks, at)
 	}
+}
+
+// release frees memory after the graphs, which may hold its address. It reports whether it did.
+func (d *gpu) release(doing string, free func() error) bool {
+	capturing.Lock()
+	defer capturing.Unlock()
+	return !d.failed() && d.check("destroying graphs", d.graphs.forget()) && d.check(doing, free())
 }
 
 // reserveWorkspace makes the workspace at least so large, and returns it. It may move, so its address is not kept.
@@ -161,6 +172,8 @@ func typed(at cu.DevicePtr, narrow bool) cu.DevicePtr {
 	return at
 }
 
+func untyped(at cu.DevicePtr) cu.DevicePtr { return at &^ bfloat16Tag }
+
 func isNarrow(at cu.DevicePtr) bool { return at&bfloat16Tag != 0 }
 
 func elementBytes(narrow bool) int { return floatBytes >> flag(narrow) }
@@ -182,8 +195,17 @@ type memory struct {
 
 func (m *memory) Len() int { return m.len }
 
-// address returns the start of a vector that must have at least n elements.
+// address returns the start of a vector that must have at least n elements, of float32.
 func (d *gpu) address(v vec.Vector, n int) cu.DevicePtr {
+	at := d.tensor(v, n)
+	if isNarrow(at) {
+		d.fail(errors.New("given bfloat16, where float32 is needed"))
+	}
+	return at
+}
+
+// tensor is address for either type.
+func (d *gpu) tensor(v vec.Vector, n int) cu.DevicePtr {
 	m, ok := v.Memory.(*memory)
 	switch {
 	case !ok || m.device != d:

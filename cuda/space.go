@@ -13,52 +13,44 @@ import (
 // The products that one block of the kernel dots takes: TILE_X and TILE_Y in space.cu.
 const dotsTileX, dotsTileY = 2, 8
 
-// reserveSpace takes the workspace of Combine and Dots. It serves a history of several thousand pairs; a
-// longer list grows it once.
-func (d *gpu) reserveSpace() { d.reserveWorkspace(1 << 20) }
+// leastWorkspace serves Dots with a history of several thousand pairs; a longer list grows it once.
+const leastWorkspace = 1 << 20
 
 func (d *gpu) ElementSize() int { return floatBytes }
 
 func (d *gpu) New(n int) vec.Vector {
-	d.enter()
-	defer d.leave()
 	m := &memory{device: d, at: d.allocate(n * floatBytes), len: n}
 	d.zero(m.at, n)
 	return vec.Whole(m)
 }
 
 func (d *gpu) zero(at cu.DevicePtr, n int) {
-	if n > 0 && !d.failed() {
-		d.check("clearing memory", cu.MemsetD32Async(at, 0, int64(n), d.stream))
+	if n > 0 {
+		d.push(zeroCommand, uint64(at), uint64(n))
 	}
 }
 
 func (d *gpu) Combine(dst vec.Vector, coefs []float64, terms []vec.Vector) {
-	d.enter()
-	defer d.leave()
 	n, count := dst.Len, len(terms)
 	d.expect("coefficients", len(coefs), count)
 	if count == 0 {
 		d.zero(d.operand(dst, n), n)
 		return
 	}
-	coefsAt, size := count*doubleBytes, count*(doubleBytes+floatBytes)
-	table := d.reserveWorkspace(size)
-	staged := d.stage(size)
+	coefsAt := (count + 1) * doubleBytes
+	raw, table := d.table(coefsAt + count*floatBytes)
 	if d.failed() {
 		return
 	}
-	d.listAddresses(staged, terms, n)
+	d.listAddresses(raw, terms, n)
+	view[cu.DevicePtr](raw)[count] = d.operand(dst, n)
 	for i, coef := range coefs {
-		view[float32](staged[coefsAt:])[i] = float32(coef)
+		view[float32](raw[coefsAt:])[i] = float32(coef)
 	}
-	d.send(table, staged)
-	d.kernel("combine").pointers(d.operand(dst, n), table, table+cu.DevicePtr(coefsAt)).integers(n, count).overThreads(ceilDiv(n, quad))
+	d.kernel("combine").pointers(table, table+cu.DevicePtr(coefsAt)).integers(n, count).overThreads(ceilDiv(n, quad))
 }
 
 func (d *gpu) Dots(out []float64, xs, ys []vec.Vector) {
-	d.enter()
-	defer d.leave()
 	count := len(xs) * len(ys)
 	if count == 0 {
 		return
@@ -68,40 +60,34 @@ func (d *gpu) Dots(out []float64, xs, ys []vec.Vector) {
 	parts := d.parts(ceilDiv(n, leastTerms*quad*blockSize), tilesX*tilesY)
 
 	var l layout
-	ysAt, tableBytes := len(xs)*doubleBytes, (len(xs)+len(ys))*doubleBytes
-	table, partials, totals := l.take(tableBytes), l.take(count*parts*doubleBytes), l.take(count*doubleBytes)
-	work := d.reserveWorkspace(int(l))
-	staged := d.stage(tableBytes)
+	partials, totals := l.take(count*parts*doubleBytes), l.take(count*doubleBytes)
+	work, ysAt := d.reserveWorkspace(int(l)), len(xs)*doubleBytes
+	raw, table := d.table(ysAt + len(ys)*doubleBytes)
 	if d.failed() {
 		return
 	}
-	d.listAddresses(staged, xs, n)
-	d.listAddresses(staged[ysAt:], ys, n)
-	d.send(work+table, staged)
-	d.kernel("dots").pointers(work+partials, work+table, work+table+cu.DevicePtr(ysAt)).
+	d.listAddresses(raw, xs, n)
+	d.listAddresses(raw[ysAt:], ys, n)
+	d.kernel("dots").pointers(work+partials, table, table+cu.DevicePtr(ysAt)).
 		integers(n, len(xs), len(ys)).overGrid(parts, tilesY, tilesX)
 	d.kernel("totals").pointers(work+totals, work+partials).integers(count, parts).overWarps(count)
 	d.download(bytesOf(out[:count]), work+totals)
 }
 
 func (d *gpu) Adam(next, w, g, m, v vec.Vector, s vec.AdamStep) {
-	d.enter()
-	defer d.leave()
 	n := next.Len
-	d.kernel("adam").pointers(d.operand(next, n), d.operand(w, n), d.operand(g, n), d.operand(m, n), d.operand(v, n)).
-		integers(n).reals(s.Beta1, 1-s.Beta1, s.Beta2, 1-s.Beta2, s.Epsilon, s.Keep, s.Rate, s.RootScale).overThreads(ceilDiv(n, quad))
+	step := tableOf(d, float32(s.Beta1), float32(1-s.Beta1), float32(s.Beta2), float32(1-s.Beta2),
+		float32(s.Epsilon), float32(s.Keep), float32(s.Rate), float32(s.RootScale))
+	d.kernel("adam").pointers(d.operand(next, n), d.operand(w, n), d.operand(g, n), d.operand(m, n), d.operand(v, n), step).
+		integers(n).overThreads(ceilDiv(n, quad))
 }
 
 func (d *gpu) Write(dst vec.Vector, raw []byte) {
-	d.enter()
-	defer d.leave()
 	d.expect("bytes", len(raw), dst.Len*floatBytes)
 	d.upload(d.address(dst, dst.Len), raw)
 }
 
 func (d *gpu) Read(raw []byte, src vec.Vector) {
-	d.enter()
-	defer d.leave()
 	d.expect("bytes", len(raw), src.Len*floatBytes)
 	d.download(raw, d.address(src, src.Len))
 }

@@ -9,15 +9,15 @@ import (
 )
 
 const (
-	baseStaging = 4 << 20   // bytes for tables and results, and for passing whole vectors in pieces
+	baseStaging = 4 << 20   // bytes for rows, targets and results, and for passing whole vectors in pieces
 	mostStaging = 256 << 20 // pinned memory cannot be paged out, so it is taken sparingly
 )
 
 // staging is the pinned memory that every copy passes through. Each copy gets bytes of its own, and they are
 // handed out again only after the stream has drained. It is sized so that a step's own waits do that in time.
 type staging struct {
-	pinned     []byte
-	used       int
+	pinned     []byte // the queue's tables, and then the copies
+	used       int    // after the tables
 	deliveries []delivery
 }
 
@@ -26,6 +26,9 @@ type delivery struct{ from, to []byte }
 
 // drain waits for the stream, delivers its results and frees the staging memory for new copies.
 func (d *gpu) drain() {
+	d.enter()
+	defer d.leave()
+	d.submit()
 	s := &d.staging
 	if !d.failed() && d.check("running the queued work", d.stream.Synchronize()) {
 		for _, r := range s.deliveries {
@@ -34,14 +37,17 @@ func (d *gpu) drain() {
 	}
 	clear(s.deliveries)
 	s.deliveries, s.used = s.deliveries[:0], 0
+	d.queue.tablesSent, d.queue.tablesUsed = 0, 0
 }
 
 // reserveStaging makes the staging memory at least so large.
 func (d *gpu) reserveStaging(bytes int) {
-	if bytes <= len(d.staging.pinned) {
+	if bytes += tableBytes; bytes <= len(d.staging.pinned) {
 		return
 	}
-	if d.drain(); d.failed() || !d.check("freeing pinned host memory", d.staging.close()) {
+	d.enter()
+	defer d.leave()
+	if d.drain(); !d.release("freeing pinned host memory", d.staging.close) {
 		return
 	}
 	pinned, err := allocatePinned(bytes)
@@ -62,29 +68,21 @@ func (s *staging) close() error {
 func (d *gpu) stage(bytes int) []byte {
 	s := &d.staging
 	d.reserveStaging(bytes)
-	if s.used+bytes > len(s.pinned) {
+	if tableBytes+s.used+bytes > len(s.pinned) {
 		d.drain()
 	}
 	if d.failed() {
 		return nil
 	}
-	piece := s.pinned[s.used:][:bytes]
+	piece := s.pinned[tableBytes+s.used:][:bytes]
 	s.used += ceilDiv(bytes, doubleBytes) * doubleBytes
 	return piece
 }
 
-// send queues the copy of staged bytes to the GPU.
-func (d *gpu) send(dst cu.DevicePtr, staged []byte) {
-	if len(staged) > 0 && !d.failed() {
-		d.check("copying to the GPU", cu.MemcpyHtoDAsync(dst, unsafe.Pointer(&staged[0]), int64(len(staged)), d.stream))
-	}
-}
-
-// receive queues the copy of a result from the GPU, and its delivery by the next drain.
-func (d *gpu) receive(r delivery, src cu.DevicePtr, bytes int) {
-	if r.from = d.stage(bytes); len(r.from) > 0 &&
-		d.check("copying from the GPU", cu.MemcpyDtoHAsync(unsafe.Pointer(&r.from[0]), src, int64(bytes), d.stream)) {
-		d.staging.deliveries = append(d.staging.deliveries, r)
+// copyStaged queues a copy between the GPU and staged bytes, which reach to the end of the pinned memory by their capacity.
+func (d *gpu) copyStaged(c command, at cu.DevicePtr, staged []byte) {
+	if len(staged) > 0 {
+		d.push(c, uint64(at), uint64(cap(d.staging.pinned)-cap(staged)), uint64(len(staged)))
 	}
 }
 
@@ -93,7 +91,7 @@ func (d *gpu) upload(dst cu.DevicePtr, raw []byte) {
 	for done := 0; done < len(raw) && !d.failed(); done += baseStaging {
 		staged := d.stage(min(len(raw)-done, baseStaging))
 		copy(staged, raw[done:])
-		d.send(dst+cu.DevicePtr(done), staged)
+		d.copyStaged(uploadCommand, dst+cu.DevicePtr(done), staged)
 	}
 }
 
@@ -101,13 +99,15 @@ func (d *gpu) upload(dst cu.DevicePtr, raw []byte) {
 func (d *gpu) download(raw []byte, src cu.DevicePtr) {
 	for done := 0; done < len(raw) && !d.failed(); done += baseStaging {
 		piece := raw[done:min(len(raw), done+baseStaging)]
-		d.receive(delivery{to: piece}, src+cu.DevicePtr(done), len(piece))
+		staged := d.stage(len(piece))
+		d.copyStaged(downloadCommand, src+cu.DevicePtr(done), staged)
+		d.staging.deliveries = append(d.staging.deliveries, delivery{staged, piece})
 	}
 }
 
 // element is what host and GPU store alike: CUDA runs only on little-endian, 64-bit hosts.
 type element interface {
-	int32 | float32 | float64 | cu.DevicePtr
+	int32 | uint64 | float32 | float64 | cu.DevicePtr
 }
 
 func view[T element](raw []byte) []T {

@@ -15,46 +15,46 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// work is what a step asks of the driver.
+// work is what a step asks of the driver and the libraries.
 type work struct {
-	launches, products, uploads, downloads, downloadBytes, waits, allocations int
+	launches, products, convolutions, uploads, downloads, waits int
 }
 
 func TestWorkOfAStep(t *testing.T) {
-	const memory, batch, scoreBytes = 3, 10, doubleBytes
-	const tableBytes = (1 + 2*2*(memory+1)) * doubleBytes // s·s, and g and y with every s and y
+	const memory, batch = 2, 5
 	k := paperTasks()[2]
 	for method, want := range map[string]work{
-		// A pass of LeNet takes 29 launches and 14 products, and L-BFGS makes one for each of its three segments.
-		"sgd":   {launches: 30, products: 14, uploads: 5, downloads: 1, downloadBytes: scoreBytes, waits: 1},
-		"adam":  {launches: 30, products: 14, uploads: 4, downloads: 1, downloadBytes: scoreBytes, waits: 1},
-		"lbfgs": {launches: 95, products: 42, uploads: 18, downloads: 5, downloadBytes: 3*scoreBytes + tableBytes, waits: 2},
+		"sgd":   {launches: 25, products: 9, convolutions: 5, uploads: 4, downloads: 1, waits: 1},
+		"adam":  {launches: 25, products: 9, convolutions: 5, uploads: 4, downloads: 1, waits: 1},
+		"lbfgs": {launches: 80, products: 27, convolutions: 15, uploads: 11, downloads: 5, waits: 2},
 	} {
-		for _, streamed := range []bool{false, true} {
-			t.Run(method+map[bool]string{true: " streamed"}[streamed], func(t *testing.T) {
-				testdriver.Require(t)
-				d := open(t)
-				if streamed {
-					crowd(d)
-				}
-				r := k.train(t, d, k.samples(40), optim.Settings{Method: method, Rate: 1e-3, Memory: memory, BatchSize: batch}, 0)
-				warmUp := testdriver.Count(t)
-				must(t, r.run(3*memory))
-				if c := warmUp(); c.Allocations != 0 || c.Waits > 3*memory*want.waits {
-					t.Errorf("the first steps took %d allocations and %d waits", c.Allocations, c.Waits)
-				}
-
-				counted := testdriver.Count(t)
-				must(t, r.Step())
-				c := counted()
-				if got := (work{c.Launches, c.Products, c.Uploads, c.Downloads, c.DownloadBytes, c.Waits, c.Allocations}); got != want {
-					t.Errorf("a step took %+v, want %+v", got, want)
-				}
-				if c.PageableCopies != 0 || (c.UploadBytes >= batch*k.shape.Size()) != streamed {
-					t.Errorf("a step sent %d bytes, and made %d copies that block", c.UploadBytes, c.PageableCopies)
-				}
-			})
+		// step counts one after the first few, which must allocate nothing.
+		step := func(t *testing.T, d *gpu) testdriver.Counters {
+			r := k.train(t, d, k.samples(400), optim.Settings{Method: method, Rate: 1e-3, Memory: memory, BatchSize: batch}, 0)
+			all := testdriver.Count(t)
+			must(t, r.run(8*memory))
+			counted := testdriver.Count(t)
+			if must(t, r.Step()); all().Allocations != 0 || all().PageableCopies != 0 {
+				t.Errorf("the steps took %d allocations, and made %d copies that block", all().Allocations, all().PageableCopies)
+			}
+			return counted()
 		}
+		t.Run(method, func(t *testing.T) {
+			testdriver.Require(t)
+			c := step(t, openWith(t, Options{NoGraphs: true}))
+			if got := (work{c.Launches, c.Products, c.Convolutions, c.Uploads, c.Downloads, c.Waits}); got != want || c.UploadBytes >= batch*k.shape.Size() {
+				t.Errorf("a step took %+v and sent %d bytes, want %+v", got, c.UploadBytes, want)
+			}
+			// For each wait: selecting the context, launching the graph, and the wait itself.
+			if c = step(t, open(t)); c.Calls != 3*want.waits || c.Replays != want.waits {
+				t.Errorf("a replayed step took %+v", c)
+			}
+			streamed := open(t)
+			crowd(streamed)
+			if c = step(t, streamed); c.Waits != want.waits || c.Replays == 0 {
+				t.Errorf("a streamed step took %+v", c)
+			}
+		})
 	}
 }
 
@@ -93,12 +93,12 @@ func TestStreamingGivesTheSameBits(t *testing.T) {
 
 func TestSetGivesWayToTheOptimizer(t *testing.T) {
 	const megabyte = 1 << 20
-	testdriver.Set(t, testdriver.Memory, 36*megabyte)
+	testdriver.Set(t, testdriver.Memory, 38*megabyte)
 	d, k := open(t), smallTask()
 	set := k.samples(16 * megabyte / k.shape.Size())
 	f := d.Feed(dataset.FromData(set).Inputs, 1).(*feed)
 	if f.resident == 0 {
-		t.Fatal("16 MB are streamed to a GPU of 36")
+		t.Fatal("16 MB are streamed to a GPU of 38")
 	}
 	history := d.New(20 * megabyte / floatBytes)
 	f.Gather(history, []int32{int32(set.Len() - 1)}, 0, device.Augment{})

@@ -25,9 +25,9 @@ INLINE void gather(Tensor x, const Stored* samples, const int* rows, const float
 }
 
 #define GATHER(name, Stored)                                                                                  \
-  KERNEL name(Tensor x, const Stored* samples, const int* rows, const float* table, MATRIX, int height,       \
-              Divisor width, Divisor depth, Divisor span, int flip, Key seed, Key rng_offset) {               \
-    gather(x, samples, rows, table, count, quads, columns, height, width, depth, span, flip, seed, rng_offset); \
+  KERNEL name(Tensor x, const Stored* samples, const int* rows, const float* table, const Key* rng_offset,    \
+              MATRIX, int height, Divisor width, Divisor depth, Divisor span, int flip, Key seed) {           \
+    gather(x, samples, rows, table, count, quads, columns, height, width, depth, span, flip, seed, *rng_offset); \
   }
 
 GATHER(gather_pixels, unsigned char)

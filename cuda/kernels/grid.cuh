@@ -11,7 +11,8 @@ constexpr int WARP = 32;
 constexpr int WARPS = BLOCK / WARP;
 constexpr unsigned ALL_LANES = 0xffffffffu;
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
+// Asking for two blocks a multiprocessor keeps the assembler from spilling registers to fit more.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 2)
 #define INLINE static __device__ __forceinline__
 #define UNROLLED _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1")  // unrolling a loop whose step is not constant would divide to count its trips

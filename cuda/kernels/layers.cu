@@ -29,9 +29,9 @@ KERNEL avgpool_gradient(Tensor dx, Tensor dy, MATRIX, WINDOW, float scale) {
 }
 
 // Serves both directions: the mask is computed again, not stored. A row is a sample.
-KERNEL dropout(Tensor out, Tensor in, MATRIX, Key seed, Key rng_offset, Index threshold, float scale) {
+KERNEL dropout(Tensor out, Tensor in, const Key* rng_offset, MATRIX, Key seed, Index threshold, float scale) {
   FOR_EACH_QUAD(r) {
-    const Key key = noise_key(seed, rng_offset + r.row);
+    const Key key = noise_key(seed, *rng_offset + r.row);
     Quad q = load(in, r.at, r.n);
     FOR_QUAD(j) q.at[j] = noise_kept(key, r.column + j, threshold) ? q.at[j] * scale : 0.0f;
     store(out, r.at, r.n, q);

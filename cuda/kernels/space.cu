@@ -4,8 +4,8 @@
 // i is the start of a quad of a vector of n elements.
 #define FOR_EACH_START(i, n) FOR_EACH_THREAD(quad, (n + QUAD - 1) / QUAD) if (const Index i = quad * QUAD; true)
 
-// dst = sum of coefs[t] * terms[t], in order. dst may be one of the terms.
-KERNEL combine(float* dst, const float* const* __restrict__ terms, const float* __restrict__ coefs, Index n, int count) {
+// terms[count] = sum of coefs[t] * terms[t], in order. It may also be one of the terms.
+KERNEL combine(float* const* __restrict__ terms, const float* __restrict__ coefs, Index n, int count) {
   FOR_EACH_START(i, n) {
     Quad sum = filled(0);
     for (int t = 0; t < count; t++) {
@@ -13,7 +13,7 @@ KERNEL combine(float* dst, const float* const* __restrict__ terms, const float* 
       const float coef = coefs[t];
       FOR_QUAD(j) sum.at[j] += coef * q.at[j];
     }
-    store(dst + i, n - i, sum);
+    store(terms[count] + i, n - i, sum);
   }
 }
 
@@ -55,9 +55,13 @@ KERNEL dots(double* __restrict__ partials, const float* const* __restrict__ xs, 
   }
 }
 
+struct AdamStep {
+  float beta1, rest1, beta2, rest2, epsilon, keep, rate, root_scale;
+};
+
 // One step of vec.AdamStep, where rest1 = 1 - beta1 and rest2 = 1 - beta2. next may be w.
-KERNEL adam(float* next, const float* w, const float* g, float* m, float* v, Index n, float beta1, float rest1,
-            float beta2, float rest2, float epsilon, float keep, float rate, float root_scale) {
+KERNEL adam(float* next, const float* w, const float* g, float* m, float* v, const AdamStep* step, Index n) {
+  const auto [beta1, rest1, beta2, rest2, epsilon, keep, rate, root_scale] = *step;
   FOR_EACH_START(i, n) {
     const Quad gs = load(g + i, n - i);
     Quad ms = load(m + i, n - i), vs = load(v + i, n - i), ws = load(w + i, n - i);

@@ -78,7 +78,7 @@ func TestGPUWithTooLittleMemory(t *testing.T) {
 	testdriver.Set(t, testdriver.Memory, 30e6)
 	cfg := tiny(t, "device=cuda", "layers=[flatten, linear: 10000, linear]", "optimizer.memory=10")
 	_, err := Run(t.Context(), cfg, tinyData(), Options{Out: t.TempDir()})
-	for _, words := range []string{"needs 0.09 GB", "cuda:0", "0.03 GB free", "lower optimizer.memory"} {
+	for _, words := range []string{"needs 0.10 GB", "cuda:0", "0.03 GB free", "lower optimizer.memory"} {
 		if err == nil || !strings.Contains(err.Error(), words) {
 			t.Errorf("got %v, want %q in it", err, words)
 		}

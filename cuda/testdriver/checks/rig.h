@@ -28,7 +28,7 @@ struct Rig {
 
   void expect(bool holds, const char* what, int line) {
     if (holds) return;
-    printf("FAIL checks.cpp:%d: %s; the latest violation is \"%s\"\n", line, what, testdriver_violation());
+    printf("FAIL line %d of a check: %s; the latest violation is \"%s\"\n", line, what, testdriver_violation());
     failures++;
   }
 

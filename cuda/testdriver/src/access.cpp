@@ -69,6 +69,7 @@ inline void check(uintptr_t address, size_t size, size_t alignment, Access acces
   } else if (address - arena < ARENA_SIZE && extents) {
     const Extent& extent = extents[(address - arena) / GRANULE];
     if (__builtin_expect(address >= extent.begin && address + size <= extent.end && extent.owner == running.context, 1)) {
+      if (__builtin_expect(settings.traffic, 0)) touch(address, size, access == WRITE);
       if (__builtin_expect(--running.turn == 0, 0)) end_turn();
       return;
     }

@@ -31,6 +31,12 @@ const Named SETTINGS[] = {
     {"FAIL_KERNEL", &settings.fail_kernel},
     {"FAIL_PRODUCT", &settings.fail_product},
     {"FAIL_CALL", &settings.fail_call},
+    {"FAIL_CAPTURE", &settings.fail_capture},
+    {"FAIL_CONVOLUTION", &settings.fail_convolution},
+    {"WRONG_REPLAY", &settings.wrong_replay},
+    {"WRONG_CONVOLUTION", &settings.wrong_convolution},
+    {"NO_ENGINES", &settings.no_engines},
+    {"TRAFFIC", &settings.traffic},
     {"REPORT", &settings.report},
 };
 
@@ -40,6 +46,8 @@ const Named COUNTERS[] = {
     COUNTER(memsets),         COUNTER(device_copies), COUNTER(uploads),    COUNTER(upload_bytes),
     COUNTER(downloads),       COUNTER(download_bytes), COUNTER(pageable_copies), COUNTER(waits),
     COUNTER(allocations),     COUNTER(live_bytes),   COUNTER(live_objects), COUNTER(violations),
+    COUNTER(convolutions),    COUNTER(tensor_convolutions), COUNTER(plans), COUNTER(captures),
+    COUNTER(replays),         COUNTER(traffic_bytes),
 };
 
 std::mutex lock;
@@ -150,6 +158,8 @@ CUresult cuGetErrorName(CUresult status, const char** name) {
     STATUS(CUDA_ERROR_MISALIGNED_ADDRESS)
     STATUS(CUDA_ERROR_LAUNCH_FAILED)
     STATUS(CUDA_ERROR_NOT_SUPPORTED)
+    STATUS(CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED)
+    STATUS(CUDA_ERROR_STREAM_CAPTURE_INVALIDATED)
     STATUS(CUDA_ERROR_UNKNOWN)
     default:
       *name = nullptr;

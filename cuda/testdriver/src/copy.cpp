@@ -19,10 +19,14 @@ void upload(CUdeviceptr to, const void* from, size_t size, Stream& stream, Timin
   counters.uploads++;
   counters.upload_bytes += size;
   if (pinned) {
-    stream.enqueue([=] { memcpy(target, from, size); });
+    stream.enqueue([=] {
+      is_pinned(from, size);  // a graph may outlive either side
+      memcpy(device_bytes(to, size, 1, "the destination"), from, size);
+    });
     if (timing == SYNCHRONOUS) wait(stream.end());
     return;
   }
+  forbid_capture(stream, "copying from pageable memory");
   counters.pageable_copies++;
   if (timing == SYNCHRONOUS) {
     stream.enqueue([] {});
@@ -68,6 +72,7 @@ void fill(CUdeviceptr to, T value, size_t count, CUstream on) {
   T* target = reinterpret_cast<T*>(device_bytes(to, count * sizeof(T), sizeof(T), "the destination"));
   counters.memsets++;
   stream.enqueue([=] {
+    touch(to, count * sizeof(T), true);
     target[0] = value;
     for (size_t done = 1; done < count; done *= 2) memcpy(target + done, target, std::min(done, count - done) * sizeof(T));
   });

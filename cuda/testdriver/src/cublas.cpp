@@ -99,6 +99,7 @@ void enqueue(const Handle& handle, const float* alpha, const float* beta, std::f
   const size_t size = handle.workspace_size;
   char* workspace = size ? device_bytes(handle.workspace, size, 256, "the workspace") : nullptr;
   Stream& stream = stream_of(handle.stream);
+  if (!size) forbid_capture(stream, "a product that would allocate its workspace");
   const std::function<float()> a = scalar(handle, alpha), b = scalar(handle, beta);
   if (strikes(settings.fail_product)) throw Failure{CUDA_ERROR_LAUNCH_FAILED};
   counters.products++;
@@ -115,6 +116,9 @@ void enqueue_product(const Handle& handle, int m, int n, int k, const float* alp
   require_apart(c, b);
   require(c.span >= size_t(m) * n * batch, INVALID, "the results of the batch overlap");
   enqueue(handle, alpha, beta, [=, tf32 = handle.tf32()](float alpha, float beta) {
+    const auto sweep = [](const Operand& x, bool write) { touch(uintptr_t(x.first.data), x.span * sizeof(float), write); };
+    sweep(a, false), sweep(b, false), sweep(c, true);
+    if (beta != 0) sweep(c, false);
     for (int i = 0; i < batch; i++) multiply({m, n, k, alpha, beta, a[i], b[i], c[i], tf32});
   });
 }

@@ -7,6 +7,7 @@
 #include <deque>
 #include <functional>
 #include <string>
+#include <thread>
 #include <utility>
 #include <vector>
 
@@ -19,13 +20,15 @@ namespace testdriver {
 struct Settings {
   long long memory = 4LL << 30, devices = 1, version = 12000, capability = 80, multiprocessors = 3;
   long long fail_allocation = 0, fail_launch = 0, fail_kernel = 0, fail_product = 0, fail_call = 0;
-  long long report = 0;
+  long long fail_capture = 0, fail_convolution = 0, wrong_replay = 0, wrong_convolution = 0, no_engines = 0;
+  long long report = 0, traffic = 0;
 };
 
 struct Counters {
   long long calls, launches, products, tf32_products, memsets, device_copies;
   long long uploads, upload_bytes, downloads, download_bytes, pageable_copies;
   long long waits, allocations, live_bytes, live_objects, violations;
+  long long convolutions, tensor_convolutions, plans, captures, replays, traffic_bytes;
 };
 
 extern Settings settings;
@@ -88,6 +91,7 @@ T& object(const void* handle, const char* kind, CUresult status = CUDA_ERROR_INV
 }
 
 struct Stream;
+struct Capture;
 
 // Mark is the moment at which a stream has done so many pieces of work.
 struct Mark {
@@ -105,6 +109,7 @@ struct Stream : Object {
   uint64_t done = 0;
   unsigned flags = 0;
   bool polled = false;
+  Capture* capture = nullptr;  // takes the work instead, while there is one
 
   Mark end() { return {this, done + pending.size()}; }
   void enqueue(std::function<void()> run, std::vector<Mark> after = {});
@@ -135,6 +140,22 @@ T& local(const void* handle, const char* kind) {
 }
 
 Stream& stream_of(CUstream handle);
+
+// Capture is a graph in the making.
+struct Capture {
+  std::vector<std::function<void()>> work;
+  std::thread::id thread;
+  bool relaxed, broken = false;
+};
+
+// These break the captures that they meet, and then fail: a use of the stream, of any stream of the context, or one
+// of the calls that a capturing thread must not make.
+void forbid_capture(Stream& stream, const char* what);
+void forbid_capture(Context& context, const char* what);
+void forbid_capture_on_this_thread(const char* what);
+
+// With TRAFFIC set, each piece of work adds the distinct bytes that it read, and those that it wrote, to a counter.
+void touch(uintptr_t address, size_t size, bool write);
 
 // wait blocks the host, which is when the work before the mark, or in the context, is done.
 void wait(Mark mark);

@@ -47,6 +47,9 @@ struct Running {
 };
 extern Running running;
 
+// forget_touches ends a piece of work.
+void forget_touches();
+
 void end_turn();
 void poison_shared_memory();
 

@@ -73,6 +73,7 @@ uintptr_t take_addresses(size_t size) {
 size_t free_bytes(const Context& context) { return std::max(0LL, settings.memory - used[context.device]); }
 
 void count_allocation(size_t size) {
+  forbid_capture_on_this_thread("allocating");
   require(size > 0, CUDA_ERROR_INVALID_VALUE, "an allocation of 0 bytes");
   if (strikes(settings.fail_allocation)) throw Failure{CUDA_ERROR_OUT_OF_MEMORY};
   counters.allocations++;

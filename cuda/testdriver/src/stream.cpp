@@ -1,7 +1,7 @@
 // Streams and events. Work runs as late as the rules allow: a wait runs what it depends on, and nothing else.
 #include <chrono>
 
-#include "driver.h"
+#include "machine.h"
 
 namespace testdriver {
 namespace {
@@ -25,6 +25,7 @@ void run_until(Mark mark) {
     stream.done++;
     try {
       run();
+      forget_touches();
     } catch (const Failure& failure) {
       stream.context->lost = failure.status;
       throw;
@@ -45,6 +46,11 @@ bool blocks(const Stream& stream) { return !(stream.flags & CU_STREAM_NON_BLOCKI
 
 // The legacy stream waits for all blocking streams, and they for it.
 void Stream::enqueue(std::function<void()> run, std::vector<Mark> after) {
+  if (capture) {
+    if (!after.empty()) forbid_capture(*this, "waiting for an event");
+    if (capture->broken) throw Failure{CUDA_ERROR_STREAM_CAPTURE_INVALIDATED};
+    return capture->work.push_back(std::move(run));
+  }
   Stream& legacy = context->legacy;
   if (this == &legacy) {
     for (Stream* other : context->streams)
@@ -61,11 +67,13 @@ Stream& stream_of(CUstream handle) {
 }
 
 void wait(Mark mark) {
+  if (mark.stream) forbid_capture(*mark.stream, "waiting for a stream");
   counters.waits++;
   run_until(mark);
 }
 
 void wait(Context& context) {
+  forbid_capture(context, "waiting for the context");
   wait(context.legacy.end());
   for (Stream* stream : context.streams) run_until(stream->end());
 }
@@ -100,6 +108,7 @@ CUresult cuStreamSynchronize(CUstream handle) API({
 
 CUresult cuStreamQuery(CUstream handle) API({
   Stream& stream = stream_of(handle);
+  forbid_capture(stream, "querying a stream");
   poll(stream.end(), stream.polled);
 })
 

@@ -39,7 +39,7 @@ import (
 // Setting is a property of the emulated machine. The environment variable NNTRAIN_TESTDRIVER_<value> sets it too.
 type Setting string
 
-// The settings. Each of the Fail kind counts down: n fails the nth such call from now, once, and 0 fails none.
+// The settings. Each of the Fail and Wrong kinds counts down: n fails the nth such call from now, once, and 0 fails none.
 const (
 	Memory          Setting = "MEMORY"          // bytes on each device; 4 GiB
 	Devices         Setting = "DEVICES"         // 1
@@ -51,7 +51,15 @@ const (
 	FailLaunch     Setting = "FAIL_LAUNCH"     // cuLaunchKernel itself refuses
 	FailKernel     Setting = "FAIL_KERNEL"     // a kernel dies: a later wait reports it, and the context is lost
 	FailProduct    Setting = "FAIL_PRODUCT"    // of cuBLAS
-	FailCall       Setting = "FAIL_CALL"       // any function of either library
+	FailCall       Setting = "FAIL_CALL"       // any function of the three libraries
+
+	FailCapture      Setting = "FAIL_CAPTURE"      // a capture is invalid when it ends
+	FailConvolution  Setting = "FAIL_CONVOLUTION"  // cuDNN refuses to run a plan
+	WrongReplay      Setting = "WRONG_REPLAY"      // a graph leaves out its last piece of work
+	WrongConvolution Setting = "WRONG_CONVOLUTION" // one element of cuDNN's result is wrong
+
+	NoEngines Setting = "NO_ENGINES" // 1 leaves cuDNN with no engines for fusions, and 2 with none
+	Traffic   Setting = "TRAFFIC"    // 1 counts TrafficBytes
 )
 
 // Counters are totals since the process began, apart from those called Live.
@@ -59,6 +67,10 @@ type Counters struct {
 	Calls                  int // of any function
 	Launches, Products     int // kernels, and cuBLAS routines
 	TF32Products           int
+	Convolutions, Plans    int // that cuDNN ran, and made
+	TensorConvolutions     int
+	Captures, Replays      int // of graphs. What a graph holds is counted when it is captured
+	TrafficBytes           int // the distinct bytes that each kernel, product and convolution read, and those that it wrote
 	Memsets, DeviceCopies  int
 	Uploads, UploadBytes   int
 	Downloads              int
@@ -117,6 +129,8 @@ func Violation() string {
 func since(c Counters) Counters {
 	for name, field := range map[string]*int{
 		"calls": &c.Calls, "launches": &c.Launches, "products": &c.Products, "tf32_products": &c.TF32Products,
+		"convolutions": &c.Convolutions, "plans": &c.Plans, "tensor_convolutions": &c.TensorConvolutions,
+		"captures": &c.Captures, "replays": &c.Replays, "traffic_bytes": &c.TrafficBytes,
 		"memsets": &c.Memsets, "device_copies": &c.DeviceCopies,
 		"uploads": &c.Uploads, "upload_bytes": &c.UploadBytes,
 		"downloads": &c.Downloads, "download_bytes": &c.DownloadBytes,

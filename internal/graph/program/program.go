@@ -142,6 +142,9 @@ func (p *Program) allocate() {
 	for _, b := range p.buffers {
 		b.vector = arena.Slice(b.offset, b.size(p.maxRows))
 	}
+	if dev, ok := p.dev.(device.Narrower); ok {
+		p.narrow(dev)
+	}
 	if n := p.sizes[graph.Statistics]; n > 0 {
 		p.running, p.observed = p.dev.New(n+1), p.dev.New(n+1)
 		p.write(p.observed.Slice(n, 1), []float32{1})
