@@ -5,6 +5,7 @@ package cuda
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"unsafe"
 
 	"gorgonia.org/cu"
@@ -24,12 +25,14 @@ type dnn struct {
 
 const noPlan = -1
 
+var notedAbsence sync.Once // not for each trial of a grid
+
 // startDNN reports whether convolutions may use cuDNN.
 func (d *gpu) startDNN() bool {
 	if d.dnn.on && d.dnn.planner == nil && !d.failed() {
 		if _, err := nvidia.DNN(); err != nil {
 			d.dnn.on = false
-			d.note("convolutions run without cuDNN: %v", err)
+			notedAbsence.Do(func() { d.note("convolutions run without cuDNN: %v", err) })
 			return false
 		}
 		planner, err := cudnn.Open(uintptr(unsafe.Pointer(d.stream.C())))

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# Usage: release.sh VERSION FOLDER OS/ARCH...
+# Usage: release.sh VERSION FOLDER PLATFORM...
+# A platform is OS/ARCH, or "cuda" for the GPU build of this machine, which must run Linux.
 # Writes an archive for each platform into FOLDER, and the checksums of that version's archives.
 set -euo pipefail
-(($# >= 3)) || { echo "usage: $0 VERSION FOLDER OS/ARCH..." >&2 && exit 2; }
+(($# >= 3)) || { echo "usage: $0 VERSION FOLDER PLATFORM..." >&2 && exit 2; }
 version=$1
 [[ $version =~ ^[A-Za-z0-9][A-Za-z0-9.+-]*$ ]] || { echo "'$version' is no version; set VERSION=v1.2.3" >&2 && exit 2; }
 mkdir -p "$2"
@@ -17,7 +18,7 @@ export CGO_ENABLED=0
 notices() {
 	{
 		echo "Go $(go env GOROOT)"
-		go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/nntrain | sort -u
+		go list -tags "$tags" -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/nntrain | sort -u
 	} | while read -r module folder; do
 		find "$folder/" -maxdepth 1 -type f \( -iname 'licen[cs]e*' -o -iname 'copying*' -o -iname 'notice*' \) | sort |
 			while read -r file; do
@@ -28,10 +29,17 @@ notices() {
 }
 
 archive() (
-	export GOOS=${1%/*} GOARCH=${1#*/}
-	name=nntrain_${version}_${GOOS}_$GOARCH
+	if [[ $1 == cuda ]]; then
+		GOOS=$(go env GOHOSTOS) GOARCH=$(go env GOHOSTARCH) program=nntrain-cuda tags=nvidia,netgo,osusergo
+		settings=$(make -s --no-print-directory cuda-env)
+		eval "$settings"
+	else
+		GOOS=${1%/*} GOARCH=${1#*/} program=nntrain tags=
+	fi
+	export GOOS GOARCH
+	name=${program}_${version}_${GOOS}_$GOARCH
 	mkdir -p "$stage/$name/data/mnist/sample"
-	go build -trimpath -ldflags "-s -w -X github.com/nntrain/nntrain/cmd/nntrain/cli.release=$version" -o "$stage/$name/" ./cmd/nntrain
+	go build -tags "$tags" -trimpath -ldflags "-s -w -X github.com/nntrain/nntrain/cmd/nntrain/cli.release=$version" -o "$stage/$name/" ./cmd/nntrain
 	cp -R LICENSE README.md docs "$stage/$name/"
 	cp data/mnist/sample/README.md "$stage/$name/data/mnist/sample/" # the terms of the built-in sample
 	notices >"$stage/$name/NOTICES.txt"
@@ -52,4 +60,4 @@ for platform; do archive "$platform"; done
 sum=(sha256sum)
 command -v sha256sum >/dev/null || sum=(shasum -a 256)
 cd "$dist"
-"${sum[@]}" "nntrain_${version}_"* >SHA256SUMS
+"${sum[@]}" nntrain*"_${version}_"* >SHA256SUMS

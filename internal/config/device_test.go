@@ -20,3 +20,26 @@ func TestDeviceNames(t *testing.T) {
 		}
 	}
 }
+
+func TestChosenPrecision(t *testing.T) {
+	path := write(t, "model: lenet\ndata: mnist-sample\n")
+	for sets, want := range map[string]string{
+		"optimizer.name=sgd":                 Float32,
+		"tf32=true":                          TF32,
+		"precision=tf32":                     TF32,
+		"precision=bfloat16 tf32=true":       BFloat16,
+		"precision=auto":                     Float32,
+		"precision=auto tf32=true":           TF32,
+		"precision=auto optimizer.name=auto": Float32,
+		"precision=auto optimizer.name=adam": BFloat16,
+		"precision=auto optimizer.name=sgd optimizer.tolerance=1e-3": Float32,
+	} {
+		c, _, err := Load(path, strings.Fields(sets))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := c.ChosenPrecision(); got != want || !c.CuDNN || !c.Graphs {
+			t.Errorf("%s gave %s, with %+v; want %s", sets, got, c.Hardware, want)
+		}
+	}
+}

@@ -10,7 +10,12 @@ import (
 // OpenDevice opens "cpu", "cuda" or "cuda:N". For "auto" it takes a GPU if there is one that this build can use.
 // With threads 0, the CPU uses all its cores.
 func OpenDevice(name string, threads int) (device.Device, error) {
-	return openDevice(&config.Config{Hardware: config.Hardware{Device: name, Threads: threads}}, silence{})
+	return OpenHardware(config.UsualHardware(name, threads))
+}
+
+// OpenHardware is OpenDevice with other settings.
+func OpenHardware(hardware config.Hardware) (device.Device, error) {
+	return openDevice(&config.Config{Hardware: hardware}, silence{})
 }
 
 // openDevice opens the config's device. If a GPU build falls back to the CPU, it tells sink why.
@@ -24,7 +29,7 @@ func openDevice(cfg *config.Config, sink Sink) (device.Device, error) {
 	if cfg.Device == "cpu" || cfg.Device == "auto" && !gpuBuild {
 		return cpu.New(cfg.Threads), nil
 	}
-	dev, err := openGPU(cfg.Device, cfg.TF32)
+	dev, err := openGPU(cfg, sink)
 	switch {
 	case err == nil:
 		return dev, nil

@@ -8,13 +8,15 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/cuda"
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 )
 
 const gpuBuild = true
 
 // openGPU opens "cuda:N", or the first GPU for "cuda" and "auto".
-func openGPU(name string, tf32 bool) (device.Device, error) {
+func openGPU(cfg *config.Config, sink Sink) (device.Device, error) {
+	name := cfg.Device
 	if name == "cuda" || name == "auto" {
 		name = "cuda:0"
 	}
@@ -23,7 +25,20 @@ func openGPU(name string, tf32 bool) (device.Device, error) {
 	if !prefixed || err != nil {
 		return nil, errors.New("the devices are auto, cpu, cuda and cuda:N")
 	}
-	return device.From(cuda.Device(ordinal, cuda.Options{TF32: tf32}).Open())
+	precision := cfg.ChosenPrecision()
+	options := cuda.Options{TF32: precision == config.TF32, BFloat16: precision == config.BFloat16, NoCuDNN: !cfg.CuDNN, NoGraphs: !cfg.Graphs}
+	if _, silent := sink.(silence); !silent { // or else they go to standard error: a fallback is never hidden
+		options.Notes = noteWriter{sink}
+	}
+	return device.From(cuda.Device(ordinal, options).Open())
+}
+
+// noteWriter makes a note of each line.
+type noteWriter struct{ sink Sink }
+
+func (w noteWriter) Write(line []byte) (int, error) {
+	w.sink.Note(strings.TrimSpace(string(line)))
+	return len(line), nil
 }
 
 // GPUs is the number of GPUs that this build can use.

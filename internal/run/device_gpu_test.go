@@ -3,6 +3,7 @@
 package run
 
 import (
+	"fmt"
 	"math"
 	"path/filepath"
 	"strings"
@@ -45,9 +46,11 @@ func TestGPUCheckpointsPassBetweenDevices(t *testing.T) {
 }
 
 func TestGPUResumesWithTheSameBits(t *testing.T) {
-	dir := train(t, tiny(t, "device=cuda", "epochs=1"), Options{}, rundir.Completed).Dir
-	cfg := tiny(t, "device=cuda")
-	wantSameRun(t, train(t, cfg, Options{Out: dir}, rundir.Completed).Dir, train(t, cfg, Options{}, rundir.Completed).Dir)
+	for _, precision := range []string{"precision=float32", "precision=bfloat16"} {
+		dir := train(t, tiny(t, "device=cuda", precision, "epochs=1"), Options{}, rundir.Completed).Dir
+		cfg := tiny(t, "device=cuda", precision)
+		wantSameRun(t, train(t, cfg, Options{Out: dir}, rundir.Completed).Dir, train(t, cfg, Options{}, rundir.Completed).Dir)
+	}
 }
 
 func TestGPUChoice(t *testing.T) {
@@ -63,6 +66,7 @@ func TestGPUChoice(t *testing.T) {
 	}
 	wantDevice("cuda:0", "", "", "device=auto")
 	wantDevice("cuda:0", "TF32)", "", "device=cuda", "tf32=true")
+	wantDevice("cuda:0", "bfloat16)", "", "device=cuda", "precision=auto", "optimizer.name=adam")
 	_, err := OpenDevice("cuda:999", 1)
 	wantInputError(t, err, "no GPU 999")
 
@@ -72,6 +76,18 @@ func TestGPUChoice(t *testing.T) {
 	wantDevice("cpu", "", "CUDA 11.8", "device=auto")
 	_, err = OpenDevice("cuda", 1)
 	wantInputError(t, err, "CUDA 11.8")
+}
+
+func TestGPUKeysAndNotes(t *testing.T) {
+	for _, on := range []bool{true, false} {
+		counted, notes := testdriver.Count(t), &noteTaker{}
+		testdriver.Set(t, testdriver.WrongConvolution, 1)
+		cfg := tiny(t, "device=cuda", "epochs=1", "layers=[conv: {outputs: 2, kernel: 3}, flatten, linear]", fmt.Sprint("cudnn=", on), fmt.Sprint("cuda_graphs=", on))
+		train(t, cfg, Options{Sink: notes}, rundir.Completed)
+		if c := counted(); (c.Plans > 0) != on || (c.Replays > 0) != on || strings.Contains(notes.text, "please report") != on {
+			t.Errorf("with both keys %v, a run made %d plans and %d replays, and noted %q", on, c.Plans, c.Replays, notes.text)
+		}
+	}
 }
 
 func TestGPUWithTooLittleMemory(t *testing.T) {

@@ -5,13 +5,14 @@ package run
 import (
 	"errors"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
 )
 
 const gpuBuild = false
 
-func openGPU(string, bool) (device.Device, error) {
-	return nil, errors.New("this build of nntrain has no CUDA support; use cpu or auto, or build nntrain-cuda with make cuda")
+func openGPU(*config.Config, Sink) (device.Device, error) {
+	return nil, errors.New("this build of nntrain has no CUDA support; use cpu or auto, or take nntrain-cuda, which make cuda builds")
 }
 
 // GPUs is the number of GPUs that this build can use.
