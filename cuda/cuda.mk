@@ -35,7 +35,7 @@ include cuda/testdriver/testdriver.mk
 cuda_emulated := -tags '$(CUDA_TAGS)' \
 	-ldflags '$(GO_LDFLAGS) -r "$$ORIGIN/testdriver:$(abspath $(testdriver))" -extldflags -Wl,--disable-new-dtags'
 
-.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated test-cudnn measure-rounding
+.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated test-cudnn measure-rounding count-cuda bench-cuda
 
 cuda: $(cuda_needs) ## Build bin/nntrain-cuda
 	$(cuda_env) $(GO) build $(cuda_real) -o bin/nntrain-cuda ./cmd/nntrain
@@ -73,13 +73,22 @@ test-cudnn: testdriver ## Have the real cuDNN, from PYTHON's environment, plan e
 		NNTRAIN_TESTDRIVER_VERSION=13020 $(GO) test $(cuda_real) -count=1 -exec "env LD_LIBRARY_PATH=$$cudnn/lib:$(abspath $(testdriver))" \
 		./internal/device/cudnn $(ARGS)
 
+count-cuda: ## Count what a step asks of the test driver, now and in the first release; takes some minutes
+	for commit in 1b2eb1e .; do \
+		cuda/scripts/count.sh $$commit vgg11 sgd 500 2 && cuda/scripts/count.sh $$commit lenet lbfgs 500 50 || exit; \
+	done
+	cuda/scripts/count.sh . vgg11 sgd 500 2 bfloat16
+
+bench-cuda: cuda ## On a real GPU: nntrain beside PyTorch (PYTHON needs torch), into nntrain-gpu-report.md
+	$(cuda_env) $(GO) build $(cuda_real) -o bin/bench-cuda ./bench
+	sh cuda/scripts/report.sh bin/nntrain-cuda bin/bench-cuda -python '$(or $(NNTRAIN_TEST_PYTHON),$(PYTHON))' $(ARGS)
+
 measure-rounding: testdriver ## What each precision does to L-BFGS's y; DATA has the folders mnist and cifar10
 	$(cuda_env) NNTRAIN_MEASURE_DATA='$(DATA)' $(GO) test $(cuda_emulated) -count=1 -timeout 1h -v ./cuda -run RoundingOfY
 
-test-cuda: cuda ## On a real GPU: every test, selftest, and the comparison with PyTorch (PYTHON needs torch)
+test-cuda: cuda ## On a real GPU: selftest, and every test
 	bin/nntrain-cuda selftest --device cuda
 	$(cuda_env) $(GO) test $(cuda_real) -count=1 -p 1 ./... $(ARGS)
-	$(cuda_env) $(GO) run $(cuda_real) ./bench -device cuda -python $(or $(NNTRAIN_TEST_PYTHON),$(PYTHON))
 
 $(cuda_needs): | $(cuda_header)
 	CC='$(CC)' sh cuda/scripts/loader.sh $(cuda_root)/include $(@D) >&2

@@ -3,18 +3,24 @@
 package cuda
 
 import (
+	"errors"
 	"math"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 
+	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/device/devicetest"
 	"github.com/nntrain/nntrain/internal/device/testdriver"
 	"github.com/nntrain/nntrain/internal/graph/op"
+	"github.com/nntrain/nntrain/models"
 	"github.com/nntrain/nntrain/optim"
+	"github.com/nntrain/nntrain/optim/core"
+	"github.com/nntrain/nntrain/optim/vec"
 )
 
 func TestSharedTable(t *testing.T) {
@@ -113,6 +119,37 @@ func TestTasksAgreeWithTheCPU(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestResNet18AgreesWithTheCPUAndResumes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	// At 32 pixels the last stage has one, and normalising the two samples of an overlap then magnifies rounding.
+	k := task{"resnet18", models.ResNet18, data.Shape{Channels: 3, Height: 33, Width: 33}, 3}
+	set := k.samples(48)
+	for _, settings := range []optim.Settings{{Method: "lbfgs", Rate: 1e-4, Memory: 1, Overlap: 0.5, BatchSize: 8}, {Method: "auto", Steps: 100, BatchSize: 8}} {
+		t.Run(settings.Method, func(t *testing.T) {
+			got, want := k.train(t, open(t), set, settings, 1), k.train(t, hostDevice(t), set, settings, 1)
+			end := read(t, want.dev, want.Weights())
+			apart := distance(read(t, got.dev, got.Weights()), end) / distance(read(t, want.dev, want.start), end)
+			if t.Logf("the weights differ by %.2g of their move", apart); !(apart <= 1e-2) || !(math.Abs(got.losses[0]/want.losses[0]-1) <= 1e-3) {
+				t.Errorf("the loss is %v, and %v on the CPU", got.losses, want.losses)
+			}
+
+			state, err := got.State()
+			must(t, err)
+			resumed := k.train(t, open(t), set, settings, 0)
+			must(t, resumed.Restore(state.Scalars, func(name string, dst vec.Vector) error {
+				i := slices.IndexFunc(state.Vectors, func(v core.NamedVector) bool { return v.Name == name })
+				resumed.dev.Write(dst, bytesOf(read(t, got.dev, state.Vectors[i].Vector)))
+				return nil
+			}))
+			got.losses = nil
+			must(t, errors.Join(got.run(1), resumed.run(1)))
+			wantSameBits(t, resumed, got)
+		})
 	}
 }
 

@@ -19,7 +19,8 @@ type feed struct {
 	inputs  dataset.Inputs
 	maxRows int
 
-	pixels      []byte // of dataset.Images, which stay bytes until the kernel reads them
+	augmenter   *device.Augmenter
+	images      *dataset.Images // if the inputs are such: they stay bytes until the kernel reads them
 	sampleBytes int
 	gather      string       // that kernel
 	resident    cu.DevicePtr // the samples on the GPU, or null if they are streamed
@@ -33,14 +34,15 @@ func (d *gpu) Feed(inputs dataset.Inputs, maxRows int) device.Feed {
 	f := &feed{d: d, inputs: inputs, maxRows: maxRows, sampleBytes: shape.Size() * floatBytes, gather: "gather_values"}
 	scale, shift := slices.Repeat([]float32{1}, shape.Channels), make([]float32, shape.Channels)
 	if images, ok := inputs.(*dataset.Images); ok {
-		f.pixels, f.sampleBytes, f.gather, scale, shift = images.Pixels, shape.Size(), "gather_pixels", images.Scale, images.Shift
+		f.images, f.sampleBytes, f.gather, scale, shift = images, shape.Size(), "gather_pixels", images.Scale, images.Shift
 	}
+	f.augmenter = device.NewAugmenter(inputs)
 	blank := make([]float32, shape.Channels)
 	copy(blank, inputs.Blank())
 	table := bytesOf(slices.Concat(scale, shift, blank))
 	f.table = d.allocate(len(table))
 	d.upload(f.table, table)
-	d.reserveWorkspace(maxRows * max(f.sampleBytes, floatBytes)) // a resident set may yet have to be streamed
+	d.reserveWorkspace(maxRows * shape.Size() * floatBytes) // even a resident set may yet have to be sent
 	f.place()
 	return f
 }
@@ -80,6 +82,14 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 	if n == 0 || n > f.maxRows || slices.Min(rows) < 0 || int(slices.Max(rows)) >= f.inputs.Len() {
 		d.fail(fmt.Errorf("a feed takes from 1 to %d rows below %d, and was given others", f.maxRows, f.inputs.Len()))
 	}
+	if !augment.OnlyMoves() { // the host prepares the batch
+		f.reserveStep(shape.Size() * floatBytes)
+		f.send(d.heap.workspace, n, shape.Size()*floatBytes, func(staged []byte, first, end int) error {
+			return f.augmenter.Gather(view[float32](staged), rows[first:end], rngOffset+uint64(first), augment)
+		})
+		d.copy(d.tensor(x, n*shape.Size()), d.heap.workspace, n*shape.Size(), false)
+		return
+	}
 	samples, chosen := f.resident, d.heap.workspace
 	if samples == 0 {
 		samples, chosen = d.heap.workspace, 0
@@ -92,24 +102,25 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 		keys(augment.Seed).overQuads()
 }
 
-// sendSamples packs the rows' samples a piece at a time, so that the GPU works on what came before while the host packs.
 func (f *feed) sendSamples(dst cu.DevicePtr, rows []int32) {
-	size := f.sampleBytes
-	piece := max(1, baseStaging/size)
-	for first := 0; first < len(rows); first += piece {
-		chosen := rows[first:min(first+piece, len(rows))]
-		f.d.submit()
-		staged := f.d.stage(len(chosen) * size)
-		if f.d.failed() {
+	f.send(dst, len(rows), f.sampleBytes, func(staged []byte, first, end int) error {
+		if f.images != nil {
+			return f.images.Bytes(staged, rows[first:end])
+		}
+		return f.inputs.Gather(view[float32](staged), rows[first:end])
+	})
+}
+
+// send has pack write n samples a piece at a time, so that the GPU works on what came before while the host packs.
+func (f *feed) send(dst cu.DevicePtr, n, sampleBytes int, pack func(staged []byte, first, end int) error) {
+	d, piece := f.d, max(1, baseStaging/sampleBytes)
+	for first := 0; first < n; first += piece {
+		end := min(first+piece, n)
+		d.submit()
+		staged := d.stage((end - first) * sampleBytes)
+		if d.failed() || !d.check("reading the data", pack(staged, first, end)) {
 			return
 		}
-		if f.pixels == nil {
-			f.d.check("reading the data", f.inputs.Gather(view[float32](staged), chosen))
-		} else {
-			for i, row := range chosen {
-				copy(staged[i*size:], f.pixels[int(row)*size:][:size])
-			}
-		}
-		f.d.copyStaged(uploadCommand, dst+cu.DevicePtr(first*size), staged)
+		d.copyStaged(uploadCommand, dst+cu.DevicePtr(first*sampleBytes), staged)
 	}
 }

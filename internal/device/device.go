@@ -43,16 +43,6 @@ type Device interface {
 	Close() error
 }
 
-// Narrower is a Device that may hold batches as bfloat16, which halves the memory that its layers move.
-type Narrower interface {
-	// TakesNarrow reports whether any batch among a layer's operands, results and gradients may be narrow.
-	TakesNarrow(spec Spec) bool
-
-	// Narrow returns a vector of as many bfloat16 elements, in the memory of v. Only such layers, Patches and
-	// Feed.Gather take it.
-	Narrow(v vec.Vector) vec.Vector
-}
-
 // Layer is one op, or several that are fused. It keeps what Backward needs from the latest training Forward, such
 // as argmax indices and batch statistics; Backward gets the same Pass, In and Out. Only an op.Function goes backward.
 type Layer interface {

@@ -104,6 +104,7 @@ CUresult cuStreamSynchronize(CUstream handle) API({
   Stream& stream = stream_of(handle);
   stream.enqueue([] {});
   wait(stream.end());
+  if (settings.report > 1) print_counters();
 })
 
 CUresult cuStreamQuery(CUstream handle) API({
