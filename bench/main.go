@@ -14,7 +14,8 @@
 // allocator and with one that keeps its memory. The fastest counts. It reads slices of a ready float tensor, while
 // nntrain shuffles, gathers and standardises bytes as it does in training. The pixels and labels are random.
 //
-// On a GPU, PyTorch tunes its convolutions, TF32 is off on both sides, and both wait for the end of each step.
+// On a GPU, PyTorch tunes its convolutions, and both sides wait for the end of each step. By default nntrain is in
+// float32, and PyTorch's convolutions in TF32; bfloat16 is PyTorch's autocast.
 package main
 
 import (
@@ -42,6 +43,7 @@ type options struct {
 	python      string
 	against     string
 	device      string
+	precision   string
 	avx2, alone bool
 	cpuProfile  string
 }
@@ -97,7 +99,7 @@ func (o options) jobs() []job {
 			for _, threads := range o.threads {
 				jobs = append(jobs, job{
 					Task: t.name, Shape: t.shape, Rows: batch * max(2, t.rows/batch), Batch: batch, Threads: threads,
-					Device: o.device, Mode: modeSGD, Seconds: o.round.Seconds(),
+					Device: o.device, Precision: o.precision, Mode: modeSGD, Seconds: o.round.Seconds(),
 				})
 			}
 		}
@@ -117,6 +119,7 @@ func parseFlags(args []string) (options, error) {
 	flags.StringVar(&o.python, "python", "python3", "a Python that has torch")
 	flags.StringVar(&o.against, "against", "", "race another build of this `program`, such as a release's, in place of the usual rivals")
 	flags.StringVar(&o.device, "device", "cpu", "cpu, or with the tag nvidia, cuda or cuda:N")
+	flags.StringVar(&o.precision, "precision", "float32", "on a GPU: float32 or bfloat16 for both sides, or default for each one's own")
 	flags.BoolVar(&o.avx2, "avx2", os.Getenv("NNTRAIN_CPU") == "avx2", "hold nntrain, ATen, oneDNN and MKL to AVX2")
 	flags.BoolVar(&o.alone, "alone", false, "time nntrain with nothing beside it")
 	flags.StringVar(&o.cpuProfile, "cpuprofile", "", "write a profile of nntrain to this `file`; implies -alone")
@@ -139,6 +142,8 @@ func parseFlags(args []string) (options, error) {
 		return o, fmt.Errorf("%q is not a flag", flags.Arg(0))
 	case o.device != "cpu" && !strings.HasPrefix(o.device, "cuda"):
 		return o, fmt.Errorf("-device %q is not cpu, cuda or cuda:N", o.device)
+	case !slices.Contains([]string{"float32", "default", "bfloat16"}, o.precision):
+		return o, fmt.Errorf("-precision %q is not float32, default or bfloat16", o.precision)
 	case o.rounds < 1:
 		return o, errors.New("-rounds must be at least 1")
 	case o.cpuProfile != "" && len(o.jobs())*len(o.measures) > 1:

@@ -82,7 +82,9 @@ def resnet(name: str) -> list[nn.Module]:
 def depthwise() -> list[nn.Module]:
     def conv(*sizes: int, stride: int = 1, groups: int = 1) -> list[nn.Module]:
         inputs, outputs, kernel = sizes
-        layer = nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, 1, groups, False)
+        layer = nn.Conv2d(
+            inputs, outputs, kernel, stride, kernel // 2, 1, groups, False
+        )
         return [layer, nn.BatchNorm2d(outputs), relu()]
 
     layers, channels = conv(3, 16, 3, stride=2), 16
@@ -106,6 +108,14 @@ NETWORKS: dict[str, Callable[[], list[nn.Module]]] = {
     "resnet50": partial(resnet, "resnet50"),
     "depthwise": depthwise,
 }
+
+
+class Autocast(nn.Sequential):
+    def forward(self, x: Tensor) -> Tensor:
+        with torch.autocast(x.device.type, torch.bfloat16):
+            for layer in self:
+                x = layer(x)
+        return x.float()
 
 
 def random_batch(size: list[int], layout: torch.memory_format) -> tuple[Tensor, Tensor]:
@@ -158,9 +168,10 @@ def in_onnx_runtime(net: nn.Module, batches: Batches, threads: int) -> tuple[Uni
     return predict, f"ONNX Runtime {onnxruntime.__version__}"
 
 
-def on_gpu(unit: Unit) -> Unit:
+def on_gpu(unit: Unit, precision: str) -> Unit:
     torch.backends.cudnn.benchmark = True
-    torch.backends.cudnn.allow_tf32 = False
+    if precision == "float32":
+        torch.backends.cudnn.allow_tf32 = False
 
     def to_its_end() -> int:
         samples = unit()
@@ -191,11 +202,13 @@ def main() -> None:
     size = [job["Batch"], *(job["Shape"][d] for d in ("Channels", "Height", "Width"))]
     batches = [random_batch(size, layout) for _ in range(job["Rows"] // job["Batch"])]
     batches = [(x.to(device), y.to(device)) for x, y in batches]
+    if device.type == "cuda" and job["Precision"] == "bfloat16":
+        net = Autocast(*net)
     unit = (evaluation if job["Mode"] == "eval" else training)(net, batches)
 
     capability = torch.backends.cpu.get_cpu_capability()
     if device.type == "cuda":
-        unit, capability = on_gpu(unit), torch.cuda.get_device_name()
+        unit, capability = on_gpu(unit, job["Precision"]), torch.cuda.get_device_name()
     version = f"PyTorch {torch.__version__}, eager, on {capability}"
     if job["Mode"] == "onnx":
         unit, version = in_onnx_runtime(net, batches, job["Threads"])

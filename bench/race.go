@@ -23,6 +23,7 @@ type job struct {
 	Batch        int
 	Threads      int
 	Device       string
+	Precision    string // on a GPU: float32, default or bfloat16
 	Mode         mode
 	Seconds      float64 // the least length of a round
 	ChannelsLast bool    // for PyTorch

@@ -12,6 +12,7 @@ import (
 	"runtime/pprof"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
@@ -38,7 +39,11 @@ func work(encodedJob string, orders io.Reader, out io.Writer) (err error) {
 	if err := json.Unmarshal([]byte(encodedJob), &j); err != nil {
 		return err
 	}
-	dev, err := run.OpenDevice(j.Device, j.Threads)
+	hardware := config.UsualHardware(j.Device, j.Threads)
+	if j.Precision == config.BFloat16 {
+		hardware.Precision = j.Precision
+	}
+	dev, err := run.OpenHardware(hardware)
 	if err != nil {
 		return err
 	}

@@ -23,4 +23,5 @@ batch:
   # overlap: 0.2        # the part that two batches share, on which curvature is measured
 
 epochs: 4               # or steps: N
+precision: auto         # on a GPU: float32 for lbfgs and auto, bfloat16 for the others
 seed: 1

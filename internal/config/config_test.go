@@ -60,7 +60,7 @@ func TestDefaults(t *testing.T) {
 		},
 		Batch:   Batch{Size: Amount{Count: 500}, Overlap: 0.2, Growth: "noise", Sampling: "forced", Shuffle: true},
 		Cluster: Cluster{Mode: Sync},
-		Epochs:  10, Seed: 1, Hardware: Hardware{Device: "auto", Threads: runtime.GOMAXPROCS(0)}, CheckpointEvery: time.Minute,
+		Epochs:  10, Seed: 1, Hardware: UsualHardware("auto", runtime.GOMAXPROCS(0)), CheckpointEvery: time.Minute,
 	})
 	if o := mustLoad(t, minimal, "optimizer={scaling: alpha, lr: 3}").Optimizer; o.H0 != 3 {
 		t.Errorf("h0 is %v, want the step length", o.H0)
