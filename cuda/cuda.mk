@@ -35,7 +35,7 @@ include cuda/testdriver/testdriver.mk
 cuda_emulated := -tags '$(CUDA_TAGS)' \
 	-ldflags '$(GO_LDFLAGS) -r "$$ORIGIN/testdriver:$(abspath $(testdriver))" -extldflags -Wl,--disable-new-dtags'
 
-.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated test-cudnn measure-rounding count-cuda bench-cuda
+.PHONY: cuda cuda-libraries cuda-emulated cuda-env ptx check-ptx test-cuda test-cuda-emulated test-cudnn measure-rounding count-cuda bench-cuda test-cuda-binary
 
 cuda: $(cuda_needs) ## Build bin/nntrain-cuda
 	$(cuda_env) $(GO) build $(cuda_real) -o bin/nntrain-cuda ./cmd/nntrain
@@ -72,6 +72,9 @@ test-cudnn: testdriver ## Have the real cuDNN, from PYTHON's environment, plan e
 	cudnn=$$($(PYTHON) -c 'import nvidia.cudnn as c; print(*c.__path__)') && $(cuda_env) NNTRAIN_TEST_CUDNN=$$cudnn \
 		NNTRAIN_TESTDRIVER_VERSION=13020 $(GO) test $(cuda_real) -count=1 -exec "env LD_LIBRARY_PATH=$$cudnn/lib:$(abspath $(testdriver))" \
 		./internal/device/cudnn $(ARGS)
+
+test-cuda-binary: cuda testdriver ## Run bin/nntrain-cuda with and without each library; PYTHON needs torch
+	cuda/scripts/test-binary.sh bin/nntrain-cuda $(testdriver) "$$($(PYTHON) -c 'import sys; print(sys.prefix)')"
 
 count-cuda: ## Count what a step asks of the test driver, now and in the first release; takes some minutes
 	for commit in 1b2eb1e .; do \
