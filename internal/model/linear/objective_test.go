@@ -73,7 +73,14 @@ func textbook(o *Objective, rows []int32, w []float64) (loss float64) {
 		for _, score := range scores {
 			sum += math.Exp(score)
 		}
-		loss += (math.Log(sum) - scores[o.set.Labels[row]]) / float64(len(rows))
+		own := (1 - o.smoothing) * (math.Log(sum) - scores[o.set.Labels[row]])
+		for _, score := range scores {
+			own += o.smoothing / float64(o.Classes) * (math.Log(sum) - score)
+		}
+		if o.weights != nil {
+			own *= float64(o.weights[row])
+		}
+		loss += own / float64(len(rows))
 	}
 	for _, x := range w[:o.Width*k] {
 		loss += o.l2 / 2 * x * x
@@ -92,9 +99,13 @@ func eachModel(t *testing.T, test func(t *testing.T, classes int, intercept bool
 func TestAgainstTextbookAndFiniteDifferences(t *testing.T) {
 	eachModel(t, func(t *testing.T, classes int, intercept bool) {
 		set := synthetic.Spec{Rows: 150, Width: 23, PerRow: 7, Classes: classes}.Set(nil)
-		o := New(linalg.NewHost(1), set, Options{L2: 0.03, Intercept: intercept})
-		w := wavy(o)
-		for _, rows := range [][]int32{{7}, {3, 3, 149, 0}, allRows(150)} {
+		for i, rows := range slices.Repeat([][]int32{{7}, {3, 3, 149, 0}, allRows(150)}, 4) {
+			options := Options{L2: 0.03, Intercept: intercept, Smoothing: 0.2 * float64(i%2)}
+			if i >= 6 {
+				options.Weights = slices.Repeat([]float32{0.5, 3, 0}, 50)
+			}
+			o := New(linalg.NewHost(1), set, options)
+			w := wavy(o)
 			f := func(w []float64) float64 { return textbook(o, rows, w) }
 			loss, gradient := evaluate(t, o, w, rows)
 			wantNear(t, "loss", []float64{loss}, []float64{f(linalg.Floats(w))}, 1e-14)
