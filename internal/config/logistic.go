@@ -98,7 +98,9 @@ func (c *Config) dropIdleDefaults(defaults map[string]string, given entries) {
 func (c *Config) withDefaultOptimizer() *Config {
 	other, given := *c, entries{}
 	for name, text := range c.Kind().Defaults {
-		given[name] = defaultEntry(name, text, place{})
+		if strings.HasPrefix(name, "optimizer.") {
+			given[name] = defaultEntry(name, text, place{})
+		}
 	}
 	_ = other.optimizerKeys().fill(given, place{}, "") // these have been read before
 	known := other.keys()
@@ -177,7 +179,7 @@ func (c *Config) SettingsFor(n, parameters int) optim.Settings {
 	if c.StepsBySize {
 		s.Steps = stepsFor(n, cmp.Or(s.BatchSize, n))
 	}
-	if c.Optimizer.MemoryBySize {
+	if c.Optimizer.MemoryBySize && s.Memory > 0 {
 		s.Memory = problem.AffordableMemory(parameters)
 	}
 	return s

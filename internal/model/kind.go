@@ -53,13 +53,13 @@ var kinds = []Kind{
 		Defaults: map[string]string{
 			"hidden": "[256, 256]", "dropout": "0.1", "batch.size": "256", "steps": "auto",
 			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.1",
-			"optimizer.schedule": "linear", "optimizer.warmup": "5%",
+			"optimizer.schedule": "linear", "optimizer.warmup": "5%", "optimizer.betas": "[0.9, 0.95]",
 			"data.validation": "15%", "evaluate_every": "1%", "evaluate_rows": "2000", "average": "5%", "keep": "best", "patience": "15",
 		},
 	},
 	{
 		Name: "mlp-tanh", Title: "a network", OnDevice: true, Activation: "tanh", Smooth: true, UsualTask: Regression,
-		Defaults: map[string]string{"hidden": "[32, 32, 32]", "optimizer.name": "auto", "epochs": "200"},
+		Defaults: map[string]string{"hidden": "[32, 32, 32]", "optimizer.name": "auto", "epochs": "150", "data.bins": "0"},
 	},
 	{
 		Name: "logistic", Title: "logistic regression", Task: Classification, Sparse: true, Convex: true,
