@@ -91,5 +91,3 @@ func (o *GridOptions) read(g gridSpec, known table) (warnings []string, err erro
 func (o *GridOptions) Errorf(option, format string, args ...any) error {
 	return o.given[option].errorf(format, args...)
 }
-
-func (*Halving) keys() table { return new(GridOptions).keys()[:2] }

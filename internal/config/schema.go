@@ -80,7 +80,7 @@ func (t table) nest(form func(key) *schema) map[string]*schema {
 // gridSchema takes, for each key or section of plain, a value, a list, or one of those for each optimizer.
 func (t table) gridSchema(plain map[string]*schema) *schema {
 	axis := func(one *schema) *schema {
-		some := anyOf(listOf(one), one)
+		some := anyOf(listOf(one), one, rangeSchema(one))
 		return anyOf(some, t.byOptimizer(some))
 	}
 	axes := t.nest(func(k key) *schema { return axis(plain[k.name]) })
@@ -90,7 +90,7 @@ func (t table) gridSchema(plain map[string]*schema) *schema {
 			section.AnyOf = append(section.AnyOf, t.firstOf(name).reference())
 		}
 	}
-	for _, k := range new(Halving).keys() {
+	for _, k := range new(GridOptions).keys() {
 		axes[k.name] = k.schema()
 	}
 	grid := anyOf(mapping(axes), &schema{Type: "null"})

@@ -49,8 +49,14 @@ func plan(t *testing.T, sets ...string) *Plan {
 }
 
 func runWith(ctx context.Context, p *Plan, dir string, run trainer) error {
-	s := &search{Plan: p, Options: Options{Out: dir, Resume: true, Watcher: &watcher{}}, train: run}
-	_, err := s.run(ctx, func() resources { return resources{cores: 2, bytes: 1 << 40} })
+	return runAs(ctx, p, Options{Out: dir}, run)
+}
+
+func runAs(ctx context.Context, p *Plan, options Options, run trainer) error {
+	options.Resume, options.Watcher = true, &watcher{}
+	s := newSearch(p, options)
+	s.train, s.available = run, func() resources { return resources{cores: 2, bytes: 1 << 40} }
+	_, err := s.run(ctx)
 	return err
 }
 

@@ -1,11 +1,8 @@
 package grid
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -34,10 +31,10 @@ func rungs(g *config.Grid) (epochs []int, err error) {
 	return epochs, nil
 }
 
-// cut keeps the best part of each optimizer's settings, with all their seeds, and stops the rest. It judges by
-// the logs' lines for the rung, so its choice does not depend on how far a trial has come since.
+// cut keeps the best part of each optimizer's settings, or each method's if the grid names those, with all their
+// seeds, and stops the rest. It judges by the logs' lines for the rung, however far a trial has come since.
 func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
-	then := gridfile.Manifest{Keys: s.Keys, RankedBy: s.RankedBy}
+	then := gridfile.Manifest{Keys: s.Keys, RankedBy: s.Score(), Compare: s.Compare}
 	for _, t := range alive {
 		if t.Status == gridfile.Failed { // which says nothing about its setting
 			return nil, fmt.Errorf("the cut after epoch %d waits for %s, which failed: %s\n"+
@@ -50,15 +47,19 @@ func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
 		then.Trials = append(then.Trials, row)
 	}
 	ranked := then.RankAmong(func(t *gridfile.Trial) bool { return t.Metrics != nil })
+	group := gridfile.Setting.Method
+	if s.Compare == nil {
+		group = func(setting gridfile.Setting) string { return setting.Optimizer }
+	}
 	entrants, places, goesOn := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, setting := range ranked {
-		entrants[setting.Optimizer]++
+		entrants[group(setting)]++
 	}
 	for _, setting := range ranked {
 		for _, row := range setting.Trials {
-			goesOn[row.Run] = places[setting.Optimizer]*s.factor < entrants[setting.Optimizer]
+			goesOn[row.Run] = places[group(setting)]*s.factor < entrants[group(setting)]
 		}
-		places[setting.Optimizer]++
+		places[group(setting)]++
 	}
 	for _, t := range alive {
 		if goesOn[t.Run] {
@@ -73,22 +74,14 @@ func (s *search) cut(alive []*trial, rung int) (kept []*trial, err error) {
 
 // metricsAt is nil for a trial that broke down before the end of the epoch.
 func (s *search) metricsAt(t *trial, epoch int) (metrics.Values, error) {
-	if !(t.Get(metrics.Epochs) >= float64(epoch)) {
-		if t.Status.Finished() { // it converged early
-			return t.Metrics, nil
-		}
+	switch {
+	case t.epochs < epoch && t.Status.Finished(): // it converged early
+		return t.Metrics, nil
+	case t.epochs < epoch:
 		return nil, nil
+	case t.atCut[epoch] == nil:
+		return nil, input.Errorf(filepath.Join(s.folder(t), rundir.MetricsFile), "",
+			"the file is damaged: it has no line for epoch %d; delete the trial's folder to train it again", epoch)
 	}
-	path := filepath.Join(s.folder(t), rundir.MetricsFile)
-	log, err := os.ReadFile(path)
-	if err != nil {
-		return nil, input.Wrap(path, err)
-	}
-	for line := range bytes.Lines(log) {
-		var values metrics.Values
-		if json.Unmarshal(line, &values) == nil && values[metrics.Epoch] == float64(epoch) {
-			return values, nil
-		}
-	}
-	return nil, input.Errorf(path, "", "the file is damaged: it has no line for epoch %d; delete the trial's folder to train it again", epoch)
+	return t.atCut[epoch], nil
 }

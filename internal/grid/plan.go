@@ -2,8 +2,11 @@
 package grid
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"hash/crc32"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,8 +23,9 @@ import (
 type Plan struct {
 	gridfile.Manifest
 
-	trials []*trial
-	factor int // of halving
+	trials     []*trial
+	factor     int // of halving
+	freshSeeds int // that confirm each winner
 }
 
 // trial is a row of the manifest, with what it takes to train it.
@@ -30,14 +34,23 @@ type trial struct {
 	cfg  *config.Config
 	data *run.Data
 	run.Checked
-	warning string // of its summary
+	lot uint32 // scrambles the order of the trials, so that those done are a fair sample of the cost of the rest
+
+	lengthened bool                   // its folder was begun as a shorter run
+	warning    string                 // of its summary
+	epochs     int                    // that it has behind it for certain
+	atCut      map[int]metrics.Values // by epoch
+}
+
+func newTrial(row *gridfile.Trial, cfg *config.Config) *trial {
+	return &trial{Trial: row, cfg: cfg, lot: crc32.ChecksumIEEE([]byte(row.Run))}
 }
 
 // NewPlan reads and writes no file. Every error is an *input.Error.
 func NewPlan(g *config.Grid) (p *Plan, err error) {
-	p = &Plan{factor: g.Halving.Factor}
+	p = &Plan{factor: g.Halving.Factor, freshSeeds: g.Confirm}
 	p.Keys, p.Trials = g.Keys, make([]gridfile.Trial, len(g.Trials))
-	if p.RankedBy, err = selection(g.Trials); err != nil {
+	if err := p.setRanking(g); err != nil {
 		return nil, err
 	}
 	if p.Cuts, err = rungs(g); err != nil {
@@ -46,7 +59,7 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 	fits := map[string]bool{}
 	for i, cfg := range g.Trials {
 		p.Trials[i] = newRow(cfg, g.Keys)
-		p.trials = append(p.trials, &trial{Trial: &p.Trials[i], cfg: cfg})
+		p.trials = append(p.trials, newTrial(&p.Trials[i], cfg))
 		pair := describe(cfg, func(key string) bool { return key == "model" || key == "layers" || key == "data.name" })
 		if shape, classes, known := load.Describe(cfg.Data.Name); known && cfg.Kind().OnDevice && !fits[pair] {
 			if _, err := cfg.Network(shape, classes); err != nil {
@@ -58,7 +71,35 @@ func NewPlan(g *config.Grid) (p *Plan, err error) {
 	return p, nil
 }
 
-// selection is the metric that ranks the trials. It is never one of the test set.
+// setRanking records how the trials are compared.
+func (p *Plan) setRanking(g *config.Grid) (err error) {
+	if p.RankedBy, err = selection(g.Trials); err != nil {
+		return err
+	}
+	asked, first := metrics.Key(g.RankBy), g.Trials[0]
+	switch split, _ := asked.Parse(); {
+	case split == metrics.Validation && first.Data.Validation == config.Amount{}:
+		return g.Errorf("rank_by", "grid.rank_by is %s, which needs data.validation", asked)
+	case asked == metrics.GradNorm && !first.Kind().Convex:
+		return g.Errorf("rank_by", "grid.rank_by is %s, which only logistic and linear regression measure", asked)
+	case asked != "" && !asked.IsToTarget():
+		p.RankedBy = asked
+	}
+	if !math.IsNaN(g.Target) {
+		p.Target = &gridfile.Target{Metric: p.RankedBy, Value: g.Target}
+		if p.RankedBy.Metric().Percent && g.Target > 1 {
+			return g.Errorf("target", "grid.target is %g, but %s is at most 1; write %g%%", g.Target, p.RankedBy.Label(), g.Target)
+		}
+	}
+	p.RankedBy, p.Compare, p.BestEpoch = cmp.Or(asked, p.RankedBy), g.Compare, g.Rank == config.BestEpoch
+	p.TimeBudget = first.Budget.Time > 0
+	for _, span := range g.Spans {
+		p.Spans = append(p.Spans, gridfile.Span(span))
+	}
+	return nil
+}
+
+// selection is the metric that ranks the trials by default. It is never one of the test set.
 func selection(trials []*config.Config) (metrics.Key, error) {
 	first := trials[0]
 	validates := func(c *config.Config) bool { return c.Data.Validation != config.Amount{} }
@@ -119,9 +160,13 @@ func describe(cfg *config.Config, counts func(key string) bool) string {
 // isPath reports whether a key names a file whose content a fingerprint vouches for.
 func isPath(key string) bool { return key == "data.train" || key == "data.test" || key == "init" }
 
-// identity is the same for two configs of one run, wherever it is trained and wherever its files lie.
+func isLength(key string) bool { return config.Change{Key: key}.IsOfLength() }
+
+// identity is the same for two configs of one run, however long it is, wherever it is trained and wherever its files lie.
 func (p *Plan) identity(cfg *config.Config) string {
-	return describe(cfg, func(key string) bool { return !isPath(key) && (slices.Contains(p.Keys, key) || !config.IsLocal(key)) })
+	return describe(cfg, func(key string) bool {
+		return !isPath(key) && !isLength(key) && (slices.Contains(p.Keys, key) || !config.IsLocal(key))
+	})
 }
 
 // paths lists those that the grid varies.

@@ -12,6 +12,14 @@ import (
 	"github.com/nntrain/nntrain/internal/run"
 )
 
+// prepare finds the faults that depend on the data.
+func (s *search) prepare(ctx context.Context) error {
+	if err := s.loadData(ctx, s.Downloads); err != nil {
+		return err
+	}
+	return s.check(ctx)
+}
+
 // loadData reads each distinct data set once.
 func (p *Plan) loadData(ctx context.Context, downloads io.Writer) (err error) {
 	loaded := map[string]*run.Data{}

@@ -15,14 +15,14 @@ type Watcher interface {
 	Warn(message string)
 	Started(dir string, jobs int)
 
-	// Advanced gives the share of the grid's work that is done, and an estimate of the time left.
+	// Advanced gives the fraction of the grid's work that is done, and an estimate of the time left.
 	Advanced(done float64, left time.Duration)
 
 	// Ended comes when a trial has ended, or waits at a rung with the status Interrupted.
 	Ended(gridfile.Trial)
 }
 
-// meter counts work in shares of the whole grid.
+// meter counts work in fractions of the whole grid.
 type meter struct {
 	began           time.Time
 	worked, skipped float64 // since began, and before it
@@ -33,11 +33,11 @@ func (m *meter) beginStage(weight float64, trials, due int) {
 	if m.began.IsZero() {
 		m.began = time.Now()
 	}
-	m.perTrial = weight / float64(trials)
+	m.perTrial = weight / float64(max(1, trials))
 	m.skipped += m.perTrial * float64(trials-due)
 }
 
-// stageWeights is each stage's share of the epochs that the grid plans.
+// stageWeights is each stage's fraction of the epochs that the grid plans. The last stage is the confirmation.
 func (p *Plan) stageWeights() []float64 {
 	var weights []float64
 	from, alive, sum := 0, 1.0, 0.0
@@ -49,8 +49,14 @@ func (p *Plan) stageWeights() []float64 {
 		weights = append(weights, alive*float64(to-from))
 		from, alive, sum = to, alive/float64(p.factor), sum+weights[stage]
 	}
+	methods := map[string]bool{}
+	for _, setting := range p.Settings() {
+		methods[setting.Method()] = true
+	}
+	confirmation := float64(len(methods)*p.freshSeeds*from) / float64(len(p.trials))
+	weights = append(weights, confirmation)
 	for stage := range weights {
-		weights[stage] /= sum
+		weights[stage] /= sum + confirmation
 	}
 	return weights
 }
@@ -61,7 +67,7 @@ type trialSink struct {
 	rung   int
 
 	first, last int     // steps of this stage
-	counted     float64 // the share of them that the meter has
+	counted     float64 // the fraction of them that the meter has
 }
 
 func (k *trialSink) Note(string)             {}
@@ -71,10 +77,7 @@ func (k *trialSink) Measured(rundir.LogLine) {}
 func (k *trialSink) Warn(message string) {
 	k.search.mu.Lock()
 	defer k.search.mu.Unlock()
-	if !k.search.told[message] {
-		k.search.told[message] = true
-		k.search.Watcher.Warn(message)
-	}
+	k.search.once(k.search.Watcher.Warn, message)
 }
 
 func (k *trialSink) Started(plan run.Plan) {

@@ -3,7 +3,6 @@ package grid
 import (
 	"bytes"
 	"encoding/csv"
-	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -27,10 +26,37 @@ func (s *search) save() error {
 	if err := s.dir.WriteFile(gridfile.ManifestFile, manifest); err != nil {
 		return err
 	}
+	if err := s.dir.WriteFile(gridfile.SettingsFile, settings(&s.Manifest)); err != nil {
+		return err
+	}
 	return s.dir.WriteFile(gridfile.ResultsFile, results(&s.Manifest))
 }
 
-// results is the content of the CSV file.
+// settings is the content of the CSV file that has each setting's means over its seeds, best first.
+func settings(m *gridfile.Manifest) []byte {
+	keys := slices.DeleteFunc(slices.Clone(m.Keys), func(key string) bool { return key == gridfile.SeedKey })
+	metricKeys := metricColumns(m)
+	header := slices.Concat([]string{"method"}, keys, []string{"seeds", "finished"})
+	for _, metric := range metricKeys {
+		header = append(header, string(metric)+"_mean", string(metric)+"_std")
+	}
+	rows := [][]string{header}
+	for _, s := range m.Rank() {
+		row := []string{textCell(s.Method())}
+		for _, key := range keys {
+			row = append(row, textCell(s.Values[key]))
+		}
+		row = append(row, strconv.Itoa(len(s.Trials)), strconv.Itoa(s.Finished()))
+		for _, metric := range metricKeys {
+			spread := s.Spread(metric)
+			row = append(row, numberCell(spread.Mean), numberCell(spread.Std))
+		}
+		rows = append(rows, row)
+	}
+	return encodeCSV(rows)
+}
+
+// results is the content of the CSV file that has each trial.
 func results(m *gridfile.Manifest) []byte {
 	metricKeys := metricColumns(m)
 	header := append(slices.Clone(m.Keys), "status")
@@ -53,6 +79,10 @@ func results(m *gridfile.Manifest) []byte {
 		}
 		rows = append(rows, append(row, textCell(t.Run), textCell(t.Error)))
 	}
+	return encodeCSV(rows)
+}
+
+func encodeCSV(rows [][]string) []byte {
 	var out bytes.Buffer
 	_ = csv.NewWriter(&out).WriteAll(rows) // a buffer cannot fail
 	return out.Bytes()
@@ -101,11 +131,7 @@ func (s *search) writeBest() error {
 	if len(best) == 0 {
 		return s.dir.Remove(gridfile.BestFile) // it would name a trial that has left the grid
 	}
-	at := slices.IndexFunc(s.trials, func(t *trial) bool { return t.Status.Finished() && slices.Contains(best[0].Trials, t.Trial) })
-	if at < 0 {
-		return errors.New("the best setting has no finished trial")
-	}
-	t := s.trials[at]
+	t := s.finishedOf(best[0])
 	cfg, _, err := config.Load(filepath.Join(s.folder(t), rundir.ConfigFile), nil)
 	if err != nil {
 		return err
@@ -114,5 +140,9 @@ func (s *search) writeBest() error {
 		s.Watcher.Warn(fmt.Sprintf("even in the best trial, %s, %s", t.Run, t.warning))
 	}
 	cfg.Device, cfg.Data, cfg.Init = t.cfg.Device, t.cfg.Data, t.cfg.Init // the files may have moved since
-	return s.dir.WriteFile(gridfile.BestFile, fmt.Appendf(nil, "# The best setting by %s. It was trained in %s.\n%s", s.RankedBy, t.Run, cfg.YAML()))
+	text := fmt.Appendf(nil, "# The best setting by %s. It was trained in %s.\n", s.RankedBy, t.Run)
+	if s.BestEpoch {
+		text = fmt.Appendf(text, "# It was at its best after epoch %g.\n", t.Get(metrics.RankedEpoch))
+	}
+	return s.dir.WriteFile(gridfile.BestFile, append(text, cfg.YAML()...))
 }

@@ -4,15 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
-	"slices"
 	"sync"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
-	"github.com/nntrain/nntrain/internal/grid/gridfile"
-	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -29,6 +26,12 @@ type Options struct {
 
 	KeepCheckpoints bool // of trials that take no more steps
 
+	// Shard, if not zero, is this process's part of the trials. Other shards may work in Out at the same time.
+	Shard Shard
+
+	// Ranks, if not nil, makes this rank 0 of a job whose other ranks call Serve.
+	Ranks cluster.Transport
+
 	Watcher   Watcher
 	Downloads io.Writer // gets their progress; may be nil
 }
@@ -39,152 +42,89 @@ type trainer func(context.Context, *config.Config, *run.Data, run.Options) (run.
 type search struct {
 	*Plan
 	Options
-	train trainer
-	share share
-	dir   *rundir.Dir
+	train     trainer
+	available func() resources
+
+	share      share
+	dir        *rundir.Dir
+	stored     storedRuns
+	confirming []*trial
 
 	mu    sync.Mutex // guards what follows, the rows and the Watcher
 	meter meter
 	saved time.Time
-	told  map[string]bool // what the trials have said
+	told  map[string]bool // what the Watcher has heard
+}
+
+func newSearch(p *Plan, options Options) *search {
+	return &search{Plan: p, Options: options, train: run.Run, available: thisMachine, told: map[string]bool{}}
 }
 
 // Run trains the trials until all are done or ctx ends, and returns the grid's folder. Either way the plan's
 // manifest and the folder then tell how far each has come. A fault of the user's is an *input.Error, and is
 // found before anything is written.
 func (p *Plan) Run(ctx context.Context, options Options) (dir string, err error) {
-	return (&search{Plan: p, Options: options, train: run.Run}).run(ctx, thisMachine)
+	return newSearch(p, options).run(ctx)
 }
 
-func (s *search) run(ctx context.Context, available func() resources) (dir string, err error) {
+func (s *search) run(ctx context.Context) (dir string, err error) {
 	if err := checkFolder(s.Out, s.Resume); err != nil {
 		return "", err
 	}
-	if err := s.loadData(ctx, s.Downloads); err != nil {
+	if err := s.prepare(ctx); err != nil {
 		return "", err
 	}
-	if err := s.check(ctx); err != nil {
-		return "", err
-	}
-	if err := s.openFolder(); err != nil {
+	if err := s.openFolder(ctx); err != nil {
 		return "", err
 	}
 	defer func() { err = errors.Join(err, s.dir.Close()) }()
-	if err := s.save(); err != nil {
+	stopRanks, err := s.invite(ctx)
+	if err != nil {
 		return "", err
 	}
-	s.told = map[string]bool{}
-	s.share = available().divide(s.trials, s.Jobs)
-	s.Watcher.Started(s.dir.Path(), s.share.jobs)
-	if s.share.limit != "" && s.Jobs > 0 {
-		s.Watcher.Note(fmt.Sprintf("--jobs is lowered to %d, to stay within this machine's %s", s.share.jobs, s.share.limit))
-	}
+	s.start()
 	err = s.runStages(ctx)
+	stopRanks()
 	if moved := s.dir.Check(); moved != nil {
 		return "", moved
 	}
-	if err = errors.Join(err, s.save(), s.writeBest()); err == nil {
-		err = report.WriteInto(s.dir)
-	}
-	return s.dir.Path(), err
+	s.hearRanks()
+	return s.dir.Path(), s.withRecords(ctx, func() error { return s.finish(ctx, err) })
 }
 
-// runStages takes the surviving trials to each rung in turn, and then to their end.
-func (s *search) runStages(ctx context.Context) (err error) {
-	alive, weights := s.trials, s.stageWeights()
-	for stage, rung := range append(slices.Clone(s.Cuts), 0) {
-		due := slices.DeleteFunc(slices.Clone(alive), func(t *trial) bool { return t.reached(rung) })
-		slices.SortStableFunc(due, func(a, b *trial) int { return int(a.lot() - b.lot()) })
-		s.meter.beginStage(weights[stage], len(alive), len(due))
-		if err := s.runAll(ctx, due, rung); err != nil || ctx.Err() != nil || rung == 0 {
-			return err
-		}
-		if alive, err = s.cut(alive, rung); err != nil {
-			return err
-		}
-		s.Watcher.Note(fmt.Sprintf("after epoch %d, %d of the %d trials go on", rung, len(alive), len(s.trials)))
+func (s *search) start() {
+	asked, ranks := s.Jobs, 1
+	if s.Ranks != nil {
+		asked, ranks = max(1, s.Jobs), s.Ranks.Size()
 	}
-	return nil
+	s.share = s.available().divide(s.trials, asked)
+	s.Watcher.Started(s.dir.Path(), ranks*s.share.jobs)
+	if s.share.limit != "" && s.Jobs > 0 {
+		s.Watcher.Note(fmt.Sprintf("--jobs is lowered to %d, to stay within this machine's %s", s.share.jobs, s.share.limit))
+	}
 }
 
-// lot scrambles the order of the trials, so that those done are a fair sample of the cost of the rest.
-func (t *trial) lot() int64 { return int64(crc32.ChecksumIEEE([]byte(t.Run))) }
-
-// reached reports whether the trial needs no step to be judged at a rung. Rung 0 is its end.
-func (t *trial) reached(rung int) bool {
-	return t.ended() || rung > 0 && t.Get(metrics.Epochs) >= float64(rung)
+// finish writes the grid's files, whatever err the stages ended with.
+func (s *search) finish(ctx context.Context, err error) error {
+	if s.shared() && err == nil { // others may have come further since this process last looked
+		s.Shard = onlooker
+		err = s.runStages(context.WithoutCancel(ctx))
+	}
+	if err = errors.Join(err, s.save(), s.writeBest()); err != nil {
+		return err
+	}
+	return report.WriteInto(s.dir)
 }
 
-func (t *trial) ended() bool {
-	return t.Status.Finished() || t.Status == gridfile.Diverged || t.Status == gridfile.Failed
+// keepsRecords reports whether this process knows all trials well enough to write the manifest as it goes.
+func (s *search) keepsRecords() bool {
+	return s.Shard.Count == 0 && (s.Ranks == nil || s.Ranks.Rank() == 0)
 }
 
-// runAll ends early only if ctx ends or the grid's own files cannot be written.
-func (s *search) runAll(ctx context.Context, due []*trial, rung int) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	queue := make(chan *trial, len(due))
-	for _, t := range due {
-		queue <- t
+// once passes a message on unless the Watcher has had it. It needs the search's lock.
+func (s *search) once(tell func(string), message string) {
+	if !s.told[message] {
+		s.told[message] = true
+		tell(message)
 	}
-	close(queue)
-	var jobs sync.WaitGroup
-	errs := make([]error, s.share.jobs)
-	for job := range errs {
-		jobs.Go(func() {
-			for t := range queue {
-				if ctx.Err() != nil {
-					return
-				}
-				if errs[job] = s.runTrial(ctx, t, job, rung); errs[job] != nil {
-					cancel()
-				}
-			}
-		})
-	}
-	jobs.Wait()
-	return errors.Join(errs...)
-}
-
-func (s *search) runTrial(ctx context.Context, t *trial, job, rung int) error {
-	sink := &trialSink{search: s, rung: rung}
-	options := run.Options{Out: s.folder(t), Within: s.dir, Resume: true, InitFingerprint: t.InitFingerprint, StopAfterEpoch: rung, Sink: sink}
-	result, err := guard(func() (run.Result, error) { return s.train(ctx, s.share.place(t.cfg, job), t.data, options) })
-	release(t.HostBytes)
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if moved := s.dir.Check(); moved != nil {
-		return moved
-	}
-	if err != nil {
-		t.Status, t.Error, t.Metrics = gridfile.Failed, err.Error(), nil
-	} else {
-		t.record(result.Summary)
-	}
-	if t.ended() && err == nil {
-		s.retire(t)
-	}
-	if t.reached(rung) {
-		sink.advance(1)
-		s.Watcher.Ended(*t.Trial)
-	}
-	if time.Since(s.saved) < saveEvery {
-		return nil
-	}
-	return s.save()
-}
-
-func (t *trial) record(summary rundir.Summary) {
-	t.Status, t.Error, t.warning, t.Metrics = gridfile.Status(summary.Status), summary.Error, summary.Warning, summary.Numbers()
-}
-
-// guard turns a panic into an error, so that one trial's bug does not cost the others.
-func guard[T any](f func() (T, error)) (result T, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("a bug in nntrain: %v", cause)
-		}
-	}()
-	return f()
 }

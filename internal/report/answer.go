@@ -1,8 +1,8 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -14,16 +14,24 @@ const mostWarnings = 5
 
 func (s *study) part() part {
 	p := part{Title: "Comparison", Answer: s.answer()}
-	best := section{Title: "Settings, best first", Table: s.leaderTable()}
-	if s.dir != "" {
-		p.Title, best.Title = "Grid "+filepath.Base(absolute(s.dir)), "The best setting of each method"
+	best := section{Title: "Settings, best first", Table: s.settingTable(s.leaders())}
+	var unfair []string
+	if s.isGrid() {
+		p.Title, best.Title, unfair = s.title, "The best setting of each method", s.fairnessNotes()
 	}
 	if s.repeated() {
 		best.Note = "Mean ± standard deviation over the seeds that finished."
 	}
+	if t := s.Target; t != nil {
+		best.Note += fmt.Sprintf(" The target is %s %s.", t.Metric.Label(), format(t.Metric, t.Value, 6))
+	}
 	p.add(best)
-	for _, view := range slices.Concat(s.settingViews(), s.curveViews(), s.heatViews(), s.batchViews(), s.pairViews()) {
+	for _, view := range slices.Concat(s.confirmationViews(), s.settingViews(), s.gapViews(), s.soFarViews(), s.curveViews(),
+		s.heatViews(), s.batchViews(), s.pairViews()) {
 		p.add(view)
+	}
+	if s.isGrid() && s.repeated() {
+		p.add(section{Title: "Every setting", Note: best.Note, Table: s.settingTable(s.ranked)})
 	}
 	p.add(section{Title: "Every trial", Note: "Best setting first. Click a heading to sort.", Table: s.trialTable()})
 
@@ -36,7 +44,7 @@ func (s *study) part() part {
 	if len(tasks) == 1 {
 		p.Title += ": " + tasks[0]
 	}
-	p.Notes = append([]string{s.census()}, s.warnings[:min(len(s.warnings), mostWarnings)]...)
+	p.Notes = slices.Concat([]string{s.census()}, unfair, s.warnings[:min(len(s.warnings), mostWarnings)])
 	if more := len(s.warnings) - mostWarnings; more > 0 {
 		p.Notes = append(p.Notes, fmt.Sprintf("And %d more like these.", more))
 	}
@@ -50,7 +58,9 @@ func (s *study) answer() string {
 	if len(leaders) == 0 || leaders[0].Finished() == 0 {
 		return "No trial has finished."
 	}
-	score := func(setting gridfile.Setting) string { return format(s.RankedBy, setting.Spread(s.RankedBy).Mean, 4) }
+	score := func(setting gridfile.Setting) string {
+		return cmp.Or(format(s.RankedBy, setting.Spread(s.RankedBy).Mean, 4), "unknown")
+	}
 	first := leaders[0]
 	text := fmt.Sprintf("Best is %s, with %s %s", s.name(first), s.RankedBy.Label(), score(first))
 	for _, m := range []metrics.Key{metrics.GradNorm, s.OnTest()} {
@@ -68,6 +78,8 @@ func (s *study) answer() string {
 	}
 	text += fmt.Sprintf(". Next is %s, with %s %s.", rival, s.RankedBy.Label(), score(second))
 	switch a, b := first.Spread(s.RankedBy), second.Spread(s.RankedBy); {
+	case len(s.Differences()) > 0:
+		text += " On fresh seeds, " + s.Differences()[0].String() + "."
 	case a.N < 2 || b.N < 2:
 		text += " One seed cannot tell whether the gap is more than chance."
 	case a.Min <= b.Max && b.Min <= a.Max:
@@ -88,6 +100,13 @@ func (s *study) census() string {
 	for _, status := range statuses {
 		words = append(words, fmt.Sprintf("%d %s", counts[status], status))
 	}
-	return fmt.Sprintf("%s of %s: %s. Settings rank by the fraction of their seeds that finished, then by %s; the test set has no say.",
-		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), s.RankedBy.Label())
+	rule := s.RankedBy.Label()
+	if s.BestEpoch {
+		rule += ", with each trial's metrics from its best epoch"
+	}
+	if split, _ := s.Score().Parse(); split != metrics.Test {
+		rule += "; the test set has no say"
+	}
+	return fmt.Sprintf("%s of %s: %s. Settings rank by the fraction of their seeds that finished, then by %s.",
+		count(len(s.Trials), "trial"), count(len(s.ranked), "setting"), strings.Join(words, ", "), rule)
 }

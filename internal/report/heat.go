@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -9,14 +10,44 @@ import (
 	"github.com/nntrain/nntrain/internal/report/chart"
 )
 
+// mostRates is how many learning rates a heat map holds. A random search has more.
+const mostRates = 24
+
+// rateViews draws each method's score against its learning rate.
+func (s *study) rateViews() []section {
+	y := s.RankedBy
+	lines := chart.Lines{Title: capital(y.Label()), X: chart.Axis{Label: "learning rate", Log: true}}
+	for i, method := range s.methods() {
+		own := slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return s.method(setting) != method })
+		own = gridfile.FirstOfEach(own, func(setting gridfile.Setting) string { return setting.Values[rateKey] })
+		own = slices.DeleteFunc(own, func(setting gridfile.Setting) bool { return setting.Values[rateKey] == "" })
+		slices.SortFunc(own, func(a, b gridfile.Setting) int {
+			return cmp.Compare(number(a.Values[rateKey]), number(b.Values[rateKey]))
+		})
+		line := chart.Series{Name: method, Style: i + 1}
+		for _, setting := range own {
+			line.X, line.Y = append(line.X, number(setting.Values[rateKey])), append(line.Y, setting.Spread(y).Mean)
+		}
+		if len(own) > 0 {
+			lines.Series = append(lines.Series, line)
+		}
+	}
+	lines.Y = axis(y, lines.Series)
+	note := "A point has the best setting of the other keys that was tried with its rate."
+	return []section{{Title: "Learning rate", Note: note, Figures: []figure{{y.Label() + " by learning rate", lines}}}}
+}
+
 // heatViews maps learning rate against batch size for each method, or against the methods if there is one size.
 func (s *study) heatViews() []section {
-	if len(s.values(rateKey)) < 2 || s.dir == "" {
+	if len(s.values(rateKey)) < 2 || !s.isGrid() {
 		return nil
+	}
+	if len(s.values(rateKey)) > mostRates {
+		return s.rateViews()
 	}
 	title := capital(s.RankedBy.Label())
 	var heatMaps []chart.HeatMap
-	if sizes := s.values(batchKey); len(sizes) > 1 {
+	if sizes := s.values(batchKey); len(sizes) > 1 && len(sizes) <= mostPanels {
 		for _, method := range s.methods() {
 			own := slices.DeleteFunc(slices.Clone(s.ranked), func(setting gridfile.Setting) bool { return s.method(setting) != method })
 			tried := slices.DeleteFunc(slices.Clone(sizes), func(size string) bool {

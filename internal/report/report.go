@@ -2,12 +2,9 @@
 package report
 
 import (
-	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 
-	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/report/chart"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -65,48 +62,6 @@ func WriteInto(dir *rundir.Dir) error {
 		return err
 	}
 	return dir.WriteFile(File, content)
-}
-
-// Read makes the page for folders of runs and grids. Of several, it compares the runs and the grids' best
-// settings, and then shows each grid.
-func Read(dirs []string) (*Page, error) {
-	var runs []*run
-	var grids []part
-	var titles []string
-	for i, dir := range dirs {
-		if slices.ContainsFunc(dirs[:i], func(other string) bool { return absolute(other) == absolute(dir) }) {
-			continue
-		}
-		titles = append(titles, filepath.Base(absolute(dir)))
-		if !gridfile.Holds(dir) {
-			r, err := readRun(dir)
-			if err != nil {
-				return nil, err
-			}
-			runs = append(runs, r)
-			continue
-		}
-		grid, err := readGrid(dir)
-		if err != nil {
-			return nil, err
-		}
-		grids = append(grids, grid.part())
-		if len(dirs) > 1 {
-			runs = append(runs, grid.bestRuns()...)
-		}
-	}
-
-	page := &Page{Title: strings.Join(titles, ", "), Parts: grids}
-	if len(titles) > 3 {
-		page.Title = fmt.Sprintf("%s and %d more", titles[0], len(titles)-1)
-	}
-	switch {
-	case len(titles) > 1 && len(runs) > 0:
-		page.Parts = slices.Insert(grids, 0, compare(runs).part())
-	case len(grids) == 0 && len(runs) == 1:
-		page.Parts = []part{runs[0].part()}
-	}
-	return page, nil
 }
 
 func absolute(path string) string {

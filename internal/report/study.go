@@ -13,7 +13,7 @@ import (
 
 // The config keys that have views of their own.
 const (
-	optimizerKey = "optimizer.name"
+	optimizerKey = gridfile.OptimizerKey
 	rateKey      = "optimizer.lr"
 	pairsKey     = "optimizer.pairs"
 	memoryKey    = "optimizer.memory"
@@ -25,11 +25,12 @@ const (
 // study is a grid, or runs of any origin that are treated as one.
 type study struct {
 	*gridfile.Manifest
-	dir        string // empty unless it is a grid
-	ranked     []gridfile.Setting
-	metricKeys []metrics.Key
-	runs       map[string]*run // by Trial.Run; only those that are drawn are read
-	warnings   []string
+	dir              string             // to which the trials' folders are relative
+	title            string             // empty unless it is a grid, or several merged
+	settings, ranked []gridfile.Setting // in the order of the grid, and best first
+	metricKeys       []metrics.Key
+	runs             map[string]*run // by Trial.Run; only those that are drawn are read
+	warnings         []string
 }
 
 func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
@@ -37,15 +38,24 @@ func newStudy(m *gridfile.Manifest, dir string, runs map[string]*run) *study {
 	for _, t := range m.Trials {
 		finals = append(finals, t.Metrics)
 	}
-	return &study{Manifest: m, dir: dir, ranked: m.Rank(), metricKeys: present(finals...), runs: runs}
+	metricKeys := slices.DeleteFunc(present(finals...), func(k metrics.Key) bool {
+		split, metric := k.Parse()
+		isMain := metric.HeadlineOf != "" || metric.Name == metrics.Loss.Name || metric.Name == m.Score().Metric().Name
+		return split != "" && !isMain || k.IsToTarget() || k == metrics.RankedEpoch
+	})
+	return &study{Manifest: m, dir: dir, settings: m.Settings(), ranked: m.Rank(), metricKeys: metricKeys, runs: runs}
 }
+
+func (s *study) isGrid() bool { return s.title != "" }
 
 func readGrid(dir string) (*study, error) {
 	m, err := gridfile.Read(dir)
 	if err != nil {
 		return nil, err
 	}
-	return newStudy(m, dir, map[string]*run{}), nil
+	s := newStudy(m, dir, map[string]*run{})
+	s.title = "Grid " + filepath.Base(absolute(dir))
+	return s, nil
 }
 
 // compare treats the keys in which runs differ as varied, and selects by the same rule as a grid.
@@ -161,16 +171,17 @@ func (s *study) method(setting gridfile.Setting) string {
 	if setting.Method() == gridfile.Descent {
 		return capital(gridfile.Descent)
 	}
-	return optimizerName(setting.Optimizer) + strings.TrimPrefix(setting.Method(), setting.Optimizer)
+	if details, named := strings.CutPrefix(setting.Method()+" ", setting.Optimizer+" "); named {
+		return strings.TrimSpace(optimizerName(setting.Optimizer) + " " + details)
+	}
+	return setting.Method()
 }
 
 // methods is in the order of the grid, so that a method has the same colour in every plot.
 func (s *study) methods() []string {
 	var names []string
-	for _, t := range s.Trials {
-		if name := s.method(gridfile.Setting{Optimizer: t.Optimizer, Values: t.Values}); !slices.Contains(names, name) {
-			names = append(names, name)
-		}
+	for _, setting := range s.settings {
+		names = union(names, []string{s.method(setting)})
 	}
 	return names
 }
@@ -180,6 +191,9 @@ func (s *study) describe(setting gridfile.Setting, except ...string) string {
 	var words []string
 	for _, key := range s.Keys {
 		ofMethod := key == optimizerKey || key == pairsKey || key == memoryKey && s.memoryIsImplied(setting)
+		if s.Compare != nil {
+			ofMethod = slices.Contains(s.Compare, key)
+		}
 		if value, ok := setting.Values[key]; ok && !ofMethod && !slices.Contains(except, key) {
 			words = append(words, shortKey(key)+" "+spell(key, value))
 		}
@@ -219,7 +233,7 @@ func (s *study) varied(setting gridfile.Setting) map[string]string {
 
 // leaders are each method's best setting in a grid. Runs that the user named all count.
 func (s *study) leaders() []gridfile.Setting {
-	if s.dir == "" {
+	if !s.isGrid() {
 		return s.ranked
 	}
 	return gridfile.FirstOfEach(s.ranked, s.method)

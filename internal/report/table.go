@@ -29,19 +29,29 @@ func numberCell(text string, value float64) cell {
 	return cell{Text: text, Number: strconv.FormatFloat(value, 'g', -1, 64)}
 }
 
-func (s *study) leaderTable() *table {
-	metricKeys := append(slices.Clone(s.metricKeys), metrics.TrainSeconds)
+// settingTable has the means over seeds.
+func (s *study) settingTable(settings []gridfile.Setting) *table {
+	metricKeys := append(slices.Clone(s.metricKeys), metrics.Samples, metrics.TrainSeconds)
+	if s.BestEpoch {
+		metricKeys = append(metricKeys, metrics.RankedEpoch)
+	}
+	if s.Target != nil {
+		metricKeys = append(metricKeys, metrics.SamplesToTarget, metrics.SecondsToTarget)
+	}
 	t := &table{Columns: []string{"optimizer", "setting", "finished"}}
 	for _, m := range metricKeys {
 		t.Columns = append(t.Columns, m.Label())
 	}
-	for _, setting := range s.leaders() {
+	for _, setting := range settings {
 		row := s.settingCells(setting)
 		for _, m := range metricKeys {
 			spread := setting.Spread(m)
 			text := format(m, spread.Mean, 4)
-			if spread.N > 1 {
+			if spread.N > 1 && (spread.Std > 0 || m != metrics.Samples) {
 				text += " ± " + format(m, spread.Std, 2)
+			}
+			if m.IsToTarget() && spread.N < len(setting.Trials) {
+				text += fmt.Sprintf(" (%d of %d reached it)", spread.N, len(setting.Trials))
 			}
 			row = append(row, numberCell(text, spread.Mean))
 		}
@@ -53,7 +63,7 @@ func (s *study) leaderTable() *table {
 // normTable has the paper's three figures for each setting, in the order of the grid.
 func (s *study) normTable() *table {
 	t := &table{Columns: []string{"optimizer", "setting", "finished", "mean", "best", "worst"}}
-	for _, setting := range s.Settings() {
+	for _, setting := range s.settings {
 		row, spread := s.settingCells(setting), setting.Spread(metrics.GradNorm)
 		for _, value := range []float64{spread.Mean, spread.Min, spread.Max} {
 			row = append(row, numberCell(format(metrics.GradNorm, value, 2), value))

@@ -32,7 +32,7 @@ func (s *study) lines(p panel, x, y metrics.Key) chart.Lines {
 		line := curve(s.runsOf(setting), x, y)
 		inTitle := slices.DeleteFunc(slices.Collect(maps.Keys(p.fixed)), func(key string) bool { return setting.Values[key] != p.fixed[key] })
 		line.Name, line.Style = s.name(setting, inTitle...), slices.Index(methods, s.method(setting))+1
-		if s.dir == "" { // each setting keeps its look from plot to plot
+		if !s.isGrid() { // each setting keeps its look from plot to plot
 			line.Style = 1 + slices.IndexFunc(s.ranked, func(other gridfile.Setting) bool { return other.Trials[0] == setting.Trials[0] })
 		}
 		series, styles[line.Style] = append(series, line), true
@@ -47,18 +47,24 @@ func (s *study) lines(p panel, x, y metrics.Key) chart.Lines {
 
 // panels draws y against epochs on axes that are the same in each, so that they can be compared by eye.
 func (s *study) panels(panels []panel, y metrics.Key) []figure {
+	return s.panelsOf(panels, y, y, y.Label())
+}
+
+// panelsOf is panels for a curve y that has the units of a metric, and a name of its own.
+func (s *study) panelsOf(panels []panel, y, metric metrics.Key, name string) []figure {
 	var charts []chart.Lines
 	var all []chart.Series
 	for _, p := range panels {
 		lines := s.lines(p, metrics.Epoch, y)
 		charts, all = append(charts, lines), append(all, lines.Series...)
 	}
-	shared := axis(y, all)
+	shared := axis(metric, all)
+	shared.Label = name
 	shared.Min, shared.Max = extent(all)
 	var figures []figure
 	for _, lines := range charts {
 		lines.Y = shared
-		figures = append(figures, figure{y.Label() + " by epoch, " + lines.Title, lines})
+		figures = append(figures, figure{name + " by epoch, " + lines.Title, lines})
 	}
 	return figures
 }
@@ -99,7 +105,7 @@ func (s *study) panelsBy(key string) []panel {
 // everySetting has a panel for each combination of values, in which the methods meet. A method that does not
 // vary a key, as serial SGD does not vary the batch size, is shown at every value of it.
 func (s *study) everySetting() []panel {
-	settings := s.Settings()
+	settings := s.settings
 	var places []map[string]string
 	for _, setting := range settings {
 		places = append(places, s.varied(setting))
@@ -132,7 +138,7 @@ func within(part, whole map[string]string) bool {
 
 // settingViews lead for a convex model, where the question is how the methods fare at each setting.
 func (s *study) settingViews() []section {
-	if !s.convex() || s.dir == "" {
+	if !s.convex() || !s.isGrid() {
 		return nil
 	}
 	var views []section
@@ -150,7 +156,7 @@ func (s *study) settingViews() []section {
 			continue
 		}
 		for _, key := range []string{rateKey, batchKey, dropKey} {
-			if len(s.values(key)) > 1 {
+			if n := len(s.values(key)); n > 1 && n <= mostPanels {
 				note := "Each method has its best values of the other keys." + s.bandNote()
 				views = append(views, section{Title: name + " by " + key, Note: note, Figures: s.panels(s.panelsBy(key), y)})
 			}
@@ -190,7 +196,7 @@ func (s *study) batchViews() []section {
 	if s.convex() { // serial SGD has one size, which is no share of the rows
 		sizes = slices.DeleteFunc(sizes, func(size string) bool { return size == "1" })
 	}
-	if len(sizes) < 2 || s.dir == "" {
+	if len(sizes) < 2 || len(sizes) > mostPanels || !s.isGrid() {
 		return nil
 	}
 	note := "Each optimizer has its best setting at each batch size." + s.bandNote()

@@ -47,9 +47,9 @@ func (p *gridProgress) Advanced(done float64, left time.Duration) {
 
 func (p *gridProgress) Ended(t gridfile.Trial) {
 	outcome := fmt.Sprintf("%s: %s", t.Status, t.Error)
-	if t.Error == "" {
-		outcome = fmt.Sprintf("epoch %g, %s %s", t.Get(metrics.Epochs), p.grid.RankedBy.Label(),
-			meanAndSpread(p.grid.RankedBy, gridfile.Spread{N: 1, Mean: t.Get(p.grid.RankedBy)}))
+	if score := p.grid.Score(); t.Error == "" {
+		outcome = fmt.Sprintf("epoch %g, %s %s", t.Get(metrics.Epochs), score.Label(),
+			meanAndSpread(score, gridfile.Spread{N: 1, Mean: t.Get(score)}))
 	}
 	if p.bar == nil || t.Status == gridfile.Failed {
 		p.printf("%s  %s  %s\n", p.standing, t.Run, outcome)
@@ -58,6 +58,9 @@ func (p *gridProgress) Ended(t gridfile.Trial) {
 
 func gridTitle(m *gridfile.Manifest) string {
 	title := fmt.Sprintf("%s, ranked by %s", count(len(m.Trials), "trial"), m.RankedBy.Label())
+	if m.BestEpoch {
+		title += " at the best epoch"
+	}
 	if m.Cuts != nil {
 		title += fmt.Sprintf(", with cuts after epochs %v", m.Cuts)
 	}
@@ -89,40 +92,13 @@ func trialTable(m *gridfile.Manifest) string {
 	return alignColumns(rows)
 }
 
-// rankingTable has each method's best setting, and below them a count of the trials by status.
-func rankingTable(m *gridfile.Manifest) string {
-	best := m.Best()
-	if len(best) == 0 {
-		return statusCounts(m)
-	}
-	keys := slices.DeleteFunc(slices.Clone(m.Keys), func(key string) bool { return key == "optimizer.name" || key == gridfile.SeedKey })
-	metricKeys := slices.DeleteFunc([]metrics.Key{m.RankedBy, metrics.GradNorm, m.OnTest()}, func(metric metrics.Key) bool {
-		return !slices.ContainsFunc(best, func(s gridfile.Setting) bool { return s.Spread(metric).N > 0 })
-	})
-	header := []string{"optimizer"}
-	for _, key := range keys {
-		header = append(header, strings.TrimPrefix(key, "optimizer."))
-	}
-	for _, metric := range metricKeys {
-		header = append(header, metric.Label())
-	}
-	metricKeys = append(metricKeys, metrics.TrainSeconds)
-	rows := [][]string{append(header, "seconds", "seeds")}
-	for _, s := range best {
-		row := append([]string{s.Optimizer}, valueCells(keys, s.Values)...)
-		for _, metric := range metricKeys {
-			row = append(row, meanAndSpread(metric, s.Spread(metric)))
-		}
-		rows = append(rows, append(row, fmt.Sprintf("%d/%d", s.Finished(), len(s.Trials))))
-	}
-	return alignColumns(rows) + "\n" + statusCounts(m)
-}
-
 func meanAndSpread(m metrics.Key, s gridfile.Spread) string {
 	switch {
 	case math.IsNaN(s.Mean):
 		return "-"
-	case m == metrics.TrainSeconds:
+	case m == metrics.SamplesToTarget:
+		return fmt.Sprintf("%.0f", s.Mean)
+	case m == metrics.TrainSeconds || m == metrics.SecondsToTarget:
 		return fmt.Sprintf("%.2f", s.Mean)
 	case m.Metric().Percent && s.N > 1:
 		return fmt.Sprintf("%.2f%% ± %.2f", 100*s.Mean, 100*s.Std)

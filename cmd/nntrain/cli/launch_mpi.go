@@ -28,7 +28,7 @@ func launch(ctx context.Context, args []string) int {
 		fmt.Fprintln(os.Stderr, "nntrain:", err)
 		return exitFailed
 	}
-	together := t.Size() > 1 && runsOnAllRanks(args)
+	together := t.Size() > 1 && useOfRanks(args) != ""
 	if together {
 		ctx = context.WithValue(ctx, transportKey{}, t)
 		if os.Getenv("GOMAXPROCS") == "" { // which is the default of threads

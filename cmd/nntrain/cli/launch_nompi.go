@@ -10,7 +10,7 @@ import (
 
 // launch runs the command line. Under mpirun it refuses to train, since every rank would do the whole run.
 func launch(ctx context.Context, args []string) int {
-	if size := os.Getenv("OMPI_COMM_WORLD_SIZE"); size == "" || size == "1" || !runsOnAllRanks(args) {
+	if size := os.Getenv("OMPI_COMM_WORLD_SIZE"); size == "" || size == "1" || useOfRanks(args) != needsMPI {
 		return execute(ctx, args, os.Stdout, os.Stderr)
 	}
 	if os.Getenv("OMPI_COMM_WORLD_RANK") != "0" {

@@ -9,15 +9,26 @@ import (
 // transportKey finds the cluster.Transport in the context of a command that is one of several ranks.
 type transportKey struct{}
 
-const allRanks = "all-ranks"
+// The annotation of a command that the ranks of a job run together, and its values. Any other is run by rank 0 alone.
+const (
+	allRanks    = "all-ranks"
+	needsMPI    = "needs MPI"
+	mayUseRanks = "may use them"
+)
 
-// onAllRanks marks a command that the ranks of a job run together. Any other is run by rank 0 alone.
-func onAllRanks() map[string]string { return map[string]string{allRanks: "yes"} }
+func onAllRanks() map[string]string { return map[string]string{allRanks: needsMPI} }
 
-func runsOnAllRanks(args []string) bool {
+// onAnyRanks marks a command that a build without MPI runs by itself, whatever started it.
+func onAnyRanks() map[string]string { return map[string]string{allRanks: mayUseRanks} }
+
+// useOfRanks is the annotation of the command that args name.
+func useOfRanks(args []string) string {
 	root, _ := newRoot()
 	cmd, _, err := root.Find(args)
-	return err == nil && cmd.Annotations[allRanks] != ""
+	if err != nil {
+		return ""
+	}
+	return cmd.Annotations[allRanks]
 }
 
 // transportOf is nil in a process that is on its own.

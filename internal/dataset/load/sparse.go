@@ -29,9 +29,11 @@ type sparseSource struct {
 func sparseCatalog() []sparseSource {
 	return []sparseSource{
 		{"ijcnn1", "ijcnn1", "ijcnn1.t", ".bz2"},
+		{"ijcnn", "ijcnn1.t", "", ".bz2"}, // the paper trains on this test file, and on rcv1's
 		{"covtype", "covtype.libsvm.binary", "", ".bz2"},
 		{"news20", "news20.binary", "", ".bz2"},
 		{"rcv1", "rcv1_train.binary", "rcv1_test.binary", ".bz2"},
+		{"rcvtest", "rcv1_test.binary", "", ".bz2"},
 		{"url", "url_combined", "", ".bz2"},
 		{"kdda", "kdda", "", ".bz2"},
 		{"kddb", "kddb", "", ".bz2"},

@@ -48,7 +48,7 @@ func TestRanking(t *testing.T) {
 
 func TestBadManifestsAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"version": 2, "keys": 1}`: "newer nntrain",
+		`{"version": 3, "keys": 1}`: "newer nntrain",
 		`{"version": 1, "tri`:       "damaged",
 		`{}`:                        "no format version",
 		`{"version": 1, "trials": [{"run": "../x"}]}`: "not within",

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
@@ -18,10 +19,15 @@ import (
 const (
 	ManifestFile = "grid.json" // a folder holds a grid if it has this file
 	ResultsFile  = "results.csv"
+	SettingsFile = "settings.csv"
 	BestFile     = "best.yaml"
 )
 
-const version = 1
+// version is the newest. Version 2 adds what changes the ranking; a grid that has none of that is written as 1.
+const version = 2
+
+// OptimizerKey is the config key that names a trial's optimizer.
+const OptimizerKey = "optimizer.name"
 
 // SeedKey is the one varied key that repeats a setting and does not make a new one.
 const SeedKey = "seed"
@@ -36,7 +42,44 @@ type Manifest struct {
 	// Cuts are the epochs after which successive halving stopped the worse settings. Without it there are none.
 	Cuts []int `json:"cuts,omitempty"`
 
+	// Compare has the keys whose values make a method. See Setting.Method for the default.
+	Compare []string `json:"compare,omitempty"`
+
+	// BestEpoch says that a trial's metrics are those of its best epoch. Its costs are still those of the whole run.
+	BestEpoch bool `json:"best_epoch,omitempty"`
+
+	Target     *Target `json:"target,omitempty"`
+	TimeBudget bool    `json:"time_budget,omitempty"` // the trials had equal seconds
+	Spans      []Span  `json:"spans,omitempty"`
+
 	Trials []Trial `json:"trials"`
+
+	// Confirmation has each method's winner on fresh seeds, best method first. It has no say in the ranking.
+	Confirmation []Trial `json:"confirmation,omitempty"`
+}
+
+// Target is the value of a metric that the trials race to.
+type Target struct {
+	Metric metrics.Key `json:"metric"`
+	Value  float64     `json:"value"`
+}
+
+// Score is the metric that says how good a trial is. It ranks them, unless the cost of reaching its target does.
+func (m *Manifest) Score() metrics.Key {
+	if m.Target != nil {
+		return m.Target.Metric
+	}
+	return m.RankedBy
+}
+
+// Span is a config.Span: the ends of the numbers that were tried for a key, and how to go beyond them.
+type Span struct {
+	Optimizer string  `json:"optimizer"`
+	Key       string  `json:"key"`
+	Low       float64 `json:"low"`
+	High      float64 `json:"high"`
+	Lower     string  `json:"lower,omitempty"`
+	Higher    string  `json:"higher,omitempty"`
 }
 
 // Trial is one run of a grid.
@@ -91,7 +134,7 @@ func Read(dir string) (*Manifest, error) {
 	case err != nil:
 		return nil, err
 	}
-	for _, t := range m.Trials {
+	for _, t := range slices.Concat(m.Trials, m.Confirmation) {
 		if !filepath.IsLocal(t.Run) {
 			return nil, input.Errorf(path, "", "the trial's folder %q is not within the grid's", t.Run)
 		}
@@ -99,10 +142,13 @@ func Read(dir string) (*Manifest, error) {
 	return &m, nil
 }
 
-// Encode gives the content of the manifest's file, in the current version.
+// Encode gives the content of the manifest's file, in the oldest version that can hold it.
 func (m *Manifest) Encode() ([]byte, error) {
 	current := *m
-	current.Version = version
+	current.Version = 1
+	if m.Compare != nil || m.BestEpoch || m.RankedBy.IsToTarget() {
+		current.Version = version
+	}
 	text, err := json.MarshalIndent(current, "", " ")
 	return append(text, '\n'), err
 }

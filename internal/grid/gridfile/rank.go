@@ -17,14 +17,19 @@ type Setting struct {
 	Optimizer string
 	Values    map[string]string // as in a Trial, without the seed
 	Trials    []*Trial
+
+	compare []string
 }
 
 // Descent is the Method of L-BFGS without a memory.
 const Descent = "gradient descent"
 
-// Method tells apart what a study sets against each other: the optimizers, and for L-BFGS the kinds of pairs and
-// the lack of a memory, where the grid varies those.
+// Method tells apart what a study sets against each other: the values of the grid's Compare. Without those, it is the
+// optimizer, and for L-BFGS the kind of pairs and the lack of a memory, where the grid varies them.
 func (s Setting) Method() string {
+	if s.compare != nil {
+		return s.comparedValues()
+	}
 	switch pairs := s.Values["optimizer.pairs"]; {
 	case s.Values["optimizer.memory"] == "0":
 		return Descent
@@ -32,6 +37,23 @@ func (s Setting) Method() string {
 		return s.Optimizer + " (" + pairs + " pairs)"
 	}
 	return s.Optimizer
+}
+
+func (s Setting) comparedValues() string {
+	var words []string
+	for _, key := range s.compare {
+		if value, ok := s.Values[key]; ok && key != OptimizerKey {
+			words = append(words, strings.TrimPrefix(key, "optimizer.")+" "+value)
+		}
+	}
+	switch values := strings.Join(words, ", "); {
+	case values == "":
+		return s.Optimizer
+	case slices.Contains(s.compare, OptimizerKey):
+		return s.Optimizer + " (" + values + ")"
+	default:
+		return values
+	}
 }
 
 // Spread summarises a metric over N trials. Std is the sample standard deviation, and NaN for one trial.
@@ -91,16 +113,16 @@ func (m *Manifest) Settings() []Setting {
 		at, known := index[id.String()]
 		if !known {
 			at, index[id.String()] = len(settings), len(settings)
-			settings = append(settings, Setting{Optimizer: t.Optimizer, Values: values})
+			settings = append(settings, Setting{Optimizer: t.Optimizer, Values: values, compare: m.Compare})
 		}
 		settings[at].Trials = append(settings[at].Trials, t)
 	}
 	return settings
 }
 
-// Rank lists every setting, best first. The share of its seeds that finished counts first, so that a setting
+// Rank lists every setting, best first. The fraction of its seeds that finished counts first, so that a setting
 // cannot win by diverging on its bad seeds. Then comes the mean of the selection metric, then the mean loss on
-// the same rows, then the order of the grid. The test set has no say.
+// the same rows, then the order of the grid.
 func (m *Manifest) Rank() []Setting {
 	return m.RankAmong(func(t *Trial) bool { return t.Status.Finished() })
 }
@@ -111,13 +133,13 @@ func (m *Manifest) RankAmong(counts func(*Trial) bool) []Setting {
 		Setting
 		lost, score, loss float64 // of each, less is better
 	}
-	split, metric := m.RankedBy.Parse()
+	split, _ := m.Score().Parse()
 	loss := metrics.Loss.On(split)
 	var standings []standing
 	for _, s := range m.Settings() {
 		selected := s.spread(m.RankedBy, counts)
 		score := selected.Mean
-		if metric.HigherIsBetter {
+		if m.RankedBy.Metric().HigherIsBetter {
 			score = -score
 		}
 		standings = append(standings, standing{s, 1 - float64(selected.N)/float64(len(s.Trials)), score, s.spread(loss, counts).Mean})
