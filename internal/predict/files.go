@@ -151,7 +151,7 @@ func (r *reader) file(path string) error {
 		if path != stdinPath {
 			label = folderName(filepath.Dir(path))
 		}
-		return r.image(name, label, func() (picture.Sample, error) { return picture.Read(name, raw, r.shape) })
+		return r.image(name, label, func() (picture.Sample, error) { return r.manifest.Resize.Read(name, raw, r.shape) })
 	}
 	text := bufio.NewReaderSize(input.Narrow(raw), headSize)
 	if head, err = peek(text); err != nil {

@@ -98,7 +98,7 @@ func (r *reader) folder(root string) error {
 	images, name := 0, folderName(root)
 	err := picture.Walk(root, func(file picture.File) error {
 		images++
-		return r.image(file.Path, cmp.Or(file.Class, name), func() (picture.Sample, error) { return picture.Decode(file.Path, r.shape) })
+		return r.image(file.Path, cmp.Or(file.Class, name), func() (picture.Sample, error) { return r.manifest.Resize.Decode(file.Path, r.shape) })
 	}, func(path string) {
 		r.noteOnce("files that are not images, such as %s, are left out", path)
 	})

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nntrain/nntrain/internal/dataset/progress"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
@@ -33,13 +34,14 @@ type answer struct {
 	total int64 // the length of the whole file, or -1 if the server does not say
 }
 
-func newClient() *http.Client {
-	return &http.Client{Transport: &http.Transport{
+// NewTransport honours the environment's proxy, and soon gives up on a host that cannot be reached.
+func NewTransport() *http.Transport {
+	return &http.Transport{
 		Proxy:       http.ProxyFromEnvironment,
 		DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext,
 		// Some servers label a .gz file as gzip-encoded. The checksum is that of the packed bytes.
 		DisableCompression: true,
-	}}
+	}
 }
 
 // attempt asks one server for the rest of the file, and verifies the whole.
@@ -106,7 +108,7 @@ func (t *transfer) receive(ctx context.Context, address string, alive func()) (g
 	}
 	t.reached = true
 	bar := t.newBar(address, got.start, got.total)
-	defer func() { _ = bar.Close() }()
+	defer bar.Clear()
 	return got, t.store(io.TeeReader(body, bar), got.start)
 }
 
@@ -188,4 +190,19 @@ type watchedReader struct {
 func (w watchedReader) Read(p []byte) (int, error) {
 	defer w.alive()
 	return w.Reader.Read(p)
+}
+
+// newBar announces an answer that begins at the offset start, in a file of total bytes (-1 if unknown).
+func (t *transfer) newBar(address string, start, total int64) progress.Bar {
+	if start > 0 {
+		fmt.Fprintf(t.Progress, "Resuming %s at %.1f MB\n", redact(address), float64(start)/1e6)
+	} else {
+		fmt.Fprintf(t.Progress, "Downloading %s\n", redact(address))
+	}
+	if total <= start {
+		total = -1
+	}
+	bar := progress.New(t.Progress, total, true)
+	bar.Add(start)
+	return bar
 }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,6 +26,9 @@ type File struct {
 	Name    string
 	SHA256  string // in hexadecimal; if empty, the file must be a whole bzip2 or xz archive
 	MaxSize int64  // a server that sends more is sending something else
+
+	Remote string                          // its name on the server, if that is not Name
+	IsAt   func(path string) (bool, error) // if not nil, it verifies the file in place of SHA256
 }
 
 // Job puts files into a folder. A file gets its name only when it is whole and verified. Until then it is
@@ -38,6 +42,9 @@ type Job struct {
 	// Replace lets a file with the wrong checksum be fetched again; the old one is kept as NAME.replaced.
 	// Otherwise such a file is an *input.Error.
 	Replace bool
+
+	// Transport makes the requests. If it is nil, NewTransport's does.
+	Transport http.RoundTripper
 
 	Stall   time.Duration // the silence that ends an attempt; default 20 s
 	Backoff time.Duration // the first pause between rounds of attempts, which then doubles; default 0.5 s
@@ -72,7 +79,10 @@ func (j Job) Run(ctx context.Context) error {
 		return err
 	}
 
-	client := newClient()
+	client := &http.Client{Transport: j.Transport}
+	if j.Transport == nil {
+		client.Transport = NewTransport()
+	}
 	defer client.CloseIdleConnections()
 	for _, file := range needed {
 		t := transfer{Job: &j, client: client, file: file, part: j.path(file) + ".part"}
@@ -100,7 +110,7 @@ func (j *Job) needed() ([]File, error) {
 			needed = append(needed, file)
 		case err != nil:
 			return nil, input.Wrap(j.path(file), err)
-		case file.SHA256 == "":
+		case file.isArchive():
 			return nil, input.Errorf(j.path(file), "", "the archive is cut off or damaged; move it away to download it again")
 		default:
 			return nil, input.Errorf(j.path(file), "", "its SHA-256 checksum is not the published one; move it away to download it again")

@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -88,7 +89,7 @@ func (t *transfer) run(ctx context.Context) error {
 			if dropped[i] {
 				continue
 			}
-			address := strings.TrimSuffix(mirror, "/") + "/" + t.file.Name
+			address := strings.TrimSuffix(mirror, "/") + "/" + cmp.Or(t.file.Remote, t.file.Name)
 			err := t.attempt(ctx, address)
 			if err == nil {
 				t.Mirrors[0], t.Mirrors[i] = mirror, t.Mirrors[0] // the next file starts with what worked
@@ -106,7 +107,7 @@ func (t *transfer) run(ctx context.Context) error {
 			idle, longest = 0, t.partSize()
 		}
 		if idle == maxIdleRounds || !slices.Contains(dropped, false) {
-			return &Unavailable{File: t.file.Name, Causes: causes}
+			return &Unavailable{File: cmp.Or(t.file.Remote, t.file.Name), Causes: causes}
 		}
 		pause, reason := t.Backoff<<max(idle-1, 0), causes[slices.Index(dropped, false)]
 		for _, cause := range causes {

@@ -8,9 +8,14 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 )
 
+func (f File) isArchive() bool { return f.SHA256 == "" && f.IsAt == nil }
+
 // isAt reports whether path holds the file.
 func (f File) isAt(path string) (bool, error) {
-	if f.SHA256 == "" {
+	if f.IsAt != nil {
+		return f.IsAt(path)
+	}
+	if f.isArchive() {
 		return isWholeArchive(path)
 	}
 	sum, err := checksum(path)
@@ -19,7 +24,7 @@ func (f File) isAt(path string) (bool, error) {
 
 // mismatch is the reason why other content is not the file.
 func (f File) mismatch() error {
-	if f.SHA256 == "" {
+	if f.isArchive() {
 		return errArchive
 	}
 	return errChecksum

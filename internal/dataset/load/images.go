@@ -42,6 +42,24 @@ func ReadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err e
 	return train, test, err
 }
 
+// largestKept is the longest side of an image that is not taken for a photo.
+const largestKept = 64
+
+// HoldsPhotos reports whether most of the first training images are large and of 8 bits. Faults are left to ReadImages.
+func HoldsPhotos(ctx context.Context, r OwnRequest) bool {
+	const enough = 200
+	found, err := picture.FindSplits(r.Train)
+	if err != nil {
+		return false
+	}
+	folder, err := picture.List(found.Train)
+	if err != nil {
+		return false
+	}
+	survey, err := picture.Inspect(ctx, folder.Files[:min(len(folder.Files), enough)], r.Threads)
+	return err == nil && 2*survey.Larger(largestKept) > len(survey.Files) && 2*survey.Deep() <= len(survey.Files)
+}
+
 func (r OwnRequest) imageFolders() (train, test string, err error) {
 	found, err := picture.FindSplits(r.Train)
 	if err != nil {
@@ -92,7 +110,7 @@ func (r *imageReader) decode(ctx context.Context, path string, survey *picture.S
 	if r.Levels == nil || !*r.Levels {
 		var lock sync.Mutex
 		var lost []string
-		set.Pixels, err = decodeAll(ctx, path, survey, set.Shape, func(file picture.File, sample picture.Sample) []uint8 {
+		set.Pixels, err = decodeAll(ctx, path, survey, set.Shape, r.Resize, func(file picture.File, sample picture.Sample) []uint8 {
 			if sample.LostInBytes() {
 				lock.Lock()
 				defer lock.Unlock()
@@ -116,7 +134,7 @@ func (r *imageReader) decode(ctx context.Context, path string, survey *picture.S
 		}
 	}
 	set.Pixels = nil
-	set.Values, err = decodeAll(ctx, path, survey, set.Shape, func(_ picture.File, sample picture.Sample) []float32 { return sample.Levels() })
+	set.Values, err = decodeAll(ctx, path, survey, set.Shape, r.Resize, func(_ picture.File, sample picture.Sample) []float32 { return sample.Levels() })
 	if shallow := len(survey.Files) - survey.Deep(); shallow > 0 && err == nil {
 		r.note("%s also has images of 8 bits (%d), whose levels are taken as they are, from 0 to 255.", path, shallow)
 	}
@@ -124,13 +142,13 @@ func (r *imageReader) decode(ctx context.Context, path string, survey *picture.S
 }
 
 func decodeAll[T uint8 | float32](
-	ctx context.Context, path string, survey *picture.Survey, shape data.Shape, values func(picture.File, picture.Sample) []T,
+	ctx context.Context, path string, survey *picture.Survey, shape data.Shape, resize picture.Resize, values func(picture.File, picture.Sample) []T,
 ) ([]T, error) {
 	bytes := int64(len(survey.Files)) * int64(shape.Size()) * int64(binary.Size(T(0)))
 	if err := Room(path, 2*bytes, "lower data.shape, or set data.limit"); err != nil { // holding rows out copies them
 		return nil, err
 	}
-	return picture.DecodeAll(ctx, survey, shape, machine.FreeMemory()-bytes, values)
+	return picture.DecodeAll(ctx, survey, shape, resize, machine.FreeMemory()-bytes, values)
 }
 
 func (r *imageReader) label(set *data.Set, path string, files []picture.File) error {
@@ -153,7 +171,7 @@ func (r *imageReader) label(set *data.Set, path string, files []picture.File) er
 
 // shapeFor keeps the size of small images, and gives others CIFAR's, which every named network takes.
 func (r *imageReader) shapeFor(found data.Shape) data.Shape {
-	const largestKept, usual = 64, 32
+	const usual = 32
 	shape := r.Shape
 	if shape.Height == 0 {
 		if shape.Height, shape.Width = found.Height, found.Width; shape.Height == 0 || max(shape.Height, shape.Width) > largestKept {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset/picture"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/machine"
@@ -43,8 +44,9 @@ type OwnRequest struct {
 	Schema              table.Schema // in place of the last three, a trained model's
 
 	Shape       data.Shape // of images; a zero field is taken from them
-	SkipDamaged bool       // leave out images that cannot be read
-	Levels      *bool      // whether images keep their own levels, and are not rounded to bytes; nil leaves it to them
+	Resize      picture.Resize
+	SkipDamaged bool  // leave out images that cannot be read
+	Levels      *bool // whether images keep their own levels, and are not rounded to bytes; nil leaves it to them
 	Threads     int
 }
 

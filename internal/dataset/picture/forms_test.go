@@ -66,7 +66,7 @@ func decodeWhole(t *testing.T, path string) Sample {
 	if err != nil {
 		t.Fatal(err)
 	}
-	sample, err := s.sample(data.Shape{Channels: 3, Height: s.size()[0], Width: s.size()[1]})
+	sample, err := s.sample(data.Shape{Channels: 3, Height: s.size()[0], Width: s.size()[1]}, Resize{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -89,7 +89,7 @@ func TestLessCommonFormsReadAsInPillow(t *testing.T) {
 func TestNoFormIsTakenWhenCutOff(t *testing.T) {
 	for _, path := range storedForms(t) {
 		content := readFile(t, path)
-		_, err := Read(path, bytes.NewReader(content[:len(content)*3/5]), wide)
+		_, err := Resize{}.Read(path, bytes.NewReader(content[:len(content)*3/5]), wide)
 		inputtest.WantError(t, err, path, "does not decode")
 	}
 }
@@ -111,7 +111,7 @@ func TestEveryModeAndCompressionReadsAsInPillow(t *testing.T) {
 		})
 	}
 	for _, path := range glob(t, folder+"/unsupported-*") {
-		_, err := Decode(path, wide)
+		_, err := Resize{}.Decode(path, wide)
 		feature := strings.TrimSuffix(strings.TrimPrefix(filepath.Base(path), "unsupported-"), filepath.Ext(path))
 		if inputtest.WantError(t, err, "is not supported; convert it"); err != nil && strings.Count(err.Error(), feature) != 2 {
 			t.Errorf("%v, which does not name the feature", err)
@@ -133,7 +133,7 @@ func compareWithPillow(t *testing.T, path string) {
 	if _, err := binary.Decode(stored, binary.LittleEndian, want); err != nil {
 		t.Fatal(err)
 	}
-	sample, err := Decode(path, data.Shape{Channels: 3, Width: int(want[0]), Height: int(want[1])})
+	sample, err := Resize{}.Decode(path, data.Shape{Channels: 3, Width: int(want[0]), Height: int(want[1])})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -174,7 +174,7 @@ func compareWithPlainDecoder(t *testing.T, path string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	got, err := Decode(path, thumbnail)
+	got, err := Resize{}.Decode(path, thumbnail)
 	same := slices.Equal(got.Bytes(), Sample{s.orientation.upright(rasterOf(img), thumbnail), 3, 8}.Bytes())
 	if name := filepath.Base(path); err != nil || same == slices.Contains(misread, name) {
 		t.Errorf("%s is the same as in Go's own decoder: %v, %v", name, same, err)

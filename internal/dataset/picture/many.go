@@ -75,6 +75,16 @@ func (s *Survey) Shape() data.Shape {
 	return shape
 }
 
+// Larger counts the images with a longer side than the given one.
+func (s *Survey) Larger(side int) (count int) {
+	for _, h := range s.headers {
+		if max(h.width, h.height) > side {
+			count++
+		}
+	}
+	return count
+}
+
 // Deep counts the images for which Sample.Deep holds.
 func (s *Survey) Deep() (count int) {
 	for _, h := range s.headers {
@@ -116,14 +126,14 @@ func (s *Survey) NeedLevels(pixels []uint8) bool {
 
 // DecodeAll decodes the Files, with as many threads as fit in spare bytes of memory, and gives the values of their
 // samples one after another. Those that fail move to the Faults. values is called from many goroutines.
-func DecodeAll[T uint8 | float32](ctx context.Context, s *Survey, shape data.Shape, spare int64, values func(File, Sample) []T) ([]T, error) {
+func DecodeAll[T uint8 | float32](ctx context.Context, s *Survey, shape data.Shape, r Resize, spare int64, values func(File, Sample) []T) ([]T, error) {
 	cost, size := int64(1), shape.Size()
 	for _, h := range s.headers {
 		cost = max(cost, h.cost())
 	}
 	all := make([]T, len(s.Files)*size)
 	kept, err := s.each(ctx, int(min(int64(s.threads), spare/cost)), func(i int, image *source) error {
-		sample, err := image.sample(shape)
+		sample, err := image.sample(shape, r)
 		if err == nil {
 			copy(all[i*size:], values(s.Files[i], sample))
 		}

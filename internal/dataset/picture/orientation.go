@@ -27,12 +27,19 @@ func (o orientation) upright(img raster, shape data.Shape) []rgb {
 	if o.transposed() {
 		height, width = width, height
 	}
-	stored := resize(img, height, width)
-	turned := make([]rgb, len(stored))
+	return turn(o, resize(img, height, width), height, width)
+}
+
+// turn sets pixels upright, which have the given size as they were stored.
+func turn[Pixel any](o orientation, stored []Pixel, height, width int) []Pixel {
+	if o < 2 || o > 8 {
+		return stored
+	}
+	turned := make([]Pixel, len(stored))
 	for i := range turned {
-		y, x := i/shape.Width, i%shape.Width
+		y, x := i/width, i%width
 		if o.transposed() {
-			y, x = x, y
+			y, x = i%height, i/height
 		}
 		if o == 2 || o == 3 || o == 7 || o == 8 {
 			x = width - 1 - x

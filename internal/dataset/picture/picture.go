@@ -33,18 +33,18 @@ func Resembles(head []byte) bool {
 }
 
 // Decode reads an image as a sample of the given shape, which has 1 or 3 channels. The image is turned upright,
-// laid on white where it is transparent, and stretched to the size. A fault is an *input.Error.
-func Decode(path string, shape data.Shape) (Sample, error) {
+// laid on white where it is transparent, and brought to the size. A fault is an *input.Error.
+func (r Resize) Decode(path string, shape data.Shape) (Sample, error) {
 	file, err := input.Open(path)
 	if err != nil {
 		return Sample{}, err
 	}
 	defer func() { _ = file.Close() }()
-	return Read(path, file, shape)
+	return r.Read(path, file, shape)
 }
 
 // Read is Decode for content that is already open. path names it in messages.
-func Read(path string, content io.Reader, shape data.Shape) (Sample, error) {
+func (r Resize) Read(path string, content io.Reader, shape data.Shape) (Sample, error) {
 	if shape.Channels != 1 && shape.Channels != 3 || shape.Height < 1 || shape.Width < 1 {
 		return Sample{}, input.Errorf(path, "", "an image cannot give a sample of %d×%d×%d: it has 1 or 3 channels",
 			shape.Channels, shape.Height, shape.Width)
@@ -53,7 +53,7 @@ func Read(path string, content io.Reader, shape data.Shape) (Sample, error) {
 	if err != nil {
 		return Sample{}, err
 	}
-	return s.sample(shape)
+	return s.sample(shape, r)
 }
 
 // source is an image of which only the header has been read.
@@ -125,7 +125,7 @@ func (h header) size() [2]int {
 	return [2]int{h.height, h.width}
 }
 
-func (s *source) sample(shape data.Shape) (Sample, error) {
+func (s *source) sample(shape data.Shape, r Resize) (Sample, error) {
 	const small = 64 << 20 // not worth asking the system about
 	if s.cost() > small && s.cost() > machine.FreeMemory() {
 		return Sample{}, input.Wrap(s.path, fmt.Errorf("decoding this image of %d×%d may take %d MB, %w",
@@ -137,6 +137,9 @@ func (s *source) sample(shape data.Shape) (Sample, error) {
 	}
 	if img.width < 1 || img.height < 1 {
 		return Sample{}, input.Errorf(s.path, "", "the image has no pixels")
+	}
+	if r != (Resize{}) {
+		return Sample{r.apply(img, s.orientation, shape), shape.Channels, s.depth}, nil
 	}
 	return Sample{s.orientation.upright(img, shape), shape.Channels, s.depth}, nil
 }

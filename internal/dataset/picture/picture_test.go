@@ -75,7 +75,7 @@ func turnedWebP(exif []byte) []byte {
 }
 
 func decodeBytes(t *testing.T, content []byte, shape data.Shape) ([]uint8, error) {
-	sample, err := Decode(filepath.Join(inputtest.Tree{"a.png": content}.Write(t), "a.png"), shape)
+	sample, err := Resize{}.Decode(filepath.Join(inputtest.Tree{"a.png": content}.Write(t), "a.png"), shape)
 	return sample.Bytes(), err
 }
 
@@ -267,7 +267,7 @@ func FuzzDecode(f *testing.F) {
 		}
 		var sample Sample
 		if err == nil {
-			sample, err = s.sample(wide)
+			sample, err = s.sample(wide, Resize{})
 		}
 		if err != nil {
 			inputtest.WantError(t, err, "a.png")

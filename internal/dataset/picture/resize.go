@@ -14,11 +14,13 @@ const white = 0xffff
 type raster struct {
 	width, height int
 	readRow       func(row []rgb, y int)
+	planes        *image.YCbCr // the image, if that is its type
 }
 
 func rasterOf(img image.Image) raster {
 	bounds, at := img.Bounds(), reader(img)
-	return raster{bounds.Dx(), bounds.Dy(), func(row []rgb, y int) {
+	planes, _ := img.(*image.YCbCr)
+	return raster{width: bounds.Dx(), height: bounds.Dy(), planes: planes, readRow: func(row []rgb, y int) {
 		for x := range row {
 			c := at(bounds.Min.X+x, bounds.Min.Y+y)
 			behind := white - int(c.A)

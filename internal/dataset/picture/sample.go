@@ -31,7 +31,6 @@ func (s Sample) Deep() bool { return s.depth.deep() }
 // Bytes has 0 for black and 255 for white, whatever the depth of the file. Stored runs have fingerprints of these
 // bytes, so their rounding is fixed.
 func (s Sample) Bytes() []uint8 {
-	toByte := func(value uint32) uint8 { return uint8((value + 128) / 257) }
 	values := make([]uint8, 0, len(s.colours)*s.channels)
 	for _, c := range s.colours {
 		r, g, b := whole(c[0]), whole(c[1]), whole(c[2])
@@ -48,6 +47,8 @@ func (s Sample) Bytes() []uint8 {
 const redShare, greenShare, blueShare = 299, 587, 114
 
 func whole(value float64) uint32 { return uint32(min(max(value, 0), white)) }
+
+func toByte(value uint32) uint8 { return uint8((value + byteLevel/2) / byteLevel) }
 
 // Levels has the numbers that the file holds, neither scaled nor rounded to bytes.
 func (s Sample) Levels() []float32 {

@@ -179,7 +179,7 @@ func (t *tiffImage) raster() (raster, error) {
 			}
 		}
 	}
-	return raster{t.width, t.height, func(row []rgb, y int) {
+	return raster{width: t.width, height: t.height, readRow: func(row []rgb, y int) {
 		levels := t.levels[y*t.width*t.kept:]
 		for x := range row {
 			t.setColour(&row[x], levels[x*t.kept:][:t.kept], step)

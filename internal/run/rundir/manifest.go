@@ -1,6 +1,7 @@
 package rundir
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,12 +12,13 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/picture"
 	"github.com/nntrain/nntrain/internal/dataset/svmlight"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
-// manifestVersion is the newest. Version 2 adds encoders, targets and levels; a run that needs none is written as 1.
+// manifestVersion is the newest. Version 2 adds encoders, targets, levels and resize; a run that needs none is written as 1.
 const manifestVersion = 2
 
 // Manifest says what a run's model expects of its input. With the config and the weights, it is all that
@@ -46,6 +48,11 @@ type Manifest struct {
 
 	// Levels says that a sample has the levels of its image file, and not bytes from 0 to 1. So have Mean and Std.
 	Levels bool `json:"levels,omitempty"`
+
+	// Resize is how the images were brought to their size, if not by stretching.
+	Resize picture.Resize `json:"resize,omitzero"`
+
+	Pretrained Pretrained `json:"pretrained,omitzero"`
 
 	// Fingerprint identifies the samples that the run was trained and tested on.
 	Fingerprint string `json:"data_fingerprint"`
@@ -139,7 +146,7 @@ func (m *Manifest) Complete() error {
 	if m.Encoders == nil {
 		m.Encoders = dataset.Standardizer(m.Mean, m.Std).Encoders
 	}
-	if err := m.Check(m.RawShape().Channels); err != nil {
+	if err := cmp.Or(m.Check(m.RawShape().Channels), m.Resize.Check()); err != nil {
 		return err
 	}
 	if m.Expands() != (m.Types != nil) || m.Encoded(m.Shape()) != m.Shape() || m.Types != nil && m.Columns == nil ||
@@ -170,7 +177,7 @@ func ReadManifest(dir string) (Manifest, error) {
 // writeManifest writes m in the oldest version that can hold it.
 func (d *Dir) writeManifest(m Manifest) error {
 	m.Version = manifestVersion
-	if !m.Levels && m.Targets == nil && !slices.ContainsFunc(m.Encoders, func(e dataset.Encoder) bool { return e.Kind != dataset.Number }) {
+	if !m.Levels && m.Pretrained.Source == "" && m.Targets == nil && !slices.ContainsFunc(m.Encoders, func(e dataset.Encoder) bool { return e.Kind != dataset.Number }) {
 		m.Version, m.Encoders = 1, nil
 	}
 	return d.writeJSON(ManifestFile, m)
