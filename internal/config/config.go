@@ -25,6 +25,7 @@ type Config struct {
 	Hardware
 	MLP
 	Training
+	FineTuning
 
 	Epochs, Steps int  // exactly one is positive
 	StepsBySize   bool // Steps is only the least; see SettingsFor

@@ -52,7 +52,7 @@ func (c *Config) keys() table {
 			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},
 		{name: "loss", value: oneOf(&c.Loss, CrossEntropy, MSE, Huber), def: "cross-entropy; mse for regression", derive: c.defaultLoss,
 			doc: "What training minimises. `mse` and `huber` (δ = 1) are means over the standardised labels."},
-	}, c.mlpKeys(), c.lossKeys(), c.dataKeys(), c.augmentKeys(), c.foldKeys(), c.optimizerKeys(), c.clusterKeys(), c.batchKeys(), table{
+	}, c.pretrainedKeys(), c.mlpKeys(), c.lossKeys(), c.dataKeys(), c.foldKeys(), c.augmentKeys(), c.optimizerKeys(), c.backboneKeys(), c.clusterKeys(), c.batchKeys(), table{
 		{name: "epochs", value: count{&c.Epochs, 1, maxCount}, def: strconv.Itoa(usual.Epochs), rival: "steps",
 			doc: "The length of the run, in passes over the training set."},
 		{name: "steps", value: autoCount{count{&c.Steps, 1, maxCount}, &c.StepsBySize, fewestSteps}, rival: "epochs",

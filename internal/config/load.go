@@ -75,7 +75,7 @@ func (d *Document) Resolve() (c *Config, warnings []string, err error) {
 		return nil, nil, err
 	}
 	warnings = append(warnings, more...)
-	if err := cmp.Or(c.checkOptions(), c.checkAugment()); err != nil {
+	if err := cmp.Or(c.checkOptions(), c.checkAugment(), c.checkPretrained()); err != nil {
 		return nil, nil, err
 	}
 	if err := c.checkCluster(); err != nil {

@@ -51,6 +51,9 @@ func (v penalty) String() string {
 // applyModelDefaults checks that the model and the data go together, and gives the model's kind its own defaults.
 func (c *Config) applyModelDefaults(known table, given entries) error {
 	kind := c.Kind()
+	if c.Pretrained.Path != "" && kind.Defaults == nil {
+		kind.Defaults = c.pretrainedDefaults(given)
+	}
 	if err := c.checkOwn(given); err != nil || kind.Defaults == nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
+	"github.com/nntrain/nntrain/internal/hub"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
@@ -25,6 +26,8 @@ type Data struct {
 	described rundir.Manifest
 	judged    *dataset.Samples // see Judged
 	shard     *shard           // nil unless the training set is one worker's
+
+	start *trainer.Pretrained // nil unless the config has pretrained, or precomputes features
 }
 
 // Samples is the number of training rows.
@@ -56,14 +59,15 @@ func StandIn(cfg *config.Config, samples *data.Set) (*Data, error) {
 
 // LoadData reads the config's data, and downloads it if need be. progress may be nil.
 func LoadData(ctx context.Context, cfg *config.Config, progress io.Writer) (*Data, error) {
-	return loader{cfg: cfg, progress: progress}.load(ctx)
+	return loader{cfg: cfg, progress: progress}.loadWithWeights(ctx)
 }
 
 // loader takes a config's data from its files to its model: it reads, splits, fits the preprocessor and encodes.
 type loader struct {
 	cfg      *config.Config
 	progress io.Writer
-	stored   *Trained // if not nil, the data is read and preprocessed as this run's was
+	stored   *Trained    // if not nil, the data is read and preprocessed as this run's was
+	prepared *hub.Config // if not nil, images are prepared as this model's were
 }
 
 // rawData is a run's samples as their files have them.
@@ -77,7 +81,7 @@ func (l loader) load(ctx context.Context) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*rawData) error{l.fold, l.checkRange, l.split} {
+	for _, step := range []func(*rawData) error{l.fold, l.checkRange, l.split, l.normalise} {
 		if err := step(raw); err != nil {
 			return nil, err
 		}

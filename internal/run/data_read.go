@@ -72,16 +72,6 @@ func (l loader) readPublished(ctx context.Context) (*rawData, error) {
 	return inMemory(train, test), nil
 }
 
-func (l loader) readImages(ctx context.Context) (*rawData, error) {
-	train, test, err := load.ReadImages(ctx, l.ownRequest())
-	if err != nil {
-		return nil, err
-	}
-	raw := inMemory(train, test)
-	raw.Images, raw.Levels = true, train.Values != nil
-	return raw, nil
-}
-
 func (l loader) readCSV(ctx context.Context) (*rawData, error) {
 	train, test, schema, err := load.ReadCSV(ctx, l.ownRequest())
 	if err != nil {

@@ -26,7 +26,7 @@ func modelOf(cfg *config.Config, data *Data) trainer.Model {
 		Seed: cfg.Seed, Augment: cfg.Augmentation(), MaxSegment: cfg.Batch.Largest(samples),
 		Loss: model.Loss(cfg.Loss), Intercept: cfg.Intercept, Threads: cfg.Threads, L2: cfg.Penalty(samples), Init: initFile(cfg),
 		Smoothing: cfg.LabelSmoothing, ClassWeights: classWeights(cfg.ClassWeight, data), AllMetrics: cfg.Monitors(),
-		Evaluated: float64(cfg.EvaluateRows.Of(samples)) / float64(samples),
+		Evaluated: float64(cfg.EvaluateRows.Of(samples)) / float64(samples), Pretrained: data.start,
 	}
 	if cfg.Kind().OnDevice {
 		m.Network = func() (*nn.Network, error) { return cfg.Network(data.Shape(), data.Outputs()) }
@@ -76,6 +76,9 @@ func (r *run) prepare(binder trainer.Binder, data *Data, dev device.Device) (err
 	if errors.As(err, new(trainer.SettingsError)) {
 		// The config has checked each value, which leaves how the batch fits the data.
 		return r.cfg.Errorf("batch.size", "%w", err)
+	}
+	if err == nil {
+		err = r.slowBackbone(data)
 	}
 	if err != nil {
 		return withMemoryAdvice(err, r.cfg)

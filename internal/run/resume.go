@@ -91,6 +91,8 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 	case len(changes) > 0:
 		return r.refusal("the config has changed\n  %s\nUndo that, or name another --out; with --set init=%s the new run goes on from this one's weights",
 			strings.Join(changes, "\n  "), r.dir.Path())
+	case manifest.Pretrained.Source != "" && manifest.InitFingerprint != r.manifest.InitFingerprint:
+		return r.refuseOtherPretrained(manifest.Pretrained)
 	case manifest.Images && !manifest.Levels && r.manifest.Levels:
 		return r.refusal("it was trained on images rounded to 8 bits, and these images now keep their own levels; train again, with another --out")
 	case manifest.Images && manifest.Fingerprint != r.manifest.Fingerprint:
@@ -106,7 +108,7 @@ func (r *run) checkSameRun(manifest rundir.Manifest, savedConfig []byte) error {
 
 // inconsistent describes the changes that would make the second half of a run inconsistent with the first.
 func inconsistent(changes []config.Change, fixedLength bool) (lines []string) {
-	free := []string{"init", "cluster.workers", "cluster.deadline", "cluster.timeout"} // init has a fingerprint
+	free := []string{"init", "pretrained", "cluster.workers", "cluster.deadline", "cluster.timeout"} // the first two have a fingerprint
 	for _, c := range changes {
 		switch {
 		case config.IsLocal(c.Key) || slices.Contains(free, c.Key):

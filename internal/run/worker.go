@@ -130,7 +130,7 @@ func (w *worker) job(first boundShard) cluster.Job {
 func (w *worker) handshake() map[string]string {
 	handshake := map[string]string{"the data": w.data.described.Fingerprint, "cluster.mode": w.cfg.Cluster.Mode} // Values may omit it
 	for _, s := range w.cfg.Values() {
-		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "cluster.workers" {
+		if !config.IsLocal(s.Key) && s.Key != "init" && s.Key != "pretrained" && s.Key != "cluster.workers" {
 			handshake[s.Key] = s.Value
 		}
 	}

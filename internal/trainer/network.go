@@ -3,6 +3,7 @@ package trainer
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
@@ -26,6 +27,8 @@ type Network struct {
 	outputs int
 	scale   []float64 // of numeric labels
 	start   vec.Vector
+
+	backbone []weights.Tensor // of frozen layers before the program's, whose outputs are its inputs
 }
 
 type boundSet struct {
@@ -69,7 +72,9 @@ func (m Model) BindNetwork(data Data, dev device.Device) (*Network, error) {
 	switch {
 	case !fits: // the next Wait reports the whole need
 	case m.Tensors != nil:
-		err = n.Program.Import(n.start, m.Tensors)
+		if err = n.Program.Import(n.start, m.Tensors); m.Init != "" {
+			err = input.Wrap(m.Init, err)
+		}
 	case m.Init == "":
 		n.Program.Initialize(n.start)
 	default:
@@ -118,5 +123,6 @@ func (n *Network) Measure(ctx context.Context, w vec.Vector) (Measurement, error
 
 // Tensors implements Task.
 func (n *Network) Tensors(w vec.Vector) ([]weights.Tensor, error) {
-	return n.Program.Export(w)
+	tensors, err := n.Program.Export(w)
+	return slices.Concat(n.backbone, tensors), err
 }

@@ -19,6 +19,9 @@ type Predictor interface {
 
 // Predictor has the weights of the model's Init, for inputs like those of data.
 func (m Model) Predictor(data Data, dev device.Device) (Predictor, error) {
+	if m.Pretrained != nil && m.Pretrained.backbone != nil {
+		return m.headPredictor(dev)
+	}
 	if m.Network != nil {
 		n, err := Model{Network: m.Network, Init: m.Init}.BindNetwork(Data{}, dev)
 		return n, cmp.Or(err, dev.Wait())

@@ -51,12 +51,17 @@ type Model struct {
 	ClassWeights []float64 // or nil
 	L2           float64
 	Init         string // a file of weights to start from, or empty
+
+	Pretrained *Pretrained // if not nil, a network starts from this instead
 }
 
 // Bind implements Binder.
 func (m Model) Bind(data Data, dev device.Device) (Task, error) {
 	if m.Network == nil {
 		return m.bindLinear(data)
+	}
+	if m.Pretrained != nil {
+		return m.bindPretrained(data, dev)
 	}
 	return m.BindNetwork(data, dev)
 }

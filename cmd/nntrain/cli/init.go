@@ -40,6 +40,9 @@ func newInit() *cobra.Command {
 			if hints.Given() || hints.Task != "" {
 				return input.Errorf("", "", "--label, --ignore, --header and --decimal need a table, and --task a table or a LIBSVM file")
 			}
+			if hints.Pretrained != "" {
+				return input.Errorf("", "", "--pretrained needs a folder of images")
+			}
 			name := "quickstart"
 			if len(args) == 1 {
 				name = strings.TrimSuffix(strings.ToLower(args[0]), configEnding)
@@ -64,6 +67,7 @@ func newInit() *cobra.Command {
 	cmd.Flags().StringSliceVar(&hints.Categorical, "categorical", nil, "the table's `columns` of numbers that are categories")
 	cmd.Flags().StringVar(&hints.Weight, "weight", "", "the table's `column` of weights for the rows")
 	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the table's `columns` that are not features")
+	cmd.Flags().StringVar(&hints.Pretrained, "pretrained", "", "for images, the `model` to start from, or "+starter.NoPretrained+" (default for photos: "+starter.UsualPretrained+", which is downloaded)")
 	cmd.Flags().StringVar(&hints.Header, "header", "", "whether the CSV file starts with names: `true|false` (default: told from the content)")
 	cmd.Flags().StringVar(&hints.Decimal, "decimal", "", "the CSV file's decimal `mark`, point or comma (default: told from the content)")
 	return cmd

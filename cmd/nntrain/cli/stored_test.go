@@ -64,6 +64,7 @@ func storedRuns() map[string]string {
 		"regression":         onPrices + "layers: [linear: 4, softplus, linear]\nloss: huber\nbatch.size: 10\noptimizer.memory: 2",
 		"linear":             onPrices + "model: linear",
 		"best-average":       onTable + "optimizer: adam\nkeep: best\npatience: 9\naverage: 3\nevaluate_every: 2\nclass_weight: balanced",
+		"pretrained":         "data: {name: images, train: images}\npretrained: backbone\nfreeze: backbone\n" + pooled,
 		"fault-tolerant":     onRows + "optimizer: {lr: 0.1, memory: 2}\ncluster: {workers: 3, mode: fault-tolerant, drop: 0.3}",
 	}
 }
@@ -222,6 +223,9 @@ func writeRunSample(t *testing.T, text, dir string) {
 	must(t, err)
 	if cfg.Data.Train != "" {
 		cfg.Data.Train = "../../" + filepath.Base(cfg.Data.Train)
+	}
+	if cfg.Pretrained.Path != "" {
+		cfg.Pretrained.Path = "../../" + filepath.Base(cfg.Pretrained.Path)
 	}
 	_, err = run.Run(t.Context(), cfg, data, run.Options{Out: dir, StopAfterEpoch: 2})
 	must(t, err)

@@ -30,6 +30,8 @@ type Hints struct {
 	Weight      string
 
 	Header, Decimal string // as in table.Options
+
+	Pretrained string // for images: as in a config, or NoPretrained; empty leaves it to the images
 }
 
 // Given reports whether the user has said anything that only a table has.
@@ -60,6 +62,8 @@ func Inspect(ctx context.Context, path string, hints Hints, progress io.Writer) 
 	r := load.OwnRequest{Request: load.Request{Progress: progress}, Train: path, Threads: runtime.GOMAXPROCS(0)}
 	r.Table.Regression = hints.Task == config.Regression
 	switch isTable := !info.IsDir() && !isLIBSVM(path) || info.IsDir() && holdsParts(path); {
+	case hints.Pretrained != "" && (isTable || !info.IsDir()):
+		return nil, input.Errorf(path, "", "--pretrained needs a folder of images, and this is none")
 	case isTable:
 		draft, err := fromTable(ctx, r, hints)
 		return draft, withFlags(err)
@@ -68,7 +72,7 @@ func Inspect(ctx context.Context, path string, hints Hints, progress io.Writer) 
 	case info.IsDir() && r.Table.Regression:
 		return nil, input.Errorf(path, "", "regression needs numeric labels, from a CSV or LIBSVM file, and this is a folder")
 	case info.IsDir():
-		return fromImages(ctx, r)
+		return fromImages(ctx, r, hints.Pretrained)
 	}
 	draft, err := fromLIBSVM(ctx, r)
 	return draft, withFlags(err)
@@ -143,19 +147,5 @@ func fromLIBSVM(ctx context.Context, r load.OwnRequest) (*Draft, error) {
 	d := newDraft(r.Name, r.Train, dataset.RawSparse(sets.Train))
 	d.model, d.solved = fmt.Sprintf("model: %s\nintercept: true", d.linearModel()), true
 	d.addHoldout()
-	return d, nil
-}
-
-func fromImages(ctx context.Context, r load.OwnRequest) (*Draft, error) {
-	r.SkipDamaged = true // else the user has no config to set that key in
-	train, test, err := load.ReadImages(ctx, r)
-	if err != nil {
-		return nil, err
-	}
-	d := newDraft(load.Images, r.Train, dataset.Raw(train))
-	d.addShape(train.Shape)
-	if test == nil {
-		d.addHoldout()
-	}
 	return d, nil
 }
