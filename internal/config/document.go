@@ -34,8 +34,7 @@ func (e entry) text() string { return strings.TrimSpace(e.node.Value) }
 
 // isNull reports whether the entry asks for the default. A lone ~ is left to mean the home folder in a path.
 func (e entry) isNull(v value) bool {
-	_, isPath := v.(filePath)
-	return e.node.Tag == "!!null" && !isBlank(e.node) && (!isPath || e.node.Value != "~")
+	return e.node.Tag == "!!null" && !isBlank(e.node) && (!isPath(v, e.node.Value) || e.node.Value != "~")
 }
 
 // refuse says that v does not accept the entry.
@@ -133,7 +132,7 @@ func parseSet(known table, set string) (entry, error) {
 	}
 	// A path arrives from the shell as it is, and may hold what YAML would take for a comment or a mapping.
 	if k := known.find(e.name); k != nil && text != "null" && strings.IndexAny(text, `"'`) != 0 {
-		if _, isPath := k.value.(filePath); isPath {
+		if isPath(k.value, text) {
 			return e, nil
 		}
 	}

@@ -19,6 +19,7 @@ type Typed struct {
 	Categorical []string
 	Weight      string
 	Bins        int
+	Sheet       string
 }
 
 // Encoded reports whether the data is such a table.
@@ -32,20 +33,24 @@ func (c *Config) typedKeys() table {
 			doc: "The [type of each column](own-data.md#columns). That of a column left out is told from its cells."},
 		{name: "data.categorical", value: names{&t.Categorical, "a list of columns' names or numbers"}, when: typed,
 			doc: "Columns of numbers that are categories. It overrides `data.columns`, and so does `data.ignore`."},
-		{name: "data.weight", value: columnName{&t.Weight}, when: typed,
+		{name: "data.weight", value: oneName{&t.Weight, "a column's name, or its number from 1"}, when: typed,
 			doc: "A column of weights for the rows' losses. They are scaled to a mean of 1."},
+		{name: "data.sheet", value: oneName{&t.Sheet, "a sheet's name"}, when: when("data.name", load.Table), doc: "The sheet of a workbook. Without it, the first."},
 		{name: "data.bins", value: count{&t.Bins, 0, mostBins}, def: "48", when: typed,
 			doc: "The most bins that a number is [encoded](own-data.md#encoding) in. With 0 it is only scaled."},
 	}
 }
 
-type columnName struct{ field *string }
+type oneName struct {
+	field *string
+	what  string
+}
 
-func (v columnName) read(e entry) error { return store(v.field, e.text(), e.text() != "", v, e) }
-func (v columnName) clear()             { *v.field = "" }
-func (v columnName) accepts() string    { return "a column's name, or its number from 1" }
+func (v oneName) read(e entry) error { return store(v.field, e.text(), e.text() != "", v, e) }
+func (v oneName) clear()             { *v.field = "" }
+func (v oneName) accepts() string    { return v.what }
 
-func (v columnName) String() string {
+func (v oneName) String() string {
 	if *v.field == "" {
 		return ""
 	}

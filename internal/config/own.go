@@ -70,7 +70,7 @@ func (c *Config) defaultHoldout() string {
 func (c *Config) checkOwn(given entries) error {
 	d := c.Data
 	own := slices.Contains(load.OwnNames(), d.Name)
-	hasImages := d.Name != load.CSV && !d.Encoded() && !load.IsSparse(d.Name) || d.Shape.Height > 1
+	hasImages := d.Name != load.CSV && d.Name != load.Wave && !d.Encoded() && !load.IsSparse(d.Name) || d.Shape.Height > 1
 	switch {
 	case own && d.Train == "":
 		return given["data.name"].errorf("data.train is missing; it must be the path of %s", map[string]string{

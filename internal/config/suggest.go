@@ -17,8 +17,7 @@ func Suggestions() []Suggestion {
 	var all []Suggestion
 	for _, k := range new(Config).keys() {
 		summary, _, _ := strings.Cut(plainText(k.doc), ". ")
-		_, isPath := k.value.(filePath)
-		all = append(all, Suggestion{k.name, strings.TrimSuffix(summary, "."), suggestions(k.value), isPath})
+		all = append(all, Suggestion{k.name, strings.TrimSuffix(summary, "."), suggestions(k.value), isPath(k.value, "")})
 	}
 	return all
 }

@@ -39,7 +39,9 @@ func (c *Config) checkTask() error {
 		return c.Errorf("loss", "%s is a loss for numbers; add task: regression", c.Loss)
 	case !regression && len(d.Labels) > 1:
 		return c.Errorf("data.label", "data.label names %d columns, and classes come from one; for numbers, add task: regression", len(d.Labels))
-	case regression && d.Name != load.CSV && d.Name != load.LIBSVM && !d.Encoded():
+	case !regression && d.Name == load.Wave:
+		return c.Errorf("task", "wave has numbers to predict, so task must be regression")
+	case regression && d.Name != load.CSV && d.Name != load.LIBSVM && d.Name != load.Wave && !d.Encoded():
 		return c.Errorf("task", "regression needs numeric labels, from table, csv or libsvm data, and %s has classes", d.Name)
 	}
 	return nil

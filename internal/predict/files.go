@@ -13,6 +13,7 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/dataset/picture"
+	"github.com/nntrain/nntrain/internal/dataset/sheet"
 	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 )
@@ -130,9 +131,16 @@ func (r *reader) noteOnce(format string, args ...any) {
 
 // file opens a path only once, as it may be a pipe.
 func (r *reader) file(path string) error {
+	if path != stdinPath {
+		if file, err := table.OpenSheet(path, r.tableOptions()); err == nil {
+			return errors.Join(r.rows(path, file), file.Close())
+		} else if !errors.Is(err, sheet.ErrText) {
+			return err
+		}
+	}
 	content, name, err := r.open(path)
 	if errors.Is(err, input.ErrZip) {
-		return input.Errorf(name, "", "this is an Excel workbook or another zip archive; save the sheet as CSV, or unpack the archive")
+		return input.Errorf(name, "", "this is an Excel workbook or another zip archive; name a workbook's file, as it cannot come through a pipe, and unpack an archive")
 	}
 	if err != nil {
 		return err

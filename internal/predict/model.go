@@ -32,11 +32,15 @@ type Origin struct {
 
 	Numbers []float64 // the true values of numeric labels, if they were asked for
 	Kept    []string  // the cells of Options.Keep
+
+	inSheet bool // Line counts rows
 }
 
 func (o Origin) errorf(format string, args ...any) error {
 	place := ""
-	if o.Line > 0 {
+	if o.inSheet {
+		place = fmt.Sprintf("row %d", o.Line)
+	} else if o.Line > 0 {
 		place = fmt.Sprintf("line %d", o.Line)
 	} else if o.Row > 1 {
 		place = fmt.Sprintf("row %d", o.Row)

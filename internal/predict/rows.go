@@ -58,7 +58,7 @@ func (r *reader) rows(path string, file *table.File) error {
 }
 
 func (r *reader) row(path string, file *table.File, row table.Row, kept []int) (err error) {
-	origin := Origin{File: path, Row: row.Number, Line: row.Line, Label: row.Label}
+	origin := Origin{File: path, Row: row.Number, Line: row.Line, Label: row.Label, inSheet: file.IsSheet()}
 	for _, position := range kept {
 		origin.Kept = append(origin.Kept, file.Cell(position))
 	}

@@ -20,6 +20,8 @@ func (l loader) read(ctx context.Context) (*rawData, error) {
 	switch name := l.cfg.Data.Name; {
 	case name == load.CSV, load.IsTyped(name):
 		return l.readCSV(ctx)
+	case name == load.Wave:
+		return fromTable(load.GenerateWave(l.request())), nil
 	case name == load.Images:
 		return l.readImages(ctx)
 	case load.IsSparse(name):
@@ -38,7 +40,7 @@ func (l loader) ownRequest() load.OwnRequest {
 	r := load.OwnRequest{
 		Request: l.request(), Train: d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: l.cfg.Threads, SkipDamaged: d.SkipDamaged,
 		MoreTrain: d.MoreTrain, MoreTest: d.MoreTest, Types: d.Columns, Categorical: d.Categorical, Weight: d.Weight,
-		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Labels: d.Labels, Regression: l.cfg.Task == config.Regression},
+		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Labels: d.Labels, Sheet: d.Sheet, Regression: l.cfg.Task == config.Regression},
 	}
 	if l.stored != nil {
 		r.Classes, r.Levels = l.stored.Manifest.Classes, &l.stored.Manifest.Levels
@@ -77,9 +79,13 @@ func (l loader) readCSV(ctx context.Context) (*rawData, error) {
 	if err != nil {
 		return nil, err
 	}
+	return fromTable(train, test, schema), nil
+}
+
+func fromTable(train, test *dataset.Samples, schema table.Schema) *rawData {
 	raw := newRawData(train, test)
 	raw.Schema, raw.Fingerprint = schema, raw.tableFingerprint(train.Len(), train.Digest(0, 1))
-	return raw, nil
+	return raw
 }
 
 func (l loader) readLIBSVM(ctx context.Context) (*rawData, error) {

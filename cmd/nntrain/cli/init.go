@@ -65,6 +65,7 @@ func newInit() *cobra.Command {
 	cmd.Flags().StringArrayVar(&hints.Labels, "label", nil, "the table's `column` to predict, by name or number; for regression, also several")
 	cmd.Flags().StringVar(&hints.Task, "task", "", "whether the label is a class or an amount: `classification|regression` (default: told from a table's label)")
 	cmd.Flags().StringSliceVar(&hints.Categorical, "categorical", nil, "the table's `columns` of numbers that are categories")
+	cmd.Flags().StringVar(&hints.Sheet, "sheet", "", "the workbook's `sheet` (default: the first)")
 	cmd.Flags().StringVar(&hints.Weight, "weight", "", "the table's `column` of weights for the rows")
 	cmd.Flags().StringSliceVar(&hints.Ignore, "ignore", nil, "the table's `columns` that are not features")
 	cmd.Flags().StringVar(&hints.Pretrained, "pretrained", "", "for images, the `model` to start from, or "+starter.NoPretrained+" (default for photos: "+starter.UsualPretrained+", which is downloaded)")

@@ -129,7 +129,7 @@ func (f *fileFlags) withModel(cmd *cobra.Command, args []string, use func(*run.T
 	return use(trained, model)
 }
 
-// takeTableKeys moves the keys of CSV from sets to options: they then describe the named files, whatever the run
+// takeTableKeys moves the keys of a table from sets to options: they then describe the named files, whatever the run
 // was trained on.
 func takeTableKeys(sets []string, options *table.Options) []string {
 	return slices.DeleteFunc(sets, func(set string) bool {
@@ -137,6 +137,8 @@ func takeTableKeys(sets []string, options *table.Options) []string {
 		switch value = strings.Trim(value, ` "'`); strings.TrimSpace(key) {
 		case "data.label":
 			options.Labels = labelNames(value)
+		case "data.sheet":
+			options.Sheet = value
 		case "data.header":
 			options.Header = strings.ToLower(value)
 		case "data.decimal":

@@ -91,7 +91,7 @@ func TestInitsConfigConvergesAsLogistic(t *testing.T) {
 		t.Errorf("init printed %q", printed)
 	}
 	w.run("train t.yaml --out run --set model=logistic --set threads=1", exitDone, "")
-	if s := w.summary("run"); s.Status != "converged" || s.Parameters != 12 {
+	if s := w.summary("run"); s.Status != "converged" || s.Parameters != 3*(w.manifestOf("run").Channels+1) {
 		t.Errorf("%+v", s)
 	}
 }

@@ -98,6 +98,7 @@ func (d *Draft) YAML() []byte {
 	if d.inSteps {
 		length = commented(fmt.Sprint("steps: ", max(steps, fewestEpochs*d.samples/batch)), `or, in its place, "epochs: N"`)
 	}
-	return fmt.Appendf([]byte(text), "\noptimizer:\n  %s\n\nbatch:\n  size: %d\n\n%s%s\nseed: 1\n",
-		commented("name: auto", "finds its own learning rate; or lbfgs, adam, sgd"), batch, d.penalty(), length)
+	return fmt.Appendf([]byte(text), "\noptimizer:\n  %s\n\nbatch:\n  size: %d\n\n%s%s\n%s\nseed: 1\n",
+		commented("name: auto", "finds its own learning rate; or lbfgs, adam, sgd"), batch, d.penalty(), length,
+		commented("precision: auto", "on a GPU: as much rounding as the optimizer can bear"))
 }

@@ -2,6 +2,7 @@
 package starter
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -26,8 +27,8 @@ type Hints struct {
 	Labels []string
 	Ignore []string
 
-	Categorical []string
-	Weight      string
+	Categorical   []string
+	Weight, Sheet string
 
 	Header, Decimal string // as in table.Options
 
@@ -36,7 +37,7 @@ type Hints struct {
 
 // Given reports whether the user has said anything that only a table has.
 func (h Hints) Given() bool {
-	return h.Header+h.Decimal+h.Weight != "" || h.Labels != nil || h.Ignore != nil || h.Categorical != nil
+	return h.Header+h.Decimal+h.Weight+h.Sheet != "" || h.Labels != nil || h.Ignore != nil || h.Categorical != nil
 }
 
 // Draft is a config, and what was found in the data.
@@ -102,7 +103,7 @@ func isLIBSVM(path string) bool {
 	}
 	defer func() { _ = text.Close() }()
 	head, _ := input.ReadAtMost(text, enough)
-	return sparseRow.Match(head)
+	return sparseRow.Match(head) && !bytes.Contains(head, []byte{0}) // a binary table may hold any text
 }
 
 func newDraft(format, path string, set *dataset.Samples) *Draft {

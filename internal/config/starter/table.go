@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -19,6 +20,10 @@ import (
 func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, error) {
 	r.Name, r.Ignore, r.Categorical, r.Weight = load.Table, hints.Ignore, hints.Categorical, hints.Weight
 	r.Table.Labels, r.Table.Header, r.Table.Decimal = hints.Labels, hints.Header, hints.Decimal
+	r.Table.AnyFormat, r.Table.Sheet = true, hints.Sheet
+	if ending := strings.ToLower(filepath.Ext(r.Train)); ending == ".npy" || ending == ".npz" {
+		r.Name = load.NumPy
+	}
 	found := &findings{OwnRequest: r}
 	if err := found.survey(ctx, hints.Task); err != nil {
 		return nil, err
@@ -36,6 +41,9 @@ func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, err
 	}
 	if r.Table.Decimal != "" {
 		d.keys = append(d.keys, "decimal: "+r.Table.Decimal)
+	}
+	if hints.Sheet != "" {
+		d.keys = append(d.keys, "sheet: "+quoteAll([]string{hints.Sheet}))
 	}
 	if schema.Weight != "" {
 		d.keys = append(d.keys, commented("weight: "+quoteAll([]string{schema.Weight}), "of each row's loss"))

@@ -17,6 +17,7 @@ import (
 // ReadCSV reads tables. test may be nil.
 func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
 	reader := &csvReader{OwnRequest: r, schema: r.Schema, free: machine.FreeMemory, classes: classList{valued: true}}
+	reader.Table.AnyFormat = IsTyped(r.Name)
 	for _, class := range r.Classes {
 		reader.classes.number(class)
 	}
@@ -130,7 +131,9 @@ func (r *csvReader) readPart(ctx context.Context, t *growingTable, path string) 
 			return err
 		}
 		if row.Unlabelled {
-			t.unlabelled++
+			if t.unlabelled++; ctx.Err() != nil {
+				return ctx.Err()
+			}
 			continue
 		}
 		if err := r.addLabel(&t.Samples, file, path, row); err != nil {
@@ -188,7 +191,7 @@ func (r *csvReader) addLabel(set *dataset.Samples, file *table.File, path string
 		return err
 	}
 	if row.Label == "" {
-		return input.Errorf(path, fmt.Sprintf("line %d, column %q", row.Line, r.schema.Label),
+		return input.Errorf(path, fmt.Sprintf("%s, column %q", file.Place(row), r.schema.Label),
 			`the label is empty, or marks a missing value; a class of such a name is written in quotes, as "NA"`)
 	}
 	label, ok := r.classes.number(row.Label)
@@ -196,7 +199,7 @@ func (r *csvReader) addLabel(set *dataset.Samples, file *table.File, path string
 		label, ok = r.classes.byValue(row.Label)
 	}
 	if !ok {
-		return r.classes.refusal(path, fmt.Sprintf("line %d", row.Line), row.Label)
+		return r.classes.refusal(path, file.Place(row), row.Label)
 	}
 	set.Labels = append(set.Labels, label)
 	return nil

@@ -114,6 +114,8 @@ func (o *outline) isTitle(r, next record) bool {
 		return true
 	case r.filled() == 1 && numbers == 0:
 		return o.width > 1
+	case used > o.width && len(next.cells) == len(r.cells): // a header, whose last columns are mostly empty
+		return false
 	}
 	// A title may hold separators. If numbers follow it, it is rather a header or a row of the wrong length.
 	return (r.filled() != o.width || 2*used <= o.width) && countFunc(next.cells, isNumber) < max(1, countFunc(o.numeric, isTrue)/2)
@@ -123,10 +125,13 @@ func isTrue(b bool) bool { return b }
 
 // otherFormat names a file that is often given in place of CSV, or returns nil.
 func otherFormat(head []byte) error {
+	for start, name := range map[string]string{"PAR1\x15": "a Parquet file", "\x93NUMPY": "a NumPy array"} {
+		if bytes.HasPrefix(head, []byte(start)) {
+			return errors.New("this is " + name + ", not CSV; it is read with data.name: table, from a file that is neither compressed again nor a pipe")
+		}
+	}
 	for _, format := range []struct{ start, name string }{
-		{"\xd0\xcf\x11\xe0", "an Excel workbook"},
-		{"PAR1\x15", "a Parquet file"},
-		{"\x93NUMPY", "a NumPy array"},
+		{"\xd0\xcf\x11\xe0", "an Excel workbook in the old .xls format or with a password"},
 		{"SQLite format 3", "an SQLite database"},
 		{"%PDF-", "a PDF document"},
 		{`{\rtf`, "a rich-text document"},

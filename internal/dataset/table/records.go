@@ -101,6 +101,23 @@ func (r record) filled() int {
 
 func blank(cell string) bool { return strings.TrimSpace(cell) == "" }
 
+// source gives the records of a file.
+type source interface {
+	// next returns the next record that holds anything. Its cells last until the next call.
+	next() (record, error)
+	// isQuoted reports whether a cell of the latest record was written in quotes.
+	isQuoted(cell int) bool
+	seen() *oddities
+}
+
+// oddities are what a source has met, for a note.
+type oddities struct {
+	emptyRows int // passed over: lines of separators alone
+	bareQuote int // the latest line with a quote inside a cell that is not quoted
+}
+
+func (o *oddities) seen() *oddities { return o }
+
 // splitter cuts text into records.
 type splitter struct {
 	path   string
@@ -110,9 +127,7 @@ type splitter struct {
 
 	text   []byte      // of the latest record
 	parser *csv.Reader // that read it
-
-	emptyRows int // passed over: lines of separators alone
-	bareQuote int // the latest line with a quote inside a cell that is not quoted
+	oddities
 }
 
 func newSplitter(path string, text io.Reader, separator rune) *splitter {
@@ -123,7 +138,6 @@ func newSplitter(path string, text io.Reader, separator rune) *splitter {
 	return s
 }
 
-// next returns the next record that holds anything. Its cells last until the next call.
 func (s *splitter) next() (record, error) {
 	s.source.row = 0
 	for {
@@ -158,7 +172,6 @@ func (s *splitter) read() ([]string, error) {
 	return cells, err
 }
 
-// isQuoted reports whether a cell of the latest record was written in quotes.
 func (s *splitter) isQuoted(cell int) bool {
 	first, _ := s.parser.FieldPos(0)
 	line, column := s.parser.FieldPos(cell)
@@ -216,7 +229,7 @@ func (f *File) checkEncoding(cell string, line int) error {
 		f.notef("line %d is not UTF-8, and is read as Windows-1252: %s. If that looks wrong, save the file as UTF-8", line, quote(cell))
 	}
 	if f.encodings.utf8 && f.encodings.codePage {
-		return input.Errorf(f.path, place(line), "the file mixes UTF-8 with another encoding; save it as UTF-8")
+		return input.Errorf(f.path, f.place(line), "the file mixes UTF-8 with another encoding; save it as UTF-8")
 	}
 	return nil
 }

@@ -27,15 +27,15 @@ func (f *File) nextRecord() (record, error) {
 	r, err := f.rows.next()
 	for err == nil && (r.line < f.start || f.header != nil && (r.line == f.start || f.skipsCopy(r))) {
 		if r.line <= f.start {
-			f.rows.emptyRows = 0
+			f.rows.seen().emptyRows = 0
 		}
 		r, err = f.rows.next()
 	}
-	if f.rows.bareQuote > 0 {
-		f.noteOnce("line %d has a quote inside a cell, which is read as part of its text", f.rows.bareQuote)
+	if f.rows.seen().bareQuote > 0 {
+		f.noteOnce("line %d has a quote inside a cell, which is read as part of its text", f.rows.seen().bareQuote)
 	}
 	if width := len(f.names); err == nil && (len(r.cells) < width || r.filled() > width) {
-		err = input.Errorf(f.path, place(r.line), "the rows differ in length: this one has %d cells, and the table has %d columns",
+		err = input.Errorf(f.path, f.place(r.line), "the rows differ in length: this one has %d cells, and the table has %d columns",
 			r.filled(), width)
 	}
 	return r, err
@@ -67,14 +67,14 @@ func (f *File) Next() (Row, error) {
 			return Row{}, f.cellError(r, c, fmt.Errorf("%w%s", err, f.advice(r.cells[c])))
 		}
 	}
-	skipped := f.rows.emptyRows
+	skipped := f.rows.seen().emptyRows
 	if len(f.names) == 1 && r.line > f.start { // its empty cells are blank lines
 		skipped = r.line - max(f.latest.line, f.start) - 1
 	}
 	if skipped > 0 {
 		f.noteOnce("row %d, above line %d, has only empty cells; such rows are passed over, and keep their numbers", f.number+1, r.line)
 	}
-	f.latest, f.number, f.rows.emptyRows = r, f.number+max(skipped, 0)+1, 0
+	f.latest, f.number, f.rows.seen().emptyRows = r, f.number+max(skipped, 0)+1, 0
 	row := Row{Line: r.line, Number: f.number, Row: dataset.Row{Values: f.values, Texts: f.texts}}
 	if f.labels != nil && !f.options.Regression {
 		row.Label, err = f.class()
@@ -87,6 +87,9 @@ func (f *File) Next() (Row, error) {
 	}
 	return row, err
 }
+
+// Place says where a row is, for a message.
+func (f *File) Place(row Row) string { return f.place(row.Line) }
 
 // Cell is the text of a column in the row that Next has just given.
 func (f *File) Cell(position int) string { return strings.Clone(tidy(f.latest.cells[position])) }
@@ -118,5 +121,5 @@ func (f *File) cellError(r record, c int, cause error) error {
 	} else if len(f.features) > 1 && f.types == nil && !isMissing(r.cells[c]) && !slices.ContainsFunc(r.cells, isNumber) {
 		cause = fmt.Errorf("%s is not a number, nor is any cell in this line; remove it if it is a second header, units or a remark", quote(r.cells[c]))
 	}
-	return &input.Error{Path: f.path, Place: place(r.line) + ", " + column, Err: cause}
+	return &input.Error{Path: f.path, Place: f.place(r.line) + ", " + column, Err: cause}
 }

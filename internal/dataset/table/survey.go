@@ -31,7 +31,7 @@ const (
 	noValue             // missing if the column holds numbers or dates, as "none" is
 	whole
 	fraction
-	padded // a whole number with zeros before it
+	zeroLed // a whole number with zeros before it
 	truth
 	anyDate
 	dayFirst
@@ -62,7 +62,7 @@ func formOf(cell string) form {
 		case value != math.Trunc(value):
 			return fraction
 		case isCount && len(text) > 1 && text[0] == '0':
-			return padded
+			return zeroLed
 		case text[0]|' ' == 't' || text[0]|' ' == 'f':
 			return truth
 		}
@@ -113,7 +113,7 @@ func (c *Column) count(kinds ...form) (n int) {
 	return n
 }
 
-func (c *Column) numbers() int { return c.count(whole, fraction, padded, truth) }
+func (c *Column) numbers() int { return c.count(whole, fraction, zeroLed, truth) }
 func (c *Column) dates() int   { return c.count(anyDate, dayFirst, monthFirst, eitherFirst) }
 func (c *Column) filled() int  { return c.numbers() + c.dates() + c.cells[word] }
 

@@ -1,4 +1,4 @@
-// Package table streams the rows of a CSV file, in whichever dialect and encoding it was saved.
+// Package table streams the rows of a CSV file, in whichever dialect and encoding it was saved, or of a sheet.
 //
 // Open reads the header. Match finds the columns of a Schema, which Describe makes from a training file. Next
 // then gives the rows. Every fault in a file is an *input.Error.
@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/dataset/sheet"
 	"github.com/nntrain/nntrain/internal/input"
 )
 
@@ -31,6 +32,9 @@ type Options struct {
 
 	Regression bool // the labels are numbers
 	Trained    bool // a model has fixed the features, so none can be left out
+
+	AnyFormat bool   // the file may also be Parquet, Excel or NumPy
+	Sheet     string // of a workbook; empty for the first
 }
 
 // File is an open table.
@@ -45,7 +49,8 @@ type File struct {
 
 	path   string
 	closer io.Closer
-	rows   *splitter
+	unit   string // what a record's line counts
+	rows   source
 	sample []record // the first rows
 	start  int      // the line of the header, or else of the first row
 
@@ -73,9 +78,14 @@ var ErrNoRows = errors.New("the file has no rows of data")
 
 // Open starts to read a file, which may be compressed.
 func Open(path string, options Options) (*File, error) {
+	if options.AnyFormat {
+		if f, err := OpenSheet(path, options); !errors.Is(err, sheet.ErrText) {
+			return f, err
+		}
+	}
 	text, err := input.OpenText(path)
 	if errors.Is(err, input.ErrZip) && !strings.EqualFold(filepath.Ext(path), ".zip") {
-		return nil, input.Errorf(path, "", "this is an Excel workbook or another zip archive, not CSV; save the sheet as CSV, or unpack the archive")
+		return nil, input.Errorf(path, "", "this is an Excel workbook or another zip archive, not CSV; data.name: table reads a workbook, and an archive must be unpacked")
 	}
 	if err != nil {
 		return nil, err
@@ -107,7 +117,7 @@ func Read(path string, text io.Reader, options Options) (*File, error) {
 	if !declared {
 		separator = findSeparator(whole)
 	}
-	f := &File{path: path, options: options, noted: map[string]bool{}, numbers: numbers{separator: separator}}
+	f := &File{path: path, unit: "line", options: options, noted: map[string]bool{}, numbers: numbers{separator: separator}}
 	if options.Decimal == Point || options.Decimal == Comma {
 		f.numbers.mark = options.Decimal
 	}
@@ -279,7 +289,7 @@ func (f *File) Close() error {
 }
 
 func (f *File) errorf(format string, args ...any) error {
-	return input.Errorf(f.path, place(f.start), format, args...)
+	return input.Errorf(f.path, f.place(f.start), format, args...)
 }
 
 func (f *File) notef(format string, args ...any) {

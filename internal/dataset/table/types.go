@@ -41,10 +41,10 @@ func (c *Column) Guess() (t dataset.Type, why string) {
 	case dates == filled:
 		return c.dateType(), ""
 	case 10*dates >= 9*filled && values > few:
-		odd := slices.MaxFunc([]example{c.example[word], c.example[whole], c.example[fraction], c.example[padded], c.example[truth]},
+		odd := slices.MaxFunc([]example{c.example[word], c.example[whole], c.example[fraction], c.example[zeroLed], c.example[truth]},
 			func(a, b example) int { return a.line - b.line })
 		return Ignore, fmt.Sprintf("dates, but for %s on line %d", odd.cell, odd.line)
-	case numbers == filled && (c.cells[fraction] > 0 || unique || c.cells[padded] == 0 && !codeName.MatchString(c.Name) && !keyName.MatchString(c.Name)),
+	case numbers == filled && (c.cells[fraction] > 0 || unique || c.cells[zeroLed] == 0 && !codeName.MatchString(c.Name) && !keyName.MatchString(c.Name)),
 		numbers < filled && 20*numbers >= 19*filled && (values > few || c.cells[fraction] > 0): // reading names the stray cell
 		return dataset.Numeric, ""
 	case c.spaces >= wordy*filled && values > few && 4*values > c.counted:
@@ -80,7 +80,7 @@ func (c *Column) IsConstant() bool { return len(c.values) == 1 && c.cells[gap] =
 // IsAmount reports whether the column, as a label, is rather a number to predict than a class.
 func (c *Column) IsAmount() bool {
 	const few = 20 // values
-	if c.numbers() < c.filled()/2+1 || c.cells[padded] > 0 || c.cells[fraction] == 0 && c.numbers() < c.filled() && len(c.values) <= few {
+	if c.numbers() < c.filled()/2+1 || c.cells[zeroLed] > 0 || c.cells[fraction] == 0 && c.numbers() < c.filled() && len(c.values) <= few {
 		return false
 	}
 	counts := map[float64]int{}
