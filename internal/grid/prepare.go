@@ -25,7 +25,7 @@ func (p *Plan) loadData(ctx context.Context, downloads io.Writer) (err error) {
 	loaded := map[string]*run.Data{}
 	for _, t := range p.trials {
 		id := describe(t.cfg, func(key string) bool { return strings.HasPrefix(key, "data.") && key != "data.augment" })
-		id += fmt.Sprint(t.cfg.Task, t.cfg.Kind().Sparse) // these decide the samples' form
+		id += fmt.Sprint(t.cfg.Task, t.cfg.Kind().Sparse, t.cfg.Origin()) // these decide the samples' form
 		if loaded[id] == nil {
 			if loaded[id], err = run.LoadData(ctx, t.cfg, downloads); err != nil {
 				return err

@@ -168,6 +168,20 @@ func TestTheBackboneTakesAFractionOfEachStep(t *testing.T) {
 	}
 }
 
+func TestAGridSharesFeaturesOnlyWhereTheyAreTheSame(t *testing.T) {
+	w := withPhotos(t)
+	w.write("g.yaml", onPhotos+"epochs: 2\ngrid: {freeze: [backbone, \"0\"], seed: [1, 2]}\n")
+	wantText(t, w.run("grid g.yaml --out grid", exitDone, ""), "4 completed")
+	summaries, _ := filepath.Glob(filepath.Join(w.dir, "grid", "*", "summary.json"))
+	var parameters []int
+	for _, path := range summaries {
+		parameters = append(parameters, w.summary(filepath.Join("grid", filepath.Base(filepath.Dir(path)))).Parameters)
+	}
+	if slices.Sort(parameters); !slices.Equal(parameters, []int{10, 10, 18, 18}) {
+		t.Errorf("the trials train %v parameters", parameters)
+	}
+}
+
 func TestARunRecordsTheHubsRevisionAndResumesOnlyWithIt(t *testing.T) {
 	w := withPhotos(t)
 	files := map[string][]byte{"config.json": []byte(tinyConfig), "model.safetensors": tinyBackbone(t)}
