@@ -27,7 +27,7 @@ func (s Settings) check() error {
 		maxOverlap = 0.5
 	}
 	errs := []error{
-		oneOf("optimizer.name", "method", s.Method, methodLBFGS, methodSGD, methodAdam, methodMuon, methodSOAP, methodAuto),
+		s.checkMethod(),
 		oneOf("optimizer.schedule", "schedule", s.Schedule, scheduleConstant, scheduleInverse, scheduleInverseSqrt, scheduleCosine, scheduleLinear),
 		require(s.Warmup == 0 || positive(s.Warmup), "optimizer.warmup", "the warm-up", s.Warmup, "finite and not negative"),
 		require(s.WeightDecay == 0 || positive(s.WeightDecay), "optimizer.weight_decay", "weight decay", s.WeightDecay, "finite and not negative"),

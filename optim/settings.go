@@ -14,6 +14,9 @@ type Settings struct {
 	// of 1e-7, which None switches off.
 	Method string
 
+	// Rule, unless nil, is an optimizer of your own, which takes the place of Method.
+	Rule *Rule
+
 	// Rate is the learning rate α. The default is 1/4 for L-BFGS with "bb" or "kronecker" scaling and 1/8 with the
 	// others, 1/16 for SGD, 0.001 for Adam and Muon, and 0.003 for SOAP. With a line search it is the first step length
 	// tried, and with "armijo" or "wolfe" the default is 1.
@@ -151,6 +154,9 @@ const (
 
 // Resolve returns s with its defaults filled in, or a [SettingError] for each that is out of range, joined.
 func (s Settings) Resolve() (Settings, error) {
+	if s.Rule != nil {
+		s.Method, s.Rate = s.Rule.Name, cmp.Or(s.Rate, s.Rule.Rate)
+	}
 	s.Method = cmp.Or(s.Method, methodLBFGS)
 	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
 	switch {

@@ -84,6 +84,8 @@ func (c *setup) newMethod() (method, core.Objective, error) {
 	network, isNetwork := c.objective.(problem.Layered)
 	probed, isProbed := c.objective.(problem.Probed)
 	switch s := c.settings; {
+	case s.Rule != nil:
+		return newFirstOrder(c, newOwnRule(c)), c.objective, nil
 	case s.Method == methodSGD:
 		return newFirstOrder(c, newSGD(c)), c.objective, nil
 	case s.Method == methodAdam:

@@ -18,6 +18,7 @@ func (c *Config) Settings(n int) optim.Settings {
 	}
 	s := optim.Settings{
 		Method:      o.Name,
+		Rule:        o.rule(),
 		Rate:        o.LR,
 		Schedule:    o.Schedule,
 		Warmup:      float64(o.Warmup.Count) + o.Warmup.Percent/100,
@@ -56,7 +57,7 @@ func (c *Config) Settings(n int) optim.Settings {
 
 // defaults are the settings that follow from the keys that choose a method.
 func (o *Optimizer) defaults() optim.Settings {
-	s := optim.Settings{Method: o.Name, Scaling: o.Scaling, LineSearch: o.LineSearch, VarianceReduction: o.VarianceReduction}
+	s := optim.Settings{Method: o.Name, Rule: o.rule(), Scaling: o.Scaling, LineSearch: o.LineSearch, VarianceReduction: o.VarianceReduction}
 	s, _ = s.Resolve() // the names have been checked
 	return s
 }

@@ -33,6 +33,8 @@ type Optimizer struct {
 
 	LineSearch string
 	Tolerance  float64 // 0 for none
+
+	Own ownOptions // of a registered optimizer
 }
 
 // Batch holds the keys under "batch".
@@ -51,7 +53,7 @@ func (c *Config) optimizerKeys() table {
 	lbfgs, batched := when("optimizer.name", "lbfgs"), when("cluster.mode", Sync)
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon", "soap")
 	adam := when("optimizer.name", "adam", "muon", "soap")
-	return table{
+	return o.withRules(table{
 		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "soap", "auto"), def: usual.Method,
 			doc: "The optimizer. `auto` has no learning rate, memory or overlap to choose."},
 		{name: "optimizer.lr", value: number{&o.LR, positive}, def: "by optimizer", derive: o.defaultLR, when: tuned,
@@ -94,7 +96,7 @@ func (c *Config) optimizerKeys() table {
 			doc: "Correct each gradient by the whole set's, taken once an epoch ([SVRG](options.md)). For convex problems."},
 		{name: "optimizer.tolerance", value: number{&o.Tolerance, notNegative}, def: "0",
 			doc: "Stop, as `converged`, when the whole training set's gradient has at most this norm. 0 never stops."},
-	}
+	})
 }
 
 func (c *Config) batchKeys() table {

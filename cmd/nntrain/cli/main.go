@@ -16,7 +16,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/optim"
 )
 
 // The exit statuses.
@@ -33,8 +35,14 @@ type exitError int
 
 func (e exitError) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
 
-// Main runs the command line of the process, and exits.
-func Main() {
+// Main runs the command line of the process, and exits. Configs can name the given rules as optimizers.
+func Main(rules ...optim.Rule) {
+	for _, rule := range rules {
+		if err := config.Register(rule); err != nil {
+			fmt.Fprintln(os.Stderr, "nntrain:", err)
+			os.Exit(exitFailed)
+		}
+	}
 	// The heap is mostly large buffers with no pointers. Collecting it costs next to nothing, while the default
 	// would let garbage grow to the same size. The ballast, whose pages are never touched, keeps a small heap
 	// from being collected every few quick epochs.
