@@ -146,12 +146,12 @@ func (d *gpu) start() {
 	}
 	var err error
 	d.stream, err = cu.MakeStream(cu.NonBlocking)
-	if !d.check("making a stream", err) || !d.check("loading the kernels", d.loadKernels()) {
+	if !d.check("making a stream", err) || !d.check("loading the kernels", exclusively(d.loadKernels)) {
 		return
 	}
 	bytes := blasWorkspaceBytes(d.capability)
 	if workspace := d.allocate(bytes); !d.failed() {
-		d.check("starting cuBLAS", d.blas.open(d.stream, workspace, bytes))
+		d.check("starting cuBLAS", exclusively(func() error { return d.blas.open(d.stream, workspace, bytes) }))
 	}
 	d.reserveStaging(baseStaging)
 	d.reserveWorkspace(leastWorkspace)

@@ -44,6 +44,13 @@ const (
 // capturing keeps the calls that wait for a whole context, which would break a capture, apart from other devices' captures.
 var capturing sync.RWMutex
 
+// exclusively makes such a call.
+func exclusively(call func() error) error {
+	capturing.Lock()
+	defer capturing.Unlock()
+	return call()
+}
+
 type graph struct {
 	executable C.uintptr_t
 	commands   int

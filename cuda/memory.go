@@ -128,9 +128,7 @@ func (d *gpu) free(at cu.DevicePtr) {
 
 // release frees memory after the graphs, which may hold its address. It reports whether it did.
 func (d *gpu) release(doing string, free func() error) bool {
-	capturing.Lock()
-	defer capturing.Unlock()
-	return !d.failed() && d.check("destroying graphs", d.graphs.forget()) && d.check(doing, free())
+	return !d.failed() && d.check("destroying graphs", d.graphs.forget()) && d.check(doing, exclusively(free))
 }
 
 // reserveWorkspace makes the workspace at least so large, and returns it. It may move, so its address is not kept.

@@ -35,11 +35,13 @@ func (d *gpu) startDNN() bool {
 			notedAbsence.Do(func() { d.note("convolutions run without cuDNN: %v", err) })
 			return false
 		}
-		planner, err := cudnn.Open(uintptr(unsafe.Pointer(d.stream.C())))
-		if err != nil {
+		d.dnn.plans = map[cudnn.Problem]int{}
+		if err := exclusively(func() (err error) {
+			d.dnn.planner, err = cudnn.Open(uintptr(unsafe.Pointer(d.stream.C())))
+			return err
+		}); err != nil {
 			d.stopDNN(fmt.Errorf("starting: %w", err))
 		}
-		d.dnn.planner, d.dnn.plans = planner, map[cudnn.Problem]int{}
 	}
 	return d.dnn.on
 }

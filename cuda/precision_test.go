@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,6 +79,22 @@ func TestEachPrecisionRoundsAsMuchAsItShould(t *testing.T) {
 					t.Errorf("the gradient on %s is off by %.2g", d.Name(), e)
 				}
 			}
+		}
+	}
+}
+
+func TestEveryOptimizerLearnsInBFloat16(t *testing.T) {
+	const steps = 6
+	k := blockTask()
+	set := k.samples(8)
+	for _, s := range []optim.Settings{
+		{Method: "sgd", Rate: 0.05}, {Method: "adam", Rate: 0.01}, {Method: "muon"}, {Method: "soap"}, {Method: "auto"},
+		{Method: "lbfgs", Rate: 0.05}, {Method: "lbfgs", Scaling: "kronecker"},
+	} {
+		s.BatchSize, s.Steps = 8, steps
+		got, want := k.train(t, openWith(t, Options{BFloat16: true}), set, s, steps), k.train(t, hostDevice(t), set, s, steps)
+		if first, last := got.losses[0], slices.Min(got.losses[1:]); !(math.Abs(first/want.losses[0]-1) < 1e-2 && last < first) {
+			t.Errorf("%s %s: the losses are %v, and %v on the CPU", s.Method, s.Scaling, got.losses, want.losses)
 		}
 	}
 }

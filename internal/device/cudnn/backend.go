@@ -68,10 +68,10 @@ func check(s C.int) error {
 	return status(s)
 }
 
-// unsupported reports whether cuDNN declined, which is no fault. A status's thousands give its category.
-func unsupported(err error) bool {
+// declined reports whether an error is of one of these categories, which are the thousands of a status.
+func declined(err error, categories ...status) bool {
 	s, ok := errors.AsType[status](err)
-	return ok && s/1000*1000 == C.CUDNN_STATUS_NOT_SUPPORTED
+	return ok && slices.Contains(categories, s/1000*1000)
 }
 
 type (
@@ -171,10 +171,7 @@ func (b *builder) integer(d descriptor, name C.int) int {
 
 // notes returns an engine's list of that name.
 func (b *builder) notes(engine descriptor, name, kind C.int) []int32 {
-	notes := make([]int32, b.get(engine, array[int32](name, kind)))
-	if len(notes) == 0 {
-		return nil
-	}
+	notes := make([]int32, 16) // more than there are kinds
 	return notes[:min(len(notes), b.get(engine, array(name, kind, notes...)))]
 }
 

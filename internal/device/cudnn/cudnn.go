@@ -74,7 +74,7 @@ func (p *Planner) Plan(problem Problem, mostWorkspace int) (*Plan, error) {
 	b := &builder{}
 	plan, err := p.search(b, problem, mostWorkspace)
 	if err != nil {
-		if unsupported(err) {
+		if declined(err, C.CUDNN_STATUS_NOT_SUPPORTED) {
 			err = ErrNoEngine
 		}
 		if closing := b.close(); closing != nil {
@@ -113,7 +113,7 @@ func (p *Planner) search(b *builder, problem Problem, mostWorkspace int) (*Plan,
 			if err := trial.close(); err != nil {
 				return nil, err
 			}
-			if trial.err != nil && !unsupported(trial.err) {
+			if trial.err != nil && !declined(trial.err, C.CUDNN_STATUS_NOT_SUPPORTED, C.CUDNN_STATUS_BAD_PARAM) {
 				return nil, trial.err
 			}
 		}

@@ -139,8 +139,8 @@ func TestRealPlansForEveryModel(t *testing.T) {
 				}
 			}
 			t.Logf("%s, %s: plans for %d of %d products and %d of %d fusions; %d on tensor cores", g.name, precision, found[0], asked[0], found[1], asked[1], tensorCores)
-			if wanted := i > 0 && g.capability >= 80; (wanted || i == 0) && (found[0] < asked[0]/2 || (tensorCores > 0) != wanted) {
-				t.Errorf("%s, %s: that is not as it should be", g.name, precision)
+			if wanted := i > 0 && g.capability >= 80; (wanted || i == 0) && (found[0] < asked[0] || found[1] == 0 || (tensorCores > 0) != wanted) {
+				t.Errorf("%s, %s: an engine is missing, or the use of tensor cores is wrong", g.name, precision)
 			}
 		}
 		must(t, planner.Close())
