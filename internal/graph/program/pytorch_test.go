@@ -23,7 +23,7 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// peerConfigs has the networks of testdata/peer.py as a user would write them.
+// peerConfigs has the networks of testdata/networks.py as a user would write them.
 func peerConfigs() map[string]string {
 	configs := map[string]string{
 		"convolutions": `layers: [conv: {outputs: 6, kernel: 4, padding: same, bias: false},
@@ -125,7 +125,7 @@ func TestEveryLayerAndResNetMatchesPyTorch(t *testing.T) {
 	for name, text := range peerConfigs() {
 		ours[name] = runForPeer(t, filepath.Join(dir, name), text)
 	}
-	if out, err := exec.Command(python, append([]string{"testdata/peer.py", dir}, slices.Collect(maps.Keys(ours))...)...).CombinedOutput(); err != nil {
+	if out, err := exec.Command(python, append([]string{"testdata/networks.py", dir}, slices.Collect(maps.Keys(ours))...)...).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	for name, got := range ours {

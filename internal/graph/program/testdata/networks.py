@@ -1,6 +1,6 @@
 """Load nntrain's weights into PyTorch by name, and run a batch forward and back.
 
-Usage: peer.py FOLDER NAME...
+Usage: networks.py FOLDER NAME...
 For each name it reads NAME.weights and NAME.batch, and writes NAME.float32 and
 NAME.float64: the outputs in evaluation mode, and the loss, the gradients and the
 running statistics after one training pass.
