@@ -13,7 +13,7 @@ data:
   # augment: true       # random crops and flips
 
 optimizer:
-  name: lbfgs           # lbfgs, sgd, adam, muon, auto
+  name: lbfgs           # lbfgs, sgd, adam, soap, muon, auto
   schedule: constant    # constant, inverse, inverse-sqrt, cosine, linear
   # lr: 2^-2            # the step length; each optimizer has its own default
   # memory: 10          # curvature pairs kept

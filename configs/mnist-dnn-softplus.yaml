@@ -12,7 +12,7 @@ data:
   # limit: 10000        # only the first rows, for a quick look
 
 optimizer:
-  name: lbfgs           # lbfgs, sgd, adam, muon, auto
+  name: lbfgs           # lbfgs, sgd, adam, soap, muon, auto
   schedule: constant    # constant, inverse, inverse-sqrt, cosine, linear
   # lr: 2^-2            # the step length; each optimizer has its own default
   # memory: 10          # curvature pairs kept

@@ -11,7 +11,7 @@ data:
   name: mnist-sample    # mnist, fashion-mnist, cifar10 and cifar100 are downloaded when missing
 
 optimizer:
-  name: lbfgs           # lbfgs, sgd, adam, muon, auto
+  name: lbfgs           # lbfgs, sgd, adam, soap, muon, auto
   scaling: alpha        # bb, alpha; on batches this small, bb shortens its steps until it stalls
   cautious: 0.5         # skip the pairs that show less curvature than this, as they can throw a step far off
   # schedule: constant  # constant, inverse, inverse-sqrt, cosine, linear

@@ -68,13 +68,16 @@ func makeModel(net *nn.Network, tensors []weights.Tensor, seed uint64) (*Model, 
 	return m, nil
 }
 
-// Fit lowers the mean of the network's loss on set, starting from the model's weights. s.Cautious defaults to 1e-2.
+// Fit lowers the mean of the network's loss on set, starting from the model's weights. s.Cautious defaults to 1e-2,
+// except with Kronecker scaling.
 //
 // watch, unless nil, is called after each step. It may call Predict, which sees the weights of the latest whole
 // epoch. Fit ends early as [optim.Optimizer.Run] does, and leaves the model with the same weights as that would.
 func (m *Model) Fit(ctx context.Context, set *data.Set, s optim.Settings, watch func(optim.Progress) error) (optim.Progress, error) {
 	var last optim.Progress
-	s.Cautious = cmp.Or(s.Cautious, networkCautious)
+	if s.Scaling != "kronecker" { // which has a default of its own
+		s.Cautious = cmp.Or(s.Cautious, networkCautious)
+	}
 	resolved, err := s.Resolve()
 	if err != nil {
 		return last, err
