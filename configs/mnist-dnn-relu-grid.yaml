@@ -20,4 +20,5 @@ grid:
   optimizer.memory: [1, 2, 5, 10, 20]
   batch.size: [50, 100, 200, 500, 1000, 2000, 4000]
   # seed: [1, 2, 3]
+  # rank: best-epoch    # as the paper does; it also plots the running maximum
   # halving: 3          # after epochs 2 and 6, only the best third of each optimizer's settings go on

@@ -31,8 +31,8 @@ func newScaling() *cobra.Command {
 		Short: "Time L-BFGS on more workers, more data and more features",
 		Long: `Run the strong, weak and growing-dimension studies on generated logistic regression.
 
-It times the gradient and the direction, with and without communication, counts a step's messages and bytes,
-and models larger clusters. The workers are goroutines, or under mpirun the ranks.`,
+It times the gradient and the direction, with and without communication, gives the spread of each worker's times,
+counts a step's messages and bytes, and models larger clusters. The workers are goroutines, or under mpirun the ranks.`,
 		Example: `  nntrain bench scaling --plot scaling.png
   mpirun -np 16 nntrain-mpi bench scaling --rows 10000000`,
 		Args:        noArguments,
@@ -102,14 +102,15 @@ func (f *scalingFlags) run(cmd *cobra.Command) error {
 			return err
 		}
 	}
-	if isWorker(f.plan.Transport) {
-		return nil
+	spreads, err := f.plan.Spread(cmd.Context())
+	if err != nil || isWorker(f.plan.Transport) {
+		return err
 	}
 	counts, err := f.plan.Count(cmd.Context())
 	if err != nil {
 		return err
 	}
-	tables := []string{f.plan.CountTable(counts)}
+	tables := []string{f.plan.SpreadTable(spreads), f.plan.CountTable(counts)}
 	network := scaling.Network{Latency: f.latency, Bandwidth: 1e9 * f.gigabytes}
 	for _, point := range studies[0].Points {
 		if point.Workers == f.plan.Workers[0] {

@@ -85,3 +85,18 @@ func TestMeasureEndsWithItsContext(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestSpreadHasEachWorkersTimes(t *testing.T) {
+	if got := summarise([]float64{30, 1, 2, 3, 4, 5, 6, 7, 8, 9}); got != (Times{1, 1, 7.5, 9, 30}) {
+		t.Errorf("got %v", got)
+	}
+	spreads, err := Plan{Rows: 3000, Dimension: 200, Workers: []int{1, 3}, Steps: 4}.Spread(t.Context())
+	if err != nil || len(spreads) != 3 || spreads[0].Send != (Times{}) {
+		t.Fatalf("got %v, %v", spreads, err)
+	}
+	for _, s := range spreads {
+		if !(s.Compute[0] <= s.Compute[2] && s.Compute[2] <= s.Compute[4]) {
+			t.Errorf("got %v", s)
+		}
+	}
+}

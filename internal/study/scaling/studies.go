@@ -62,7 +62,7 @@ func (p Plan) Bytes() (most int64) {
 	for _, s := range p.Studies() {
 		for _, c := range s.Points {
 			rows, workers, vector := int64(c.Rows), int64(c.Workers), 8*int64(c.Dimension)
-			// Each worker has its rows, its stretch of the optimizer's vectors, and a few whole ones.
+			// Each worker has its rows, its shard of the optimizer's vectors, and a few whole ones.
 			bytes := rows*(12*int64(c.NonZeros)+40) + vector*(2*memory+8+6*workers)
 			if p.Transport != nil {
 				bytes /= workers
@@ -76,13 +76,18 @@ func (p Plan) Bytes() (most int64) {
 // Measure fills in the points of s. All ranks of a Transport call it alike, and rank 0 gets the results.
 func (p Plan) Measure(ctx context.Context, s Study) (err error) {
 	for i := 0; i < len(s.Points) && err == nil; i++ {
-		c, ranks := s.Points[i].Case, []cluster.Transport{p.Transport}
-		if p.Transport == nil {
-			ranks = cluster.NewGoroutines(c.Workers)
-		}
-		s.Points[i], err = c.measure(ctx, ranks, p.Steps)
+		c := s.Points[i].Case
+		s.Points[i], err = c.measure(ctx, p.ranks(c.Workers), p.Steps)
 	}
 	return err
+}
+
+// ranks lists those of a cluster that live in this process.
+func (p Plan) ranks(workers int) []cluster.Transport {
+	if p.Transport != nil {
+		return []cluster.Transport{p.Transport}
+	}
+	return cluster.NewGoroutines(workers)
 }
 
 // Count is rank 0's traffic in one step, in either mode.
