@@ -138,9 +138,9 @@ func (f *diagnoseFlags) diagnose(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	newProgress(cmd.ErrOrStderr()).warn(warnings)
-	if cfg.TF32 {
-		cfg.TF32 = false
-		newProgress(cmd.ErrOrStderr()).Note("tf32 is off here, as its rounding would blur y")
+	if cfg.ChosenPrecision() != config.Float32 {
+		cfg.Precision, cfg.TF32 = config.Float32, false
+		newProgress(cmd.ErrOrStderr()).Note("precision is float32 here, as rounding would blur y")
 	}
 	folder, made, err := claimFolder(f.out, run.FolderName(cfg, "diagnose"))
 	if err != nil {
