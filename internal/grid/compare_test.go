@@ -72,7 +72,7 @@ func TestABudgetMakesCostsEqual(t *testing.T) {
 		must(t, runWith(t.Context(), p, t.TempDir(), run.Run))
 		wantStatuses(t, p.Trials, "completed completed")
 		w := p.Warnings()
-		if unequal && (len(w) != 1 || w[0].Set != "budget=800" || !strings.Contains(w[0].Text, "lbfgs had 25% more")) || !unequal && w != nil {
+		if unequal && (len(w) != 1 || w[0].Equalise != "budget=800" || !strings.Contains(w[0].Text, "lbfgs had 25% more")) || !unequal && w != nil {
 			t.Errorf("budget %s: %+v", budget, w)
 		}
 	}

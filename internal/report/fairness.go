@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/nntrain/nntrain/internal/grid/gridfile"
 	"github.com/nntrain/nntrain/internal/metrics"
 )
 
@@ -15,15 +16,16 @@ const (
 
 // fairnessNotes say what favours one method, and what mends that.
 func (s *study) fairnessNotes() (notes []string) {
-	for _, w := range s.Warnings() {
+	warnings := s.Warnings()
+	for _, w := range warnings {
 		note := "Warning: " + w.Text + "."
-		switch {
-		case w.Set != "" && w.Anew:
-			note += " To make them equal, run the grid into another folder with " + w.Flags()
-		case w.Set != "":
-			note += " To widen it, repeat the grid's command with " + w.Flags()
+		if w.Equalise != "" {
+			note += " To make them equal, run the grid into another folder with --set " + w.Equalise
 		}
 		notes = append(notes, note)
+	}
+	if flags := gridfile.Widening(warnings); flags != "" {
+		notes = append(notes, "To search beyond those edges, repeat the grid's command with "+flags)
 	}
 	return notes
 }

@@ -146,9 +146,7 @@ func (g *gridCommand) run(cmd *cobra.Command, plan *grid.Plan) error {
 		fmt.Fprintf(stderr, "The grid is saved. To go on, repeat the command with --out %s --resume\n", quote(dir))
 		return exitError(exitInterrupted)
 	case err != nil || len(m.Best()) > 0:
-		for _, w := range m.Warnings() {
-			progress.Warn(w.Text + g.remedy(w, dir))
-		}
+		g.warnOfUnfairness(progress.progress, m.Warnings(), dir)
 		return err
 	case has(gridfile.Failed):
 		return fmt.Errorf("no trial finished; %s has the causes", gridfile.ResultsFile)
@@ -157,14 +155,17 @@ func (g *gridCommand) run(cmd *cobra.Command, plan *grid.Plan) error {
 	return exitError(exitDiverged)
 }
 
-func (g *gridCommand) remedy(w gridfile.Warning, dir string) string {
-	switch {
-	case w.Set == "":
-		return ""
-	case w.Anew:
-		return fmt.Sprintf(". To make them equal:\n  %s %s", g.commandLine(), w.Flags())
+// warnOfUnfairness also gives the commands that mend it.
+func (g *gridCommand) warnOfUnfairness(p *progress, warnings []gridfile.Warning, dir string) {
+	for _, w := range warnings {
+		if w.Equalise != "" {
+			w.Text += fmt.Sprintf(". To make them equal:\n  %s --set %s", g.commandLine(), w.Equalise)
+		}
+		p.Warn(w.Text)
 	}
-	return fmt.Sprintf(". To widen it:\n  %s --out %s %s", g.commandLine(), shellWord(dir), w.Flags())
+	if flags := gridfile.Widening(warnings); flags != "" {
+		p.printf("To search beyond those edges:\n  %s --out %s %s\n", g.commandLine(), shellWord(dir), flags)
+	}
 }
 
 // commandLine is the part of the command that says what the grid is.

@@ -40,7 +40,7 @@ func TestGridSaysWhatIsUnfairAndItsCommandMendsIt(t *testing.T) {
 	w := newWorkspace(t)
 	w.write("g.yaml", w.read("c.yaml")+"grid:\n  optimizer.name: [lbfgs, sgd]\n  optimizer.lr: [2^-7, 2^-6]\n  optimizer.scaling: [bb, alpha]\n"+
 		"  compare: [optimizer.name, optimizer.scaling]\n  rank: best-epoch\n  confirm: 2\n  target: 30%\n")
-	const widen = "nntrain grid g.yaml --out g --resume --set 'grid.optimizer.lr.sgd=[2^-7, 2^-6, 0.03125]'"
+	const widen = "nntrain grid g.yaml --out g --resume --set 'grid.optimizer.lr.sgd=[2^-7, 2^-6, 0.03125]' --set 'grid.optimizer.lr.lbfgs=[2^-7, 2^-6, 0.03125]'\n"
 	wantText(t, w.run("grid g.yaml --out g", exitDone, widen), "reached target", "fresh seeds", "lbfgs (scaling alpha), in test accuracy: ", "95% interval")
 	wantText(t, w.read("g/report.html"), "L-BFGS (scaling bb)", "high end of its range", "25% more sample gradients than sgd", "On fresh seeds, ",
 		"Best training accuracy so far", "seconds to target")
@@ -93,5 +93,18 @@ func TestShardsSurviveAKillAndReportsMergeGrids(t *testing.T) {
 	wantText(t, w.read("all.html"), "Grids single, shared, more merged", "16 trials of 8 settings", "Distance from the minimum")
 	if w.run("report single other --out two.html", exitDone, ""); strings.Contains(w.read("two.html"), "merged") {
 		t.Error("grids of two objectives were merged")
+	}
+}
+
+func TestStoredComparisonOpensWhole(t *testing.T) {
+	w := withStored(t)
+	w.run("report v2/grid-compared", exitDone, "")
+	wantText(t, w.read("v2/grid-compared/report.html"), "from its best epoch", "The winners on fresh seeds", "The target is training accuracy 10.00%")
+	const run = "v2/grid-compared/confirm_sgd_lr-0.1_seed-1002/metrics.jsonl"
+	log := w.read(run)
+	w.write("g.yaml", storedGrid)
+	wantText(t, w.run("grid g.yaml --resume --out v2/grid-compared --set grid.confirm=2 --set grid.rank=best-epoch", exitDone, ""), "fresh seeds", "2/2")
+	if w.read(run) != log {
+		t.Error("a stored trial was trained again")
 	}
 }

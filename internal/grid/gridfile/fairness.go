@@ -14,17 +14,19 @@ import (
 type Warning struct {
 	Text string
 
-	// Set, if not empty, is the argument of --set that mends it. Anew says that this needs a folder of its own.
-	Set  string
-	Anew bool
+	// Widen and Equalise are arguments of --set that mend it, if any does. The second needs a folder of its own.
+	Widen, Equalise string
 }
 
-// Flags is what the grid's command needs added, for a shell.
-func (w Warning) Flags() string {
-	if w.Anew {
-		return "--set '" + w.Set + "'"
+// Widening gives the flags, for a shell, that make the grid's command widen all ranges that have a winner at an edge.
+// Where two methods of an optimizer pull one range both ways, the better has its way. It is empty if there are none.
+func Widening(warnings []Warning) (flags string) {
+	for _, w := range warnings {
+		if key, _, _ := strings.Cut(w.Widen, "="); w.Widen != "" && !strings.Contains(flags, "'"+key+"=") {
+			flags = cmp.Or(flags, "--resume") + " --set '" + w.Widen + "'"
+		}
 	}
-	return "--resume --set '" + w.Set + "'"
+	return flags
 }
 
 // costMargin is the ratio of sample gradients up to which two winners count as having had the same.
@@ -51,8 +53,10 @@ func (m *Manifest) edges(best []Setting) (warnings []Warning) {
 			if value >= span.High {
 				end, set = "high", span.Higher
 			}
-			if err == nil && span.Optimizer == s.Optimizer && (value <= span.Low || value >= span.High) && set != "" {
-				warnings = append(warnings, Warning{Set: set, Text: fmt.Sprintf(
+			tuned := func(t Trial) bool { return t.Optimizer == s.Optimizer && t.Values[span.Key] != s.Values[span.Key] }
+			atEdge := err == nil && span.Optimizer == s.Optimizer && (value <= span.Low || value >= span.High)
+			if atEdge && set != "" && slices.ContainsFunc(m.Trials, tuned) {
+				warnings = append(warnings, Warning{Widen: set, Text: fmt.Sprintf(
 					"the best %s of %s, %s, is at the %s end of its range, so a better one may lie outside", span.Key, s.Method(), s.Values[span.Key], end)})
 			}
 		}
@@ -60,10 +64,14 @@ func (m *Manifest) edges(best []Setting) (warnings []Warning) {
 	return warnings
 }
 
+// unequalTuning passes over auto, which has nothing to tune.
 func (m *Manifest) unequalTuning() []Warning {
 	var methods, words []string
 	counts := map[string]int{}
 	for _, s := range m.Settings() {
+		if s.Optimizer == "auto" {
+			continue
+		}
 		if counts[s.Method()]++; counts[s.Method()] == 1 {
 			methods = append(methods, s.Method())
 		}
@@ -93,7 +101,7 @@ func (m *Manifest) unequalCost(best []Setting) []Warning {
 	return []Warning{{
 		Text: fmt.Sprintf("%s had %.0f%% more sample gradients than %s (%.0f against %.0f)",
 			most.Method(), 100*(cost(most)/cost(least)-1), least.Method(), cost(most), cost(least)),
-		Set: fmt.Sprintf("budget=%.0f", cost(least)), Anew: true,
+		Equalise: fmt.Sprintf("budget=%.0f", cost(least)),
 	}}
 }
 

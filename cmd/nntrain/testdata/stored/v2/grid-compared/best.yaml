@@ -1,0 +1,28 @@
+# The best setting by train_accuracy. It was trained in sgd_lr-0.1.
+# It was at its best after epoch 4.
+layers:
+  - avgpool: {kernel: 14}
+  - flatten
+  - linear
+data:
+  name: mnist-sample
+  limit: 40
+  test_limit: 20
+  augment: false
+optimizer:
+  name: sgd
+  lr: 0.1
+  schedule: constant
+  weight_decay: 0
+  momentum: 0
+  tolerance: 0
+batch:
+  size: 10
+  shuffle: true
+epochs: 4
+seed: 1
+device: cpu
+tf32: false
+threads: 1
+l2: 0.01
+checkpoint_every: 1m0s
