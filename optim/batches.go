@@ -62,6 +62,7 @@ func newWholeBatches(c *setup, objective core.Objective) *wholeBatches {
 		fillInOrder(b.segment[0].Rows)
 	} else {
 		b.stream = newStream(p.samples, s.Seed, s.InOrder)
+		b.stream.prefetcher, _ = objective.(prefetcher)
 	}
 	return b
 }
@@ -103,12 +104,16 @@ type splitBatches struct {
 
 func newSplitBatches(c *setup, objective core.Objective) *splitBatches {
 	p, s := c.plan, c.settings
+	sampler := newSampler(s, p.samples)
+	if stream, ok := sampler.(*stream); ok {
+		stream.prefetcher, _ = objective.(prefetcher)
+	}
 	return &splitBatches{
 		objective:   objective,
 		plan:        p,
 		independent: s.Sampling != samplingForced,
 		freshOnly:   s.Method == methodAuto,
-		sampler:     newSampler(s, p.samples),
+		sampler:     sampler,
 		noise:       newGradientNoise(c),
 		tail:        c.newVector(),
 		rows:        make([]int32, 2*p.largest),

@@ -76,3 +76,24 @@ func BenchmarkShuffle(b *testing.B) {
 		fillShuffled(rows, 1)
 	}
 }
+
+type announcements []int32
+
+func (a *announcements) Prefetch(rows []int32) { *a = append(*a, rows...) }
+
+func TestRowsAreAnnouncedOnceAndAheadOfTheirRead(t *testing.T) {
+	const samples, batch, stride = 5000, 100, 80
+	var announced announcements
+	s, all := newStream(samples, 1, false), make([]int32, 2*samples)
+	s.read(all, 0)
+	s.prefetcher = &announced
+	for position := 0; position < 2*samples; position += stride {
+		s.read(make([]int32, batch), int64(position))
+		if want := min(position+2*batch, (position/samples+1)*samples); len(announced)+stride < want {
+			t.Fatalf("at %d, only %d rows are announced", position, len(announced))
+		}
+	}
+	if second := announced[samples:]; !slices.Equal(announced[:samples], all[:samples]) || !slices.Equal(second, all[len(all)-len(second):]) {
+		t.Error("the announced rows are not those that are read")
+	}
+}

@@ -11,7 +11,7 @@ import (
 // between a run's machines, and when it resumes; a fingerprint vouches for the samples.
 func IsLocal(key string) bool {
 	return slices.Contains([]string{
-		"device", "precision", "tf32", "cudnn", "cuda_graphs", "threads", "checkpoint_every", "data.dir", "data.mirror", "data.train", "data.test",
+		"device", "precision", "tf32", "cudnn", "cuda_graphs", "threads", "checkpoint_every", "data.cache", "data.dir", "data.mirror", "data.train", "data.test",
 	}, key)
 }
 

@@ -24,6 +24,7 @@ type Own struct {
 
 	Standardize string // true, false, or empty to leave it to the model; see Config.Standardizes
 	SkipDamaged bool
+	Cache       string // true, false, or empty to go by the size
 }
 
 func (c *Config) ownKeys() table {
@@ -41,6 +42,8 @@ func (c *Config) ownKeys() table {
 			doc: "Give each feature mean 0 and deviation 1. Without it, networks do, and `linear` on CSV. `true` also turns `intercept` on."},
 		{name: "data.skip_damaged", value: boolean{&o.SkipDamaged}, def: "false", quiet: true, when: when("data.name", load.Images),
 			doc: "Leave out [images that cannot be read](images.md#damaged-files), with a note, instead of stopping."},
+		{name: "data.cache", value: optionalBoolean{&o.Cache}, when: when("data.name", load.Images, load.CSV, load.Table, load.NumPy),
+			doc: "Read the samples from [a cache on disk](cache.md), or never write one. Without it, their size decides."},
 		{name: "data.shape", value: sampleShape{&o.Shape}, when: reshaped,
 			doc: "The size that images are brought to, or that a row of features is folded into."},
 		{name: "data.holdout", value: holdout{portion{amount{&o.Holdout}}, c}, def: "20%; 0 for logistic and linear on LIBSVM files",

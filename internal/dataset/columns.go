@@ -61,6 +61,9 @@ func (s *Samples) Sparse(i int) (indices []int32, values []float64, ok bool) {
 
 // column copies one feature of every row.
 func (s *Samples) column(c int) []float64 {
+	if d, ok := s.Features.(*onDisk); ok {
+		return d.columns(c, 1)[0]
+	}
 	values, row := make([]float64, s.Len()), make([]float64, s.Shape.Size())
 	table, inMemory := s.Features.(Table)
 	for i := range values {

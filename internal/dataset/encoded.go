@@ -40,7 +40,7 @@ func (e *encoded) Gather(dst []float32, rows []int32) error {
 		inputs := room.encode(e.preprocessor, e.raw, int(row))
 		round(dst[n*len(inputs):], inputs)
 	}
-	return nil
+	return e.raw.Err()
 }
 
 func (e *encoded) selectRows(rows []int32) Inputs {

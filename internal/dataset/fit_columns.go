@@ -30,9 +30,9 @@ func fitColumns(s *Samples, o FitOptions) (encoders []Encoder) {
 		}
 	}
 	bins := min(o.Bins, mostBins/max(numeric, 1))
-	for c, column := range s.Columns {
+	for c, values := range s.columns() {
 		var own []Encoder
-		switch values := s.column(c); column.Type {
+		switch column := s.Columns[c]; column.Type {
 		case Category:
 			own = fitCategory(s, values, column.Texts)
 		case Text:

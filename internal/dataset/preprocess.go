@@ -120,8 +120,8 @@ func (p Preprocessor) Dense(s *Samples) *Set {
 	for _, target := range p.targets(s) {
 		set.Targets.Values = append(set.Targets.Values, float32(target))
 	}
-	if bytes, ok := s.Features.(pixels); ok {
-		set.Inputs = p.images(s.Shape, bytes.all)
+	if s.HasBytes() {
+		set.Inputs = p.images(s.Shape, s.Features)
 	} else {
 		set.Inputs = &encoded{raw: s, preprocessor: p}
 	}
@@ -180,14 +180,14 @@ func (p Preprocessor) TargetScale() (scale []float64) {
 }
 
 // images writes each encoder as the scale and shift of a byte.
-func (p Preprocessor) images(shape data.Shape, bytes []uint8) *Images {
-	m := &Images{Pixels: bytes, shape: shape, Shift: p.blank(shape.Channels), Scale: slices.Repeat([]float32{1.0 / math.MaxUint8}, shape.Channels)}
+func (p Preprocessor) images(shape data.Shape, bytes Features) *Images {
+	m := &Images{shape: shape, Shift: p.blank(shape.Channels), Scale: slices.Repeat([]float32{1.0 / math.MaxUint8}, shape.Channels)}
 	for _, e := range p.Encoders {
 		if m.Scale[e.Column] = 0; e.Kind == Number {
 			m.Scale[e.Column] = float32(1 / (math.MaxUint8 * e.Std))
 		}
 	}
-	return m
+	return m.hold(bytes)
 }
 
 func (p Preprocessor) blank(channels int) []float32 {

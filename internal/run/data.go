@@ -99,6 +99,9 @@ func (l loader) load(ctx context.Context) (*Data, error) {
 	if err == nil && l.stored != nil {
 		d.judged = cmp.Or(raw.test, raw.validation, raw.train)
 	}
+	for _, set := range raw.sets() {
+		err = cmp.Or(set.Err(), err)
+	}
 	return d, err
 }
 

@@ -2,7 +2,11 @@ package run
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 )
 
@@ -17,7 +21,19 @@ func (l loader) readImages(ctx context.Context) (*rawData, error) {
 	if err != nil {
 		return nil, err
 	}
-	raw := inMemory(train, test)
-	raw.Images, raw.Levels, raw.Resize = true, train.Values != nil, r.Resize
+	raw := newImageData(train, test)
+	raw.Images, raw.Levels, raw.Resize = true, !train.HasBytes(), r.Resize
 	return raw, nil
+}
+
+// newImageData has a fingerprint that stored runs hold, so it must never change. test may be nil.
+func newImageData(train, test *dataset.Samples) *rawData {
+	raw, hash := newRawData(train, test), sha256.New()
+	for _, set := range raw.sets() {
+		fmt.Fprintf(hash, "%d %d %d %d %q\n", set.Len(), set.Shape.Channels, set.Shape.Height, set.Shape.Width, set.Classes)
+		set.Hash(hash)
+		_ = binary.Write(hash, binary.LittleEndian, set.Labels) // a hash cannot fail
+	}
+	raw.Fingerprint = fmt.Sprintf("%x", hash.Sum(nil))
+	return raw
 }

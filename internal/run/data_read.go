@@ -3,10 +3,7 @@ package run
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
-	"io"
-	"slices"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
@@ -38,7 +35,7 @@ func (l loader) request() load.Request {
 func (l loader) ownRequest() load.OwnRequest {
 	d := l.cfg.Data
 	r := load.OwnRequest{
-		Request: l.request(), Train: d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: l.cfg.Threads, SkipDamaged: d.SkipDamaged,
+		Request: l.request(), Train: d.Train, Test: d.Test, Ignore: d.Ignore, Shape: d.Shape, Threads: l.cfg.Threads, SkipDamaged: d.SkipDamaged, Cache: d.Cache,
 		MoreTrain: d.MoreTrain, MoreTest: d.MoreTest, Types: d.Columns, Categorical: d.Categorical, Weight: d.Weight,
 		Table: table.Options{Header: d.Header, Decimal: d.Decimal, Labels: d.Labels, Sheet: d.Sheet, Regression: l.cfg.Task == config.Regression},
 	}
@@ -114,28 +111,13 @@ func fromSparse(sets load.SparseSets) *rawData {
 
 // inMemory takes the training set's Mean and Std, if it has them.
 func inMemory(train, test *data.Set) *rawData {
-	raw, hash := newRawData(dataset.Raw(train), nil), sha256.New()
-	if hashSet(hash, train); test != nil {
-		raw.test = dataset.Raw(test)
-		hashSet(hash, test)
+	var held *dataset.Samples
+	if test != nil {
+		held = dataset.Raw(test)
 	}
-	raw.Fingerprint = fmt.Sprintf("%x", hash.Sum(nil))
+	raw := newImageData(dataset.Raw(train), held)
 	raw.SetPreprocessor(dataset.Standardizer(train.Mean, train.Std))
 	return raw
-}
-
-func hashSet(hash io.Writer, set *data.Set) {
-	fmt.Fprintf(hash, "%d %d %d %d %q\n", set.Len(), set.Shape.Channels, set.Shape.Height, set.Shape.Width, set.Classes)
-	_, _ = hash.Write(set.Pixels) // a hash cannot fail
-	hashNumbers(hash, set.Values)
-	hashNumbers(hash, set.Labels)
-}
-
-// hashNumbers works in pieces, because binary.Write copies what it is given.
-func hashNumbers[T float32 | int32](hash io.Writer, numbers []T) {
-	for piece := range slices.Chunk(numbers, 1<<16) {
-		_ = binary.Write(hash, binary.LittleEndian, piece)
-	}
 }
 
 // tableFingerprint is given the rows and the digest of the whole training set, of which raw may have a shard.

@@ -1,12 +1,10 @@
 package cli
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"image"
 	"image/color"
-	"image/png"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -65,18 +63,14 @@ func tinyBackbone(t *testing.T) []byte {
 // withPhotos has the tiny backbone, and red and blue images of many sizes.
 func withPhotos(t *testing.T) workspace {
 	w, random := newWorkspace(t), rand.New(rand.NewPCG(3, 4))
-	for _, folder := range []string{"backbone", "photos/red", "photos/blue"} {
-		must(t, os.MkdirAll(filepath.Join(w.dir, folder), 0o777))
-	}
+	must(t, os.Mkdir(filepath.Join(w.dir, "backbone"), 0o777))
 	for i := range 30 {
 		img := image.NewRGBA(image.Rect(0, 0, 66+i, 80-i))
 		for p := range len(img.Pix) / 4 {
 			level := uint8(100 + 4*i + random.IntN(30))
 			img.Set(p%img.Rect.Dx(), p/img.Rect.Dx(), []color.RGBA{{level, 90, 40, 255}, {40, 90, level, 255}}[i%2])
 		}
-		var file bytes.Buffer
-		must(t, png.Encode(&file, img))
-		w.write(fmt.Sprintf("photos/%s/%d.png", []string{"red", "blue"}[i%2], i), file.String())
+		w.writeImage(fmt.Sprintf("photos/%s/%d.png", []string{"red", "blue"}[i%2], i), img)
 	}
 	w.write("backbone/model.safetensors", string(tinyBackbone(t)))
 	w.write("backbone/config.json", tinyConfig)

@@ -28,7 +28,7 @@ Exit status: 0 done, 1 failed, 2 bad flag, config or data, 3 diverged, 130 inter
 		SilenceUsage:     true,
 		PersistentPreRun: func(*cobra.Command, []string) { *started = true },
 	}
-	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newPredict(), newExport(), newDownload(), addSchemaFlag(newInit()), newSchema(), newSelftest())
+	root.AddCommand(newTrain(), newGrid(), newDiagnose(), newBench(), newReport(), newEval(), newPredict(), newExport(), newDownload(), newCache(), addSchemaFlag(newInit()), newSchema(), newSelftest())
 	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v for good
 	root.SetFlagErrorFunc(adviseOnFlag)
 	addCompletions(root)

@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/load"
 	"github.com/nntrain/nntrain/internal/hub"
 	"github.com/nntrain/nntrain/internal/input"
@@ -38,7 +37,7 @@ func fromImages(ctx context.Context, r load.OwnRequest, pretrained string) (*Dra
 	if err != nil {
 		return nil, err
 	}
-	d := newDraft(load.Images, r.Train, dataset.Raw(train))
+	d := newDraft(load.Images, r.Train, train)
 	if model == nil {
 		d.addShape(train.Shape)
 	} else {

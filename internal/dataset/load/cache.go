@@ -10,14 +10,29 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/nntrain/nntrain/internal/dataset/cache"
 	"github.com/nntrain/nntrain/internal/dataset/download"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
+const mirrorVariable = "NNTRAIN_MIRROR"
+
+// The values of OwnRequest.Cache.
 const (
-	cacheVariable  = "NNTRAIN_CACHE"
-	mirrorVariable = "NNTRAIN_MIRROR"
+	CacheAlways = "true"
+	CacheNever  = "false"
 )
+
+// holds decides whether cached samples are brought into memory, and says so if they are not.
+func (r OwnRequest) holds(path string, bytes int64) bool {
+	const copies = 3 // holding rows out makes one, and the model needs room too
+	inMemory := r.Cache != CacheAlways && copies*bytes <= machine.FreeMemory()
+	if !inMemory {
+		r.note("The %.0f MB of samples from %s stay on disk, and are read as they are needed.", float64(bytes)/1e6, path)
+	}
+	return inMemory
+}
 
 // Download fetches and verifies a set's published files, and returns their folder: Dir, or one in the cache.
 // A file with the wrong checksum is replaced in the cache, and is an error in Dir. A built-in set has no folder.
@@ -58,14 +73,11 @@ func (s source) download(ctx context.Context, r Request) (folder string, err err
 }
 
 func (s source) cacheFolder() (string, error) {
-	if root := os.Getenv(cacheVariable); root != "" {
-		return filepath.Join(input.ExpandHome(root), s.name), nil
-	}
-	root, err := os.UserCacheDir()
+	root, err := cache.Folder()
 	if err != nil {
-		return "", fmt.Errorf("there is no cache folder (%w); set %s or data.dir", err, cacheVariable)
+		return "", fmt.Errorf("%w or data.dir", err)
 	}
-	return filepath.Join(root, "nntrain", s.name), nil
+	return filepath.Join(root, s.name), nil
 }
 
 // mirrorsFor gives the published addresses, unless the user has named others. A user's mirror may be a copy of

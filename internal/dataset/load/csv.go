@@ -14,9 +14,9 @@ import (
 	"github.com/nntrain/nntrain/internal/machine"
 )
 
-// ReadCSV reads tables. test may be nil.
-func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
-	reader := &csvReader{OwnRequest: r, schema: r.Schema, free: machine.FreeMemory, classes: classList{valued: true}}
+// readTables keeps the features in memory, unless it is given a spill.
+func readTables(ctx context.Context, r OwnRequest, spill *spill) (train, test *dataset.Samples, schema table.Schema, err error) {
+	reader := &csvReader{OwnRequest: r, schema: r.Schema, spill: spill, free: machine.FreeMemory, classes: classList{valued: true}}
 	reader.Table.AnyFormat = IsTyped(r.Name)
 	for _, class := range r.Classes {
 		reader.classes.number(class)
@@ -44,6 +44,7 @@ type csvReader struct {
 	schema  table.Schema
 	classes classList
 	free    func() int64 // bytes of memory
+	spill   *spill       // may be nil
 }
 
 func (r *csvReader) closeClasses(train *dataset.Samples) error {
@@ -68,17 +69,17 @@ func (r *csvReader) closeClasses(train *dataset.Samples) error {
 // growingTable is a table whose parts are being read.
 type growingTable struct {
 	dataset.Samples
-	rows       dataset.Table
+	rows       tableRows
 	dictionary *dictionary
 	parts      []string
 	limit      int
 	unlabelled int
 }
 
-func (t *growingTable) full() bool { return t.limit > 0 && len(t.rows) >= t.limit }
+func (t *growingTable) full() bool { return t.limit > 0 && t.rows.count >= t.limit }
 
 func (r *csvReader) read(ctx context.Context, paths []string, limit int) (_ *dataset.Samples, err error) {
-	t := &growingTable{parts: paths, limit: limit}
+	t := &growingTable{parts: paths, limit: limit, rows: tableRows{spill: r.spill}}
 	if IsTyped(r.Name) {
 		if t.parts, err = Parts(paths...); err != nil {
 			return nil, err
@@ -92,18 +93,18 @@ func (r *csvReader) read(ctx context.Context, paths []string, limit int) (_ *dat
 		}
 	}
 	switch {
-	case len(t.rows) == 0 && t.unlabelled > 0:
+	case t.rows.count == 0 && t.unlabelled > 0:
 		return nil, input.Errorf(paths[0], "", "none of the %d rows has a label", t.unlabelled)
-	case len(t.rows) == 0:
+	case t.rows.count == 0:
 		return nil, input.Wrap(paths[0], table.ErrNoRows)
-	case t.Weights != nil && len(t.Weights) != len(t.rows):
+	case t.Weights != nil && len(t.Weights) != t.rows.count:
 		return nil, input.Errorf(paths[0], "", "only some of the parts have the column of weights %q", r.schema.Weight)
 	case t.Weights != nil && slices.Max(t.Weights) == 0:
 		return nil, input.Errorf(paths[0], "", "the weight %q is 0 in every row", r.schema.Weight)
 	case t.unlabelled > 0:
-		r.note("%s: %d of the %d rows have no label, and are left out.", paths[0], t.unlabelled, t.unlabelled+len(t.rows))
+		r.note("%s: %d of the %d rows have no label, and are left out.", paths[0], t.unlabelled, t.unlabelled+t.rows.count)
 	}
-	t.Shape, t.Classes, t.Features, t.Columns = dataset.Flat(len(t.rows[0])), r.classes.closed, t.rows, t.dictionary.columns
+	t.Shape, t.Classes, t.Features, t.Columns = dataset.Flat(t.rows.width), r.classes.closed, t.rows.features(), t.dictionary.columns
 	return new(t.Samples), nil
 }
 
@@ -142,8 +143,11 @@ func (r *csvReader) readPart(ctx context.Context, t *growingTable, path string) 
 		if file.HasWeights() {
 			t.Weights = append(t.Weights, row.Weight)
 		}
-		if t.rows = append(t.rows, t.dictionary.values(row.Row)); len(t.rows)%min(checkEvery/len(row.Values)+1, 1<<10) == 0 {
-			if err := cmp.Or(ctx.Err(), r.checkMemory(path, row, len(t.rows), t.dictionary.bytes)); err != nil {
+		if err := t.rows.add(t.dictionary.values(row.Row)); err != nil {
+			return err
+		}
+		if t.rows.count%min(checkEvery/len(row.Values)+1, 1<<10) == 0 {
+			if err := cmp.Or(ctx.Err(), r.checkMemory(path, row, t.rows.count, t.dictionary.bytes)); err != nil {
 				return err
 			}
 		}
@@ -154,11 +158,16 @@ func (r *csvReader) readPart(ctx context.Context, t *growingTable, path string) 
 // checkMemory leaves room for the garbage of reading, which grows as large as the set.
 func (r *csvReader) checkMemory(path string, latest table.Row, rows int, textBytes int64) error {
 	const valueBytes, rowBytes, margin = 8, 32, 16 << 20
-	if held := textBytes + int64(rows)*int64(valueBytes*len(latest.Values)+rowBytes); held < margin || r.free() >= held+4*margin {
+	held, advice := textBytes+int64(rows)*rowBytes, ""
+	if r.spill == nil {
+		held, advice = held+int64(rows)*valueBytes*int64(len(latest.Values)), ", or data.cache: true to keep a file's rows on disk"
+	}
+	if held < margin || r.free() >= held+4*margin {
 		return nil
 	}
-	return input.Errorf(path, fmt.Sprintf("line %d", latest.Line),
-		"the samples do not fit in memory: the first %d rows have taken most of what was free; set data.limit", rows)
+	return &input.Error{Path: path, Place: fmt.Sprintf("line %d", latest.Line), Err: overflow{
+		fmt.Errorf("the samples do not fit in memory: the first %d rows have taken most of what was free; set data.limit%s", rows, advice), held,
+	}}
 }
 
 func (r *csvReader) match(ctx context.Context, file *table.File, path string, parts []string) (err error) {

@@ -29,7 +29,7 @@ func isolate(t *testing.T, cached, served inputtest.Tree) (cache string, mirror 
 	cache = cached.Write(t)
 	mirror = httptest.NewServer(http.FileServer(http.Dir(served.Write(t))))
 	t.Cleanup(mirror.Close)
-	t.Setenv(cacheVariable, cache)
+	t.Setenv("NNTRAIN_CACHE", cache)
 	t.Setenv(mirrorVariable, mirror.URL)
 	return cache, mirror
 }

@@ -3,19 +3,17 @@ package load
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/dataset/picture"
-	"github.com/nntrain/nntrain/internal/machine"
 )
 
-// ReadImages reads folders that have a folder for each class. test may be nil. The sets have no Mean or Std yet.
-// They have Pixels or, where bytes would lose too much, the images' own levels as Values.
-func ReadImages(ctx context.Context, r OwnRequest) (train, test *data.Set, err error) {
+// ReadImages reads folders that have a folder for each class. test may be nil. The sets have bytes or, where
+// those would lose too much, the images' own levels.
+func ReadImages(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, err error) {
 	trainPath, testPath, err := r.imageFolders()
 	if err != nil {
 		return nil, nil, err
@@ -84,7 +82,7 @@ type imageReader struct {
 }
 
 // read gives the samples, without labels, and the files that they came from.
-func (r *imageReader) read(ctx context.Context, path string, limit int) (*data.Set, []picture.File, error) {
+func (r *imageReader) read(ctx context.Context, path string, limit int) (*dataset.Samples, []picture.File, error) {
 	folder, err := picture.List(path)
 	if err != nil {
 		return nil, nil, err
@@ -94,64 +92,48 @@ func (r *imageReader) read(ctx context.Context, path string, limit int) (*data.S
 	if err != nil {
 		return nil, nil, err
 	}
-	set := &data.Set{Shape: r.shapeFor(survey.Shape())}
+	set := &dataset.Samples{Shape: r.shapeFor(survey.Shape())}
 	if err := r.decode(ctx, path, survey, set); err != nil {
 		return nil, nil, err
 	}
-	if r.Shape.Channels == 0 && set.Shape.Channels == 3 && isGrey(set.Pixels) && isGrey(set.Values) {
-		// Grey images that were saved in colour become the same as those saved in grey.
-		set.Pixels, set.Values, set.Shape.Channels = firstChannel(set.Pixels), firstChannel(set.Values), 1
+	if r.Shape.Channels == 0 && set.Shape.Channels == 3 && isGrey(set) {
+		set.KeepFirstChannel() // grey images that were saved in colour become the same as those saved in grey
 	}
 	r.Shape, r.faults = set.Shape, append(r.faults, survey.Faults...)
 	return set, survey.Files, nil
 }
 
-func (r *imageReader) decode(ctx context.Context, path string, survey *picture.Survey, set *data.Set) (err error) {
+func (r *imageReader) decode(ctx context.Context, path string, survey *picture.Survey, set *dataset.Samples) (err error) {
+	d := &decoding{OwnRequest: r.OwnRequest, path: path, survey: survey, shape: set.Shape, precision: dataset.Uint8}
 	if r.Levels == nil || !*r.Levels {
-		var lock sync.Mutex
-		var lost []string
-		set.Pixels, err = decodeAll(ctx, path, survey, set.Shape, r.Resize, func(file picture.File, sample picture.Sample) []uint8 {
-			if sample.LostInBytes() {
-				lock.Lock()
-				defer lock.Unlock()
-				lost = append(lost, file.Path)
-			}
-			return sample.Bytes()
-		})
-		if err != nil {
+		if set.Features, err = d.samples(ctx); err != nil {
 			return err
 		}
 		if r.Levels == nil {
-			if r.Levels = new(survey.NeedLevels(set.Pixels)); *r.Levels {
+			images := dataset.Preprocessor{}.Dense(set).Inputs.(*dataset.Images)
+			r.Levels = new(survey.NeedLevels(func(file int, use func([]uint8)) {
+				_ = images.Each([]int32{int32(file)}, func(_ int, pixels []uint8) { use(pixels) }) // set.Err keeps it
+			}))
+			if *r.Levels {
 				r.note("The images keep their own levels, as 8 bits would lose too many.")
 			}
 		}
 		if !*r.Levels {
-			if len(lost) > 0 {
-				r.note("Images of more than 8 bits come out nearly black or clipped, as this run takes 8: %d, such as %s.", len(lost), slices.Min(lost))
+			if len(d.Lost) > 0 {
+				r.note("Images of more than 8 bits come out nearly black or clipped, as this run takes 8: %d, such as %s.", len(d.Lost), slices.Min(d.Lost))
 			}
-			return nil
+			return set.Err()
 		}
 	}
-	set.Pixels = nil
-	set.Values, err = decodeAll(ctx, path, survey, set.Shape, r.Resize, func(_ picture.File, sample picture.Sample) []float32 { return sample.Levels() })
+	set.Features, d.precision = nil, dataset.Float32
+	set.Features, err = d.samples(ctx)
 	if shallow := len(survey.Files) - survey.Deep(); shallow > 0 && err == nil {
 		r.note("%s also has images of 8 bits (%d), whose levels are taken as they are, from 0 to 255.", path, shallow)
 	}
 	return err
 }
 
-func decodeAll[T uint8 | float32](
-	ctx context.Context, path string, survey *picture.Survey, shape data.Shape, resize picture.Resize, values func(picture.File, picture.Sample) []T,
-) ([]T, error) {
-	bytes := int64(len(survey.Files)) * int64(shape.Size()) * int64(binary.Size(T(0)))
-	if err := Room(path, 2*bytes, "lower data.shape, or set data.limit"); err != nil { // holding rows out copies them
-		return nil, err
-	}
-	return picture.DecodeAll(ctx, survey, shape, resize, machine.FreeMemory()-bytes, values)
-}
-
-func (r *imageReader) label(set *data.Set, path string, files []picture.File) error {
+func (r *imageReader) label(set *dataset.Samples, path string, files []picture.File) error {
 	set.Labels = make([]int32, len(files))
 	for i, file := range files {
 		var ok bool
@@ -183,19 +165,15 @@ func (r *imageReader) shapeFor(found data.Shape) data.Shape {
 	return shape
 }
 
-func isGrey[T comparable](colours []T) bool {
-	for pixel := range slices.Chunk(colours, 3) {
-		if pixel[0] != pixel[1] || pixel[0] != pixel[2] {
-			return false
+func isGrey(set *dataset.Samples) bool {
+	colours := make([]float64, set.Shape.Size())
+	for row := range set.Len() {
+		set.Features.Read(colours, row)
+		for pixel := range slices.Chunk(colours, 3) {
+			if pixel[0] != pixel[1] || pixel[0] != pixel[2] {
+				return false
+			}
 		}
 	}
 	return true
-}
-
-func firstChannel[T uint8 | float32](colours []T) []T {
-	grey := slices.Clone(colours[:len(colours)/3]) // nil stays nil
-	for i := range grey {
-		grey[i] = colours[3*i]
-	}
-	return grey
 }

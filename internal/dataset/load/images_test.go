@@ -53,7 +53,14 @@ func TestDeepImagesKeepTheirLevelsWhereBytesWouldLoseThem(t *testing.T) {
 		if err != nil {
 			t.Fatal(name, err)
 		}
-		pixels, values := test.Pixels[:min(len(test.Pixels), 2)], test.Values[:min(len(test.Values), 2)]
+		var pixels []uint8
+		var values []float32
+		raw := make([]float64, test.Shape.Size())
+		if test.Features.Read(raw, 0); test.HasBytes() {
+			pixels = []uint8{uint8(raw[0]*255 + 0.5), uint8(raw[1]*255 + 0.5)}
+		} else {
+			values = []float32{float32(raw[0]), float32(raw[1])}
+		}
 		if !slices.Equal(pixels, c.pixels) || !slices.Equal(values, c.values) || !strings.Contains(notes.String(), c.note) {
 			t.Errorf("%s: pixels %v, values %v, notes %q", name, pixels, values, &notes)
 		}

@@ -48,6 +48,8 @@ type OwnRequest struct {
 	SkipDamaged bool  // leave out images that cannot be read
 	Levels      *bool // whether images keep their own levels, and are not rounded to bytes; nil leaves it to them
 	Threads     int
+
+	Cache string // CacheAlways, CacheNever, or empty to go by the size
 }
 
 // classList numbers classes as they come.

@@ -42,7 +42,7 @@ func TestSparseSetsDownloadWithEitherEnding(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	t.Setenv(cacheVariable, t.TempDir())
+	t.Setenv("NNTRAIN_CACHE", t.TempDir())
 
 	request := Request{Name: "ijcnn1", Mirror: server.URL}
 	sets, err := ReadSparse(t.Context(), SparseRequest{Request: request})

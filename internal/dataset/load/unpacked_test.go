@@ -12,7 +12,7 @@ import (
 
 func TestACachedArchiveIsUnpackedOnceAndFollowsItsSource(t *testing.T) {
 	cache := t.TempDir()
-	t.Setenv(cacheVariable, cache)
+	t.Setenv("NNTRAIN_CACHE", cache)
 	t.Setenv(mirrorVariable, "never asked")
 	check := func(err error) {
 		t.Helper()

@@ -53,10 +53,13 @@ type Survey struct {
 // Inspect reads the headers of files. A bad file is no error, but one of the Faults.
 func Inspect(ctx context.Context, files []File, threads int) (*Survey, error) {
 	s := &Survey{Files: files, headers: make([]header, len(files)), threads: threads}
-	_, err := s.each(ctx, threads, func(i int, image *source) error {
+	faults, err := s.each(ctx, threads, func(i int, image *source) error {
 		s.headers[i] = image.header
 		return nil
 	})
+	if cmp.Or(faults...) != nil {
+		s.Drop(faults)
+	}
 	return s, err
 }
 
@@ -73,6 +76,14 @@ func (s *Survey) Shape() data.Shape {
 		}
 	}
 	return shape
+}
+
+// Pixels counts those of all the images.
+func (s *Survey) Pixels() (count int64) {
+	for _, h := range s.headers {
+		count += int64(h.width) * int64(h.height)
+	}
+	return count
 }
 
 // Larger counts the images with a longer side than the given one.
@@ -95,26 +106,29 @@ func (s *Survey) Deep() (count int) {
 	return count
 }
 
-// NeedLevels reports whether pixels, which are the Bytes of all the Files, do the images too little justice. That is
+// NeedLevels reports whether the Bytes of the Files, which visit passes on, do the images too little justice. That is
 // so if most are deep, and these have no fixed white or lie within a quarter of their range. A hundredth of the
 // values at each end does not count, so that hot pixels and labels do not decide.
-func (s *Survey) NeedLevels(pixels []uint8) bool {
+func (s *Survey) NeedLevels(visit func(file int, use func(pixels []uint8))) bool {
 	if 2*s.Deep() <= len(s.Files) {
 		return false
 	}
 	var counts [256]int
-	size := len(pixels) / len(s.Files)
+	total := 0
 	for i, h := range s.headers {
 		if h.depth == unbounded {
 			return true
 		}
 		if h.depth.deep() {
-			for _, value := range pixels[i*size:][:size] {
-				counts[value]++
-			}
+			visit(i, func(pixels []uint8) {
+				for _, value := range pixels {
+					counts[value]++
+				}
+				total += len(pixels)
+			})
 		}
 	}
-	total, below, spanned := s.Deep()*size, 0, 0
+	below, spanned := 0, 0
 	for _, count := range counts {
 		if below+count > total/100 && below < total-total/100 {
 			spanned++
@@ -124,33 +138,24 @@ func (s *Survey) NeedLevels(pixels []uint8) bool {
 	return spanned <= len(counts)/4+1 // rounding may spread a quarter over one more
 }
 
-// DecodeAll decodes the Files, with as many threads as fit in spare bytes of memory, and gives the values of their
-// samples one after another. Those that fail move to the Faults. values is called from many goroutines.
-func DecodeAll[T uint8 | float32](ctx context.Context, s *Survey, shape data.Shape, r Resize, spare int64, values func(File, Sample) []T) ([]T, error) {
-	cost, size := int64(1), shape.Size()
+// Decode passes on the samples of the Files, from as many threads as fit in spare bytes of memory. It gives the
+// fault of each file, or nil.
+func (s *Survey) Decode(ctx context.Context, shape data.Shape, r Resize, spare int64, use func(i int, sample Sample)) ([]error, error) {
+	cost := int64(1)
 	for _, h := range s.headers {
 		cost = max(cost, h.cost())
 	}
-	all := make([]T, len(s.Files)*size)
-	kept, err := s.each(ctx, int(min(int64(s.threads), spare/cost)), func(i int, image *source) error {
+	return s.each(ctx, int(min(int64(s.threads), spare/cost)), func(i int, image *source) error {
 		sample, err := image.sample(shape, r)
 		if err == nil {
-			copy(all[i*size:], values(s.Files[i], sample))
+			use(i, sample)
 		}
 		return err
 	})
-	if kept == nil {
-		return all, err
-	}
-	sound := make([]T, 0, len(kept)*size)
-	for _, from := range kept {
-		sound = append(sound, all[from*size:][:size]...)
-	}
-	return sound, nil
 }
 
-// each opens the Files in parallel, and drops the bad ones. If it does, it gives the places that the others had.
-func (s *Survey) each(ctx context.Context, threads int, use func(i int, image *source) error) (kept []int, err error) {
+// each opens the Files in parallel, and gives their faults.
+func (s *Survey) each(ctx context.Context, threads int, use func(i int, image *source) error) ([]error, error) {
 	var (
 		next    atomic.Int64
 		running sync.WaitGroup
@@ -173,15 +178,12 @@ func (s *Survey) each(ctx context.Context, threads int, use func(i int, image *s
 		})
 	}
 	running.Wait()
-	if ctx.Err() != nil || cmp.Or(faults...) == nil {
-		return nil, context.Cause(ctx)
-	}
-	return s.drop(faults), nil
+	return faults, context.Cause(ctx)
 }
 
-// drop puts the sound files in the order that List would give without the others, so that to skip a file is the
-// same as to delete it.
-func (s *Survey) drop(faults []error) (kept []int) {
+// Drop moves files to the Faults, and gives the places that the others had. It puts those in the order that List
+// would give, so that to skip a file is the same as to delete it.
+func (s *Survey) Drop(faults []error) (kept []int32) {
 	classes, places := map[string][]string{}, map[string]int{}
 	for i, file := range s.Files {
 		if faults[i] != nil {
@@ -191,9 +193,9 @@ func (s *Survey) drop(faults []error) (kept []int) {
 		}
 	}
 	headers := s.headers
-	s.Files, s.headers, kept = interleave(classes), nil, make([]int, 0, len(places))
+	s.Files, s.headers, kept = interleave(classes), nil, make([]int32, 0, len(places))
 	for _, file := range s.Files {
-		kept, s.headers = append(kept, places[file.Path]), append(s.headers, headers[places[file.Path]])
+		kept, s.headers = append(kept, int32(places[file.Path])), append(s.headers, headers[places[file.Path]])
 	}
 	return kept
 }

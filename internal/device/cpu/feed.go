@@ -61,6 +61,11 @@ func (f *feed) read(w *worker, dst []float32, rows []int32) error {
 		return f.inputs.Gather(dst, rows)
 	}
 	size, pixels := f.shape.Size(), f.images.Pixels
+	if pixels == nil {
+		return f.images.Each(rows, func(n int, pixels []uint8) {
+			w.Standardise(&kernel.Standardise{Out: samples(dst, size, n, n+1), Pixels: pixels, Next: pixels, Scale: f.scale, Shift: f.shift})
+		})
+	}
 	for n, row := range rows {
 		later := rows[min(n+2, len(rows)-1)]
 		w.Standardise(&kernel.Standardise{

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/optim/core"
@@ -18,7 +19,8 @@ const momentum = 0.1
 // Objective is a program bound to a data set: a core.Objective that can also be evaluated as a whole.
 type Objective struct {
 	program    *Program
-	feed       device.Feed // of the graph's first input
+	feed       device.Feed    // of the graph's first input
+	inputs     dataset.Inputs // that it supplies
 	others     []gather
 	rowWeights []float32 // or nil
 	samples    int
