@@ -22,6 +22,9 @@ const (
 func (c *Config) Kind() model.Kind { return model.Of(c.Model) }
 
 func (c *Config) defaultTask() string {
+	if c.Data.Name == load.Wave {
+		return Regression
+	}
 	return string(cmp.Or(c.Kind().Task, c.Kind().UsualTask, model.Classification))
 }
 

@@ -75,7 +75,7 @@ func (f *findings) survey(ctx context.Context, task string) error {
 	if err != nil {
 		return err
 	}
-	file, err := table.Open(parts[0], f.Table)
+	file, _, err := table.OpenFirst(parts, f.Table)
 	if err != nil {
 		return err
 	}

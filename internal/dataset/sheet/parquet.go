@@ -26,14 +26,15 @@ type parquetRows struct {
 
 // parquetColumn reads a column chunk, a batch of values at a time.
 type parquetColumn struct {
-	index  int // among the leaves
-	spell  speller
-	pages  parquet.Pages
-	page   parquet.Page
-	reader parquet.ValueReader
-	values []parquet.Value
-	batch  batch
-	ready  []string
+	index    int // among the leaves
+	optional bool
+	spell    speller
+	pages    parquet.Pages
+	page     parquet.Page
+	reader   parquet.ValueReader
+	values   []parquet.Value
+	batch    batch
+	ready    []string
 }
 
 type speller func(text []byte, v parquet.Value) []byte
@@ -53,7 +54,7 @@ func (s *Sheet) openParquet() error {
 		case !c.Leaf() || c.Repeated():
 			nested = append(nested, c.Name())
 		case !strings.HasPrefix(c.Name(), "__index_level_"): // pandas' index
-			s.Names, p.columns = append(s.Names, c.Name()), append(p.columns, &parquetColumn{index: c.Index(), spell: spellerOf(c.Type())})
+			s.Names, p.columns = append(s.Names, c.Name()), append(p.columns, &parquetColumn{index: c.Index(), optional: c.Optional(), spell: spellerOf(c.Type())})
 		}
 	}
 	if nested != nil {
@@ -99,7 +100,7 @@ func (p *parquetRows) openGroup() error {
 	}
 	var held int64
 	for _, c := range p.columns {
-		bytes, err := p.checkPages(&chunks[c.index].MetaData, p.left)
+		bytes, err := p.checkPages(&chunks[c.index].MetaData, p.left, c.optional)
 		if err != nil {
 			return err
 		}

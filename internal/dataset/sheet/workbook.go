@@ -153,7 +153,7 @@ func plainFormats(book *excelize.File) error {
 		}
 	}
 	var iso [2]*int
-	for i, code := range []string{"yyyy-mm-dd hh:mm:ss", "hh:mm:ss"} {
+	for i, code := range []string{"[$-409]yyyy-mm-dd hh:mm:ss", "[$-409]hh:mm:ss"} { // without a locale, each cell searches for one
 		style, err := book.NewStyle(&excelize.Style{CustomNumFmt: &code})
 		if err != nil {
 			return err

@@ -129,12 +129,14 @@ func (f *File) surveyHead(position int) *Column {
 // Survey reads the parts of a table, or a good part of a huge one, and describes the columns other than an index.
 func Survey(ctx context.Context, paths []string, options Options) (columns []*Column, err error) {
 	budget := 1 << 26 // cells
-	for i := 0; i < len(paths) && budget > 0; i++ {
-		f, err := Open(paths[i], options)
-		if err != nil {
+	for len(paths) > 0 && budget > 0 {
+		var f *File
+		if f, paths, err = OpenFirst(paths, options); errors.Is(err, ErrNoRows) && columns != nil {
+			break
+		} else if err != nil {
 			return nil, err
 		}
-		if i == 0 {
+		if columns == nil {
 			columns = f.newColumns()
 		}
 		err = f.survey(ctx, columns, &budget)
@@ -143,6 +145,14 @@ func Survey(ctx context.Context, paths []string, options Options) (columns []*Co
 		}
 	}
 	return columns, nil
+}
+
+// OpenFirst opens the first of some parts that has rows, and returns those after it.
+func OpenFirst(paths []string, options Options) (f *File, rest []string, err error) {
+	for f, err = Open(paths[0], options); errors.Is(err, ErrNoRows) && len(paths) > 1; f, err = Open(paths[0], options) {
+		paths = paths[1:]
+	}
+	return f, paths[1:], err
 }
 
 func (f *File) survey(ctx context.Context, columns []*Column, budget *int) error {

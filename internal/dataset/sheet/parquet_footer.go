@@ -2,18 +2,11 @@ package sheet
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
-	"io"
 
-	"github.com/andybalholm/brotli"
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/snappy"
-	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
-	"github.com/pierrec/lz4/v4"
 
 	"github.com/nntrain/nntrain/internal/input"
 )
@@ -120,74 +113,4 @@ func skip(r thrift.Reader, t thrift.Type, depth int) (err error) {
 		return errStructure
 	}
 	return err
-}
-
-// checkPages goes through a column chunk of so many rows, and estimates the memory that reading it takes.
-func (s *Sheet) checkPages(chunk *format.ColumnMetaData, rows int64) (held int64, err error) {
-	const valueBytes = 16
-	start := cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset)
-	if start < 0 || start > s.size || chunk.TotalCompressedSize < 0 || chunk.TotalCompressedSize > s.size-start {
-		return 0, errors.New("a column lies outside the file")
-	}
-	for at, end := start, start+chunk.TotalCompressedSize; at < end; {
-		var page format.PageHeader
-		length, err := s.decode(&page, at, min(maxPageHeader, end-at))
-		if err != nil {
-			return 0, err
-		}
-		v2 := page.DataPageHeaderV2.V
-		packed, size := int64(page.CompressedPageSize), int64(page.UncompressedPageSize)
-		values, levels := int64(page.DataPageHeader.V.NumValues)+int64(v2.NumValues), int64(v2.RepetitionLevelsByteLength)+int64(v2.DefinitionLevelsByteLength)
-		switch at += length; {
-		case packed < 0 || packed > end-at || levels < 0 || levels > min(packed, size):
-			return 0, errors.New("a page lies outside its column")
-		case max(size, packed) > maxPage || max(values, int64(page.DictionaryPageHeader.V.NumValues)) > maxPageValues:
-			return 0, s.errorf("a page is larger than the limits of %d MiB and %d values", maxPage>>20, maxPageValues)
-		case packed > levels && (!v2.IsCompressed.Valid || v2.IsCompressed.V):
-			if err := s.checkPacked(chunk.Codec, io.NewSectionReader(s.file, at+levels, packed-levels), size-levels); err != nil {
-				return 0, err
-			}
-		}
-		at, rows, held = at+packed, rows-values, max(held, 2*(size+packed)+valueBytes*values)
-	}
-	if rows != 0 {
-		return 0, errors.New("its columns differ in length")
-	}
-	return held, nil
-}
-
-// checkPacked makes sure that a page decompresses, and to no more than size bytes.
-func (s *Sheet) checkPacked(codec format.CompressionCodec, packed *io.SectionReader, size int64) (err error) {
-	var content io.Reader
-	var length int
-	switch codec {
-	case format.Uncompressed:
-	case format.Snappy:
-		head, _ := input.ReadAtMost(packed, binary.MaxVarintLen32) // too little is an error below
-		length, err = snappy.DecodedLen(head)
-	case format.Lz4Raw:
-		all, _ := input.ReadAtMost(packed, packed.Size())
-		length, err = lz4.UncompressBlock(all, make([]byte, size))
-	case format.Gzip:
-		content, err = gzip.NewReader(packed)
-	case format.Brotli:
-		content = brotli.NewReader(packed)
-	case format.Zstd:
-		var decoder *zstd.Decoder
-		if decoder, err = zstd.NewReader(packed, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxPage)); err == nil {
-			content = decoder
-			defer decoder.Close()
-		}
-	default:
-		return s.errorf("the file is compressed with %v; save it with snappy, gzip, zstd, brotli or lz4", codec)
-	}
-	if content != nil && err == nil {
-		var n int64
-		n, err = io.Copy(io.Discard, io.LimitReader(content, size+1))
-		length = int(n)
-	}
-	if err == nil && int64(length) > size {
-		err = errors.New("a page holds more than it declares")
-	}
-	return unexpected(err)
 }
