@@ -7,8 +7,9 @@ import (
 
 // The encoding of a table, after Gorishniy and others 2022 (bins) and Holzmüller and others 2024 (robust scaling).
 const (
-	rowsToABin = 200  // at least
-	mostBins   = 4096 // in all columns together, so that a wide table's first layer stays small
+	rowsToABin   = 50   // at least
+	rowsToAnyBin = 5    // the same, over the bins of all columns together
+	mostBins     = 4096 // in all columns together, so that a wide table's first layer stays small
 
 	leastCount = 5   // rows that a category or a word needs for an input of its own
 	mostWords  = 512 // of a column
@@ -29,7 +30,7 @@ func fitColumns(s *Samples, o FitOptions) (encoders []Encoder) {
 			numeric++
 		}
 	}
-	bins := min(o.Bins, mostBins/max(numeric, 1))
+	bins := min(o.Bins, max(1, min(mostBins, s.Len()/rowsToAnyBin)/max(numeric, 1)))
 	for c, values := range s.columns() {
 		var own []Encoder
 		switch column := s.Columns[c]; column.Type {
@@ -68,7 +69,7 @@ func fitNumber(values []float64, bins int, isDate bool) (encoders []Encoder) {
 	if low, high := sorted[0], sorted[len(sorted)-1]; high-low > max(leastSpread, rounding*math.Abs(high)) {
 		median, spread := quantile(sorted, 0.5), quantile(sorted, 0.75)-quantile(sorted, 0.25)
 		if spread <= max(leastSpread, rounding*math.Abs(median)) {
-			spread = (high - low) / 2
+			spread = meanDistance(sorted, median)
 		}
 		encoders = append(encoders, Encoder{Kind: Robust, Mean: median, Std: spread})
 		if bins > 0 && slices.ContainsFunc(sorted, func(x float64) bool { return low < x && x < high }) {
@@ -106,12 +107,37 @@ func quantile(sorted []float64, q float64) float64 {
 	return min(low+float64(fraction*(high-low)), high)
 }
 
-func fitBins(sorted []float64, bins int) Encoder {
-	e := Encoder{Kind: Bins, Value: quantile(sorted, 0.5)}
-	for i := range bins + 1 {
-		e.Edges = append(e.Edges, quantile(sorted, float64(i)/float64(bins)))
+// meanDistance is that from centre of the values that differ from it, of which there is at least one.
+func meanDistance(values []float64, centre float64) float64 {
+	var sum, count float64
+	for _, x := range values {
+		if x != centre {
+			sum, count = sum+math.Abs(x-centre), count+1
+		}
 	}
-	e.Edges = slices.Compact(e.Edges)
+	return max(sum/count, leastSpread)
+}
+
+// edges are quantiles in which no value counts for more than one bin's rows. A column that is mostly zero thus spends
+// its bins on its other values.
+func edges(sorted []float64, bins int) (all []float64) {
+	const fewest = 20 // of the rows that count, to a bin
+	most := max(1, len(sorted)/bins)
+	var counted []float64
+	for i, x := range sorted {
+		if i < most || sorted[i-most] != x {
+			counted = append(counted, x)
+		}
+	}
+	bins = min(bins, max(1, len(counted)/fewest))
+	for i := range bins + 1 {
+		all = append(all, counted[i*(len(counted)-1)/bins])
+	}
+	return slices.Compact(all)
+}
+
+func fitBins(sorted []float64, bins int) Encoder {
+	e := Encoder{Kind: Bins, Value: quantile(sorted, 0.5), Edges: edges(sorted, bins)}
 	e.Offsets = make([]float64, len(e.Edges)-1)
 	for bin := range e.Offsets {
 		low, high := e.Edges[bin], e.Edges[bin+1]

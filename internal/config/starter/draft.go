@@ -65,7 +65,12 @@ func (d *Draft) addHoldout() {
 		d.Summary += ". That is too few to hold any out for a test"
 		return
 	}
-	d.keys = append(d.keys, commented("holdout: 20%", `the samples to test on; or, in its place, "test: PATH"`))
+	const many = 500 // with fewer, a tenth is too small a test
+	part := "holdout: 20%"
+	if d.samples >= many && d.hasDefaults {
+		part = "holdout: 10%" // the model holds out validation rows too
+	}
+	d.keys = append(d.keys, commented(part, `the samples to test on; or, in its place, "test: PATH"`))
 }
 
 // penalty keeps a network from learning a small set by heart, which makes it sure of its wrong answers too.

@@ -48,12 +48,16 @@ func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, err
 	if schema.Weight != "" {
 		d.keys = append(d.keys, commented("weight: "+quoteAll([]string{schema.Weight}), "of each row's loss"))
 	}
-	d.addHoldout()
-	if side, ok := squareOfPixels(train); ok {
+	side, isImages := squareOfPixels(train)
+	d.hasDefaults = !isImages
+	if d.addHoldout(); isImages {
 		d.Summary += fmt.Sprintf(". The features look like images of %d×%[1]d", side)
 		d.addShape(data.Shape{Channels: 1, Height: side, Width: side})
 	} else {
-		d.model, d.hasDefaults = tableModel, true
+		d.model = tableModel
+		if err := d.preferSmooth(ctx, train); err != nil {
+			return nil, err
+		}
 	}
 	d.addColumns(found.columns, schema, train)
 	return d, nil
