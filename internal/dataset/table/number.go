@@ -3,6 +3,7 @@ package table
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -79,6 +80,9 @@ func plain(text, mark string) (float64, bool) {
 	if text == "" || len(text) > maxCell {
 		return 0, false
 	}
+	if value, ok := short(text); ok && mark != Comma {
+		return value, true
+	}
 	for i := range len(text) {
 		if b := text[i]; !isDigit(b) && b != '-' && b != '+' && b|' ' != 'e' && (b != '.' || mark == Comma) && (b != ',' || mark != Comma) {
 			return 0, false
@@ -89,6 +93,24 @@ func plain(text, mark string) (float64, bool) {
 	}
 	value, err := strconv.ParseFloat(text, 64)
 	return value, err == nil
+}
+
+// short is the quick way for most cells, such as -12.5. Both the digits and the power of ten are exact in a float64,
+// so their quotient is rounded as strconv rounds it.
+func short(text string) (float64, bool) {
+	const exact = 15 // digits
+	unsigned, negative := strings.CutPrefix(text, "-")
+	whole, fraction, _ := strings.Cut(unsigned, ".")
+	high, ok := digits(whole)
+	low, alsoOK := digits(fraction)
+	if !ok || !alsoOK && fraction != "" || len(whole)+len(fraction) > exact {
+		return 0, false
+	}
+	scale := math.Pow10(len(fraction))
+	if negative {
+		return -(high*scale + low) / scale, true
+	}
+	return (high*scale + low) / scale, true
 }
 
 // digits is the quick way for counts and pixels.
@@ -115,7 +137,7 @@ func grouped(groups []string) bool {
 
 // anyMark reads a number before the file's decimal mark is known.
 func anyMark(cell string) (value float64, ok bool) {
-	if value, ok = digits(cell); !ok && !strings.ContainsAny(cell, "0123456789eE$€£¥₹") {
+	if value, ok = short(cell); !ok && !strings.ContainsAny(cell, "0123456789eE$€£¥₹") {
 		return 0, false
 	} else if !ok {
 		value, ok = spelled(cell, Point)

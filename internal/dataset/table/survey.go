@@ -84,24 +84,19 @@ func formOf(cell string) form {
 }
 
 func (c *Column) add(cell string, line, mostValues int) {
-	var seen *tally
-	full := len(c.values) >= mostValues
-	if !full {
-		seen = c.values[cell]
+	const plainlyAmounts = 256 // values, with a fraction among them
+	var kind form
+	if len(c.values) >= mostValues || len(c.values) >= plainlyAmounts && c.cells[fraction] > c.cells[word] {
+		kind = formOf(cell)
+	} else if seen := c.values[cell]; seen != nil {
+		kind, seen.count, c.counted = seen.form, seen.count+1, c.counted+1
+	} else if kind = formOf(cell); kind != gap {
+		c.values[strings.Clone(cell[:min(len(cell), maxCell)])], c.counted = &tally{kind, 1}, c.counted+1
 	}
-	if seen == nil {
-		seen = &tally{form: formOf(cell)}
-		if !full && seen.form != gap {
-			c.values[strings.Clone(cell[:min(len(cell), maxCell)])] = seen
-		}
+	if c.cells[kind]++; c.cells[kind] == 1 {
+		c.example[kind] = example{quote(cell), line}
 	}
-	if seen.count++; !full && seen.form != gap {
-		c.counted++
-	}
-	if c.cells[seen.form]++; c.cells[seen.form] == 1 {
-		c.example[seen.form] = example{quote(cell), line}
-	}
-	if seen.form == word {
+	if kind == word {
 		c.spaces += strings.Count(strings.TrimSpace(cell), " ")
 	}
 }

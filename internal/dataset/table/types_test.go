@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -132,4 +135,15 @@ func FuzzTyped(f *testing.F) {
 			inputtest.WantError(t, err, "t.csv")
 		}
 	})
+}
+
+func TestShortNumbersHaveStrconvsBits(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 20000 {
+		text := strconv.FormatFloat(random.NormFloat64()*math.Pow10(i%7-3), 'f', i%11, 64)
+		want, _ := strconv.ParseFloat(text, 64)
+		if got, ok := short(text); !ok || math.Float64bits(got) != math.Float64bits(want) {
+			t.Fatalf("%s gives %v", text, got)
+		}
+	}
 }
