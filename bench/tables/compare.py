@@ -120,7 +120,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of the tables")
     parser.add_argument("--tables", nargs="+", choices=[*TWELVE, *OTHERS, "others"], default=list(TWELVE), metavar="NAME")
     parser.add_argument("--set", action="append", default=[], help="passed on to nntrain train")
-    parser.add_argument("--linear", action="store_true", help="also compare with nntrain's logistic or linear model")
+    parser.add_argument("--linear", action="store_true", help="also compare with nntrain's logistic or linear model, with or without bins")
     parser.add_argument("--tuning", action="store_true", help="leave the test rows out, and judge on a fifth of the others")
     args = parser.parse_args()
 
@@ -141,7 +141,8 @@ def main() -> None:
             cells = [name, f"{peer:.5g}", f"{own:.5g}", f"{errors[name]:.2f}", f"{peer_seconds:.1f}", f"{seconds:.1f}", f"{times[name]:.1f}"]
             if args.linear:
                 model = "model=logistic" if problem.table.task == CLASSES else "model=linear"
-                cells.append(f"{problem.nntrain(args.nntrain.resolve(), 'linear', [model])[0]:.5g}")
+                tried = [problem.nntrain(args.nntrain.resolve(), f"bins-{n}", [model, f"data.bins={n}"])[0] for n in (0, 64)]
+                cells.append(f"{min(tried):.5g}")
             print("| " + " | ".join(cells) + " |", flush=True)
 
     print(f"\nError over LightGBM's, geometric mean: {statistics.geometric_mean(errors.values()):.3f}")

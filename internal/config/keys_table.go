@@ -36,7 +36,7 @@ func (c *Config) typedKeys() table {
 		{name: "data.weight", value: oneName{&t.Weight, "a column's name, or its number from 1"}, when: typed,
 			doc: "A column of weights for the rows' losses. They are scaled to a mean of 1."},
 		{name: "data.sheet", value: oneName{&t.Sheet, "a sheet's name"}, when: when("data.name", load.Table), doc: "The sheet of a workbook. Without it, the first."},
-		{name: "data.bins", value: count{&t.Bins, 0, mostBins}, def: "48", when: typed,
+		{name: "data.bins", value: count{&t.Bins, 0, mostBins}, def: "64", when: typed,
 			doc: "The most bins that a number is [encoded](own-data.md#encoding) in. With 0 it is only scaled."},
 	}
 }

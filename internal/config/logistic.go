@@ -58,6 +58,9 @@ func (c *Config) applyModelDefaults(known table, given entries) error {
 		return err
 	}
 	defaults := maps.Clone(kind.Defaults)
+	if c.Task == Regression {
+		maps.Copy(defaults, kind.ForRegression)
+	}
 	if kind.Convex {
 		c.addSolverDefaults(defaults, given)
 	}

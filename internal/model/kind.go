@@ -43,6 +43,9 @@ type Kind struct {
 	// Defaults replace those of the config's keys, and are spelt as a user would write them. If they name an
 	// optimizer, its settings are for that one alone. Do not change the map.
 	Defaults map[string]string
+
+	// ForRegression replaces some of the Defaults for that task.
+	ForRegression map[string]string
 }
 
 var network = Kind{Title: "a network", OnDevice: true}
@@ -51,11 +54,12 @@ var kinds = []Kind{
 	{
 		Name: "mlp", Title: "a network", OnDevice: true, Activation: "relu", AutoIsDefault: true,
 		Defaults: map[string]string{
-			"hidden": "[256, 256]", "dropout": "0.1", "batch.size": "256", "steps": "auto",
-			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.1",
+			"hidden": "[256, 256]", "dropout": "0.2", "batch.size": "256", "steps": "auto",
+			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.6",
 			"optimizer.schedule": "linear", "optimizer.warmup": "5%", "optimizer.betas": "[0.9, 0.95]",
-			"data.validation": "15%", "evaluate_every": "1%", "evaluate_rows": "2000", "average": "5%", "keep": "best", "patience": "15",
+			"data.validation": "15%", "evaluate_every": "2%", "evaluate_rows": "1000", "average": "5%", "keep": "best", "patience": "8",
 		},
+		ForRegression: map[string]string{"dropout": "0.1"},
 	},
 	{
 		Name: "mlp-tanh", Title: "a network", OnDevice: true, Activation: "tanh", Smooth: true, UsualTask: Regression,

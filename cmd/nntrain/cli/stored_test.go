@@ -65,6 +65,7 @@ func storedRuns() map[string]string {
 		"linear":             onPrices + "model: linear",
 		"best-average":       onTable + "optimizer: adam\nkeep: best\npatience: 9\naverage: 3\nevaluate_every: 2\nclass_weight: balanced",
 		"pretrained":         "data: {name: images, train: images}\npretrained: backbone\nfreeze: backbone\n" + pooled,
+		"columns":            "layers: [linear: 2, softplus, linear]\ndata: {name: table, train: orders.csv, label: late, weight: exposure, columns: {remark: text}}\nbatch.size: 64\noptimizer: adam",
 		"fault-tolerant":     onRows + "optimizer: {lr: 0.1, memory: 2}\ncluster: {workers: 3, mode: fault-tolerant, drop: 0.3}",
 	}
 }
@@ -130,6 +131,25 @@ func TestStoredRunsOpenAndResume(t *testing.T) {
 			w.wantScores("resumed", w.summary(run).Metrics, w.summary("unbroken").Metrics)
 		})
 	}
+}
+
+// This sample has finished, so it also has an assessment.
+func TestStoredFoldsOpenAndResume(t *testing.T) {
+	const run = "v2/folds/run"
+	w := withStored(t)
+	stored := w.summary(run).Metrics
+	var scores metrics.Values
+	must(t, json.Unmarshal([]byte(w.run("eval --json --set device=cpu "+run, exitDone, "")), &scores))
+	scores[metrics.TrainLoss], scores[metrics.ValidationLoss] = stored[metrics.TrainLoss], stored[metrics.ValidationLoss] // means over the folds
+	w.wantScores("together", scores, stored)
+	w.run("report "+run, exitDone, "")
+	for _, text := range []string{"Confusion matrix", "Permutation importance", "<td>length</td>"} {
+		wantText(t, w.read(run+"/report.html"), text)
+	}
+	w.run("report "+run+"/fold-1", exitDone, "")
+	wantText(t, w.read(run+"/fold-1/report.html"), "best epoch, 4")
+	w.run("train "+run+"/config.yaml --resume --out "+run, exitDone, "resuming after step")
+	w.wantScores("resumed", w.summary(run).Metrics, stored)
 }
 
 func TestStoredGridsOpenAndResume(t *testing.T) {

@@ -53,18 +53,12 @@ func fromTable(ctx context.Context, r load.OwnRequest, hints Hints) (*Draft, err
 	if d.addHoldout(); isImages {
 		d.Summary += fmt.Sprintf(". The features look like images of %d×%[1]d", side)
 		d.addShape(data.Shape{Channels: 1, Height: side, Width: side})
-	} else {
-		d.model = tableModel
-		if err := d.preferSmooth(ctx, train); err != nil {
-			return nil, err
-		}
+	} else if err := d.chooseModel(ctx, train); err != nil {
+		return nil, err
 	}
 	d.addColumns(found.columns, schema, train)
 	return d, nil
 }
-
-const tableModel = `model: mlp              # brings its own optimizer and length; or logistic, or linear for regression
-# class_weight: balanced  # counts a rare class as much as a common one`
 
 // findings is a request that a survey of the table has completed.
 type findings struct {

@@ -15,17 +15,30 @@ import (
 	"github.com/nntrain/nntrain/optim/core"
 )
 
-const smoothModel = `model: mlp-tanh         # for smooth labels with little noise; mlp is for other tables
+const (
+	usualModel = "model: mlp              # brings its own optimizer and length; or logistic, or linear for regression"
+	narrower   = "\nhidden: [128, 128]      # half the usual width, as few rows need"
+	rareClass  = "\n# class_weight: balanced  # counts a rare class as much as a common one"
+
+	smoothModel = `model: mlp-tanh         # for smooth labels with little noise; mlp is for other tables
 epochs: 40              # the error goes on falling with more
 evaluate_every: 10%
 keep: best`
+)
 
-// preferSmooth takes mlp-tanh for a table whose labels it fits far better than mlp would.
-func (d *Draft) preferSmooth(ctx context.Context, table *dataset.Samples) error {
+// chooseModel takes mlp for a table, unless mlp-tanh fits its labels far better.
+func (d *Draft) chooseModel(ctx context.Context, table *dataset.Samples) error {
+	const few = 6000 // rows
 	smooth, err := isSmooth(ctx, table)
-	if smooth {
+	switch d.model = usualModel; {
+	case smooth:
 		d.model, d.keys = smoothModel, append(d.keys, commented("validation: 5%", "the rows that choose the best weights"))
 		d.Summary += ". A short trial finds the label to be a smooth function with little noise"
+	case table.Len() < few:
+		d.model += narrower
+	}
+	if !d.regression {
+		d.model += rareClass
 	}
 	return err
 }
