@@ -105,3 +105,11 @@ func TestShardsGiveTheRowsOfOneProcess(t *testing.T) {
 		t.Errorf("the shards trained %d times, and one process %d", shared.Load(), once.Load())
 	}
 }
+
+func TestFoldsRankByTheirValidationRowsUnderHalving(t *testing.T) {
+	p := plan(t, "data.folds=2", "grid.halving=2", "epochs=2", "evaluate_every=3")
+	must(t, runWith(t.Context(), p, t.TempDir(), run.Run))
+	if wantStatuses(t, p.Trials, "stopped completed"); p.RankedBy != metrics.ValidationAccuracy {
+		t.Errorf("ranked by %s", p.RankedBy)
+	}
+}

@@ -78,8 +78,8 @@ func (p *Plan) setRanking(g *config.Grid) (err error) {
 	}
 	asked, first := metrics.Key(g.RankBy), g.Trials[0]
 	switch split, _ := asked.Parse(); {
-	case split == metrics.Validation && first.Data.Validation == config.Amount{}:
-		return g.Errorf("rank_by", "grid.rank_by is %s, which needs data.validation", asked)
+	case split == metrics.Validation && !validates(first):
+		return g.Errorf("rank_by", "grid.rank_by is %s, which needs data.validation or data.folds", asked)
 	case asked == metrics.GradNorm && !first.Kind().Convex:
 		return g.Errorf("rank_by", "grid.rank_by is %s, which only logistic and linear regression measure", asked)
 	case asked != "" && !asked.IsToTarget():
@@ -99,10 +99,11 @@ func (p *Plan) setRanking(g *config.Grid) (err error) {
 	return nil
 }
 
+func validates(c *config.Config) bool { return c.Data.Validation != config.Amount{} || c.Folds > 0 }
+
 // selection is the metric that ranks the trials by default. It is never one of the test set.
 func selection(trials []*config.Config) (metrics.Key, error) {
 	first := trials[0]
-	validates := func(c *config.Config) bool { return c.Data.Validation != config.Amount{} }
 	switch headline := metrics.Headline(model.Task(first.Task)); {
 	case slices.ContainsFunc(trials, func(c *config.Config) bool { return c.Task != first.Task }):
 		return "", first.Errorf("task", "the trials have different tasks, so they cannot be ranked together")
