@@ -44,13 +44,13 @@ func TestANumberIsScaledBinnedAndMarked(t *testing.T) {
 	for x := range 401 { // the median is 200, the quartiles 100 and 300, and there are two bins
 		values = append(values, float64(x))
 	}
-	p := stored(t, oneColumn(Numeric, values), FitOptions{Bins: 48})
+	p := stored(t, oneColumn(Numeric, values), FitOptions{Bins: 2})
 	low, high, missing := 300.5/401, 100.5/401, 0.198 // the means of the last three inputs
 	wantInputs(t, p, 50, "", -0.75/math.Sqrt(1+0.0625), 0.25-low, -high, -missing)
 	wantInputs(t, p, 800, "", 3/math.Sqrt2, 1-low, 1-high, -missing)
 	wantInputs(t, p, -1e300, "", -3, -low, -high, -missing)
 	wantInputs(t, p, math.NaN(), "", 0, 1-low, -high, 1-missing)
-	wantInputs(t, stored(t, oneColumn(Numeric, []float64{0, 0, 0, 0, 0, 8}), FitOptions{}), 12, "", 3/math.Sqrt2)
+	wantInputs(t, stored(t, oneColumn(Numeric, []float64{0, 0, 0, 0, 0, 8}), FitOptions{}), 12, "", 1.5/math.Sqrt(1.25))
 	wantInputs(t, stored(t, oneColumn(Numeric, []float64{7, 7}), FitOptions{Bins: 48}), 12, "", 0)
 }
 
