@@ -17,11 +17,12 @@ type stream struct {
 	cache   [2]pass // by parity: an overlap can look back into the pass before
 
 	prefetcher prefetcher // may be nil
-	announced  int64      // the position up to which it knows the rows
 }
 
-// prefetcher is an objective whose rows may be on disk. It must not keep the slice.
-type prefetcher interface{ Prefetch(rows []int32) }
+// prefetcher is an objective whose rows may be on disk. It learns a pass's order, and which positions are read next.
+type prefetcher interface {
+	Expect(pass int64, order []int32, first, end int)
+}
 
 type pass struct {
 	number int64
@@ -39,23 +40,13 @@ func newStream(samples int, seed uint64, inOrder bool) *stream {
 // read fills dst with the rows from a position on.
 func (s *stream) read(dst []int32, position int64) {
 	n := int64(len(s.cache[0].rows))
-	if s.prefetcher != nil {
-		s.announce(position, int64(len(dst)))
-	}
 	for len(dst) > 0 {
-		copied := copy(dst, s.pass(position / n)[position%n:])
+		order, first := s.pass(position/n), int(position%n)
+		copied := copy(dst, order[first:])
+		if s.prefetcher != nil && !s.inOrder {
+			s.prefetcher.Expect(position/n, order, first, first+copied)
+		}
 		dst, position = dst[copied:], position+int64(copied)
-	}
-}
-
-// announce stays at least a read ahead, within the pass, and tells of many rows at a time.
-func (s *stream) announce(position, count int64) {
-	const fewest = 128
-	n, ahead := int64(len(s.cache[0].rows)), max(2*count, fewest)
-	from, to := max(s.announced, position), min(position+2*ahead, (position/n+1)*n)
-	if from < position+ahead && from < to {
-		s.prefetcher.Prefetch(s.pass(position / n)[from%n:][:to-from])
-		s.announced = to
 	}
 }
 

@@ -1,9 +1,10 @@
 """Compares training from the cache on disk with training from memory, on made-up images and a made-up table. Linux only.
 
-Usage: disk.py NNTRAIN FOLDER. While the run from disk trains, its file is dropped from the system's page cache each time
+Usage: disk.py NNTRAIN FOLDER. While the run from disk trains, its files are dropped from the system's page cache each time
 that the run has had the time to read a quarter of it. So the rows in memory are no more than under a cap of a quarter of the set.
 """
 
+import contextlib
 import json
 import os
 import subprocess
@@ -32,16 +33,24 @@ def make_data() -> None:
     Path("t.csv").write_text(header + "\n" + block * 100)
 
 
+def drop(pid: int) -> None:
+    """Takes the run's files in the cache out of memory, also its scratch file, which has no name."""
+    with contextlib.suppress(OSError):  # it may have ended
+        for link in Path(f"/proc/{pid}/fd").iterdir():
+            if "/decoded/" in os.readlink(link):
+                with link.open() as file:
+                    os.fsync(file.fileno())
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def train(nntrain: str, name: str, drop_every: float | None) -> tuple[float, float, bytes]:
     """Returns the seconds of training, the peak megabytes and the weights."""
     out = f"runs/{time.time_ns()}"
     command = [nntrain, "train", f"{name}.yaml", "--out", out, "--set", f"data.cache={drop_every is not None}"]
     process = subprocess.Popen(command, env=os.environ | {"NNTRAIN_CACHE": name + "-cache"}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while not (ended := os.wait4(process.pid, os.WNOHANG if drop_every else 0))[0]:
-        for path in Path(name + "-cache").glob("decoded/*.rows") if Path(out).exists() else []:
-            with path.open() as file:
-                os.fsync(file.fileno())
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        if Path(out).exists():
+            drop(process.pid)
         time.sleep(drop_every or 0)
     summary = json.loads(Path(out, "summary.json").read_text())
     return summary["train_seconds"], ended[2].ru_maxrss / 1024, Path(out, "weights.safetensors").read_bytes()

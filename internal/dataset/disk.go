@@ -69,7 +69,8 @@ func (p Precision) FromCache(records *cache.Rows, first, count int, inMemory boo
 // onDisk are Features that are read from the cache whenever they are needed.
 type onDisk struct {
 	records   *cache.Rows
-	rows      []int32 // among the records
+	ahead     *cache.Ahead // if not nil, it reads the records
+	rows      []int32      // among the records
 	precision Precision
 	grey      bool // only the first of three channels counts
 }
@@ -87,12 +88,19 @@ func (d *onDisk) Read(dst []float64, row int) {
 }
 
 func (d *onDisk) each(records []int32, visit func(i int, record []byte)) {
-	d.records.Each(records, func(i int, record []byte) {
+	var grey []byte
+	use := func(i int, record []byte) {
 		if d.grey {
-			record = firstChannel(record[:0], record, int(d.precision))
+			grey = firstChannel(grey[:0], record, int(d.precision))
+			record = grey
 		}
 		visit(i, record)
-	})
+	}
+	if d.ahead != nil {
+		d.ahead.Each(records, use)
+	} else {
+		d.records.Each(records, use)
+	}
 }
 
 // firstChannel appends to dst the first value of every three, each of size elements.
@@ -179,16 +187,30 @@ func (d *onDisk) columns(first, count int) [][]float64 {
 	return all
 }
 
-// Prefetch tells inputs that are on disk which rows will soon be gathered.
-func Prefetch(inputs Inputs, rows []int32) {
-	var d *onDisk
+// Expect says that a pass has the given order of rows, and that those from first to end are gathered next. It must
+// not be called during a Gather.
+type Expect func(pass int64, order []int32, first, end int)
+
+// ReadAhead gives one run its own view of inputs, which is quick in any order that it is told to Expect. Inputs
+// in memory need none.
+func ReadAhead(inputs Inputs) (Inputs, Expect) {
+	var own onDisk
 	switch in := inputs.(type) {
 	case *Images:
-		d = in.disk
+		if in.disk != nil {
+			own, inputs = *in.disk, new(*in).hold(&own)
+		}
 	case *encoded:
-		d, _ = in.raw.Features.(*onDisk)
+		if d, ok := in.raw.Features.(*onDisk); ok {
+			raw := *in.raw
+			own, raw.Features, inputs = *d, &own, &encoded{raw: &raw, preprocessor: in.preprocessor}
+		}
 	}
-	if d != nil {
-		d.records.Prefetch(pick(d.rows, rows, 1))
+	if own.records == nil {
+		return inputs, func(int64, []int32, int, int) {}
+	}
+	own.ahead = own.records.Ahead()
+	return inputs, func(pass int64, order []int32, first, end int) {
+		own.ahead.Expect(pass, len(order), func(position int) int32 { return own.rows[order[position]] }, first, end)
 	}
 }

@@ -109,8 +109,8 @@ func (e Entry) build(path, stamp string) (_ *Rows, err error) {
 	folder, part := filepath.Dir(path), path+partEnding
 	removeUnused()
 	_, _ = os.Remove(path), os.Remove(part) // a run that is reading the old one keeps it
-	if free, known := freeSpace(folder); known && e.Bytes > free {
-		return nil, Unavailable{fmt.Errorf("it needs %d MB, and %s has %d MB free", e.Bytes/1e6, folder, free/1e6)}
+	if err := checkSpace(folder, e.Bytes); err != nil {
+		return nil, Unavailable{err}
 	}
 	file, err := os.OpenFile(part, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {

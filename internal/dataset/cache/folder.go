@@ -16,9 +16,9 @@ import (
 // Variable names the cache's folder.
 const Variable = "NNTRAIN_CACHE"
 
-const ending, partEnding, lockEnding = ".rows", ".part", ".lock"
+const ending, partEnding, lockEnding, scratchEnding = ".rows", ".part", ".lock", ".scratch"
 
-var isOurs = regexp.MustCompile(`^[0-9a-f]{24}\.rows(\.part|\.lock)?$`).MatchString
+var isOurs = regexp.MustCompile(`^([0-9a-f]{24}\.rows(\.part|\.lock)?|\d+\.scratch)$`).MatchString
 
 // Folder holds the published sets that have been downloaded, and the DecodedFolder.
 func Folder() (string, error) {
@@ -36,6 +36,13 @@ func Folder() (string, error) {
 func DecodedFolder() (string, error) {
 	root, err := Folder()
 	return filepath.Join(root, "decoded"), err
+}
+
+func checkSpace(folder string, bytes int64) error {
+	if free, known := freeSpace(folder); known && bytes > free {
+		return fmt.Errorf("it needs %d MB, and %s has %d MB free", bytes/1e6, folder, free/1e6)
+	}
+	return nil
 }
 
 // Stored is a file of the cache.

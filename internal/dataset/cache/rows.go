@@ -32,9 +32,33 @@ type Rows struct {
 
 func (r *Rows) offset(row int) int64 { return int64(row) * int64(r.Width+checksumBytes) }
 
-// Each visits the given rows in order. visit may change the bytes, and must not keep them. A row that cannot be
-// read is all zeros, and sets Err.
+// Each visits the given rows in order. visit must neither change nor keep the bytes. A row that cannot be read is
+// all zeros, and sets Err.
 func (r *Rows) Each(rows []int32, visit func(i int, values []byte)) {
+	r.records(rows, func(i int, record []byte) {
+		values := r.checked(rows[i], record)
+		if values == nil {
+			r.fail(errors.New("a checksum is wrong"))
+			values = make([]byte, r.Width)
+		}
+		visit(i, values)
+	})
+}
+
+// checked gives the values of a record, or nil if they are not the row's.
+func (r *Rows) checked(row int32, record []byte) []byte {
+	if checksum(int(row), record[:r.Width]) != binary.LittleEndian.Uint32(record[r.Width:]) {
+		return nil
+	}
+	return record[:r.Width]
+}
+
+func (r *Rows) fail(err error) {
+	r.failure.CompareAndSwap(nil, new(fmt.Errorf("the cache's %s was damaged while in use (%w); run the command again, which mends it", r.file.Name(), err)))
+}
+
+// records visits rows with their checksums, unchecked.
+func (r *Rows) records(rows []int32, visit func(i int, record []byte)) {
 	buffer, ok := r.buffers.Get().(*[]byte)
 	if !ok {
 		buffer = new([]byte)
@@ -43,18 +67,11 @@ func (r *Rows) Each(rows []int32, visit func(i int, values []byte)) {
 	for i := 0; i < len(rows); {
 		run, start, size := r.nearby(rows[i:])
 		*buffer = slices.Grow((*buffer)[:0], size)[:size]
-		_, err := r.file.ReadAt(*buffer, start)
-		for _, row := range rows[i : i+run] {
-			record := (*buffer)[r.offset(int(row))-start:]
-			if err == nil && checksum(int(row), record[:r.Width]) != binary.LittleEndian.Uint32(record[r.Width:]) {
-				err = errors.New("a checksum is wrong")
-			}
-			if err != nil {
-				r.failure.CompareAndSwap(nil, new(fmt.Errorf("the cache's %s was damaged while in use (%w); run the command again, which mends it", r.file.Name(), err)))
-				clear(record[:r.Width])
-			}
-			visit(i, record[:r.Width])
-			i++
+		if _, err := r.file.ReadAt(*buffer, start); err != nil {
+			r.fail(err)
+		}
+		for end := i + run; i < end; i++ {
+			visit(i, (*buffer)[r.offset(int(rows[i]))-start:][:r.offset(1)])
 		}
 	}
 }
@@ -81,12 +98,13 @@ func (r *Rows) Err() error {
 	return nil
 }
 
-// Prefetch starts bringing rows into the system's memory, and does not wait. It takes over the slice.
-func (r *Rows) Prefetch(rows []int32) {
-	go func() {
-		slices.Sort(rows)
-		r.prefetch(slices.Compact(rows))
-	}()
+// fetch has the system queue the reads of some rows at once, which a disk serves far faster than one after another.
+func (r *Rows) fetch(rows []int32) {
+	for len(rows) > 0 {
+		run, start, size := r.nearby(rows)
+		hint(r.file, start, size)
+		rows = rows[run:]
+	}
 }
 
 // sound reads every row.

@@ -1,20 +1,19 @@
 package cache
 
-import "golang.org/x/sys/unix"
+import (
+	"os"
+	"runtime"
 
-// prefetch has the kernel queue all the reads at once, which a disk serves far faster than one after another.
-func (r *Rows) prefetch(rows []int32) {
-	file, err := r.file.SyscallConn()
-	if err != nil {
-		return
+	"golang.org/x/sys/unix"
+)
+
+// hint starts bringing part of a file into the system's memory, and does not wait.
+func hint(file *os.File, start int64, size int) {
+	const most = 128 << 10 // the kernel may cut a longer request short
+	for at := 0; at < size; at += most {
+		_ = unix.Fadvise(int(file.Fd()), start+int64(at), int64(min(size-at, most)), unix.FADV_WILLNEED)
 	}
-	_ = file.Control(func(fd uintptr) {
-		for len(rows) > 0 {
-			run, start, size := r.nearby(rows)
-			_ = unix.Fadvise(int(fd), start, int64(size), unix.FADV_WILLNEED) // only a hint
-			rows = rows[run:]
-		}
-	})
+	runtime.KeepAlive(file)
 }
 
 // freeSpace is the bytes left on a folder's disk.

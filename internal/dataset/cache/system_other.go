@@ -2,6 +2,8 @@
 
 package cache
 
-func (r *Rows) prefetch(rows []int32) { r.Each(rows, func(int, []byte) {}) }
+import "os"
+
+func hint(*os.File, int64, int) {}
 
 func freeSpace(string) (bytes int64, known bool) { return 0, false }

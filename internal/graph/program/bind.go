@@ -34,7 +34,8 @@ func (p *Program) Bind(set *dataset.Set) (*Objective, error) {
 
 // BindInputs is Bind for any graph, with the data of each of its inputs.
 func (p *Program) BindInputs(inputs ...dataset.Inputs) *Objective {
-	o := &Objective{program: p, feed: p.dev.Feed(inputs[0], p.maxRows), inputs: inputs[0], samples: inputs[0].Len()}
+	first, expect := dataset.ReadAhead(inputs[0])
+	o := &Objective{program: p, feed: p.dev.Feed(first, p.maxRows), expect: expect, samples: inputs[0].Len()}
 	for _, other := range inputs[1:] {
 		o.others = append(o.others, other.Gather)
 	}

@@ -19,8 +19,8 @@ const momentum = 0.1
 // Objective is a program bound to a data set: a core.Objective that can also be evaluated as a whole.
 type Objective struct {
 	program    *Program
-	feed       device.Feed    // of the graph's first input
-	inputs     dataset.Inputs // that it supplies
+	feed       device.Feed // of the graph's first input
+	expect     dataset.Expect
 	others     []gather
 	rowWeights []float32 // or nil
 	samples    int
