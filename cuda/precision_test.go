@@ -121,7 +121,7 @@ func TestTensorCoresAreOffUnlessAsked(t *testing.T) {
 	}
 }
 
-// TestRoundingOfY prints the table of docs/cuda.md: errors against the GPU's float32, of the CPU and of each precision.
+// TestRoundingOfY prints the table of docs/cuda.md: the errors of each precision against the CPU.
 func TestRoundingOfY(t *testing.T) {
 	root := os.Getenv("NNTRAIN_MEASURE_DATA")
 	if root == "" {
@@ -136,7 +136,7 @@ func TestRoundingOfY(t *testing.T) {
 		task
 		set          *data.Set
 		batch, steps int
-	}{{tasks[3], digits, 200, 300}, {tasks[5], digits, 200, 100}, {tasks[4], digits, 200, 100}, {tasks[2], photos, 200, 300}, {tasks[0], photos, 100, 10}} {
+	}{{tasks[3], digits, 200, 300}, {tasks[5], digits, 200, 100}, {tasks[4], digits, 200, 100}, {tasks[2], photos, 200, 300}, {tasks[0], photos, 100, 20}} {
 		t.Run(c.name, func(t *testing.T) {
 			host := hostDevice(t)
 			r := c.train(t, host, c.set, optim.Settings{Rate: 0.1, BatchSize: c.batch, Overlap: 0.2}, c.steps)
@@ -150,8 +150,8 @@ func TestRoundingOfY(t *testing.T) {
 					points[1+i][j] = before[j] + length*s[j]
 				}
 			}
-			want := c.gradients(t, open(t), c.set, c.batch/5, points...)
-			for _, d := range []device.Device{host, openWith(t, Options{TF32: true}), openWith(t, Options{BFloat16: true})} {
+			want := c.gradients(t, host, c.set, c.batch/5, points...)
+			for _, d := range []device.Device{open(t), openWith(t, Options{TF32: true}), openWith(t, Options{BFloat16: true})} {
 				got := c.gradients(t, d, c.set, c.batch/5, points...)
 				line := fmt.Sprintf("%s, %s: gradient %.1e", c.name, d.Name(), relativeError(got[0], want[0]))
 				for i, step := range []string{"the step", "a hundredth of it"} {
