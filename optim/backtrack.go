@@ -3,12 +3,16 @@ package optim
 import (
 	"math"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
 const (
-	fullBatchRate     = 4 // multiplies the learning rate, whose default allows for noise
+	fullBatchRate     = 4   // multiplies the learning rate, which allows for noise, up to 1
+	leastWitnesses    = 32  // samples in a segment that may settle a test alone
+	leastPromised     = 0.2 // of a cross-entropy, at a learning rate of 1
+	mostPromised      = 0.5
 	mostHalvings      = 20
 	lossesPerGradient = 3 // a sample's loss alone costs about a third of its gradient, and counts so
 )
@@ -41,10 +45,13 @@ func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, e
 		return choice{alpha: rate}, nil // as without a search: the next loss reports the divergence
 	}
 	if r.plan.isFull() {
-		rate *= fullBatchRate
+		rate *= max(1, min(fullBatchRate, 1/r.settings.Rate))
+	}
+	if network, ok := r.objective.(problem.Probed); ok && network.Softmax() {
+		rate = promising(rate, m.loss/-slope)
 	}
 	result := choice{failed: true}
-	for halvings := 0; result.failed && halvings <= mostHalvings && positive(-slope); halvings++ {
+	for halvings := 0; result.failed && halvings <= mostHalvings && positive(-slope) && rate > 0; halvings++ {
 		result.alpha = math.Ldexp(rate, -halvings)
 		passed, samples, err := r.test(p.move(result.alpha), m.segments, decreaseFactor*result.alpha*slope)
 		if err != nil {
@@ -53,6 +60,13 @@ func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, e
 		result.failed, result.samples = !passed, result.samples+samples
 	}
 	return result, nil
+}
+
+// promising bounds the step length of a classifier, given the one that promises to take the whole loss away.
+// The kinks of its network add noise to y, so that short steps make γ small, and that the next steps shorter still.
+// And its loss is flat once a batch is told apart, so that no test on that batch would refuse a wild step.
+func promising(rate, whole float64) float64 {
+	return min(rate*max(1, leastPromised*whole), mostPromised*whole)
 }
 
 // test reports whether the loss at w has changed by at most wanted, on the batch's smallest segment or else on all.
@@ -71,7 +85,7 @@ func (r *backtrack) test(w vec.Vector, batch []core.Segment, wanted float64) (pa
 		}
 		samples += (len(s.Rows) + lossesPerGradient - 1) / lossesPerGradient
 		own := r.segment[0].Loss - s.Loss
-		if !finite(own) || i == 0 && own <= wanted {
+		if !finite(own) || i == 0 && own <= wanted && len(s.Rows) >= leastWitnesses {
 			return finite(own), samples, nil
 		}
 		change += fraction(s, r.plan.size) * own

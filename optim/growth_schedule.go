@@ -9,9 +9,8 @@ import (
 )
 
 const (
-	grownAt         = 0.7 // of the run, the batch has its largest size
-	stagesToDouble  = 4
-	leastGrownSteps = 100 // by default a batch grows to at most this part of the run's samples
+	grownAt        = 0.7 // of the run, the batch has its largest size
+	stagesToDouble = 4
 )
 
 // defaultGrowTo is the size that a scheduled batch grows to unless the settings name one. A short run needs its steps
@@ -25,7 +24,9 @@ func defaultGrowTo(s Settings, objective core.Objective) int {
 	if s.Steps > 0 {
 		samples = float64(s.Steps) * float64(s.BatchSize)
 	}
-	return max(s.BatchSize, int(min(float64(n), samples/leastGrownSteps)))
+	network, isNetwork := objective.(problem.Probed)
+	batches := problem.KroneckerDefaultsFor(isNetwork && network.Softmax()).Batches
+	return max(s.BatchSize, int(min(float64(n), samples/batches)))
 }
 
 // scheduledSize is that of batch k, if no batch grows before it. It rises geometrically, in stages.

@@ -1,22 +1,33 @@
 package optim
 
 import (
+	"cmp"
 	"math"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
 // docs/kronecker.md has the measurements behind these.
 const (
-	kroneckerOverlap = 0.4
-	probedSamples    = 256
-	firstGamma       = 0.25 // while there is no pair
-
-	// δ, as a fraction of the batch loss, is all that depends on the kind of loss.
-	regressionDamping = 0.1
-	softmaxDamping    = 0.001
-	leastDamping      = 1e-14 // for a loss of 0
+	probedSamples = 256
+	firstGamma    = 0.25  // while there is no pair
+	leastDamping  = 1e-14 // for a loss of 0
 )
+
+// withKroneckerDefaults fills in those that depend on the kind of loss.
+func (s Settings) withKroneckerDefaults(softmax bool) Settings {
+	if cmp.Or(s.Method, methodLBFGS) != methodLBFGS || s.Scaling != scalingKronecker {
+		return s
+	}
+	d := problem.KroneckerDefaultsFor(softmax)
+	if s.LineSearch != searchArmijo && s.LineSearch != searchWolfe {
+		s.Rate = cmp.Or(s.Rate, d.Rate)
+	}
+	s.Overlap, s.Schedule = cmp.Or(s.Overlap, d.Overlap), cmp.Or(s.Schedule, d.Schedule)
+	s.Cautious, s.LineSearch, s.Growth = cmp.Or(s.Cautious, None), cmp.Or(s.LineSearch, searchBacktrack), cmp.Or(s.Growth, growthSchedule)
+	return s
+}
 
 // kroneckerMemory is as many pairs, from 10 to 50, as cost little beside a gradient.
 func kroneckerMemory(dim int) int { return min(max(1<<20/dim, 10), 50) }
@@ -39,16 +50,12 @@ type kronecker struct {
 	dotter
 }
 
-func newKronecker(c *setup, h *history, p *curvature) *kronecker {
-	k := &kronecker{
-		curvature: p, damping: regressionDamping, history: h, q: c.newVector(), product: c.newVector(),
+func newKronecker(c *setup, h *history, p *curvature, softmax bool) *kronecker {
+	return &kronecker{
+		curvature: p, damping: problem.KroneckerDefaultsFor(softmax).Damping, history: h, q: c.newVector(), product: c.newVector(),
 		ys: make([]vec.Vector, 0, h.memory()), products: make([]float64, h.memory()),
 		sum: newSum(c.space, h.memory()+1), dotter: dotter{space: c.space},
 	}
-	if p.probe.Softmax() {
-		k.damping = softmaxDamping
-	}
-	return k
 }
 
 func (k *kronecker) prepare(at iterate, m measurement) (samples int, err error) {

@@ -55,9 +55,15 @@ func newNetwork(t *testing.T, set *data.Set, middle nn.Layer) *network {
 	t.Helper()
 	net, err := nn.Sequential(set.Shape, nn.Conv(4, 3, 1, 0), nn.ReLU(), nn.Flatten(), nn.Linear(8), middle, nn.Linear(2))
 	noError(t, err)
+	return compile(t, net, set)
+}
+
+func compile(t *testing.T, net *nn.Network, set *data.Set) *network {
+	t.Helper()
+	var err error
 	n := &network{dev: cpu.New(1)}
 	t.Cleanup(func() { noError(t, n.dev.Close()) })
-	n.program, err = program.Compile(net, n.dev, program.Options{MaxSegment: set.Len(), Seed: 1})
+	n.program, err = program.Compile(net, n.dev, program.Options{MaxSegment: dataset.FromData(set).Len(), Seed: 1})
 	noError(t, err)
 	n.Objective, err = n.program.Bind(dataset.FromData(set))
 	noError(t, err)
@@ -128,8 +134,8 @@ func eachLayered(t *testing.T, test func(t *testing.T, s optim.Settings)) {
 }
 
 func TestLayeredRulesResumeWithTheSameBits(t *testing.T) {
-	eachLayered(t, func(t *testing.T, s optim.Settings) {
-		n := newNetwork(t, brightness(), nn.Dropout(0.1))
+	test := func(t *testing.T, s optim.Settings) {
+		n := newNetwork(t, brightness(), nn.Block(nn.LayerNorm(), nn.Dropout(0.1)))
 		want := n.save(t, n.run(t, s, s.Steps))
 		for k := range s.Steps {
 			broken := n.run(t, s, k)
@@ -152,7 +158,17 @@ func TestLayeredRulesResumeWithTheSameBits(t *testing.T) {
 			noError(t, n.restore(resumed, saved))
 			finish(resumed)
 		}
-	})
+	}
+	eachLayered(t, test)
+	for name, s := range map[string]optim.Settings{
+		"kronecker":                 {Scaling: "kronecker", BatchSize: 20, GrowTo: 120},
+		"kronecker on a full batch": {Scaling: "kronecker", Schedule: "inverse", Rate: 0.01},
+		"kronecker and uniform":     {Scaling: "kronecker", BatchSize: 20, GrowTo: 50, Sampling: "uniform"},
+		"soap":                      {Method: "soap", BatchSize: 30, Clip: 0.5},
+	} {
+		s.Steps = 12
+		t.Run(name, func(t *testing.T) { test(t, s) })
+	}
 }
 
 // hollow is a network, and its device, that computes nothing. What a step allocates is then the optimizer's.

@@ -57,7 +57,8 @@ type Settings struct {
 	// pair, "alpha" for H0, or, on a network, "layerwise" for the inverse second moments of each layer's inputs
 	// or "kronecker" for the inverse of each layer's Kronecker-factored Gauss-Newton matrix. That is the one to use
 	// on a network. It changes these defaults: Memory from 50 for a small network to 10 for a large one, Cautious None,
-	// Overlap 0.4, LineSearch "backtrack" and Growth "schedule".
+	// LineSearch "backtrack" and Growth "schedule". With the cross-entropy it also has Rate 1, Schedule "linear" and
+	// Overlap 0.25, and with any other loss Overlap 0.4.
 	Scaling string
 
 	// H0 is the multiple of the identity that "alpha" scaling starts from. The default is Rate.
@@ -97,7 +98,7 @@ type Settings struct {
 
 	// Growth says when it does. With "noise" (the default) it doubles whenever its gradient is mostly noise.
 	// With "schedule" it grows geometrically over the first 70% of the run, and GrowTo defaults to a hundredth of the
-	// run's samples, or with batch normalisation to BatchSize.
+	// run's samples, or a fifth of that with the cross-entropy. With batch normalisation it defaults to BatchSize.
 	Growth string
 
 	// Overlap is the fraction of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1
@@ -153,17 +154,14 @@ const (
 )
 
 // Resolve returns s with its defaults filled in, or a [SettingError] for each that is out of range, joined.
+// It does not know the loss, so "kronecker" scaling gets the defaults of regression.
 func (s Settings) Resolve() (Settings, error) {
 	if s.Rule != nil {
 		s.Method, s.Rate = s.Rule.Name, cmp.Or(s.Rate, s.Rule.Rate)
 	}
 	s.Method = cmp.Or(s.Method, methodLBFGS)
 	s.Schedule = cmp.Or(s.Schedule, scheduleConstant)
-	switch {
-	case s.Method == methodLBFGS && s.Scaling == scalingKronecker:
-		s.Cautious, s.Overlap = cmp.Or(s.Cautious, None), cmp.Or(s.Overlap, kroneckerOverlap)
-		s.LineSearch, s.Growth = cmp.Or(s.LineSearch, searchBacktrack), cmp.Or(s.Growth, growthSchedule)
-	case s.Method == methodSOAP:
+	if s = s.withKroneckerDefaults(false); s.Method == methodSOAP {
 		s.Beta1, s.Beta2 = cmp.Or(s.Beta1, soapBeta), cmp.Or(s.Beta2, soapBeta)
 	}
 	s.Beta1, s.Beta2, s.Epsilon = cmp.Or(s.Beta1, adamBeta1), cmp.Or(s.Beta2, adamBeta2), cmp.Or(s.Epsilon, adamEpsilon)

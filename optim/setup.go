@@ -24,6 +24,9 @@ type setup struct {
 func (c *setup) newVector() vec.Vector { return c.space.New(c.dim) }
 
 func newSetup(objective core.Objective, dim int, s Settings) (*setup, error) {
+	if network, ok := objective.(problem.Probed); ok {
+		s = s.withKroneckerDefaults(network.Softmax())
+	}
 	resolved, err := s.Resolve()
 	if err == nil && s.Method == methodAuto {
 		resolved, err = chooseAuto(objective, dim, s)
@@ -107,7 +110,7 @@ func (c *setup) newMethod() (method, core.Objective, error) {
 			return nil, nil, err
 		}
 		h := newHistory(c)
-		return newLBFGS(c, h, newKronecker(c, h, p)), c.objective, nil
+		return newLBFGS(c, h, newKronecker(c, h, p, probed.Softmax())), c.objective, nil
 	case s.Scaling == scalingLayerwise:
 		p, h := newMoments(network), newHistory(c)
 		return newLBFGS(c, h, newLayerwise(c, h, p)), watchedObjective{network, p}, nil

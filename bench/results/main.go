@@ -1,4 +1,4 @@
-// Command results compares the optimizers on the paper's tasks, and writes docs/results.md with its plots.
+// Command results compares the optimizers on regression and on the paper's tasks, and writes docs/results.md with its plot.
 //
 // It keeps every finished run, and starts only those that are missing. Delete the runs after changing an optimizer.
 package main
@@ -15,25 +15,23 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/nntrain/nntrain/internal/run"
 )
 
 type options struct {
 	tasks, data, runs, out string
-	full                   bool
-	steps                  int
+	timings                bool
+	scale                  float64
 	limit                  time.Duration
 }
 
 func main() {
 	var o options
-	flag.StringVar(&o.tasks, "tasks", "", "the page's tasks, with commas between (default all): "+strings.Join(namesOf(paperTasks()), ", "))
-	flag.StringVar(&o.data, "data", "", "a folder above the data sets (default the user's cache, to which they are downloaded)")
+	flag.StringVar(&o.tasks, "tasks", "", "the page's tasks, with commas between (default all): "+strings.Join(namesOf(allTasks()), ", "))
+	flag.StringVar(&o.data, "data", "", "a folder above the data sets (default the user's cache, to which images are downloaded)")
 	flag.StringVar(&o.runs, "runs", filepath.Join("runs", "results"), "the folder that keeps finished runs")
 	flag.StringVar(&o.out, "out", "docs", "the folder of the page")
-	flag.BoolVar(&o.full, "full", false, "take the unshortened budgets, which need many hours on two cores")
-	flag.IntVar(&o.steps, "steps", 0, "cut every run to so many steps and 100 test rows, to try the command out")
+	flag.Float64Var(&o.scale, "scale", 1, "multiply every task's sample gradients by this")
+	flag.BoolVar(&o.timings, "timings", true, "also make the timed runs, which need a quiet machine")
 	flag.DurationVar(&o.limit, "for", 0, "stop after this time, such as 13m, and write the page from the finished runs")
 	flag.Parse()
 	if flag.NArg() > 0 {
@@ -61,7 +59,7 @@ func (o options) run(interruption context.Context, log io.Writer) error {
 		ctx, cancel = context.WithTimeout(ctx, o.limit)
 		defer cancel()
 	}
-	runs := &store{dir: o.runs, dataDir: o.data, log: log, data: map[source]*run.Data{}}
+	runs := &store{dir: o.runs, dataDir: o.data, log: log, timings: o.timings, data: map[source]*samples{}}
 	s, err := conduct(ctx, runs.outcome, tasks)
 	switch {
 	case err != nil:
@@ -76,17 +74,17 @@ func (o options) run(interruption context.Context, log io.Writer) error {
 		return err
 	}
 	fmt.Fprintln(log, "wrote", filepath.Join(o.out, "results.md"))
-	if missing := s.Unfinished(); len(missing) > 0 {
-		fmt.Fprintln(log, "out of time; run again to finish", strings.Join(missing, "; "))
+	if missing := s.Unfinished; len(missing) > 0 {
+		fmt.Fprintln(log, "run again to finish", strings.Join(missing, "; "))
 	}
 	return nil
 }
 
 func (o options) plan() ([]task, error) {
-	if o.steps < 0 || o.limit < 0 {
-		return nil, errors.New("-steps and -for cannot be negative")
+	if !(o.scale > 0 && o.scale <= 1000) || o.limit < 0 {
+		return nil, errors.New("-scale must be above 0 and at most 1000, and -for cannot be negative")
 	}
-	tasks := paperTasks()
+	tasks := allTasks()
 	if o.tasks != "" {
 		wanted, known := strings.Split(o.tasks, ","), namesOf(tasks)
 		for _, name := range wanted {
@@ -97,28 +95,19 @@ func (o options) plan() ([]task, error) {
 		tasks = slices.DeleteFunc(tasks, func(t task) bool { return !slices.Contains(wanted, t.Name) })
 	}
 	for i := range tasks {
-		t := &tasks[i]
-		if o.full {
-			t.budget = t.full
-		}
-		if o.steps > 0 {
-			t.Gradients, t.TestRows, t.Validation = min(t.Gradients, o.steps*t.Batch), 100, 100
-		}
+		tasks[i].Gradients = int(o.scale * float64(tasks[i].Gradients))
 	}
 	return tasks, nil
 }
 
 // command has the flags that decide the page's figures.
 func (o options) command() string {
-	command := "go run ./bench/results"
-	if o.full {
-		command += " -full"
-	}
+	command := "go run ./bench/results -data DIR"
 	if o.tasks != "" {
 		command += " -tasks " + o.tasks
 	}
-	if o.steps > 0 {
-		command += fmt.Sprint(" -steps ", o.steps)
+	if o.scale != 1 {
+		command += fmt.Sprint(" -scale ", o.scale)
 	}
 	return command
 }

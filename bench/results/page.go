@@ -4,6 +4,7 @@ import (
 	"bytes"
 	_ "embed"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,9 +14,7 @@ import (
 //go:embed page.md.tmpl
 var pageTemplate string
 
-const notRun = "not run"
-
-// write makes results.md in dir, and its plots in dir/images.
+// write makes results.md in dir, and its plot in dir/images.
 func (s *study) write(dir string) error {
 	page, err := template.New("page").Funcs(template.FuncMap{"join": strings.Join}).Parse(pageTemplate)
 	if err != nil {
@@ -25,16 +24,16 @@ func (s *study) write(dir string) error {
 	if err := page.Execute(&text, s); err != nil {
 		return err
 	}
-	if err := s.writePlots(filepath.Join(dir, "images")); err != nil {
+	if err := s.writePlot(filepath.Join(dir, "images", "results-loss.svg")); err != nil {
 		return err
 	}
 	return replaceFile(filepath.Join(dir, "results.md"), text.Bytes())
 }
 
-// table is Markdown, or empty if there are no rows.
+// table is Markdown.
 func table(header []string, rows [][]string) string {
 	if len(rows) == 0 {
-		return ""
+		return "Not run."
 	}
 	var lines []string
 	for _, cells := range append([][]string{header, slices.Repeat([]string{"---"}, len(header))}, rows...) {
@@ -43,49 +42,115 @@ func table(header []string, rows [][]string) string {
 	return strings.Join(lines, "\n")
 }
 
-// byMethod has a row for each task and a column for each of the methods.
-func (s *study) byMethod(methods []method, cell func(*row, method, *entry) string) string {
-	header := []string{"task"}
-	for _, m := range methods {
-		header = append(header, m.name)
-	}
-	var rows [][]string
-	for _, r := range s.Rows {
-		cells := []string{r.Name}
-		for _, m := range methods {
-			if e := r.entries[m.name]; e != nil {
-				cells = append(cells, cell(r, m, e))
-			} else {
-				cells = append(cells, notRun)
+// byMethod has a row for each task of the groups, and a column for each of their methods that keep accepts.
+func (s *study) byMethod(groups []group, keep func(method) bool, cell func(*row, *entry) string) (header []string, rows [][]string) {
+	chosen := slices.DeleteFunc(slices.Clone(s.Rows), func(r *row) bool { return !slices.Contains(groups, r.Group) })
+	header = []string{"task"}
+	for _, r := range chosen {
+		for _, m := range r.methods {
+			if keep(m) && !slices.Contains(header, m.name) {
+				header = append(header, m.name)
 			}
 		}
-		rows = append(rows, cells)
 	}
-	return table(header, rows)
+	for _, r := range chosen {
+		cells := make([]string, len(header))
+		for i, name := range header {
+			if e := r.entries[name]; e != nil {
+				cells[i] = cell(r, e)
+			}
+		}
+		cells[0], rows = r.Name, append(rows, cells)
+	}
+	return header, rows
 }
 
-func (r runs) String() string {
-	mean, spread := r.accuracy()
-	switch sound := len(r.sound()); {
-	case sound == 0:
+// figure is the test error as the page has it: the RMSE, or the accuracy in percent.
+func (r *row) figure(all runs) string {
+	mean, spread := all.test()
+	switch {
+	case math.IsInf(mean, 1):
 		return "diverged"
-	case len(r) == 1:
-		return fmt.Sprintf("%.2f (one seed)", mean)
-	case sound == 1:
-		return fmt.Sprintf("%.2f (%d diverged)", mean, len(r)-sound)
-	case sound == len(r):
-		return fmt.Sprintf("%.2f ± %.2f", mean, spread)
-	default:
-		return fmt.Sprintf("%.2f ± %.2f (%d diverged)", mean, spread, len(r)-sound)
+	case r.Group == images:
+		return fmt.Sprintf("%.2f ± %.2f", 100*(1-mean), 100*spread)
 	}
+	digits := max(0, 2-int(math.Floor(math.Log10(max(mean, 1e-9)))))
+	return fmt.Sprintf("%.*f ± %.*f", digits, mean, digits, spread)
+}
+
+// best is the name of the method with the least mean test error.
+func (r *row) best() (name string) {
+	for _, m := range r.methods {
+		e := r.entries[m.name]
+		if e != nil && (name == "" || e.runs.testMean() < r.entries[name].runs.testMean()) {
+			name = m.name
+		}
+	}
+	return name
+}
+
+func (s *study) testErrors(g group) (header []string, rows [][]string) {
+	return s.byMethod([]group{g}, func(method) bool { return true }, func(r *row, e *entry) string {
+		if e == r.entries[r.best()] {
+			return "**" + r.figure(e.runs) + "**"
+		}
+		return r.figure(e.runs)
+	})
+}
+
+// ratio is a method's mean test error over Kronecker's, or empty if either has not run.
+func (r *row) ratio(name string) string {
+	own, other := r.entries[kroneckerName], r.entries[name]
+	if own == nil || other == nil {
+		return ""
+	}
+	return fmt.Sprintf("%.2f", other.runs.testMean()/own.runs.testMean())
+}
+
+func (s *study) regression(g group) string {
+	header, rows := s.testErrors(g)
+	for i, cells := range rows {
+		r := s.Rows[slices.IndexFunc(s.Rows, func(r *row) bool { return r.Name == cells[0] })]
+		rows[i] = append(cells, r.ratio(adamName), r.ratio(soapName))
+	}
+	return table(append(header, "AdamW over Kronecker", "SOAP over Kronecker"), rows)
+}
+
+// TunedOn, Unseen, Ablation and Images are the tables of test errors.
+func (s *study) TunedOn() string  { return s.regression(tunedOn) }
+func (s *study) Unseen() string   { return s.regression(unseen) }
+func (s *study) Ablation() string { return table(s.testErrors(ablation)) }
+func (s *study) Images() string   { return table(s.testErrors(images)) }
+
+// Losses lists the tasks on which another method is ahead of Kronecker.
+func (s *study) Losses() (lines []string) {
+	for _, r := range s.Rows {
+		own := r.entries[kroneckerName]
+		var ahead []string
+		for _, m := range r.methods {
+			e := r.entries[m.name]
+			if own == nil || e == nil || r.Group == ablation || e.runs.testMean() >= own.runs.testMean() {
+				continue
+			}
+			mean, spread := e.runs.test()
+			if ownMean, ownSpread := own.runs.test(); ownMean-mean < max(spread, ownSpread) {
+				m.name += " (within the seeds' spread)"
+			}
+			ahead = append(ahead, m.name)
+		}
+		if len(ahead) > 0 {
+			lines = append(lines, r.Name+": behind "+strings.Join(ahead, "; "))
+		}
+	}
+	return lines
 }
 
 // Devices names what the runs ran on.
 func (s *study) Devices() (names []string) {
 	for _, r := range s.Rows {
 		for _, e := range r.entries {
-			for _, o := range e.runs {
-				names = append(names, o.Device)
+			if e != nil {
+				names = append(names, e.runs[0].Device)
 			}
 		}
 	}
@@ -93,77 +158,60 @@ func (s *study) Devices() (names []string) {
 	return slices.Compact(names)
 }
 
-// Accuracies is the main table.
-func (s *study) Accuracies() string {
-	return s.byMethod(compared(), func(r *row, _ method, e *entry) string {
-		ahead := func(m method) bool { return r.entries[m.name] != nil && r.entries[m.name].runs.mean() > e.runs.mean() }
-		if slices.ContainsFunc(compared(), ahead) {
-			return e.runs.String()
-		}
-		return "**" + e.runs.String() + "**"
-	})
-}
-
-// Seconds is the table of training times.
-func (s *study) Seconds() string {
-	return s.byMethod(compared(), func(r *row, m method, e *entry) string {
-		switch adamW := r.entries[adamWName]; {
-		case e.runs.seconds() == 0:
-			return "diverged"
-		case m.name == adamWName || adamW == nil || adamW.runs.seconds() == 0:
-			return fmt.Sprintf("%.1f", e.runs.seconds())
-		default:
-			return fmt.Sprintf("%.1f (%.2f×)", e.runs.seconds(), e.runs.seconds()/adamW.runs.seconds())
-		}
-	})
-}
-
 // Winners is the table of the searches.
 func (s *study) Winners() string {
-	tuned := slices.DeleteFunc(compared(), func(m method) bool { return m.name == autoName })
-	return s.byMethod(tuned, func(_ *row, m method, e *entry) string { return e.winner(m) })
+	return table(s.byMethod([]group{tunedOn, unseen, images}, func(m method) bool { return m.tries > 0 }, func(r *row, e *entry) string {
+		text := fmt.Sprint("2^", e.exponent)
+		if r.Group != images {
+			text += fmt.Sprint(", ", e.batch)
+		}
+		return text + fmt.Sprintf(" (%d)", e.tried) + map[bool]string{true: " †"}[e.open]
+	}))
 }
 
-func (e *entry) winner(m method) string {
-	mark := map[bool]string{true: "†"}
-	text := e.best.rate() + mark[e.rateAtEdge()]
-	if e.lowest < e.highest {
-		text += fmt.Sprintf(" (%d to %d)", e.lowest, e.highest)
-	}
-	if m.decays() {
-		tried := strings.Trim(fmt.Sprint(slices.Sorted(slices.Values(e.decays))), "[]")
-		text += fmt.Sprintf("; λ %g%s (%s)", e.best.decay, mark[e.decayAtEdge()], strings.ReplaceAll(tried, " ", ", "))
-	}
-	return text
-}
-
-// Budgets is the table of the tasks.
+// Budgets is the table of the tasks of images.
 func (s *study) Budgets() string {
 	var rows [][]string
 	for _, r := range s.Rows {
-		rows = append(rows, []string{
-			r.Name, fmt.Sprint(r.Batch), fmt.Sprint(r.steps(1)), fmt.Sprint(r.steps(1) * r.Batch), fmt.Sprint(r.Validation), fmt.Sprint(r.Memory),
-		})
+		if r.Group != images {
+			continue
+		}
+		var decays []string
+		for _, m := range r.methods {
+			if m.settings.Schedule != "" {
+				decays = append(decays, fmt.Sprint(m.name, " ", m.settings.WeightDecay))
+			}
+		}
+		rows = append(rows, []string{r.Name, fmt.Sprint(r.Batch), fmt.Sprint(r.Gradients), fmt.Sprint(r.Validation), strings.Join(decays, ", ")})
 	}
-	return table([]string{"task", "batch", "steps", "sample gradients", "validation rows", "L-BFGS pairs"}, rows)
+	return table([]string{"task", "batch", "sample gradients", "validation rows", "weight decay"}, rows)
 }
 
-// Races is the table of the times to AdamW's accuracy.
+// Races is the table of the times to Adam's error.
 func (s *study) Races() string {
 	var rows [][]string
 	for _, r := range s.Rows {
 		if r.race == nil {
 			continue
 		}
-		adamW := r.entries[adamWName].runs
-		ratio := "not reached"
-		if r.race.reaches(adamW.mean()) {
-			ratio = fmt.Sprintf("%.2f", r.race.seconds()/adamW.seconds())
+		adam, own, ratio := r.race.adam, r.race.kronecker, "not reached"
+		if r.race.reached {
+			ratio = fmt.Sprintf("%.2f", own.seconds()/adam.seconds())
 		}
 		rows = append(rows, []string{
-			r.Name, adamW.String(), fmt.Sprintf("%.1f", adamW.seconds()),
-			fmt.Sprintf("%d of %d", r.race[0].Gradients/int64(r.Batch), r.steps(1)), r.race.String(), fmt.Sprintf("%.1f", r.race.seconds()), ratio,
+			r.Name, r.figure(adam), fmt.Sprintf("%.2f", adam.seconds()),
+			fmt.Sprint(own[0].Gradients), r.figure(own), fmt.Sprintf("%.2f", own.seconds()), ratio,
 		})
 	}
-	return table([]string{"task", "AdamW's accuracy", "seconds", "auto's steps", "accuracy", "seconds", "ratio of seconds"}, rows)
+	return table([]string{"task", "AdamW's error", "seconds", "Kronecker's sample gradients", "error", "seconds", "ratio of seconds"}, rows)
+}
+
+// Step is the sentence on the time of a step, or empty.
+func (s *study) Step() string {
+	if len(s.steps) == 0 {
+		return ""
+	}
+	own, sgd := s.steps[kroneckerName].seconds(), s.steps[sgdName].seconds()
+	return fmt.Sprintf("On `lenet` at batch %d, the first %d steps of Kronecker take %.2f s and those of SGD %.2f s: a ratio of %.2f.",
+		timedBatch, s.steps[sgdName][0].Gradients/timedBatch, own, sgd, own/sgd)
 }

@@ -1,150 +1,136 @@
 package main
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/nntrain/nntrain/optim"
 )
 
-const seeds = 3 // from 1; the first also serves the search
+const seeds = 3 // from 1
+
+// The methods' names, as the page has them.
+const (
+	kroneckerName = "Kronecker"
+	bbName        = "L-BFGS, `bb`"
+	alphaName     = "L-BFGS, `alpha`"
+	sgdName       = "SGD"
+	adamName      = "AdamW"
+	soapName      = "SOAP"
+	muonName      = "Muon"
+	autoName      = "`auto`"
+)
+
+// The tables that a task can be in.
+type group int
+
+const (
+	tunedOn group = iota // the constants were chosen on these
+	unseen
+	ablation
+	images
+)
 
 // task is a row of the page.
 type task struct {
-	Name, Model, Data string
-	budget
-	full budget // what -full takes
-
-	// Step lengths are powers of 2. A search starts from these exponents, by method.
-	starts map[string]int
-
-	races, ablates bool
-	extra          bool // another batch size for a task of the paper
-}
-
-// budget is what every method gets on a task.
-type budget struct {
+	Name, Model string
+	source
+	Group            group
 	Batch, Gradients int
-	Memory           int // of L-BFGS
-	Rows, TestRows   int // the first so many, or 0 for all
-	Validation       int // rows held out of training
-
-	Rates      int       // the most step lengths in AdamW's search
-	OtherRates int       // and in that of any other method
-	Decays     []float64 // the weight decays to try; the step length is chosen with the first
-	MuonDecays int       // how many of Decays Muon tries, whose runs are costly
+	methods          []method
 }
 
-func (b budget) steps(share float64) int {
-	return max(1, int(math.Round(share*float64(b.Gradients)/float64(b.Batch))))
-}
-
-func paperTasks() []task {
-	const mnistRows, cifarRows = 60_000, 50_000
-	whole := func(batch, gradients, validation int) budget {
-		return budget{
-			Batch: batch, Gradients: gradients, Memory: 10, Validation: validation,
-			Rates: 7, OtherRates: 7, Decays: []float64{0.1, 1, 0.3, 0, 4}, MuonDecays: 5,
-		}
-	}
-	starts := func(lbfgs, sgd, adamW, muon int) map[string]int {
-		return map[string]int{lbfgsName: lbfgs, sgdName: sgd, adamWName: adamW, muonName: muon, momentumName: -3, layerwiseName: -2, pairsName: -3}
-	}
-	lenet := func(name string, batch int, starts map[string]int) task {
-		t := task{Name: name, Model: "lenet", Data: "cifar10", full: whole(batch, 5*cifarRows, 2500), starts: starts}
-		t.budget, t.extra = t.full, batch != 500
-		t.races, t.ablates = !t.extra, batch >= 500
-		if t.extra {
-			t.Decays, t.MuonDecays = t.Decays[:3], 2
-		}
-		return t
-	}
-	dnn := func(model string, starts map[string]int) task {
-		t := task{Name: "mnist-" + model, Model: model, Data: "mnist", full: whole(500, 10*mnistRows, 3000), starts: starts}
-		t.budget, t.races = t.full, model == "dnn-relu"
-		t.Gradients, t.Decays, t.MuonDecays = mnistRows, t.Decays[:3], 1
-		return t
-	}
-	vgg := func(data string, rows, testRows int) task {
-		return task{Name: data + "-vgg11", Model: "vgg11", Data: data, full: whole(500, 5*cifarRows, 2500), starts: starts(-2, -4, -12, -8), budget: budget{
-			Batch: 250, Gradients: 20_000, Memory: 5, Rows: rows, TestRows: testRows, Validation: 1000,
-			Rates: 5, OtherRates: 4, Decays: []float64{0.1}, MuonDecays: 1,
-		}}
-	}
-	mlc := whole(4000, 10*mnistRows, 3000)
-	return []task{
-		{Name: "mnist-mlc", Model: "mlc", Data: "mnist", budget: mlc, full: mlc, starts: starts(-2, 0, -6, -6)},
-		dnn("dnn-relu", starts(-1, -3, -7, -6)),
-		dnn("dnn-softplus", starts(-2, -4, -9, -8)),
-		lenet("cifar10-lenet", 500, starts(-2, -2, -7, -6)),
-		vgg("cifar10", 11_000, 2000),
-		vgg("cifar100", 5000, 1000),
-		lenet("cifar10-lenet-50", 50, starts(-5, -4, -8, -8)),
-		lenet("cifar10-lenet-4000", 4000, starts(-1, -3, -7, -5)),
-	}
-}
-
-const (
-	lbfgsName     = "L-BFGS"
-	sgdName       = "SGD"
-	adamWName     = "AdamW"
-	muonName      = "Muon"
-	autoName      = "auto"
-	momentumName  = "SGD with momentum"
-	layerwiseName = "layer-wise matrix"
-	pairsName     = "layer-wise matrix with pairs"
-)
-
-// method is an optimizer, less what a search or a task sets.
+// method is an optimizer, and where its search starts.
 type method struct {
 	name     string
 	settings optim.Settings
+
+	start      choice
+	tries      int // the most settings in the search; 0 for a method that runs with its defaults
+	leastBatch int // if not 0, the search also varies the batch
 }
 
-func (m method) decays() bool { return m.name == adamWName || m.name == muonName }
+// choice is a point of a search: a learning rate that is a power of 2, and a batch size.
+type choice struct{ exponent, batch int }
 
-func scheduled(s optim.Settings) optim.Settings {
-	s.Schedule, s.Warmup = "linear", 0.05
-	return s
+var (
+	kronecker = method{name: kroneckerName, settings: optim.Settings{Scaling: "kronecker"}}
+	auto      = method{name: autoName, settings: optim.Settings{Method: "auto"}}
+)
+
+// peer is a method with a warm-up and a linear decay.
+func peer(name string, exponent, tries int, decay float64) method {
+	s := optim.Settings{Schedule: "linear", Warmup: 0.05, WeightDecay: decay}
+	s.Method = map[string]string{adamName: "adam", soapName: "soap", muonName: "muon"}[name]
+	return method{name: name, settings: s, start: choice{exponent: exponent}, tries: tries}
 }
 
-// compared are the columns of the page.
-func compared() []method {
-	return []method{
-		{lbfgsName, optim.Settings{Method: "lbfgs", Cautious: 1e-2}},
-		{sgdName, optim.Settings{Method: "sgd"}},
-		{adamWName, scheduled(optim.Settings{Method: "adam"})},
-		{muonName, scheduled(optim.Settings{Method: "muon"})},
-		{autoName, optim.Settings{Method: "auto"}},
-	}
+// paper is a method with a constant learning rate, as the paper has it.
+func paper(name string, exponent, tries int) method {
+	s := map[string]optim.Settings{
+		bbName: {Cautious: 1e-2}, alphaName: {Scaling: "alpha", Cautious: 1e-2}, sgdName: {Method: "sgd"},
+	}[name]
+	return method{name: name, settings: s, start: choice{exponent: exponent}, tries: tries}
 }
 
-// ablations have the schedule of auto, and momentum, or its matrix, or that and the paper's pairs.
+// ablations each take one part from the default.
 func ablations() []method {
+	without := func(name string, s optim.Settings) method {
+		s.Scaling = "kronecker"
+		return method{name: name, settings: s}
+	}
 	return []method{
-		{momentumName, scheduled(optim.Settings{Method: "sgd", Momentum: 0.9})},
-		{layerwiseName, scheduled(optim.Settings{Method: "lbfgs", Scaling: "layerwise", Memory: optim.None, Overlap: optim.None})},
-		{pairsName, scheduled(optim.Settings{Method: "lbfgs", Scaling: "layerwise", Cautious: 1e-2})},
+		kronecker,
+		without("no pairs", optim.Settings{Memory: optim.None}),
+		without("naive pairs", optim.Settings{Pairs: "naive"}),
+		without("no growth", optim.Settings{Growth: "noise"}),
+		without("a full batch", optim.Settings{BatchSize: math.MaxInt32}),
+		{name: "`bb` for the factors", settings: optim.Settings{Memory: 50, Overlap: 0.4, Cautious: optim.None, LineSearch: "backtrack", Growth: "schedule"}},
 	}
 }
 
-// choice is a point of a search. auto has the zero value.
-type choice struct {
-	exponent int
-	decay    float64
+// allTasks are in the order in which they run.
+func allTasks() []task {
+	smooth := func(g group, data string, gradients, adamExponent int) task {
+		adam, soap := peer(adamName, adamExponent, 9, 0), peer(soapName, -7, 6, 0)
+		adam.start.batch, adam.leastBatch, soap.leastBatch = 125, 31, 125
+		t := task{Name: data, Model: smoothModel, source: source{Data: data}, Group: g, Batch: 500, Gradients: gradients}
+		if t.methods = []method{kronecker, adam, soap}; g == ablation {
+			t.Name, t.methods = data+"-ablation", ablations()
+		}
+		return t
+	}
+	image := func(model string, s source, batch, gradients int, peers ...method) task {
+		return task{
+			Name: s.Data + "-" + model, Model: model, source: s, Group: images, Batch: batch, Gradients: gradients,
+			methods: append([]method{kronecker}, peers...),
+		}
+	}
+	const million = 1_000_000
+	mnist := source{Data: "mnist", Validation: 3000}
+	return []task{
+		smooth(tunedOn, "wave", 3*million, -6), smooth(tunedOn, "naval", 3*million, -7), smooth(tunedOn, "kin40k", 3*million, -6),
+		smooth(ablation, "wave", million, 0), smooth(ablation, "naval", million, 0), smooth(ablation, "kin40k", million, 0),
+		smooth(unseen, "borehole", million, -6), smooth(unseen, "piston", million, -6), smooth(unseen, "wing-weight", million, -6),
+		smooth(unseen, "arm", million, -6), smooth(unseen, "noisy-wave", million, -6), smooth(unseen, "power", million, -6),
+		image("mlc", mnist, 4000, 600_000,
+			paper(bbName, -2, 5), paper(alphaName, -1, 5), paper(sgdName, -1, 5), peer(adamName, -6, 5, 0.3), auto),
+		image("dnn-relu", mnist, 500, 30_000, paper(bbName, -1, 3), paper(alphaName, -2, 3), peer(adamName, -7, 3, 0.1), auto),
+		image("dnn-softplus", mnist, 500, 30_000, paper(bbName, -2, 3), paper(alphaName, -2, 3), peer(adamName, -9, 3, 1), auto),
+		image("lenet", source{Data: "cifar10", Validation: 2500}, 500, 250_000,
+			paper(bbName, -2, 2), paper(alphaName, -2, 3), peer(adamName, -6, 3, 0), peer(muonName, -5, 1, 0.3), auto, peer(soapName, -6, 2, 0.3)),
+		image("vgg11", source{Data: "cifar10", Rows: 5500, TestRows: 1000, Validation: 500}, 100, 5000,
+			paper(bbName, -2, 2), peer(adamName, -12, 2, 0.1), paper(alphaName, -3, 2)),
+	}
 }
 
-func (c choice) rate() string { return fmt.Sprint("2^", c.exponent) }
-
-// trial is a run of share of the task's budget.
-func (t task) trial(m method, c choice, seed int, share float64) trial {
+// trial is a run of a fraction of the task's sample gradients.
+func (t task) trial(m method, c choice, seed int, fraction float64) trial {
 	s := m.settings
-	s.BatchSize, s.Steps, s.Seed, s.WeightDecay = t.Batch, t.steps(share), uint64(seed), c.decay
-	if m.name != autoName {
+	if s.Seed = uint64(seed); s.BatchSize == 0 {
+		s.BatchSize = c.batch
+	}
+	if m.tries > 0 {
 		s.Rate = math.Ldexp(1, c.exponent)
 	}
-	if s.Method == "lbfgs" && s.Memory == 0 {
-		s.Memory = t.Memory
-	}
-	return trial{Model: t.Model, source: source{t.Data, t.Rows, t.TestRows, t.Validation}, Settings: s}
+	return trial{Model: t.Model, source: t.source, Settings: s, Gradients: max(c.batch, int(fraction*float64(t.Gradients)))}
 }

@@ -23,76 +23,60 @@ func must(t *testing.T, err error) {
 }
 
 func taskNamed(t *testing.T, name string) task {
-	tasks, err := options{tasks: name}.plan()
+	tasks, err := options{tasks: name, scale: 1}.plan()
 	must(t, err)
 	return tasks[0]
 }
 
-func TestSearchFollowsValidationAndReportsEdges(t *testing.T) {
-	lenet, adamW := taskNamed(t, "cifar10-lenet"), compared()[2]
-	lenet.starts, lenet.Rates, lenet.Decays = map[string]int{adamWName: -8}, 5, []float64{0.1, 1, 4}
-	for _, c := range []struct {
-		peak, divergesAbove float64
-		want                string
+func TestSearchFollowsTheMeanValidationError(t *testing.T) {
+	wave := taskNamed(t, "wave")
+	for name, c := range map[string]struct {
+		peak          choice
+		unstableAbove float64 // with every seed but the first
+		want          choice
+		open          bool
 	}{
-		{-8, 0, "2^-8 (-9 to -7); λ 1 (0.1, 1, 4)"},
-		{-6, 0, "2^-6 (-9 to -5); λ 1 (0.1, 1, 4)"},
-		{-1, 0, "2^-5† (-9 to -5); λ 1 (0.1, 1, 4)"},
-		{-8, -10, "2^-10 (-11 to -8); λ 1 (0.1, 1, 4)"},
+		"a rate and a batch": {choice{-7, 31}, 0, choice{-7, 31}, false},
+		"one lucky seed":     {choice{-5, 125}, -6, choice{-6, 125}, false},
+		"out of tries":       {choice{-30, 125}, 0, choice{-14, 125}, true},
 	} {
 		e, err := runner(func(_ context.Context, tr trial) (out outcome, _ error) {
-			exponent := math.Log2(tr.Settings.Rate)
-			out.Validation.Accuracy = 1 - math.Abs(exponent-c.peak)/20 - math.Abs(tr.Settings.WeightDecay-1)/100
-			out.Test.Accuracy, out.Diverged = 1-out.Validation.Accuracy, exponent > c.divergesAbove
+			s, exponent := tr.Settings, math.Log2(tr.Settings.Rate)
+			out.Validation = math.Abs(exponent-float64(c.peak.exponent)) + math.Abs(math.Log(float64(s.BatchSize)/float64(c.peak.batch)))
+			out.Test, out.Diverged = -out.Validation, exponent > c.unstableAbove && s.Seed > 1
 			return out, nil
-		}).search(t.Context(), lenet, adamW)
+		}).search(t.Context(), wave, wave.methods[1])
 		must(t, err)
-		if got := e.winner(adamW); got != c.want {
-			t.Errorf("got %s, want %s", got, c.want)
+		if e.choice != c.want || e.open != c.open || len(e.runs) != seeds {
+			t.Errorf("%s: got %+v", name, e)
 		}
-	}
-}
-
-func TestAdamWFallsBackOnAStepLengthThatSuitsAllSeeds(t *testing.T) {
-	e, err := runner(func(_ context.Context, tr trial) (out outcome, _ error) {
-		exponent := math.Log2(tr.Settings.Rate)
-		if exponent < -7 || exponent == -7 && tr.Settings.Seed == 1 {
-			out.Validation.Accuracy = 1 + exponent/20
-		}
-		return out, nil
-	}).entry(t.Context(), taskNamed(t, "cifar10-lenet"), compared()[2], seeds)
-	must(t, err)
-	if e.best.exponent != -8 {
-		t.Errorf("got %s, want 2^-8", e.best.rate())
 	}
 }
 
 func TestPageSaysWhatTheRunsShow(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	s, err := conduct(ctx, func(ctx context.Context, tr trial) (out outcome, _ error) {
+	s, err := conduct(t.Context(), func(_ context.Context, tr trial) (out outcome, _ error) {
 		o := tr.Settings
-		if o.Scaling == "layerwise" && o.Memory > 0 || o.Method == "muon" && o.Seed > 1 {
-			cancel()
-			return out, ctx.Err()
+		if o.Method == "muon" {
+			return out, errNotRun
 		}
-		percent := map[string]float64{"lbfgs": 40, "sgd": 30, "adam": 60, "muon": 80, "auto": 50 + float64(o.Steps)/20}[o.Method]
-		out.Test.Accuracy, out.Diverged = (percent+float64(o.Seed)-2)/100, o.Method == "sgd" && o.Momentum == 0 && o.Seed == 3
-		out.Gradients, out.Seconds = int64(o.Steps*o.BatchSize), float64(o.Steps)/100
+		out.Test = map[string]float64{"": 0.2, "adam": 0.4, "soap": 0.1, "auto": 0.3}[o.Method] + (float64(o.Seed)-2)/100
+		if tr.Gradients < 700_000 && tr.Model == smoothModel {
+			out.Test = 1
+		}
+		out.Gradients, out.Seconds, out.Diverged = int64(tr.Gradients), float64(tr.Gradients)/1e6, o.Scaling == "alpha"
 		return out, nil
-	}, []task{taskNamed(t, "cifar10-lenet")})
+	}, []task{taskNamed(t, "wave"), taskNamed(t, "cifar10-lenet")})
 	must(t, err)
 	dir := t.TempDir()
 	must(t, s.write(dir))
 	page, err := os.ReadFile(filepath.Join(dir, "results.md"))
 	must(t, err)
 	for _, want := range []string{
-		"| cifar10-lenet | 40.00 ± 1.00 | 29.50 ± 0.71 (1 diverged) | 60.00 ± 1.00 | **79.00 (one seed)** | 75.00 ± 1.00 |",
-		"- cifar10-lenet: 4.00 points behind Muon (one seed).",
-		"| 250 of 500 | 62.50 ± 1.00 | 2.5 | 0.50 |",
-		"in the place of momentum changes accuracy by +10.0 points",
-		"Nothing, against `-full`.",
-		"have not run:\n\n- cifar10-lenet: " + pairsName + ", Muon.",
+		"| wave | 0.200 ± 0.010 | 0.400 ± 0.010 | **0.100 ± 0.010** | 2.00 | 0.50 |",
+		"| cifar10-lenet | 80.00 ± 1.00 | 80.00 ± 1.00 | diverged | 60.00 ± 1.00 |  | 70.00 ± 1.00 | **90.00 ± 1.00** |",
+		"- wave: behind SOAP.",
+		"| 3.00 | 750000 | 0.200 ± 0.010 | 0.75 | 0.25 |",
+		"Not run: cifar10-lenet with Muon.",
 	} {
 		if !strings.Contains(string(page), want) {
 			t.Errorf("the page lacks %q:\n%s", want, page)
@@ -102,7 +86,7 @@ func TestPageSaysWhatTheRunsShow(t *testing.T) {
 
 func TestTrialsMatchTheCommandAndAreKept(t *testing.T) {
 	document, err := config.Parse("run.yaml", []byte("model: mlc\ndata: {name: mnist-sample, limit: 600, test_limit: 200, validation: 100}\n"+
-		"optimizer: {lr: 2^-2}\nbatch: {size: 50}\nsteps: 12\nseed: 2\ndevice: cpu"))
+		"optimizer: {lr: 2^-2}\nbatch: {size: 50}\nsteps: 12\nseed: 2\ndevice: cpu\nthreads: 1"))
 	must(t, err)
 	cfg, _, err := document.Resolve()
 	must(t, err)
@@ -111,14 +95,14 @@ func TestTrialsMatchTheCommandAndAreKept(t *testing.T) {
 	want, err := run.Run(t.Context(), cfg, data, run.Options{Out: t.TempDir()})
 	must(t, err)
 
-	small := task{Model: "mlc", Data: "mnist-sample", budget: budget{Batch: 50, Gradients: 600, Memory: 10, Rows: 600, TestRows: 200, Validation: 100}}
-	tr := small.trial(compared()[0], choice{exponent: -2}, 2, 1)
+	small := task{Model: "mlc", source: source{"mnist-sample", 600, 200, 100}, Gradients: 600}
+	tr := small.trial(paper(bbName, -2, 1), choice{-2, 50}, 2, 1)
 	var log bytes.Buffer
-	kept := &store{dir: t.TempDir(), log: &log, data: map[source]*run.Data{}}
+	kept := &store{dir: t.TempDir(), log: &log, data: map[source]*samples{}}
 	for range 2 {
 		got, err := kept.outcome(t.Context(), tr)
 		must(t, err)
-		if got.Test.Loss != want.Metrics.Get(metrics.TestLoss) || got.Validation.Loss != want.Metrics.Get(metrics.ValidationLoss) || got.Gradients != 600 {
+		if got.Test != 1-want.Metrics.Get(metrics.TestAccuracy) || got.Gradients != 600 {
 			t.Errorf("got %+v, want %+v", got, want.Metrics)
 		}
 	}
@@ -135,7 +119,7 @@ func TestTrialsMatchTheCommandAndAreKept(t *testing.T) {
 }
 
 func TestUnknownTask(t *testing.T) {
-	if err := (options{tasks: "lenet"}).run(t.Context(), io.Discard); err == nil || !strings.Contains(err.Error(), "cifar10-lenet") {
+	if err := (options{tasks: "lenet", scale: 1}).run(t.Context(), io.Discard); err == nil || !strings.Contains(err.Error(), "cifar10-lenet") {
 		t.Errorf("got %v, want the list of tasks", err)
 	}
 }

@@ -10,18 +10,20 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-
-	"github.com/nntrain/nntrain/internal/run"
 )
 
 // recordVersion is part of a record's name, so records of another version are never read.
-const recordVersion = 1
+const recordVersion = 2
+
+// errNotRun is that of a trial that is not stored, and may not run now.
+var errNotRun = errors.New("not run")
 
 // store runs each trial once, and keeps its outcome in a file.
 type store struct {
 	dir, dataDir string
 	log          io.Writer
-	data         map[source]*run.Data
+	timings      bool // whether timed trials may run
+	data         map[source]*samples
 }
 
 type record struct {
@@ -36,7 +38,7 @@ func (s *store) outcome(ctx context.Context, t trial) (outcome, error) {
 		return outcome{}, err
 	}
 	hash := sha256.Sum256(key)
-	path := filepath.Join(s.dir, fmt.Sprintf("%s-%s-%s-%x.v%d.json", t.Data, t.Model, t.Settings.Method, hash[:8], recordVersion))
+	path := filepath.Join(s.dir, fmt.Sprintf("%s-%s-%s-%x.v%d.json", t.Data, t.Model, t.Settings.Method+t.Settings.Scaling, hash[:8], recordVersion))
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return s.run(ctx, t, path)
@@ -52,24 +54,26 @@ func (s *store) outcome(ctx context.Context, t trial) (outcome, error) {
 }
 
 func (s *store) run(ctx context.Context, t trial, path string) (out outcome, err error) {
-	if err := ctx.Err(); err != nil {
-		return out, err
+	if ctx.Err() != nil || t.Timed && !s.timings {
+		return out, errNotRun
 	}
 	if s.data[t.source] == nil {
-		if s.data[t.source], err = run.LoadData(ctx, t.config(s.dataDir), s.log); err != nil {
+		if s.data[t.source], err = t.load(ctx, s.dataDir, s.log); err != nil {
 			return out, err
 		}
 	}
-	if out, err = t.run(ctx, s.data[t.source]); err != nil {
+	if out, err = t.run(ctx, s.data[t.source]); ctx.Err() != nil {
+		return out, errNotRun
+	} else if err != nil {
 		return out, err
 	}
-	result := fmt.Sprintf("validation %.1f%%", 100*out.Validation.Accuracy)
+	result := fmt.Sprintf("validation error %.3g", out.Validation)
 	if out.Diverged {
 		result = "diverged"
 	}
 	o := t.Settings
-	fmt.Fprintf(s.log, "%s %s %s: %d steps of %d, lr %g, decay %g, seed %d: %s, %.1f s\n",
-		t.Data, t.Model, o.Method, o.Steps, o.BatchSize, o.Rate, o.WeightDecay, o.Seed, result, out.Seconds)
+	fmt.Fprintf(s.log, "%s %s %s%s: %d gradients, batch %d, lr %g, seed %d: %s, %.1f s\n",
+		t.Data, t.Model, o.Method, o.Scaling, out.Gradients, o.BatchSize, o.Rate, o.Seed, result, out.Seconds)
 	text, err := json.Marshal(record{t, out})
 	if err != nil {
 		return out, err

@@ -5,121 +5,111 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/nntrain/nntrain/optim"
 )
 
 // row is what is known of a task. What has not finished is absent.
 type row struct {
 	task
 	entries map[string]*entry // by method
-	race    runs
+	race    *race
+}
 
-	unfinished []string // names of jobs
+// race has the timed runs of the best Adam, and of the shortest planned run of Kronecker that reaches its error.
+type race struct {
+	adam, kronecker runs
+	reached         bool
 }
 
 // study is the content of the page.
 type study struct {
-	Command string
-	Rows    []*row
+	Command    string
+	Rows       []*row
+	Unfinished []string
+
+	steps map[string]runs // timed on lenet, by method
 }
 
-// job fills in one part of a row.
-type job struct {
-	stage int
-	row   *row
-	name  string
-	do    func(context.Context) error
-}
-
-// Jobs run in the order of their stages, so that a limit on the time costs the least important ones.
-const (
-	stageHeadline = iota // auto and AdamW, with all their seeds
-	stageRace
-	stageOthers // the search and the first seed of the rest
-	stageAblation
-	stageExtra
-	stageQuickSeeds // their other seeds
-	stageSlowSeeds
-)
-
-// conduct does the jobs. Once ctx has ended it only collects the trials that are finished.
+// conduct runs the tasks, and then the timings. It goes on past a trial that has not run and now may not.
 func conduct(ctx context.Context, run runner, tasks []task) (*study, error) {
-	s := &study{}
-	var jobs []job
+	s := &study{steps: map[string]runs{}}
+	var failure error
+	do := func(name string, job func() error) {
+		if failure != nil {
+			return
+		}
+		if err := job(); errors.Is(err, errNotRun) {
+			s.Unfinished = append(s.Unfinished, name)
+		} else if err != nil {
+			failure = fmt.Errorf("%s: %w", name, err)
+		}
+	}
 	for _, t := range tasks {
 		r := &row{task: t, entries: map[string]*entry{}}
-		s.Rows, jobs = append(s.Rows, r), append(jobs, r.jobs(run)...)
-	}
-	slices.SortStableFunc(jobs, func(a, b job) int { return a.stage - b.stage })
-	for _, j := range jobs {
-		switch err := j.do(ctx); {
-		case err == nil:
-		case errors.Is(err, ctx.Err()):
-			if !slices.Contains(j.row.unfinished, j.name) {
-				j.row.unfinished = append(j.row.unfinished, j.name)
-			}
-		default:
-			return nil, fmt.Errorf("%s, %s: %w", j.row.Name, j.name, err)
+		s.Rows = append(s.Rows, r)
+		for _, m := range t.methods {
+			do(t.Name+" with "+m.name, func() (err error) {
+				r.entries[m.name], err = run.search(ctx, t, m)
+				return err
+			})
 		}
 	}
-	return s, nil
-}
-
-func (r *row) jobs(run runner) (jobs []job) {
-	seedsStage := stageSlowSeeds
-	if r.Model == "mlc" || r.ablates {
-		seedsStage = stageQuickSeeds
-	}
-	add := func(stage int, m method) {
-		jobs = append(jobs, r.entryJob(run, m, stage, 1), r.entryJob(run, m, seedsStage, seeds))
-	}
-	for _, m := range compared() {
-		switch {
-		case m.name == autoName || m.name == adamWName:
-			jobs = append(jobs, r.entryJob(run, m, stageHeadline, seeds))
-		case r.extra:
-			add(stageExtra, m)
-		default:
-			add(stageOthers, m)
-		}
-		if m.name == autoName && r.races {
-			jobs = append(jobs, r.raceJob(run, m))
-		}
-	}
-	if r.ablates {
-		for _, m := range ablations() {
-			add(stageAblation, m)
-		}
-	}
-	return jobs
-}
-
-func (r *row) entryJob(run runner, m method, stage, seedCount int) job {
-	return job{stage, r, m.name, func(ctx context.Context) error {
-		e, err := run.entry(ctx, r.task, m, seedCount)
-		if err == nil {
-			r.entries[m.name] = e
-		}
-		return err
-	}}
-}
-
-func (r *row) raceJob(run runner, auto method) job {
-	return job{stageRace, r, "the time to AdamW's accuracy", func(ctx context.Context) (err error) {
-		if r.entries[adamWName] == nil {
-			return ctx.Err()
-		}
-		r.race, err = run.race(ctx, r.task, auto, r.entries[adamWName].runs.mean())
-		return err
-	}}
-}
-
-// Unfinished lists, by task, what lacks seeds or has not run at all.
-func (s *study) Unfinished() (lines []string) {
 	for _, r := range s.Rows {
-		if len(r.unfinished) > 0 {
-			lines = append(lines, r.Name+": "+strings.Join(r.unfinished, ", "))
+		if r.Group == tunedOn && r.entries[adamName] != nil {
+			do("the time on "+r.Name, func() (err error) {
+				r.race, err = run.race(ctx, r)
+				return err
+			})
+		}
+		if r.Model == "lenet" {
+			do("the time of a step", func() error { return s.timeSteps(ctx, run, r.task) })
 		}
 	}
-	return lines
+	return s, failure
+}
+
+func (run runner) race(ctx context.Context, r *row) (_ *race, err error) {
+	best, result := r.entries[adamName], &race{}
+	var short trial
+	for _, fraction := range []float64{1. / 48, 1. / 32, 1. / 24, 1. / 16, 1. / 12, 1. / 8, 1. / 6, 1. / 4, 1. / 3, 1. / 2, 3. / 4, 1} {
+		short = r.trial(kronecker, choice{batch: r.Batch}, 1, fraction)
+		all, err := run.seeds(ctx, short)
+		if err != nil {
+			return nil, err
+		}
+		if result.reached = all.testMean() <= best.runs.testMean(); result.reached {
+			break
+		}
+	}
+	adam := r.trial(r.methods[slices.IndexFunc(r.methods, func(m method) bool { return m.name == adamName })], best.choice, 1, 1)
+	adam.Timed, short.Timed = true, true
+	if result.adam, err = run.seeds(ctx, adam); err != nil {
+		return nil, err
+	}
+	result.kronecker, err = run.seeds(ctx, short)
+	return result, err
+}
+
+const timedBatch, timedSteps = 2000, 100
+
+// timeSteps takes the methods in turn, so that a change in the machine's speed meets both.
+func (s *study) timeSteps(ctx context.Context, run runner, t task) error {
+	timed := map[string]runs{}
+	for seed := range seeds {
+		for _, m := range []method{
+			{name: sgdName, settings: optim.Settings{Method: "sgd"}},
+			{name: kroneckerName, settings: optim.Settings{Scaling: "kronecker", GrowTo: timedBatch}},
+		} {
+			one := t.trial(m, choice{batch: timedBatch}, seed+1, 1)
+			one.Timed, one.Settings.Steps = true, min(timedSteps, one.Gradients/timedBatch)
+			out, err := run(ctx, one)
+			if err != nil {
+				return err
+			}
+			timed[m.name] = append(timed[m.name], out)
+		}
+	}
+	s.steps = timed
+	return nil
 }

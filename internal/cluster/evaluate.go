@@ -63,7 +63,7 @@ func (e *executor) takeSegments(m *reader) float64 {
 	e.parts, e.segments, e.ownRows = e.parts[:0], e.segments[:0], e.ownRows[:0]
 	var ownBatch, batch int
 	for range m.count() {
-		gradient, draw, extra, watched := e.weightsView(m), m.word(), m.flag(), m.flag()
+		gradient, draw, extra, watched, lossOnly := e.weightsView(m), m.word(), m.flag(), m.flag(), m.flag()
 		rows, all, before := m.share(e.ownRows, e.rank, e.partition)
 		own := rows[len(e.ownRows):]
 		e.ownRows = rows
@@ -72,7 +72,7 @@ func (e *executor) takeSegments(m *reader) float64 {
 			// The ranks divide the segment's draws, so the same segment gets the same ones again.
 			e.segments = append(e.segments, core.Segment{
 				Rows: own, RNGOffset: draw + uint64(before), SkipStatistics: extra, CaptureInputs: watched && e.rank == 0,
-				Gradient: e.gradient(len(e.segments)),
+				LossOnly: lossOnly, Gradient: e.gradient(len(e.segments)),
 			})
 		}
 		if !extra {

@@ -14,6 +14,7 @@ type layers interface {
 	Algebra() linalg.Algebra
 	Layers() []problem.Layer
 	Watch(samples []int, see func(layer int, inputs vec.Matrix))
+	Softmax() bool
 	NewProbe() (problem.Probe, error)
 }
 

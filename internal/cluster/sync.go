@@ -107,6 +107,7 @@ func (s *synchronous) Evaluate(w vec.Vector, segments []core.Segment) error {
 		batch.putWord(segment.RNGOffset)
 		batch.putFlag(segment.SkipStatistics)
 		batch.putFlag(segment.CaptureInputs)
+		batch.putFlag(segment.LossOnly)
 		batch.putRows(segment.Rows)
 	}
 	s.sums = resize(s.sums, len(segments)+s.own.shard.Statistics.Len)

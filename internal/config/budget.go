@@ -56,5 +56,5 @@ func (c *Config) FollowsLength() bool {
 		return true
 	}
 	o := c.Optimizer
-	return !c.SolvesExactly() && (o.Warmup.Percent > 0 || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule))
+	return !c.SolvesExactly() && (o.Warmup.Percent > 0 || c.Batch.Growth == "schedule" || !slices.Contains([]string{"constant", "inverse", "inverse-sqrt"}, o.Schedule))
 }

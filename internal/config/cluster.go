@@ -32,7 +32,7 @@ func (v optionalDuration) String() string {
 }
 
 func (c *Config) checkCluster() error {
-	if search := c.Optimizer.LineSearch; c.Cluster.Mode == FaultTolerant && search != "" && search != "none" {
+	if search := c.Optimizer.LineSearch; c.Cluster.Mode == FaultTolerant && search != "" && search != "none" && search != "backtrack" {
 		return c.Errorf("optimizer.line_search",
 			"a line search needs the same batch twice, which workers that may fail cannot promise; use cluster.mode: sync")
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim"
 )
 
@@ -55,30 +56,35 @@ func (c *Config) Settings(n int) optim.Settings {
 	return s
 }
 
-// defaults are the settings that follow from the keys that choose a method.
-func (o *Optimizer) defaults() optim.Settings {
+// optimizerDefaults are the settings that follow from the keys that choose a method.
+func (c *Config) optimizerDefaults() optim.Settings {
+	o := &c.Optimizer
 	s := optim.Settings{Method: o.Name, Rule: o.rule(), Scaling: o.Scaling, LineSearch: o.LineSearch, VarianceReduction: o.VarianceReduction}
+	if o.Name == "lbfgs" && o.Scaling == "kronecker" && c.Loss == CrossEntropy {
+		d := problem.KroneckerDefaultsFor(true)
+		s.Rate, s.Overlap, s.Schedule = d.Rate, d.Overlap, d.Schedule
+	}
 	s, _ = s.Resolve() // the names have been checked
 	return s
 }
 
-func (o *Optimizer) defaultLR() string { return formatNumber(o.defaults().Rate) }
+func (c *Config) defaultLR() string { return formatNumber(c.optimizerDefaults().Rate) }
 
-func (o *Optimizer) defaultMemory() string {
-	if memory := o.defaults().Memory; memory > 0 {
+func (c *Config) defaultMemory() string {
+	if memory := c.optimizerDefaults().Memory; memory > 0 {
 		return strconv.Itoa(memory)
 	}
 	return "auto"
 }
 
-func (o *Optimizer) defaultBetas() string {
-	s := o.defaults()
+func (c *Config) defaultBetas() string {
+	s := c.optimizerDefaults()
 	return betas{&[2]float64{s.Beta1, s.Beta2}}.String()
 }
 
 // defaultCautious is that of a network, where the optimizer's own suits a convex problem.
-func (o *Optimizer) defaultCautious() string {
-	if o.defaults().Cautious == optim.None {
+func (c *Config) defaultCautious() string {
+	if c.optimizerDefaults().Cautious == optim.None {
 		return "0"
 	}
 	return "1e-2"

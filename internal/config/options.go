@@ -17,7 +17,7 @@ func (c *Config) SolvesExactly() bool {
 }
 
 // autoIsKronecker reports whether the optimizer is auto as it is for smooth functions: L-BFGS with kronecker scaling.
-func (c *Config) autoIsKronecker() bool { return c.Optimizer.Name == "auto" && c.Model == "mlp-tanh" }
+func (c *Config) autoIsKronecker() bool { return c.Optimizer.Name == "auto" && c.Kind().Smooth }
 
 // NeedsLayers reports whether the optimizer treats each layer of a network by itself.
 func (c *Config) NeedsLayers() bool {

@@ -118,9 +118,20 @@ const (
 	LostShare    Key = "lost_share"
 )
 
-// IsCount reports whether k tells of a run's size or cost, and not of how good its weights are.
+// The keys of a log that describe the latest step.
+const (
+	Gamma         Key = "gamma"
+	StepNorm      Key = "step_norm"
+	BatchGradNorm Key = "batch_grad_norm"
+)
+
+// StepKeys lists them.
+var StepKeys = []Key{StepNorm, BatchGradNorm, Gamma}
+
+// IsCount reports whether k tells of a run's size, cost or steps, and not of how good its weights are.
 func (k Key) IsCount() bool {
-	return slices.Contains([]Key{"version", Epoch, Step, EpochsDone, BestEpoch, BestStep, Epochs, Steps, Parameters, Samples, TrainSeconds, PairsSkipped, Workers}, k)
+	return slices.Contains([]Key{"version", Epoch, Step, EpochsDone, BestEpoch, BestStep, Epochs, Steps, Parameters, Samples, TrainSeconds, PairsSkipped, Workers}, k) ||
+		slices.Contains(StepKeys, k)
 }
 
 // Parse is the inverse of On. A key that is not in the table has no split, and a metric with only a label.
@@ -129,7 +140,10 @@ func (k Key) Parse() (Split, Metric) {
 	if at := slices.IndexFunc(All, func(m Metric) bool { return m.Name == name }); at >= 0 && slices.Contains(Splits, Split(split)) {
 		return Split(split), All[at]
 	}
-	labels := map[Key]string{GradNorm: "gradient norm", Samples: "sample gradients", TrainSeconds: "seconds", TrainCoverage: "training coverage"}
+	labels := map[Key]string{
+		Gamma: "scale of the initial inverse Hessian", BatchGradNorm: "batch gradient norm",
+		GradNorm: "gradient norm", Samples: "sample gradients", TrainSeconds: "seconds", TrainCoverage: "training coverage",
+	}
 	return "", Metric{Name: string(k), Label: cmp.Or(labels[k], strings.ReplaceAll(string(k), "_", " "))}
 }
 

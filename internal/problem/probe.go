@@ -6,6 +6,9 @@ import "github.com/nntrain/nntrain/optim/vec"
 type Probed interface {
 	Layered
 
+	// Softmax reports whether the loss is the cross-entropy.
+	Softmax() bool
+
 	// NewProbe belongs to the set-up, as it takes memory.
 	NewProbe() (Probe, error)
 }
@@ -14,9 +17,6 @@ type Probed interface {
 // of 0, and as their covariance the Hessian of the sample's loss by the outputs. A user's own loss is taken to have
 // the Hessian of the mean squared error.
 type Probe interface {
-	// Softmax reports whether the loss is the cross-entropy.
-	Softmax() bool
-
 	// Penalty is the curvature of the l2 term, which Run leaves out.
 	Penalty() float64
 

@@ -49,7 +49,7 @@ func capital(text string) string {
 // axis is logarithmic for the gradient norm, and for an error that spans more than a factor of 20.
 func axis(m metrics.Key, series []chart.Series) chart.Axis {
 	split, metric := m.Parse()
-	a := chart.Axis{Label: m.Label(), Percent: metric.Percent, Log: m == metrics.GradNorm, Whole: m == metrics.Epoch || m == metrics.PairsSkipped}
+	a := chart.Axis{Label: m.Label(), Percent: metric.Percent, Log: m == metrics.GradNorm || slices.Contains(metrics.StepKeys, m), Whole: m == metrics.Epoch || m == metrics.PairsSkipped}
 	if split != "" && !metric.HigherIsBetter {
 		low, high := extent(series)
 		a.Log = low > 0 && high > 20*low
@@ -101,7 +101,7 @@ func shortKey(key string) string {
 }
 
 func optimizerName(name string) string {
-	return cmp.Or(map[string]string{"lbfgs": "L-BFGS", "sgd": "SGD", "adam": "Adam", "muon": "Muon"}[name], name)
+	return cmp.Or(map[string]string{"lbfgs": "L-BFGS", "sgd": "SGD", "adam": "Adam", "muon": "Muon", "soap": "SOAP"}[name], name)
 }
 
 func count(n int, noun string) string {

@@ -29,6 +29,7 @@ type run struct {
 	predicts model.Task
 	config   map[string]string
 	log      []metrics.Values
+	initial  metrics.Values // of epoch 0, or nil
 	status   gridfile.Status
 	device   string
 	warning  string
@@ -84,6 +85,10 @@ func (r *run) readLog() error {
 		}
 	}
 	lines := bytes.Split(text, []byte("\n"))
+	var first rundir.Trace
+	if json.Unmarshal(lines[0], &first) == nil {
+		r.initial = first.Initial
+	}
 	for i, line := range lines {
 		var numbers metrics.Values
 		err := json.Unmarshal(line, &numbers)

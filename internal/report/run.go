@@ -64,12 +64,20 @@ func (r *run) figures() []figure {
 	if slices.ContainsFunc(r.log, func(line metrics.Values) bool { return line.Get(metrics.PairsSkipped) > 0 }) {
 		metricKeys = append(metricKeys, metrics.PairsSkipped)
 	}
+	for _, m := range metrics.StepKeys {
+		if slices.ContainsFunc(r.log, func(line metrics.Values) bool { return line.Get(m) > 0 }) {
+			metricKeys = append(metricKeys, m)
+		}
+	}
 	styles := []metrics.Split{metrics.Train, metrics.Test, metrics.Validation}
 	var kinds []string
 	series, first := map[string][]chart.Series{}, map[string]metrics.Key{}
 	for _, m := range metricKeys {
 		split, metric := m.Parse()
 		s, kind := curve([]*run{r}, metrics.Epoch, m), metric.Label
+		if r.initial.Has(m) {
+			s.X, s.Y = slices.Insert(s.X, 0, 0), slices.Insert(s.Y, 0, r.initial[m])
+		}
 		if split != "" {
 			s.Name, s.Style = m.Label(), slices.Index(styles, split)+1
 		}

@@ -93,8 +93,7 @@ func (r *run) stopWorkers(err error) error {
 
 // Bind implements Binder. The workers have their data already.
 func (t *distributed) Bind(_ trainer.Data, dev device.Device) (trainer.Task, error) {
-	kind, o := t.own.cfg.Kind(), t.own.cfg.Optimizer
-	watches := kind.OnDevice && (o.Name == "auto" || o.Scaling == "layerwise")
+	kind := t.own.cfg.Kind()
 	shard, err := t.own.bind(t.own.data, dev)
 	if err != nil {
 		return nil, err
@@ -102,7 +101,7 @@ func (t *distributed) Bind(_ trainer.Data, dev device.Device) (trainer.Task, err
 	if t.leader, err = cluster.Lead(t.own.transport, t.own.job(shard)); err != nil {
 		return nil, err
 	}
-	if t.tolerant, _ = t.leader.(*cluster.Tolerant); watches || o.Name == "muon" {
+	if t.tolerant, _ = t.leader.(*cluster.Tolerant); t.own.cfg.NeedsLayers() {
 		t.leader = cluster.Layered(t.leader)
 	}
 	t.local = shard.task

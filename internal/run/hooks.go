@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
@@ -22,6 +23,7 @@ func (r *run) hooks() []loop.Hook {
 	r.pacer = loop.NewPacer(r.cfg.CheckpointEvery)
 	return []loop.Hook{
 		{Name: "progress", When: loop.EachStep, Do: r.advance},
+		{Name: "epoch 0", When: r.startsAfresh, Do: r.measureStart},
 		{Name: "average", When: r.averageDue, Do: r.updateAverage},
 		{Name: "evaluation", When: r.evaluationDue, Do: func(ctx context.Context, _ loop.Event) error { return r.measure(ctx) }},
 		{Name: "checkpoint", When: r.checkpointDue, Do: func(context.Context, loop.Event) error { return r.checkpoint() }},
@@ -41,6 +43,18 @@ func (r *run) advance(_ context.Context, e loop.Event) error {
 	return nil
 }
 
+// startsAfresh leaves out workers that may fail, whose first answers an evaluation would hold up.
+func (r *run) startsAfresh(e loop.Event) bool { return e.Steps == 0 && r.tolerant() == nil }
+
+// measureStart leaves it to the first step to report a loss that is not finite.
+func (r *run) measureStart(ctx context.Context, _ loop.Event) error {
+	m, err := r.Task.Measure(ctx, r.Optimizer.Weights())
+	if r.state.Initial = m.Metrics; errors.Is(err, core.ErrDiverged) {
+		return nil
+	}
+	return err
+}
+
 // checkpointDue follows the log's first line with a checkpoint, so that a longer log without one shows that it is lost.
 func (r *run) checkpointDue(e loop.Event) bool {
 	return r.pacer.Due(e) || r.savedSteps == 0 && len(r.log) > 0
@@ -53,12 +67,19 @@ func (r *run) reachedStop(loop.Event) bool {
 
 // measure evaluates the newest weights. If they are sound, it logs them, and keeps them unless better ones are to be kept.
 func (r *run) measure(ctx context.Context) error {
+	latest, err := r.Optimizer.Inspect()
+	if err != nil {
+		return err
+	}
 	w := r.evaluated()
 	m, err := r.Task.Measure(ctx, w)
 	if err != nil {
 		return fmt.Errorf("epoch %d: %w", r.epoch, err)
 	}
-	measured := rundir.LogLine{Position: r.position(), Metrics: m.Metrics, Cost: r.cost()}
+	measured := rundir.LogLine{Position: r.position(), Metrics: m.Metrics, Cost: r.cost(), Trace: rundir.Trace{
+		Gamma: metrics.Number(latest.Gamma), StepNorm: metrics.Number(latest.StepLength), BatchGradNorm: metrics.Number(latest.GradientNorm),
+		Initial: r.state.Initial,
+	}}
 	if r.cfg.Keep != config.KeepBest || r.selection.gains(measured) {
 		if err := r.setResult(w); err != nil {
 			return fmt.Errorf("epoch %d: %w", r.epoch, err)
@@ -73,7 +94,7 @@ func (r *run) measure(ctx context.Context) error {
 	if err := r.dir.AppendMetrics(line); err != nil {
 		return err
 	}
-	r.log, r.state.Measured = append(r.log, line...), measured
+	r.log, r.state.Measured, r.state.Initial = append(r.log, line...), measured, nil
 	r.selection.add(measured)
 	r.unsaved = true
 	r.sink.Measured(measured)

@@ -14,6 +14,7 @@ import (
 	"github.com/nntrain/nntrain/internal/cluster"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run/loop"
 	"github.com/nntrain/nntrain/internal/run/rundir"
@@ -138,6 +139,8 @@ type runState struct {
 	Device       string         `json:"device"`
 	TrainSeconds float64        `json:"train_seconds"`
 	Measured     rundir.LogLine `json:"measured"` // the last line of the log
+
+	Initial metrics.Values `json:"initial,omitempty"` // of epoch 0, until the log has them
 
 	Averaged int `json:"averaged,omitempty"` // the steps that the average has taken in
 

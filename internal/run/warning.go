@@ -73,7 +73,7 @@ func (r *run) warn(result *Result, data *Data) {
 		farTolerances = 1000
 		farNorm       = 0.1 // without a tolerance; a stochastic run settles well below it
 	)
-	result.Warning = cmp.Or(data.baseline().warning(r.log, r.kept().Step), result.Warning)
+	result.Warning = cmp.Or(data.baseline().warning(r.log, r.kept().Step), result.Warning, r.stall())
 	far := cmp.Or(farTolerances*r.cfg.Optimizer.Tolerance, farNorm)
 	if norm := result.Metrics.Get(metrics.GradNorm); norm > min(far, farNorm) && result.Status != rundir.Converged {
 		text := fmt.Sprintf("the run has not converged: its gradient norm is still %.3g", norm)

@@ -40,6 +40,8 @@ func warningAdvice(cfg *config.Config, r run.Result) string {
 	switch {
 	case strings.HasPrefix(r.Warning, assess.NeverPredicts):
 		advice = "If rare classes matter, train with --set class_weight=balanced; of two classes, predict --threshold can also find more.\n"
+	case strings.HasPrefix(r.Warning, run.Stalled):
+		advice = "A better initial Hessian approximation usually helps: --set optimizer.scaling=kronecker\n"
 	case r.Status == rundir.Converged:
 		advice = "This is the model's best fit, so the features tell it little about the label. Check the data, or try a network.\n"
 	case r.StopReason == run.StopPatience:
@@ -70,6 +72,7 @@ func steadierSettings(cfg *config.Config) string {
 	suggest(o.Pairs == "naive", "stable pairs: --set optimizer.pairs=overlap")
 	suggest(o.Scaling == "alpha", "a scale that adapts: --set optimizer.scaling=bb")
 	suggest(o.Memory > 0 && batched, "safer curvature pairs: a larger batch.overlap or optimizer.cautious")
+	suggest(o.Scaling == "bb" && cfg.Kind().OnDevice, "a better initial Hessian approximation: --set optimizer.scaling=kronecker")
 	suggest(o.Name != "auto", "an optimizer that sets its own learning rate: --set optimizer.name=auto")
 	suggest(o.Name == "auto", "another optimizer: --set optimizer.name=adam")
 	return "  " + strings.Join(ideas, "\n  or ") + "\n"

@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"errors"
+	"strings"
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
@@ -41,7 +42,25 @@ func optimizerRuns() []optimizerRun {
 		return optim.Settings{Method: method, Rate: 0.004, WeightDecay: 2, Schedule: "linear", Warmup: 3, BatchSize: 20, Steps: 10}
 	}
 	layerwise := optim.Settings{Scaling: "layerwise", Rate: 0.0625, Memory: 3, Overlap: 0.25, Cautious: 0.1, BatchSize: 40, Steps: 12}
+	branched := []nn.Layer{
+		nn.Conv(4, 3, 2, 1).WithoutBias(), nn.Activation("tanh"),
+		nn.Residual(nn.Block(nn.Conv(4, 3, 1, 1).WithGroups(2), nn.Activation("tanh")), nn.Block()),
+		nn.Flatten(), nn.Linear(5), nn.LayerNorm(), nn.Linear(3),
+	}
+	// SOAP's first eigenvectors are unique only if its layers are nearly square.
+	narrow := []nn.Layer{nn.Conv(2, 1, 1, 0), nn.Softplus(), nn.BatchNorm(), nn.Softplus(), nn.AvgPool(8), nn.Flatten(), nn.Linear(3)}
+	nesterov := optim.Settings{Method: "sgd", Rate: 0.05, Momentum: 0.8, Nesterov: true, Clip: 1, BatchSize: 20}
+	adam := optim.Settings{Method: "adam", Rate: 0.02, Beta1: 0.7, Beta2: 0.9, Epsilon: 1e-2, Clip: 1, BatchSize: 20}
+	soap := optim.Settings{Method: "soap", Rate: 0.02, Beta1: 0.9, Epsilon: 1e-2, WeightDecay: 0.5, BatchSize: 20}
+	kronecker := func(rate float64, batch, growTo int) optim.Settings {
+		return optim.Settings{Scaling: "kronecker", Rate: rate, Schedule: "constant", Memory: 3, Overlap: 0.4, BatchSize: batch, GrowTo: growTo, Steps: 12}
+	}
 	return []optimizerRun{
+		{"nesterov", small, nesterov, tolerance, 1, 10},
+		{"adam with its own constants", small, adam, tolerance, 1, 10},
+		{"soap", narrow, soap, tolerance, 1, 13},
+		{"kronecker", wide, kronecker(0.0625, 40, 0), tolerance, 1, 12},
+		{"kronecker on numbers", branched, kronecker(0.25, 30, 75), tolerance, 1, 12},
 		{"adamw", wide, baseline("adam"), tolerance, 1, 10},
 		{"muon", wide, baseline("muon"), tolerance, 1, 10},
 		{"muon in bfloat16", wide, baseline("muon"), bfloat16Tolerance, 1, 10},
@@ -77,6 +96,9 @@ func (c optimizerRun) check(dev device.Device) error {
 
 func (c optimizerRun) train(dev device.Device) (losses []float64, weights state, err error) {
 	net, err := nn.Sequential(shape(2, 8, 8), c.layers...)
+	if err == nil && strings.HasSuffix(c.name, "on numbers") {
+		net, err = net.WithLoss(nn.MSE())
+	}
 	if err != nil {
 		return nil, nil, err
 	}
@@ -84,7 +106,11 @@ func (c optimizerRun) train(dev device.Device) (losses []float64, weights state,
 	for i := range set.Std {
 		set.Std[i] /= c.scale
 	}
-	r, err := newRig(dev, net, set, program.Options{MaxSegment: c.settings.BatchSize})
+	options := program.Options{MaxSegment: c.settings.BatchSize}
+	if c.settings.Scaling == "kronecker" {
+		options.L2 = 0.05 // which also bounds the condition number, and with it the error of float32
+	}
+	r, err := newRig(dev, net, set, options)
 	if err != nil {
 		return nil, nil, err
 	}

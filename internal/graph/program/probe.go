@@ -36,6 +36,7 @@ type probe struct {
 }
 
 // unfused is a device on which a matrix layer has no epilogue, so that the derivative by its own output exists.
+// It is no device.Narrower either, so that derivative is float32.
 type unfused struct {
 	device.Device
 }
@@ -47,6 +48,9 @@ func (d unfused) Fuse(chain []op.Op) int {
 	return d.Device.Fuse(chain)
 }
 
+// Softmax implements problem.Probed.
+func (o *Objective) Softmax() bool { return o.program.outputHessian().softmax }
+
 // NewProbe implements problem.Probed.
 func (o *Objective) NewProbe() (problem.Probe, error) {
 	p := o.program
@@ -55,7 +59,7 @@ func (o *Objective) NewProbe() (problem.Probe, error) {
 		return nil, fmt.Errorf("compiling the network to measure its curvature: %w", err)
 	}
 	// With no sizes of its own, it takes no memory for what it shares with p.
-	q := &Program{code: code, dev: p.dev, frozen: p.frozen, running: p.running, observed: p.observed}
+	q := &Program{code: code, dev: unfused{p.dev}, frozen: p.frozen, running: p.running, observed: p.observed}
 	q.maxRows = max(1, min(p.dev.MicroBatch(elementBytes*plan(q.buffers, 1)), mostProbeRows))
 	layers := o.Layers()
 	if p.normalises() || slices.ContainsFunc(layers, func(l problem.Layer) bool { return !l.IsMatrix() }) {
@@ -66,7 +70,7 @@ func (o *Objective) NewProbe() (problem.Probe, error) {
 	for i, l := range layers {
 		samples[i] = l.InputSamples()
 	}
-	return &probe{Program: q, objective: o, hessian: p.outputHessian(), watcher: q.newWatcher(samples, nil), rows: make([]int32, q.maxRows)}, nil
+	return &probe{Program: q, objective: o, hessian: p.outputHessian(), watcher: q.newWatcher(samples, nil)}, nil
 }
 
 func (p *Program) probeCode() (*code, error) {
@@ -99,32 +103,34 @@ func (p *Program) probeCode() (*code, error) {
 	return fuse(lowered, unfused{p.dev})
 }
 
-func (q *probe) Softmax() bool { return q.hessian.softmax }
-
 func (q *probe) Penalty() float64 { return q.objective.program.options.L2 }
 
-// Run takes one sample from each of so many equal parts of the set. A pass has samples from all over it, since the
-// set may be sorted.
+// Run takes one sample from each of so many equal parts of the set. It interleaves them, since the set may be sorted,
+// in an order that is the same on every device.
 func (q *probe) Run(w, scratch vec.Vector, samples int, key uint64, see problem.Observer) (int, error) {
 	n := q.objective.samples
 	samples = min(samples, n)
 	q.use(graph.Weights, w)
 	q.use(graph.Gradient, scratch)
 	q.watcher.see = see.Inputs
-	passes, done := (samples+q.maxRows-1)/q.maxRows, 0
-	for i := range passes {
-		rows := q.rows[:0]
-		for part := i; part < samples; part += passes {
+	q.rows = q.rows[:0]
+	stride := (samples + elementwiseRows - 1) / elementwiseRows
+	for first := range stride {
+		for part := first; part < samples; part += stride {
 			from, to := part*n/samples, (part+1)*n/samples
-			rows = append(rows, int32(from+int(noise.Key(key, uint64(part))%uint64(to-from))))
+			q.rows = append(q.rows, int32(from+int(noise.Key(key, uint64(part))%uint64(to-from))))
 		}
+	}
+	passes := (samples + q.maxRows - 1) / q.maxRows
+	for i := range passes {
+		done := i * samples / passes
+		rows := q.rows[done : (i+1)*samples/passes]
 		pass := device.Pass{Rows: len(rows), RNGOffset: key + uint64(done), Training: true, SameWeights: i > 0}
 		q.forward(pass, rows, done)
 		if err := q.seed(rows, ^key); err != nil {
 			return 0, err
 		}
 		q.backward(pass, scratch, see)
-		done += len(rows)
 	}
 	return samples, nil
 }

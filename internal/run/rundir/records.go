@@ -47,14 +47,28 @@ type LogLine struct {
 	Position
 	Metrics metrics.Values
 	Cost
+	Trace
+}
+
+// Trace shows the optimizer at work. Logs of the first release have none.
+type Trace struct {
+	// Of the latest step.
+	Gamma         metrics.Number `json:"gamma,omitempty"`
+	StepNorm      metrics.Number `json:"step_norm"`
+	BatchGradNorm metrics.Number `json:"batch_grad_norm"`
+
+	// Initial has the metrics of epoch 0, in the first line. A line of its own would shift those that scripts count.
+	Initial metrics.Values `json:"initial,omitempty"`
 }
 
 // MarshalJSON implements json.Marshaler.
-func (l LogLine) MarshalJSON() ([]byte, error) { return metrics.Join(l.Position, l.Metrics, l.Cost) }
+func (l LogLine) MarshalJSON() ([]byte, error) {
+	return metrics.Join(l.Position, l.Metrics, l.Cost, l.Trace)
+}
 
 // UnmarshalJSON implements json.Unmarshaler.
 func (l *LogLine) UnmarshalJSON(text []byte) error {
-	return errors.Join(json.Unmarshal(text, &l.Position), readMetrics(text, &l.Metrics, &l.Cost))
+	return errors.Join(json.Unmarshal(text, &l.Position), json.Unmarshal(text, &l.Trace), readMetrics(text, &l.Metrics, &l.Cost))
 }
 
 // ParseLog reads whole lines of a log.

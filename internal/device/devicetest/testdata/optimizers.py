@@ -1,7 +1,8 @@
 """Write optimizers.json: short runs of the optimizers of optimizers.go, in float64.
 
 AdamW, Muon and their schedules are torch.optim's. auto and layerwise scaling are
-written out from docs/auto.md. Run it as `python optimizers.py`.
+written out from docs/auto.md, and factored.py has the rest. Run it
+as `python optimizers.py`.
 """
 
 import json
@@ -13,6 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import torch
+from factored import Residual, kronecker, soap
 from pytorch import excerpts, samples, with_formula
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, unfold
@@ -41,6 +43,23 @@ def broad() -> nn.Sequential:
     """Return a network whose first layer has so many outputs that it is split."""
     return with_formula(
         nn.Flatten(), nn.Linear(128, 1030), nn.Softplus(), nn.Linear(1030, 3)
+    )
+
+
+def branched() -> nn.Sequential:
+    """Return a network with groups, a residual block and a layer without a bias."""
+    return with_formula(
+        *(nn.Conv2d(2, 4, 3, 2, 1, bias=False), nn.Tanh()),
+        Residual(nn.Conv2d(4, 4, 3, 1, 1, groups=2), nn.Tanh()),
+        *(nn.Flatten(), nn.Linear(64, 5), nn.LayerNorm(5), nn.Linear(5, 3)),
+    )
+
+
+def narrow() -> nn.Sequential:
+    """Return a network for which SOAP's first eigenvectors are unique."""
+    return with_formula(
+        *(nn.Conv2d(2, 2, 1), nn.Softplus(), nn.BatchNorm2d(2), nn.Softplus()),
+        *(nn.AvgPool2d(8), nn.Flatten(), nn.Linear(2, 3)),
     )
 
 
@@ -76,6 +95,19 @@ def baseline(net: nn.Sequential, method: str, batch: int, steps: int) -> list[fl
             optimizer.step()
             schedule.step()
         losses.append(loss.item())
+    return losses
+
+
+def clipped(net: nn.Sequential, optimizer: torch.optim.Optimizer) -> list[float]:
+    losses, norms = [], []
+    for k in range(10):
+        net.zero_grad()
+        loss = loss_of(net, 20 * k, 20)
+        torch.autograd.backward(loss)
+        norms.append(float(nn.utils.clip_grad_norm_(net.parameters(), 1)))
+        optimizer.step()
+        losses.append(loss.item())
+    assert min(norms) < 1 < max(norms), norms
     return losses
 
 
@@ -267,6 +299,22 @@ def run(name: str) -> dict[str, object]:
     elif name == "auto with one layer":
         net = with_formula(nn.Flatten(), nn.Linear(128, 3))
         losses = auto(net, 20, 6, 6)
+    elif name == "nesterov":
+        net = small()
+        sgd = torch.optim.SGD(net.parameters(), 0.05, 0.8, nesterov=True)
+        losses = clipped(net, sgd)
+    elif name == "adam with its own constants":
+        net = small()
+        adam = torch.optim.Adam(net.parameters(), 0.02, (0.7, 0.9), 1e-2)
+        losses = clipped(net, adam)
+    elif name == "soap":
+        net = narrow()
+        losses = soap(net, lambda k: loss_of(net, 20 * k, 20))
+    elif name == "kronecker":
+        losses = kronecker(net, (IMAGES, LABELS), True, (40, 40), 0.0625)
+    elif name == "kronecker on numbers":
+        net = branched()
+        losses = kronecker(net, (IMAGES, LABELS), False, (30, 75), 0.25)
     else:
         losses = layerwise(net, 40, 12)
     return {"losses": losses, "weights": excerpts(net.named_parameters(), 24)}
@@ -277,6 +325,8 @@ def main() -> None:
     torch.set_default_dtype(torch.float64)
     names = ["adamw", "muon", "muon in bfloat16", "auto", "auto on small batches"]
     names += ["auto on large inputs", "auto in a long run", "auto with one layer"]
+    names += ["nesterov", "adam with its own constants", "soap"]
+    names += ["kronecker", "kronecker on numbers"]
     runs = {name: run(name) for name in [*names, "layerwise"]}
     text = json.dumps({"torch": torch.__version__, "runs": runs}, separators=(",", ":"))
     Path(__file__).with_suffix(".json").write_text(text.replace("]},", "]},\n") + "\n")
