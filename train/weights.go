@@ -1,11 +1,14 @@
 package train
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/internal/weights"
 	"github.com/nntrain/nntrain/nn"
 )
@@ -17,8 +20,8 @@ const (
 )
 
 // Save writes the weights and running statistics as a run's weights.safetensors has them. They load into
-// [LoadModel], the command's init key, and the matching torch.nn.Sequential. The layers are not saved, nor is
-// the training set's Mean and Std.
+// [LoadModel], the command's init key, and the matching torch.nn.Sequential. The file records the architecture,
+// but not the training set's Mean and Std.
 func (m *Model) Save(w io.Writer) error {
 	if err := m.checkMade(); err != nil {
 		return err
@@ -26,7 +29,11 @@ func (m *Model) Save(w io.Writer) error {
 	if w == nil {
 		return errors.New("the writer is nil")
 	}
-	content, err := weights.Encode(m.tensors)
+	architecture, err := trainer.Architecture(m.net)
+	if err != nil {
+		return err
+	}
+	content, err := weights.Encode(m.tensors, architecture...)
 	if err == nil {
 		_, err = w.Write(content)
 	}
@@ -34,7 +41,8 @@ func (m *Model) Save(w io.Writer) error {
 }
 
 // LoadModel gives net the weights in a safetensors file, whose tensors must be exactly those of net.
-// They may come from [Model.Save], a run of the command, or PyTorch.
+// They may come from [Model.Save], a run of the command, or PyTorch. If the file records its architecture, that
+// must be net's too, but for dropout.
 func LoadModel(net *nn.Network, r io.Reader) (*Model, error) {
 	if err := checkNetwork(net); err != nil {
 		return nil, err
@@ -61,5 +69,9 @@ func LoadModel(net *nn.Network, r io.Reader) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return makeModel(net, append([]weights.Tensor{}, stored...), 0) // not nil, which would stand for the seed
+	m, err := makeModel(net, append([]weights.Tensor{}, stored...), 0) // not nil, which would stand for the seed
+	if err = cmp.Or(err, weights.CheckArchitecture(content, graph.Architecture(g.Input, g.Logits))); err != nil {
+		return nil, err
+	}
+	return m, nil
 }

@@ -30,7 +30,7 @@ var layers = []string{
 	"internal/run/rundir internal/grid/gridfile internal/report",
 	"internal/run",
 	"internal/grid internal/predict internal/study",
-	"cmd bench examples",
+	"train/runs cmd bench examples",
 }
 
 // layerOf is −1 for a package that is in none.

@@ -27,11 +27,14 @@ func (r *reader) image(path, label string, decode func() (picture.Sample, error)
 		return err
 	}
 	r.readable++
-	convert := r.fromBytes
+	return r.visit(sample{Origin: Origin{File: path, Row: 1, Label: label}, values: r.values(path, image)})
+}
+
+func (r *reader) values(path string, image picture.Sample) []float64 {
 	if r.manifest.Levels {
-		convert = r.fromLevels
+		return r.fromLevels(path, image)
 	}
-	return r.visit(sample{Origin: Origin{File: path, Row: 1, Label: label}, values: convert(path, image)})
+	return r.fromBytes(path, image)
 }
 
 func (r *reader) unreadableImages() error {

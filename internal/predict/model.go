@@ -17,6 +17,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/dataset/table"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/model"
 	"github.com/nntrain/nntrain/internal/run"
@@ -84,7 +85,8 @@ type Model struct {
 	loss        model.Loss
 	skipDamaged bool // images that cannot be read are left out
 	members     []*member
-	threshold   float64 // NaN to take the most probable class
+	threshold   float64      // NaN to take the most probable class
+	named       *table.Named // made by the first call of Cells
 }
 
 // Open loads a run's weights. It reads nothing outside the run's folder.

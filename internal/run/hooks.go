@@ -117,7 +117,16 @@ func (r *run) weightsFile(w vec.Vector) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	content, err := weights.Encode(tensors)
+	if r.architecture == nil && !r.cfg.Kind().Sparse {
+		net, err := r.cfg.Network(r.manifest.Shape(), r.manifest.Outputs())
+		if err != nil {
+			return nil, err
+		}
+		if r.architecture, err = trainer.Architecture(net); err != nil {
+			return nil, err
+		}
+	}
+	content, err := weights.Encode(tensors, r.architecture...)
 	if errors.Is(err, weights.ErrNotFinite) {
 		return nil, fmt.Errorf("%w: %w", core.ErrDiverged, err)
 	}

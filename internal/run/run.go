@@ -113,9 +113,10 @@ type run struct {
 	device   string
 	manifest rundir.Manifest
 	trainer.Trainer
-	distributed *distributed // nil without workers
-	steps       int          // planned
-	dir         *rundir.Dir
+	architecture []string     // of a network, once its weights have been encoded
+	distributed  *distributed // nil without workers
+	steps        int          // planned
+	dir          *rundir.Dir
 
 	// With the vectors of the task and the optimizer, these are what a checkpoint holds.
 	state   runState

@@ -8,10 +8,12 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu"
+	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/program"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/metrics"
 	"github.com/nntrain/nntrain/internal/weights"
+	"github.com/nntrain/nntrain/nn"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -34,6 +36,15 @@ type Network struct {
 type boundSet struct {
 	*program.Objective
 	targets dataset.Targets
+}
+
+// Architecture is what a weights file records of its network.
+func Architecture(net *nn.Network) ([]string, error) {
+	g, err := net.Graph(nn.GraphOptions{Batch: 2})
+	if err != nil {
+		return nil, err
+	}
+	return graph.Architecture(g.Input, g.Logits), nil
 }
 
 // BindNetwork is Bind for a model that is a network.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/nlpodyssey/safetensors"
 
@@ -21,6 +22,9 @@ const (
 
 	// Weights travel without their run's folder, so their metadata has a version. Other programs' files have none.
 	versionKey, version = "nntrain_format", "1"
+
+	// Files of linear models have no architecture, nor have those of the first release.
+	architectureKey, stepSeparator = "nntrain_architecture", "; "
 )
 
 // view is a safetensors.View. The library's own refuses scalars.
@@ -39,7 +43,7 @@ func (v view) Shape() []uint64 {
 }
 
 // Encode gives the content of a safetensors file. Equal tensors give equal bytes.
-func Encode(tensors []Tensor) ([]byte, error) {
+func Encode(tensors []Tensor, architecture ...string) ([]byte, error) {
 	views := make(map[string]view, len(tensors))
 	for _, t := range tensors {
 		if !t.Finite() {
@@ -47,7 +51,28 @@ func Encode(tensors []Tensor) ([]byte, error) {
 		}
 		views[t.Name] = view{t}
 	}
-	return safetensors.Serialize(views, map[string]string{"format": "pt", versionKey: version})
+	metadata := map[string]string{"format": "pt", versionKey: version}
+	if architecture != nil {
+		metadata[architectureKey] = strings.Join(architecture, stepSeparator)
+	}
+	return safetensors.Serialize(views, metadata)
+}
+
+// CheckArchitecture refuses content that Decode accepts, if it records other steps than the given ones.
+func CheckArchitecture(content []byte, architecture []string) error {
+	_, header, _ := safetensors.ReadMetadata(content)
+	text, recorded := header.Metadata()[architectureKey]
+	if !recorded {
+		return nil
+	}
+	const end = "nothing"
+	given := strings.Split(strings.Join(architecture, stepSeparator)+stepSeparator+end, stepSeparator)
+	for i, stored := range strings.Split(text+stepSeparator+end, stepSeparator) {
+		if step := given[min(i, len(given)-1)]; step != stored {
+			return fmt.Errorf("the weights are of another architecture: its step %d is %.80q, and the network's is %.80q", i+1, stored, step)
+		}
+	}
+	return nil
 }
 
 // Read reads a safetensors file, and gives its tensors by name. Every error is an *input.Error.

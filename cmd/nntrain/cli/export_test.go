@@ -52,6 +52,11 @@ func (w workspace) writeExportData() {
 	}
 	w.write("numbers.csv", numbers)
 	w.write("rows.svm", sparse)
+	for folder, how := range map[string]string{"backbone": `"interpolation": "bicubic"`, "squashed": `"interpolation": "bilinear", "crop_mode": "squash"`} {
+		must(w.T, os.Mkdir(filepath.Join(w.dir, folder), 0o777))
+		w.write(folder+"/model.safetensors", string(tinyBackbone(w.T)))
+		w.write(folder+"/config.json", strings.Replace(tinyConfig, `"mean"`, how+`, "mean"`, 1))
+	}
 	for i := range 12 {
 		bounds := image.Rect(0, 0, 7+3*i, 25-i)
 		for folder, img := range map[string]draw.Image{"colour": image.NewRGBA(bounds), "deep": image.NewGray16(bounds)} {
@@ -113,6 +118,8 @@ func exportCases() map[string][2]string {
 		"grey":        {"data: {name: images, train: colour, shape: 1x5x5}\nmodel: mlc", "colour"},
 		"levels":      {"data: {name: images, train: deep, shape: 1x5x6}\nmodel: mlc", "deep"},
 		"pixels":      {photos + "model: logistic", "colour"},
+		"pretrained":  {pooled + adam + "pretrained: backbone\nfreeze: backbone\ndata: {name: images, train: colour}", "colour"},
+		"squashed":    {pooled + adam + "pretrained: squashed\ndata: {name: images, train: colour}", "colour"},
 		"resnet18":    {"data: {name: images, train: colour, shape: 3x33x33}\nmodel: resnet18\noptimizer: {name: sgd, lr: 0.001}", "colour"},
 	}
 	for seed := range uint64(6) {

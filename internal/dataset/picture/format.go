@@ -60,13 +60,17 @@ type header struct {
 func headerBy(decodeConfig func(io.Reader) (image.Config, error)) func(io.Reader) (header, error) {
 	return func(r io.Reader) (header, error) {
 		config, err := decodeConfig(r)
-		h, model := header{width: config.Width, height: config.Height, depth: 8}, config.ColorModel
-		if model == color.Gray16Model || model == color.RGBA64Model || model == color.NRGBA64Model {
-			h.depth = 16
-		}
+		h, model := header{width: config.Width, height: config.Height, depth: depthOf(config.ColorModel)}, config.ColorModel
 		h.grey = model == color.GrayModel || model == color.Gray16Model
 		return h, err
 	}
+}
+
+func depthOf(model color.Model) depth {
+	if model == color.Gray16Model || model == color.RGBA64Model || model == color.NRGBA64Model {
+		return 16
+	}
+	return 8
 }
 
 func rasterBy(decode func(io.Reader) (image.Image, error)) func(io.Reader) (raster, error) {

@@ -62,9 +62,14 @@ func (r Resize) apply(img raster, o orientation, shape data.Shape) []rgb {
 
 const byteLevel = white / math.MaxUint8
 
+// Uncropped is the least size that an image is scaled to, before its centre is kept.
+func (r Resize) Uncropped(shape data.Shape) (height, width int) {
+	return int(float64(shape.Height) / r.Crop), int(float64(shape.Width) / r.Crop)
+}
+
 // scaled is the size of an image before its crop. It covers the sample, and is rounded down as in torchvision.
 func (r Resize) scaled(height, width int, shape data.Shape) (int, int) {
-	h, w := int(float64(shape.Height)/r.Crop), int(float64(shape.Width)/r.Crop)
+	h, w := r.Uncropped(shape)
 	switch {
 	case r.Squash:
 		return h, w

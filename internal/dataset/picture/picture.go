@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"image"
 	"io"
 
 	"github.com/nntrain/nntrain/data"
@@ -102,14 +103,21 @@ func readHeader(path string, content io.Reader) (*source, error) {
 		return nil, input.Errorf(path, "", "the image does not give its size within the limit of %d MiB", maxHeader>>20)
 	case err != nil:
 		return nil, f.explain(path, err)
-	case h.width < 1 || h.height < 1:
-		return nil, input.Errorf(path, "", "the image has no pixels")
-	case max(h.width, h.height) > maxSide || int64(h.width)*int64(h.height) > maxPixels:
-		return nil, input.Errorf(path, "", "the image is %d×%d, and the limit is %d megapixels and %d a side",
-			h.width, h.height, maxPixels/1_000_000, maxSide)
+	case h.check() != nil:
+		return nil, input.Wrap(path, h.check())
 	}
 	h.orientation = cmp.Or(h.orientation, findOrientation(head.Bytes()))
 	return &source{header: h, path: path, format: f, content: io.MultiReader(&head, io.LimitReader(content, maxFileSize))}, nil
+}
+
+func (h header) check() error {
+	switch {
+	case h.width < 1 || h.height < 1:
+		return errors.New("the image has no pixels")
+	case max(h.width, h.height) > maxSide || int64(h.width)*int64(h.height) > maxPixels:
+		return fmt.Errorf("the image is %d×%d, and the limit is %d megapixels and %d a side", h.width, h.height, maxPixels/1_000_000, maxSide)
+	}
+	return nil
 }
 
 func (s *source) close() { _ = s.file.Close() }
@@ -138,8 +146,24 @@ func (s *source) sample(shape data.Shape, r Resize) (Sample, error) {
 	if img.width < 1 || img.height < 1 {
 		return Sample{}, input.Errorf(s.path, "", "the image has no pixels")
 	}
+	return r.sample(img, s.header, shape), nil
+}
+
+func (r Resize) sample(img raster, h header, shape data.Shape) Sample {
 	if r != (Resize{}) {
-		return Sample{r.apply(img, s.orientation, shape), shape.Channels, s.depth}, nil
+		return Sample{r.apply(img, h.orientation, shape), shape.Channels, h.depth}
 	}
-	return Sample{s.orientation.upright(img, shape), shape.Channels, s.depth}, nil
+	return Sample{h.orientation.upright(img, shape), shape.Channels, h.depth}
+}
+
+// Of is Decode for an image in memory, which is taken to be upright.
+func (r Resize) Of(img image.Image, shape data.Shape) (Sample, error) {
+	if img == nil {
+		return Sample{}, errors.New("the image is nil")
+	}
+	h := header{width: img.Bounds().Dx(), height: img.Bounds().Dy(), depth: depthOf(img.ColorModel())}
+	if err := h.check(); err != nil {
+		return Sample{}, err
+	}
+	return r.sample(rasterOf(img), h, shape), nil
 }

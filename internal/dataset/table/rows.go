@@ -58,12 +58,7 @@ func (f *File) Next() (Row, error) {
 		return Row{}, err
 	}
 	for i, c := range f.features {
-		if f.types != nil {
-			err = f.readTyped(i, r)
-		} else {
-			f.values[i], err = f.numbers.read(r.cells[c])
-		}
-		if err != nil {
+		if err := f.readFeature(i, r); err != nil {
 			return Row{}, f.cellError(r, c, fmt.Errorf("%w%s", err, f.advice(r.cells[c])))
 		}
 	}
@@ -86,6 +81,14 @@ func (f *File) Next() (Row, error) {
 		row.Weight, err = f.readWeight(r)
 	}
 	return row, err
+}
+
+func (f *File) readFeature(i int, r record) (err error) {
+	if f.types != nil {
+		return f.readTyped(i, r)
+	}
+	f.values[i], err = f.numbers.read(r.cells[f.features[i]])
+	return err
 }
 
 // Place says where a row is, for a message.

@@ -2,6 +2,7 @@ package onnx
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
@@ -22,6 +23,11 @@ def prepare(path):
         cover = np.diff(np.clip(np.linspace(0, size, n + 1)[:, None] - np.arange(size), 0, 1), axis=0)
         x = np.moveaxis(np.tensordot(cover * n / size, x, (1, axis)), 0, axis)
 `
+	byFilter = `    size = %s
+    left, top = round((size[0] - %d) / 2), round((size[1] - %d) / 2)
+    image = image.resize((size[0], image.height), Image.%s)  # across first, which Pillow would not always do
+    x = np.asarray(image.resize(size, Image.%[4]s).crop((left, top, left + %[2]d, top + %[3]d)), np.float64)
+`
 	closing = `    return np.broadcast_to(x.transpose(2, 0, 1), (1, %d, %d, %d)).astype(np.float32)
 `
 )
@@ -32,6 +38,14 @@ func Python(m rundir.Manifest) string {
 		return ""
 	}
 	resize, end := fmt.Sprintf(byArea, m.Height, m.Width), fmt.Sprintf(closing, m.Channels, m.Height, m.Width)
+	if r := m.Resize; r.Filter != "" {
+		height, width := r.Uncropped(m.Shape())
+		size := fmt.Sprintf("%d, %d", width, height)
+		if !r.Squash {
+			size = fmt.Sprintf("max(%[1]d, %[2]d * image.width // image.height), max(%[2]d, %[1]d * image.height // image.width)", width, height)
+		}
+		resize = fmt.Sprintf(byFilter, size, m.Width, m.Height, strings.ToUpper(r.Filter))
+	}
 	if m.Levels {
 		return opening + resize + end
 	}
