@@ -15,7 +15,7 @@ data:
 optimizer:
   name: lbfgs           # lbfgs, sgd, adam, soap, muon, auto
   schedule: constant    # constant, inverse, inverse-sqrt, cosine, linear
-  # lr: 2^-2            # the step length; each optimizer has its own default
+  # lr: 2^-2            # the learning rate; each optimizer has its own default
   # memory: 10          # curvature pairs kept
   # scaling: bb         # bb, alpha
 

@@ -1,4 +1,4 @@
-# The paper's multi-batch experiment: four methods by step length and batch size, 200 trials.
+# The paper's multi-batch experiment: four methods by learning rate and batch size, 200 trials.
 #
 #   nntrain grid logistic-batch-grid.yaml --out batch
 #   nntrain report batch --plots batch-plots

@@ -15,7 +15,7 @@ optimizer:
   scaling: alpha        # bb, alpha; on batches this small, bb shortens its steps until it stalls
   cautious: 0.5         # skip the pairs that show less curvature than this, as they can throw a step far off
   # schedule: constant  # constant, inverse, inverse-sqrt, cosine, linear
-  # lr: 2^-3            # the step length; each optimizer has its own default
+  # lr: 2^-3            # the learning rate; each optimizer has its own default
   # memory: 10          # curvature pairs kept
 
 batch:

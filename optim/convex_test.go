@@ -97,7 +97,7 @@ func TestAutoConvergesWithoutLayers(t *testing.T) {
 	}
 }
 
-// flakyWorkers deals a regression to 8 workers, of which a changing half answer.
+// flakyWorkers shards a regression over 8 workers, of which a changing half answer.
 type flakyWorkers struct {
 	*scriptedWorkers
 	regression

@@ -31,8 +31,8 @@ type workerRecord struct {
 	EpochEnd int   `json:"epoch_end"` // the step that completed the latest epoch
 
 	// The step before: its sharding, and by worker, the rows behind the gradient that is kept, or 0.
-	Deal int   `json:"deal"`
-	Rows []int `json:"rows"`
+	Partition int   `json:"deal"`
+	Rows      []int `json:"rows"`
 }
 
 func newWorkerSource(c *setup, workers problem.Workers) (*workerSource, error) {
@@ -69,7 +69,7 @@ func (s *workerSource) measure(k int, w, y vec.Vector) (measurement, error) {
 		return measurement{}, core.ErrDiverged
 	}
 
-	if round.Deal != s.record.Deal {
+	if round.Partition != s.record.Partition {
 		clear(s.record.Rows) // those were other shards
 	}
 	if s.settings.Pairs == pairsNaive {
@@ -133,7 +133,7 @@ func (s *workerSource) remember(k int, round problem.Round, samples int) {
 	if r.Received += int64(samples); s.epochs() > epochs {
 		r.EpochEnd = k + 1
 	}
-	r.Deal = round.Deal
+	r.Partition = round.Partition
 	clear(r.Rows)
 	for i := 0; s.last != nil && i < len(round.Answers); i++ {
 		r.Rows[round.Answers[i].Worker] = round.Answers[i].Samples

@@ -20,23 +20,23 @@ const (
 	scriptedSamples = 12
 )
 
-// scriptedWorkers answer as they are told. Each has a quadratic of its own, which changes with the deal.
+// scriptedWorkers answer as they are told. Each has a quadratic of its own, which changes with the partition.
 type scriptedWorkers struct {
 	core.Objective // nil, since Evaluate must not be called
 
-	space     vec.Space
-	rows      []int
-	script    [][]int // by step, who answers
-	dealEvery int
-	poisoned  bool
+	space          vec.Space
+	rows           []int
+	script         [][]int // by step, who answers
+	reshuffleEvery int
+	poisoned       bool
 
-	deal int
-	w    []float64
+	partition int
+	w         []float64
 }
 
 func newScripted(rows ...int) *scriptedWorkers {
 	return &scriptedWorkers{
-		space: linalg.NewHost(1), rows: rows, dealEvery: 8,
+		space: linalg.NewHost(1), rows: rows, reshuffleEvery: 8,
 		script: [][]int{{0, 1, 2}, {0, 2}, {1}, {1, 2}, {0, 1, 2}, {0}, {0, 1}, {0, 1, 2}, {0, 1, 2}, {1, 2}, {2}, {0, 2}},
 	}
 }
@@ -49,8 +49,8 @@ func (s *scriptedWorkers) Turnout() float64 { return 1 }
 func (s *scriptedWorkers) Local() core.Objective { return s }
 
 func (s *scriptedWorkers) Ask(step int, w vec.Vector, _ bool) (problem.Round, error) {
-	s.deal, s.w = step/s.dealEvery, slices.Clone(linalg.Floats(w))
-	round := problem.Round{Deal: s.deal}
+	s.partition, s.w = step/s.reshuffleEvery, slices.Clone(linalg.Floats(w))
+	round := problem.Round{Partition: s.partition}
 	for _, worker := range s.script[step] {
 		answer := problem.Answer{Worker: worker, Samples: s.rows[worker], Loss: float64(worker)}
 		if s.poisoned {
@@ -62,7 +62,7 @@ func (s *scriptedWorkers) Ask(step int, w vec.Vector, _ bool) (problem.Round, er
 }
 
 func (s *scriptedWorkers) Gradient(worker int, dst vec.Vector) {
-	copy(linalg.Floats(dst), s.mean([]int{worker}, s.deal, s.w).RawVector().Data)
+	copy(linalg.Floats(dst), s.mean([]int{worker}, s.partition, s.w).RawVector().Data)
 }
 
 func (s *scriptedWorkers) GradientNorm(steps int, _ vec.Vector) (norm float64, samples int, err error) {
@@ -73,12 +73,12 @@ func (s *scriptedWorkers) GradientNorm(steps int, _ vec.Vector) (norm float64, s
 }
 
 // mean is the gradient over the shards of some workers.
-func (s *scriptedWorkers) mean(workers []int, deal int, w []float64) *mat.VecDense {
+func (s *scriptedWorkers) mean(workers []int, partition int, w []float64) *mat.VecDense {
 	g, rows := mat.NewVecDense(scriptedDim, nil), 0.0
 	for _, worker := range workers {
 		rows += float64(s.rows[worker])
 		for i, x := range w {
-			curvature, centre := 1+float64((i*(worker+1)+deal)%3), float64(worker-i+deal)
+			curvature, centre := 1+float64((i*(worker+1)+partition)%3), float64(worker-i+partition)
 			g.SetVec(i, g.AtVec(i)+float64(s.rows[worker])*curvature*(x-centre))
 		}
 	}
@@ -98,8 +98,8 @@ func (s *scriptedWorkers) denseReference(rate float64, naive bool) (path [][]flo
 	identity := mat.NewDiagDense(scriptedDim, slices.Repeat([]float64{1}, scriptedDim))
 	h, w, before := mat.DenseCopyOf(identity), mat.NewVecDense(scriptedDim, nil), &mat.VecDense{}
 	for k, now := range s.script {
-		deal := k / s.dealEvery
-		if k%s.dealEvery > 0 {
+		partition := k / s.reshuffleEvery
+		if k%s.reshuffleEvery > 0 {
 			from, to := s.script[k-1], now
 			if !naive {
 				from = slices.DeleteFunc(slices.Clone(from), func(worker int) bool { return !slices.Contains(now, worker) })
@@ -107,7 +107,7 @@ func (s *scriptedWorkers) denseReference(rate float64, naive bool) (path [][]flo
 			}
 			var step, y mat.VecDense
 			step.SubVec(w, before)
-			y.SubVec(s.mean(to, deal, w.RawVector().Data), s.mean(from, deal, before.RawVector().Data))
+			y.SubVec(s.mean(to, partition, w.RawVector().Data), s.mean(from, partition, before.RawVector().Data))
 			if sy := mat.Dot(&step, &y); len(from) > 0 && sy >= 1e-8*mat.Dot(&step, &step) {
 				var v mat.Dense
 				v.RankOne(identity, -1/sy, &y, &step)
@@ -116,7 +116,7 @@ func (s *scriptedWorkers) denseReference(rate float64, naive bool) (path [][]flo
 			}
 		}
 		var direction mat.VecDense
-		direction.MulVec(h, s.mean(now, deal, w.RawVector().Data))
+		direction.MulVec(h, s.mean(now, partition, w.RawVector().Data))
 		before.CloneFromVec(w)
 		w.AddScaledVec(w, -rate, &direction)
 		path = append(path, slices.Clone(w.RawVector().Data))

@@ -122,7 +122,7 @@ func (t *Tolerant) Ask(step int, w vec.Vector, sameDraws bool) (problem.Round, e
 		}
 	}
 	t.home.setStatistics(t.statistics)
-	return problem.Round{Deal: ask.partition, Answers: t.answers}, nil
+	return problem.Round{Partition: ask.partition, Answers: t.answers}, nil
 }
 
 // drops has no state, so that a resumed run loses the same answers.

@@ -57,7 +57,7 @@ func ask(t *testing.T, leader *Tolerant, step int) (answered []int, took time.Du
 	w, start := ramp(leader.Space(), testDim, float64(step+1)), time.Now()
 	round, err := leader.Ask(step, w, true)
 	must(t, err)
-	partition := Partition{Samples: testSamples, Workers: leader.Workers(), Seed: leader.roster.Seed, Number: round.Deal}
+	partition := Partition{Samples: testSamples, Workers: leader.Workers(), Seed: leader.roster.Seed, Number: round.Partition}
 	for _, a := range round.Answers {
 		rows, got := partition.Rows(a.Worker), leader.Space().New(testDim)
 		loss, gradient := meanOver(rows, linalg.Floats(w))

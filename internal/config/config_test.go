@@ -63,7 +63,7 @@ func TestDefaults(t *testing.T) {
 		Epochs:  10, Seed: 1, Hardware: UsualHardware("auto", runtime.GOMAXPROCS(0)), CheckpointEvery: time.Minute,
 	})
 	if o := mustLoad(t, minimal, "optimizer={scaling: alpha, lr: 3}").Optimizer; o.H0 != 3 {
-		t.Errorf("h0 is %v, want the step length", o.H0)
+		t.Errorf("h0 is %v, want the learning rate", o.H0)
 	}
 }
 

@@ -33,8 +33,8 @@ type Workers interface {
 
 // Round is the outcome of an Ask. It is valid until the next.
 type Round struct {
-	Deal    int      // a worker has the same shard in two rounds if and only if this is the same
-	Answers []Answer // in the order of the workers
+	Partition int      // a worker has the same shard in two rounds if and only if this is the same
+	Answers   []Answer // in the order of the workers
 }
 
 // Answer is one worker's part of a Round.

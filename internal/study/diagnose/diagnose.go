@@ -43,7 +43,7 @@ type Experiment struct {
 	// Epochs of Adam before each point, in increasing order. 0 is the start.
 	Epochs []int
 
-	// Adam gives the step length, batch size and seed of those epochs.
+	// Adam gives the learning rate, batch size and seed of those epochs.
 	Adam optim.Settings
 
 	// Step is α in w − α·g. If it is 0, one is chosen at each point.
