@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 CLASSES = 10
-STEP_LENGTH = 1 / 1024
+LEARNING_RATE = 1 / 1024
 
 Batches = list[tuple[Tensor, Tensor]]
 Unit = Callable[[], int]  # does a step or a pass, and returns its number of samples
@@ -73,6 +73,25 @@ def strided() -> list[nn.Module]:
     ]
 
 
+class Residual(nn.Sequential):
+    def forward(self, x: Tensor) -> Tensor:
+        y = x
+        for layer in self:
+            y = layer(y)
+        return x + y
+
+
+def cifar10_fast() -> list[nn.Module]:
+    layers: list[nn.Module] = [nn.Conv2d(3, 24, 3), nn.GELU()]
+    for inputs, width in itertools.pairwise([24, 48, 128, 192]):
+        conv = partial(
+            nn.Conv2d, out_channels=width, kernel_size=3, padding=1, bias=False
+        )
+        layers += [conv(inputs), nn.MaxPool2d(2), nn.BatchNorm2d(width), nn.GELU()]
+        layers.append(Residual(conv(width), nn.BatchNorm2d(width), nn.GELU()))
+    return [*layers, nn.MaxPool2d(3), nn.Flatten(), nn.Linear(192, CLASSES)]
+
+
 def resnet(name: str) -> list[nn.Module]:
     import timm
 
@@ -104,6 +123,7 @@ NETWORKS: dict[str, Callable[[], list[nn.Module]]] = {
     "vgg11": vgg11,
     "mlp": mlp,
     "strided": strided,
+    "cifar10-fast": cifar10_fast,
     "resnet18": partial(resnet, "resnet18"),
     "resnet50": partial(resnet, "resnet50"),
     "depthwise": depthwise,
@@ -124,7 +144,7 @@ def random_batch(size: list[int], layout: torch.memory_format) -> tuple[Tensor, 
 
 
 def training(net: nn.Module, batches: Batches) -> Unit:
-    optimizer = torch.optim.SGD(net.parameters(), lr=STEP_LENGTH)
+    optimizer = torch.optim.SGD(net.parameters(), lr=LEARNING_RATE)
     stream = itertools.cycle(batches)
 
     def step() -> int:

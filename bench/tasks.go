@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 
+	"github.com/nntrain/nntrain/configs"
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
 	"github.com/nntrain/nntrain/nn"
@@ -46,9 +47,16 @@ layers: [
   conv: {outputs: 40, kernel: 1}, relu, maxpool: 2,
   conv: {outputs: 72, kernel: 3}, relu, avgpool: 2, flatten, linear]`},
 
+	{"cifar10-fast", cifar, 250, 500, shipped("cifar10-fast.yaml")},
 	{"resnet18", photo, 32, 64, "data: cifar10\nmodel: resnet18"},
 	{"resnet50", photo, 32, 64, "data: cifar10\nmodel: resnet50"},
 	{"depthwise", photo, 32, 64, "data: cifar10\nlayers: [" + mobileNet() + "]"},
+}
+
+// shipped is empty for an unknown name, which then fails as a config.
+func shipped(name string) string {
+	text, _ := configs.FS.ReadFile(name)
+	return string(text)
 }
 
 // mobileNet is the first version of that network, at half its width.

@@ -27,9 +27,14 @@ def make_data() -> None:
     random = np.random.default_rng(1)
     for i in range(IMAGES):
         Path(f"images/{i % 10}").mkdir(parents=True, exist_ok=True)
-        Image.fromarray(random.integers(0, 256, (32, 32, 3), dtype=np.uint8)).save(f"images/{i % 10}/{i}.bmp")
+        Image.fromarray(random.integers(0, 256, (32, 32, 3), dtype=np.uint8)).save(
+            f"images/{i % 10}/{i}.bmp"
+        )
     header = ",".join([*(f"x{i}" for i in range(COLUMNS)), "y"])
-    block = "".join(",".join(map(str, row)) + "\n" for row in random.integers(0, 10, (ROWS // 100, COLUMNS + 1)))
+    block = "".join(
+        ",".join(map(str, row)) + "\n"
+        for row in random.integers(0, 10, (ROWS // 100, COLUMNS + 1))
+    )
     Path("t.csv").write_text(header + "\n" + block * 100)
 
 
@@ -43,17 +48,36 @@ def drop(pid: int) -> None:
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def train(nntrain: str, name: str, drop_every: float | None) -> tuple[float, float, bytes]:
+def train(
+    nntrain: str, name: str, drop_every: float | None
+) -> tuple[float, float, bytes]:
     """Returns the seconds of training, the peak megabytes and the weights."""
     out = f"runs/{time.time_ns()}"
-    command = [nntrain, "train", f"{name}.yaml", "--out", out, "--set", f"data.cache={drop_every is not None}"]
-    process = subprocess.Popen(command, env=os.environ | {"NNTRAIN_CACHE": name + "-cache"}, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    command = [
+        nntrain,
+        "train",
+        f"{name}.yaml",
+        "--out",
+        out,
+        "--set",
+        f"data.cache={drop_every is not None}",
+    ]
+    process = subprocess.Popen(
+        command,
+        env=os.environ | {"NNTRAIN_CACHE": name + "-cache"},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
     while not (ended := os.wait4(process.pid, os.WNOHANG if drop_every else 0))[0]:
         if Path(out).exists():
             drop(process.pid)
         time.sleep(drop_every or 0)
     summary = json.loads(Path(out, "summary.json").read_text())
-    return summary["train_seconds"], ended[2].ru_maxrss / 1024, Path(out, "weights.safetensors").read_bytes()
+    return (
+        summary["train_seconds"],
+        ended[2].ru_maxrss / 1024,
+        Path(out, "weights.safetensors").read_bytes(),
+    )
 
 
 def main() -> None:
@@ -68,7 +92,10 @@ def main() -> None:
         print(f"{name} from memory: {seconds:.2f} s, {peak:.0f} MB", flush=True)
         for where, drop_every in [("the page cache", 0), ("disk", seconds / 2 / 4)]:
             slower, peak, same = train(nntrain, name, drop_every)
-            print(f"{name} from {where}: {slower:.2f} s, {peak:.0f} MB, {seconds / slower:.0%} of the speed, same bits: {same == weights}", flush=True)
+            print(
+                f"{name} from {where}: {slower:.2f} s, {peak:.0f} MB, {seconds / slower:.0%} of the speed, same bits: {same == weights}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

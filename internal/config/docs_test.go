@@ -98,8 +98,10 @@ func TestShippedConfigs(t *testing.T) {
 		"cifar10-lenet.yaml":      {cifarShape, 10, 62_006},
 		"cifar10-vgg11.yaml":      {cifarShape, 10, 9_231_114},
 		"cifar100-vgg11.yaml":     {cifarShape, 100, 9_277_284},
+		"cifar10-fast.yaml":       {cifarShape, 10, 790_890},
+		"cifar10-fast-large.yaml": {cifarShape, 10, 1_530_538},
 	}
-	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+3 { // each has a grid, and logistic regression three
+	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+1 { // all but two have a grid, and logistic regression three
 		t.Errorf("embedded: %v", names)
 	}
 	for name, want := range tasks {
@@ -113,7 +115,7 @@ func TestShippedConfigs(t *testing.T) {
 				t.Fatalf("got %+v, %v", net, err)
 			}
 			if c, _, err := Load(write(t, string(text)), []string{"optimizer.name=adam"}); err != nil || c.Optimizer.LR != 1e-3 {
-				t.Errorf("Adam does not take its own step length: %+v, %v", c, err)
+				t.Errorf("Adam does not take its own learning rate: %+v, %v", c, err)
 			}
 			uncommented := regexp.MustCompile(`(?m)^  # (\w+:)`).ReplaceAllString(string(text), "  $1")
 			mustLoad(t, uncommented)

@@ -16,8 +16,9 @@ import (
 type member struct {
 	dataset.Preprocessor
 	scorer
-	raw    data.Shape
-	sparse bool // it takes sparse rows
+	raw      data.Shape
+	sparse   bool // it takes sparse rows
+	mirrored bool // it sees each image mirrored
 
 	row    dataset.Row // a copy, since encoding may change it
 	inputs []float64
@@ -38,7 +39,7 @@ func openMember(trained *run.Trained) (m *member, err error) {
 // standardised, which moves its zeros.
 func (m *member) take(s sample) error {
 	switch {
-	case s.sparse && m.sparse && m.KeepsSparse():
+	case s.sparse && m.sparse && m.KeepsSparse() && !m.mirrored:
 		s.indices, s.values, _ = m.ApplySparse(s.indices, s.values)
 		return m.add(s)
 	case s.sparse:
@@ -49,7 +50,20 @@ func (m *member) take(s sample) error {
 	default:
 		m.row.Values, m.row.Texts = append(m.row.Values[:0], s.values...), s.texts
 	}
+	if m.mirrored {
+		mirror(m.row.Values, m.raw)
+	}
 	return m.add(sample{Origin: s.Origin, values: m.Encode(&m.inputs, &m.row, m.raw.Channels)})
+}
+
+// mirror swaps left and right in an image whose channels are last.
+func mirror(image []float64, shape data.Shape) {
+	for line := range slices.Chunk(image, shape.Width*shape.Channels) {
+		slices.Reverse(line)
+		for pixel := range slices.Chunk(line, shape.Channels) {
+			slices.Reverse(pixel)
+		}
+	}
 }
 
 var errOverflow = errors.New("the model's output overflows; the sample has a value far beyond those that it was trained on")

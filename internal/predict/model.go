@@ -93,6 +93,13 @@ type Model struct {
 func Open(trained *run.Trained) (*Model, error) {
 	m := &Model{manifest: trained.Manifest, shape: trained.Manifest.RawShape(), loss: model.Loss(trained.Config.Loss), threshold: math.NaN()}
 	m.skipDamaged = trained.Config.Data.SkipDamaged
+	if err := m.addMembers(trained, false); err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	return m, nil
+}
+
+func (m *Model) addMembers(trained *run.Trained, mirrored bool) error {
 	runs := trained.Folds
 	if runs == nil {
 		runs = []*run.Trained{trained}
@@ -100,11 +107,20 @@ func Open(trained *run.Trained) (*Model, error) {
 	for _, one := range runs {
 		opened, err := openMember(one)
 		if err != nil {
-			return nil, errors.Join(err, m.Close())
+			return err
 		}
+		opened.mirrored = mirrored
 		m.members = append(m.members, opened)
 	}
-	return m, nil
+	return nil
+}
+
+// Flip makes each answer the mean of those for an image and for its mirror image.
+func (m *Model) Flip(trained *run.Trained) error {
+	if m.shape.Width == 1 {
+		return input.Errorf("", "--flip", "it needs a run that was trained on images")
+	}
+	return m.addMembers(trained, true)
 }
 
 // Close frees the model's devices.

@@ -61,7 +61,7 @@ func TestManyClassesFitTheScreen(t *testing.T) {
 
 func TestClassesThatDifferInCaseStayApart(t *testing.T) {
 	tally := tallyOf(t, []string{"Ab", "aB"}, []string{"aB"}, []int{1})
-	if tally.Metrics().Get(metrics.TestAccuracy) != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}, nil}) == nil {
+	if tally.Metrics(metrics.Test).Get(metrics.TestAccuracy) != 1 || tally.Add(Prediction{Origin{Label: "ab"}, 0, []float64{0, 0}, nil}) == nil {
 		t.Error("a label was matched to the wrong class")
 	}
 }

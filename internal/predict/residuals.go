@@ -49,10 +49,10 @@ func (r *Residuals) Add(p Prediction) error {
 	return nil
 }
 
-// Metrics are those of a test set.
-func (r *Residuals) Metrics() metrics.Values {
+// Metrics implements Summary.
+func (r *Residuals) Metrics(split metrics.Split) metrics.Values {
 	v := metrics.Values{}
-	r.all.Record(v, metrics.Test, r.losses/float64(r.samples))
+	r.all.Record(v, split, r.losses/float64(r.samples))
 	return v
 }
 

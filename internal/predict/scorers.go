@@ -9,12 +9,9 @@ import (
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/graph/op"
-	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/run"
-	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
-	"github.com/nntrain/nntrain/internal/weights"
 )
 
 type network struct {
@@ -56,18 +53,11 @@ type regression struct {
 }
 
 func newRegression(trained *run.Trained, shape data.Shape) (*regression, error) {
-	model := linear.Model{Width: shape.Size(), Classes: len(trained.Manifest.Classes), Labels: len(trained.Manifest.Targets), Intercept: trained.Config.Intercept}
-	path := trained.File(rundir.WeightsFile)
-	stored, err := weights.Read(path)
+	model, weights, err := trained.Linear()
 	if err != nil {
 		return nil, err
 	}
-	held := 0 // the weights take no more than the file, whatever the manifest says
-	for _, tensor := range stored {
-		held += tensor.Len()
-	}
-	r := &regression{model: model, shape: shape, weights: make([]float64, min(held, model.Parameters())), scores: make([]float64, trained.Manifest.Outputs())}
-	return r, input.Wrap(path, model.Import(r.weights, stored))
+	return &regression{model: model, shape: shape, weights: weights, scores: make([]float64, trained.Manifest.Outputs())}, nil
 }
 
 func (r *regression) add(s sample) error {

@@ -17,7 +17,7 @@ import (
 // Summary compares predictions with their samples' labels. It is a Tally or Residuals.
 type Summary interface {
 	Add(p Prediction) error
-	Metrics() metrics.Values
+	Metrics(split metrics.Split) metrics.Values
 	Text() string
 }
 
@@ -91,10 +91,10 @@ func brief(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// Metrics are those of a test set.
-func (t *Tally) Metrics() metrics.Values {
+// Metrics implements Summary.
+func (t *Tally) Metrics(split metrics.Split) metrics.Values {
 	values := metrics.Values{}
-	t.metrics.Record(values, metrics.Test, t.loss/float64(t.samples))
+	t.metrics.Record(values, split, t.loss/float64(t.samples))
 	return values
 }
 

@@ -83,8 +83,8 @@ func (d *Data) asStored(ctx context.Context, cfg *config.Config, dir string, sin
 	return d
 }
 
-// Score measures the run's weights on d, which its LoadData has read.
-func (t *Trained) Score(ctx context.Context, d *Data) (scores metrics.Values, err error) {
+// Evaluate measures the run's weights on d, which its LoadData has read.
+func (t *Trained) Evaluate(ctx context.Context, d *Data) (scores metrics.Values, err error) {
 	dev, err := openForTrained(t.Config)
 	if err != nil {
 		return scores, err

@@ -52,7 +52,7 @@ func evalSparse(t *testing.T, dir string, sets ...string) metrics.Values {
 	must(t, err)
 	d, err := trained.LoadData(t.Context(), nil)
 	must(t, err)
-	scores, err := trained.Score(t.Context(), d)
+	scores, err := trained.Evaluate(t.Context(), d)
 	must(t, err)
 	return scores
 }

@@ -30,7 +30,7 @@ func score(t *testing.T, dir string) metrics.Values {
 	t.Helper()
 	trained, _, err := OpenTrained(dir, []string{"device=cpu"})
 	must(t, err)
-	scores, err := trained.Score(t.Context(), tinyData())
+	scores, err := trained.Evaluate(t.Context(), tinyData())
 	must(t, err)
 	return scores
 }
@@ -76,7 +76,7 @@ func TestRunsGoSideBySide(t *testing.T) {
 }
 
 func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
-	// With l2, each step multiplies the weights by about the step length.
+	// With l2, each step multiplies the weights by about the learning rate.
 	for sets, c := range map[string]struct {
 		where    string
 		measured bool

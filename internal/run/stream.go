@@ -6,6 +6,7 @@ import (
 	"io"
 	"path/filepath"
 
+	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/internal/trainer"
 	"github.com/nntrain/nntrain/nn"
@@ -13,6 +14,13 @@ import (
 
 // File is the path of one of the run's files.
 func (t *Trained) File(name string) string { return filepath.Join(t.dir, name) }
+
+// Linear loads the weights of a logistic or linear run.
+func (t *Trained) Linear() (linear.Model, []float64, error) {
+	m := linear.Model{Width: t.Manifest.Shape().Size(), Classes: len(t.Manifest.Classes), Labels: len(t.Manifest.Targets), Intercept: t.Config.Intercept}
+	w, err := m.Read(t.File(rundir.WeightsFile))
+	return m, w, err
+}
 
 // Network puts the run's network and weights on a device, with no data. The caller closes the device.
 func (t *Trained) Network() (*trainer.Network, io.Closer, error) {

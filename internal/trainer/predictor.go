@@ -7,9 +7,7 @@ import (
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/graph/program"
-	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/model/linear"
-	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // Predictor is a model with its weights. Its outputs are a logit for each class, or the standardised labels.
@@ -26,13 +24,9 @@ func (m Model) Predictor(data Data, dev device.Device) (Predictor, error) {
 		n, err := Model{Network: m.Network, Init: m.Init}.BindNetwork(Data{}, dev)
 		return n, cmp.Or(err, dev.Wait())
 	}
-	stored, err := weights.Read(m.Init)
-	if err != nil {
-		return nil, err
-	}
-	p := linearPredictor{model: m.linearShape(data)}
-	p.weights = make([]float64, p.model.Parameters())
-	return p, input.Wrap(m.Init, p.model.Import(p.weights, stored))
+	model := m.linearShape(data)
+	weights, err := model.Read(m.Init)
+	return linearPredictor{model, weights}, err
 }
 
 func (m Model) linearShape(d Data) linear.Model {

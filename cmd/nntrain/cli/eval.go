@@ -88,9 +88,9 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *pr
 		if err != nil {
 			return err
 		}
-		if source, split = model.Loaded(data); trained.Folds == nil {
-			own, err = trained.Score(cmd.Context(), data)
-		} else if split != "test" {
+		if source, split = model.Loaded(data); trained.Folds == nil && !f.flip {
+			own, err = trained.Evaluate(cmd.Context(), data)
+		} else if trained.Folds != nil && split != "test" {
 			err = input.Errorf("", "", "the folds' models were trained on all of the run's rows; name a file to measure them on together")
 		}
 		if err != nil {
@@ -106,7 +106,7 @@ func (f *evalFlags) evaluate(cmd *cobra.Command, trained *run.Trained, model *pr
 		return err
 	}
 	if own == nil {
-		own = tally.Metrics()
+		own = tally.Metrics(metrics.Split(split))
 	}
 	var text []byte
 	var err error

@@ -87,6 +87,7 @@ func isClosedPipe(err error) bool {
 // fileFlags are those of the commands that apply a run to files.
 type fileFlags struct {
 	sets    []string
+	flip    bool
 	options predict.Options
 }
 
@@ -94,6 +95,7 @@ func (f *fileFlags) add(cmd *cobra.Command) {
 	addSetFlag(cmd, &f.sets)
 	cmd.Flags().StringVar(&f.options.Format, "format", "", "read text in this `format`, csv or libsvm (default: told from the content)")
 	cmd.Flags().BoolVar(&f.options.Invert, "invert", false, "use each image's negative, as an MNIST run needs for dark ink on paper")
+	cmd.Flags().BoolVar(&f.flip, "flip", false, "average the answers for each image and for its mirror image")
 }
 
 // withModel opens the run that args starts with, and completes the options for the files that follow it.
@@ -126,6 +128,11 @@ func (f *fileFlags) withModel(cmd *cobra.Command, args []string, use func(*run.T
 		return err
 	}
 	defer func() { err = errors.Join(err, model.Close()) }()
+	if f.flip {
+		if err := model.Flip(trained); err != nil {
+			return err
+		}
+	}
 	return use(trained, model)
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/weights"
 )
 
@@ -16,6 +17,20 @@ func (m Model) Tensors(w []float64) []weights.Tensor {
 		tensors = append(tensors, weights.New("bias", shapes[1].Shape, w[m.slopes():]))
 	}
 	return tensors
+}
+
+// Read loads a weights file.
+func (m Model) Read(path string) ([]float64, error) {
+	stored, err := weights.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	held := 0 // the weights take no more memory than the file, whatever size a damaged run claims
+	for _, t := range stored {
+		held += t.Len()
+	}
+	w := make([]float64, min(held, m.Parameters()))
+	return w, input.Wrap(path, m.Import(w, stored))
 }
 
 // Import is the inverse of Tensors. A lone output's weight may be features or 1×features.

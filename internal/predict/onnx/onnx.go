@@ -10,10 +10,8 @@ import (
 
 	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
-	"github.com/nntrain/nntrain/internal/model/linear"
 	"github.com/nntrain/nntrain/internal/run"
 	"github.com/nntrain/nntrain/internal/run/rundir"
-	"github.com/nntrain/nntrain/internal/weights"
 )
 
 // Model is an exported run.
@@ -165,19 +163,9 @@ func (e *exporter) networkOf(member *run.Trained, x value) (value, error) {
 }
 
 func (e *exporter) linearOf(member *run.Trained, x value) (value, error) {
-	m, path := member.Manifest, member.File(rundir.WeightsFile)
-	shape := linear.Model{Width: m.Shape().Size(), Classes: len(m.Classes), Labels: len(m.Targets), Intercept: member.Config.Intercept}
-	stored, err := weights.Read(path)
+	shape, w, err := member.Linear()
 	if err != nil {
 		return "", err
-	}
-	held := 0 // the weights take no more than the file, whatever the manifest says
-	for _, t := range stored {
-		held += t.Len()
-	}
-	w := make([]float64, min(held, shape.Parameters()))
-	if err := shape.Import(w, stored); err != nil {
-		return "", input.Wrap(path, err)
 	}
 	slopes := shape.Width * shape.Outputs()
 	scores := e.apply("MatMul", e.apply("Flatten", x), constant(&e.builder, float64Type, []int{shape.Width, shape.Outputs()}, w[:slopes]))
