@@ -13,6 +13,8 @@ const (
 	probedSamples = 256
 	firstGamma    = 0.25  // while there is no pair
 	leastDamping  = 1e-14 // for a loss of 0
+
+	leastPairSamples = 12 // the pairs of a smaller overlap are noise, and the factors do better alone
 )
 
 // withKroneckerDefaults fills in those that depend on the kind of loss.

@@ -2,7 +2,6 @@ package optim_test
 
 import (
 	"bytes"
-	"math"
 	"strings"
 	"testing"
 
@@ -127,8 +126,8 @@ func TestKroneckerStopsAtALossOfZero(t *testing.T) {
 
 func TestKroneckerLearnsClasses(t *testing.T) {
 	for _, middle := range []nn.Layer{nn.ReLU(), nn.LayerNorm(), nn.Dropout(0.1)} {
-		// A batch of 8 has an overlap of 2, whose pairs are mostly noise.
-		for batch, want := range map[int]float64{8: math.Ln2 / 2, 30: 0.01, 500: 1e-4} {
+		// A batch of 8 has an overlap of 2. Its pairs, if they were stored, would leave a loss of up to 0.5.
+		for batch, want := range map[int]float64{8: 0.01, 30: 0.01, 500: 1e-4} {
 			if loss, _ := newNetwork(t, brightness(), middle).finish(t, optim.Settings{Scaling: "kronecker", BatchSize: batch, Steps: 60}); !(loss < want) {
 				t.Errorf("batch %d: the loss is %v", batch, loss)
 			}

@@ -15,6 +15,8 @@ type lbfgs struct {
 	search  lineSearch
 	failures
 
+	leastOverlap int // samples; a smaller one gives no pair
+
 	p   direction
 	sum *sum
 }
@@ -49,7 +51,8 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 
 	// Line 7: the curvature pair. The source has put y, the change of the overlap's gradient, in its place.
 	// s is the difference of the rounded weights, since that is the step that y has seen.
-	if m.hasY = m.hasY && !l.Failed; m.hasY {
+	m.skippedPair = m.hasY && l.plan.overlap > 0 && l.plan.overlap < l.leastOverlap
+	if m.hasY = m.hasY && !l.Failed && !m.skippedPair; m.hasY {
 		l.sum.add(1, at.current).add(-1, at.previous).into(l.history.candidate().s)
 		if err := l.damp(); err != nil {
 			return m, err

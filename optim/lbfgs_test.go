@@ -64,7 +64,7 @@ func (s givenPair) measure(_ int, _, y vec.Vector) (measurement, error) {
 
 func bareLBFGS(dim int, s Settings) *lbfgs {
 	s.LineSearch = searchNone
-	c := &setup{settings: s, space: linalg.NewHost(1), dim: dim}
+	c := &setup{settings: s, space: linalg.NewHost(1), dim: dim, plan: &plan{}}
 	h := newHistory(c)
 	return newLBFGS(c, h, newScaledIdentity(h, s))
 }

@@ -163,7 +163,7 @@ func TestLayeredRulesResumeWithTheSameBits(t *testing.T) {
 	for name, s := range map[string]optim.Settings{
 		"kronecker":                 {Scaling: "kronecker", BatchSize: 20, GrowTo: 120},
 		"kronecker on a full batch": {Scaling: "kronecker", Schedule: "inverse", Rate: 0.01},
-		"kronecker and uniform":     {Scaling: "kronecker", BatchSize: 20, GrowTo: 50, Sampling: "uniform"},
+		"kronecker and uniform":     {Scaling: "kronecker", BatchSize: 40, GrowTo: 80, Sampling: "uniform"},
 		"soap":                      {Method: "soap", BatchSize: 30, Clip: 0.5},
 	} {
 		s.Steps = 12

@@ -110,7 +110,9 @@ func (c *setup) newMethod() (method, core.Objective, error) {
 			return nil, nil, err
 		}
 		h := newHistory(c)
-		return newLBFGS(c, h, newKronecker(c, h, p, probed.Softmax())), c.objective, nil
+		l := newLBFGS(c, h, newKronecker(c, h, p, probed.Softmax()))
+		l.leastOverlap = leastPairSamples
+		return l, c.objective, nil
 	case s.Scaling == scalingLayerwise:
 		p, h := newMoments(network), newHistory(c)
 		return newLBFGS(c, h, newLayerwise(c, h, p)), watchedObjective{network, p}, nil

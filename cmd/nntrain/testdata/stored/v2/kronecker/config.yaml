@@ -23,10 +23,10 @@ optimizer:
   variance_reduction: false
   tolerance: 0
 batch:
-  size: 10
-  grow_to: 16
+  size: 24
+  grow_to: 28
   growth: schedule
-  overlap: 0.25
+  overlap: 0.5
   sampling: forced
   shuffle: true
 epochs: 4
