@@ -16,9 +16,11 @@ import (
 )
 
 // bomb is a few megabytes of gzip that hold start, and then 4 GiB of filler.
-func bomb(start, filler string) string {
+func bomb(start, filler string) string { return bombOf(4096, start, filler) }
+
+func bombOf(mebibytes int, start, filler string) string {
 	megabyte := inputtest.Gzip(bytes.Repeat([]byte(filler), 1<<20/len(filler)))
-	return string(inputtest.Gzip([]byte(start))) + strings.Repeat(string(megabyte), 4096)
+	return string(inputtest.Gzip([]byte(start))) + strings.Repeat(string(megabyte), mebibytes)
 }
 
 // pngHeader is the start of a grey image of the given side.
@@ -74,7 +76,7 @@ func TestWhatIsTooLargeIsRefusedQuicklyAndInLittleMemory(t *testing.T) {
 		"LIBSVM short rows": {files{"c.yaml": regression, "file": string(inputtest.Gzip(bytes.Repeat([]byte("1 1:2\n-1 2:1\n"), 12_000_000)))}, exitBadInput, "memory"},
 		"LIBSVM rows":       {files{"c.yaml": regression, "file": bomb("-1 1:1\n", "1 1:1 2:1 3:111\n")}, exitBadInput, "memory"},
 		"CSV line":          {files{"c.yaml": table, "file": bomb("x,y\n1,a\n", "1")}, exitBadInput, "after line 2"},
-		"CSV rows":          {files{"c.yaml": table, "file": bomb("a,b,c,d,e,f,g,y\n", "1,2,3,4,5,6,7,0\n7,6,5,4,3,2,1,1\n")}, exitBadInput, "memory"},
+		"CSV rows":          {files{"c.yaml": table, "file": bombOf(1024, "a,b,c,d,e,f,g,y\n", "1,2,3,4,5,6,7,0\n7,6,5,4,3,2,1,1\n")}, exitBadInput, "memory"},
 		"image size": {files{
 			"c.yaml": "model: mlc\ndata: {name: images, train: pictures}", "pictures/a/1.png": pngHeader(100_000), "pictures/b/1.png": pngHeader(100_000),
 		}, exitBadInput, "1.png"},

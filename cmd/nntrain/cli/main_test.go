@@ -22,7 +22,12 @@ func TestMain(m *testing.M) {
 	if os.Getenv(asCommand) != "" {
 		Main()
 	}
-	os.Exit(m.Run())
+	cache, err := os.MkdirTemp("", "nntrain-cache-") // not the user's
+	if err = errors.Join(err, os.Setenv("NNTRAIN_CACHE", cache)); err != nil {
+		panic(err)
+	}
+	m.Run()
+	_ = os.RemoveAll(cache)
 }
 
 func must(t *testing.T, err error) {

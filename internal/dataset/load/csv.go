@@ -143,7 +143,9 @@ func (r *csvReader) readPart(ctx context.Context, t *growingTable, path string) 
 		if file.HasWeights() {
 			t.Weights = append(t.Weights, row.Weight)
 		}
-		if err := t.rows.add(t.dictionary.values(row.Row)); err != nil {
+		if err := t.rows.add(t.dictionary.values(row.Row)); errors.Is(err, errTooExpanded) {
+			return input.Wrap(path, err)
+		} else if err != nil {
 			return err
 		}
 		if t.rows.count%min(checkEvery/len(row.Values)+1, 1<<10) == 0 {

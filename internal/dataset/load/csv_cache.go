@@ -8,7 +8,9 @@ import (
 	"encoding/gob"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"math"
 	"os"
 	"runtime/debug"
 	"slices"
@@ -20,9 +22,11 @@ import (
 	"github.com/nntrain/nntrain/internal/input"
 )
 
+// mostExpansion bounds a table's entry by its files' size, so that it does not fill the disk unasked.
+const mostExpansion = 32
+
 // ReadCSV reads tables. test may be nil. Those that do not fit in memory go to the cache, and stay on disk.
 func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, schema table.Schema, err error) {
-	const mostExpansion = 32 // files that unpack to more might fill the disk unasked
 	entry, size := r.tableEntry()
 	if size == 0 || r.Cache == CacheNever {
 		return readTables(ctx, r, nil)
@@ -35,7 +39,7 @@ func ReadCSV(ctx context.Context, r OwnRequest) (train, test *dataset.Samples, s
 		debug.FreeOSMemory()
 	}
 	lack := err
-	train, test, schema, err = r.tablesThroughCache(ctx, entry)
+	train, test, schema, err = r.tablesThroughCache(ctx, entry, size)
 	if _, failed := errors.AsType[cache.Unavailable](err); failed && lack != nil {
 		err = input.Errorf("", "", "%w\nNor can they stay on disk: %w", lack, err)
 	} else if failed && r.Cache == "" {
@@ -78,11 +82,14 @@ type storedTables struct {
 	Notes  string
 }
 
-func (r OwnRequest) tablesThroughCache(ctx context.Context, entry cache.Entry) (train, test *dataset.Samples, schema table.Schema, err error) {
+func (r OwnRequest) tablesThroughCache(ctx context.Context, entry cache.Entry, size int64) (train, test *dataset.Samples, schema table.Schema, err error) {
 	entry.Build = func(w *cache.Writer) ([]byte, error) {
 		var notes strings.Builder
 		var extra bytes.Buffer
-		quiet, spilled := r, &spill{Writer: w}
+		quiet, spilled := r, &spill{Writer: w, room: math.MaxInt64}
+		if r.Cache == "" {
+			spilled.room = mostExpansion * size
+		}
 		quiet.Progress = &notes
 		train, test, schema, err := readTables(ctx, quiet, spilled)
 		if err != nil {
@@ -122,8 +129,12 @@ func (r OwnRequest) tablesThroughCache(ctx context.Context, entry cache.Entry) (
 type spill struct {
 	*cache.Writer
 	rows   int
+	room   int64 // bytes
 	record []byte
 }
+
+var errTooExpanded = fmt.Errorf("the samples do not fit in memory, and unpack to over %d times their files' size; "+
+	"set data.limit, or data.cache: true to keep them on disk", mostExpansion)
 
 // tableRows collects a table's features in memory, or else passes them on to a spill and only counts them.
 type tableRows struct {
@@ -142,6 +153,9 @@ func (t *tableRows) add(values []float64) error {
 		return nil
 	}
 	s.record, _ = binary.Append(s.record[:0], binary.LittleEndian, values) // floats have a fixed size
+	if s.room -= int64(len(s.record)); s.room < 0 {
+		return errTooExpanded
+	}
 	s.rows++
 	return s.Put(s.rows-1, s.record)
 }
