@@ -105,7 +105,7 @@ func TestRecordsRoundTrip(t *testing.T) {
 	}
 
 	values := metrics.Values{metrics.TrainLoss: 0.25, metrics.TrainAccuracy: 1, metrics.TestLoss: math.Inf(1)}
-	line, err := json.Marshal(LogLine{Position{Epoch: 1, Step: 2}, values, Cost{3, 0.5, 4, nil}})
+	line, err := json.Marshal(LogLine{Position: Position{Epoch: 1, Step: 2}, Metrics: values, Cost: Cost{3, 0.5, 4, nil}})
 	const want = `{"epoch":1,"step":2,"train_loss":0.25,"train_accuracy":1,"test_loss":null,"test_accuracy":null,` +
 		`"samples":3,"train_seconds":0.5,"pairs_skipped":4}`
 	if err != nil || string(line) != want {

@@ -50,12 +50,12 @@ type LogLine struct {
 	Trace
 }
 
-// Trace shows the optimizer at work. Logs of the first release have none.
+// Trace shows the optimizer at work. Logs of the first release, and means over folds, have none.
 type Trace struct {
 	// Of the latest step.
 	Gamma         metrics.Number `json:"gamma,omitempty"`
-	StepNorm      metrics.Number `json:"step_norm"`
-	BatchGradNorm metrics.Number `json:"batch_grad_norm"`
+	StepNorm      metrics.Number `json:"step_norm,omitempty"`
+	BatchGradNorm metrics.Number `json:"batch_grad_norm,omitempty"`
 
 	// Initial has the metrics of epoch 0, in the first line. A line of its own would shift those that scripts count.
 	Initial metrics.Values `json:"initial,omitempty"`
