@@ -28,7 +28,7 @@ var layers = []string{
 	"train cuda",
 	"internal/config",
 	"internal/run/rundir internal/grid/gridfile internal/report",
-	"internal/run",
+	"internal/run internal/assess",
 	"internal/grid internal/predict internal/study",
 	"train/runs cmd bench examples",
 }

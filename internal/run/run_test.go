@@ -140,7 +140,7 @@ func TestWeightsPassToAndFromPyTorch(t *testing.T) {
 	ours := train(t, tiny(t), Options{}, rundir.Completed)
 	theirs := folder(t, files(t, ours.Dir))
 	theirWeights := filepath.Join(theirs, rundir.WeightsFile)
-	set, err := json.Marshal(tinyData().Test)
+	set, err := json.Marshal(tinySet(21, 2)) // tinyData's test set
 	must(t, err)
 	script := exec.CommandContext(t.Context(), python, "testdata/exchange.py", filepath.Join(ours.Dir, rundir.WeightsFile), theirWeights)
 	script.Stdin, script.Stderr = bytes.NewReader(set), os.Stderr

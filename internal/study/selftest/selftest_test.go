@@ -23,7 +23,7 @@ func (r renamed) Name() string { return r.name }
 func smallSuite(deviceName string) Suite {
 	return Suite{
 		Open:     func() (device.Device, error) { return renamed{cpu.New(1), deviceName}, nil },
-		Checks:   slices.DeleteFunc(devicetest.Checks(), func(c devicetest.Check) bool { return c.Name != "score" && c.Name != "pooling ties" }),
+		Checks:   slices.DeleteFunc(devicetest.Checks(), func(c devicetest.Check) bool { return c.Name != "patches" && c.Name != "pooling ties" }),
 		Networks: Networks()[:1],
 		Batch:    8,
 	}
@@ -31,7 +31,7 @@ func smallSuite(deviceName string) Suite {
 
 func TestReport(t *testing.T) {
 	for name, want := range map[string]string{
-		"cpu":               `(?s)^device: cpu\n\nok    score\n.*All 2 checks passed.*batch 8:\nmlc +[1-9]\d* samples/s\n$`,
+		"cpu":               `(?s)^device: cpu\n\nok    patches\n.*All 2 checks passed.*batch 8:\nmlc +[1-9]\d* samples/s\n$`,
 		"cuda:0 (emulated)": `batch 2:\nmlc +\d+ samples/s \(meaningless`,
 	} {
 		var out strings.Builder
@@ -49,7 +49,7 @@ func TestFailedCheckIsNamedAndNothingIsTimed(t *testing.T) {
 	if err == nil || !strings.Contains(err.Error(), "1 of 2 checks failed") {
 		t.Errorf("the error is %v", err)
 	}
-	if !strings.HasSuffix(out.String(), "FAIL  score: off by one\nok    pooling ties\n") {
+	if !strings.HasSuffix(out.String(), "FAIL  patches: off by one\nok    pooling ties\n") {
 		t.Errorf("the report is\n%s", &out)
 	}
 }
