@@ -43,7 +43,7 @@ generate:
 check-generated: generate
 	git diff --exit-code -- 'internal/device/cpu/kernel/gen_*'
 
-# nntrain and PyTorch side by side; docs/speed.md has the method.
+# nntrain and PyTorch side by side; docs/measurements/speed.md has the method.
 bench:
 	go run ./bench -python $(PYTHON)
 

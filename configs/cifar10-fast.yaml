@@ -3,7 +3,7 @@
 #   nntrain train cifar10-fast.yaml --out run
 #   nntrain eval run --flip
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 layers:
   - [conv: {outputs: 24, kernel: 3}, gelu]

@@ -2,7 +2,7 @@
 #
 #   nntrain train cifar10-lenet.yaml
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 model: lenet
 

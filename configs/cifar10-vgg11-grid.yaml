@@ -3,7 +3,7 @@
 #   nntrain grid cifar10-vgg11-grid.yaml --dry-run
 #   nntrain grid cifar10-vgg11-grid.yaml --out search --resume
 #
-# docs/grid.md explains grids.
+# docs/reference/grid.md explains grids.
 
 model: vgg11
 

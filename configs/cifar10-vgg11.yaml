@@ -2,7 +2,7 @@
 #
 #   nntrain train cifar10-vgg11.yaml
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 model: vgg11
 

@@ -4,7 +4,7 @@ package configs
 import "embed"
 
 // FS holds a NAME.yaml for the quickstart and for each of the paper's tasks, and a NAME-grid.yaml for each.
-// The paper's experiments with logistic regression are grids only, and cifar10-fast has none.
+// Wave and the paper's experiments with logistic regression are grids only, and cifar10-fast has none.
 //
 //go:embed *.yaml
 var FS embed.FS

@@ -3,7 +3,7 @@
 #   nntrain grid logistic-batch-grid.yaml --out batch
 #   nntrain report batch --plots batch-plots
 #
-# docs/paper.md has the results.
+# docs/measurements/paper.md has the results.
 
 model: logistic
 

@@ -3,7 +3,7 @@
 #   nntrain grid logistic-faults-grid.yaml --out faults
 #   nntrain report faults --plots faults-plots
 #
-# docs/paper.md has the results.
+# docs/measurements/paper.md has the results.
 
 model: logistic
 

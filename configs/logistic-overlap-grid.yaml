@@ -3,7 +3,7 @@
 #   nntrain grid logistic-overlap-grid.yaml --out overlap
 #   nntrain report overlap --plots overlap-plots
 #
-# docs/paper.md has the results.
+# docs/measurements/paper.md has the results.
 
 model: logistic
 

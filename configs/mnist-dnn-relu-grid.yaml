@@ -3,7 +3,7 @@
 #   nntrain grid mnist-dnn-relu-grid.yaml --dry-run
 #   nntrain grid mnist-dnn-relu-grid.yaml --out search --resume
 #
-# docs/grid.md explains grids.
+# docs/reference/grid.md explains grids.
 
 model: dnn-relu
 

@@ -2,7 +2,7 @@
 #
 #   nntrain train mnist-dnn-relu.yaml
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 model: dnn-relu
 

@@ -3,7 +3,7 @@
 #   nntrain grid mnist-dnn-softplus-grid.yaml --dry-run
 #   nntrain grid mnist-dnn-softplus-grid.yaml --out search --resume
 #
-# docs/grid.md explains grids.
+# docs/reference/grid.md explains grids.
 
 model: dnn-softplus
 

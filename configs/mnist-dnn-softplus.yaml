@@ -2,7 +2,7 @@
 #
 #   nntrain train mnist-dnn-softplus.yaml
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 model: dnn-softplus
 

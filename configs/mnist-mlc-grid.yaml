@@ -3,7 +3,7 @@
 #   nntrain grid mnist-mlc-grid.yaml --dry-run
 #   nntrain grid mnist-mlc-grid.yaml --out search --resume
 #
-# docs/grid.md explains grids.
+# docs/reference/grid.md explains grids.
 
 model: mlc
 

@@ -2,7 +2,7 @@
 #
 #   nntrain train mnist-mlc.yaml
 #
-# docs/config.md lists every key.
+# docs/reference/config.md lists every key.
 
 model: mlc
 

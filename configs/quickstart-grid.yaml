@@ -2,7 +2,7 @@
 #
 #   nntrain grid quickstart-grid.yaml
 #
-# docs/grid.md explains grids.
+# docs/reference/grid.md explains grids.
 
 model: mlc
 

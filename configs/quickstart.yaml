@@ -3,7 +3,7 @@
 #   nntrain train quickstart.yaml
 #   nntrain train quickstart.yaml --set optimizer.name=adam
 #
-# Only model and data are required. docs/config.md lists every key.
+# Only model and data are required. docs/reference/config.md lists every key.
 
 model: dnn-relu         # mlc, dnn-relu, dnn-softplus, lenet, vgg11; or a "layers:" list
 

@@ -121,7 +121,7 @@ func TestTensorCoresAreOffUnlessAsked(t *testing.T) {
 	}
 }
 
-// TestRoundingOfY prints the table of docs/cuda.md: the errors of each precision against the CPU.
+// TestRoundingOfY prints the table of docs/measurements/gpu.md: the errors of each precision against the CPU.
 func TestRoundingOfY(t *testing.T) {
 	root := os.Getenv("NNTRAIN_MEASURE_DATA")
 	if root == "" {

@@ -8,7 +8,7 @@ import (
 	"github.com/nntrain/nntrain/optim/core"
 )
 
-// On a network, one set of constants serves all. docs/auto.md has the formulas and the measurements.
+// On a network, one set of constants serves all. docs/reference/auto.md has the formulas.
 const (
 	autoOverlap      = 0.1
 	leastAutoOverlap = 2 // samples: batch normalisation needs a variance
@@ -39,7 +39,7 @@ const (
 	largestDiagonal = 100     // see layerMoments.gain
 )
 
-// On anything but a network. docs/options.md has the measurements.
+// On anything but a network. docs/measurements/convex.md has the measurements.
 const (
 	convexTolerance = 1e-7
 	convexEpochs    = 2000

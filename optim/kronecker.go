@@ -8,7 +8,7 @@ import (
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
-// docs/kronecker.md has the measurements behind these.
+// docs/measurements/constants.md has the measurements behind these.
 const (
 	probedSamples = 256
 	firstGamma    = 0.25  // while there is no pair

@@ -15,7 +15,7 @@ import (
 	"github.com/nntrain/nntrain/optim"
 )
 
-// deterministic is the recipe of docs/own-optimizer.md, without its tolerance.
+// deterministic is the recipe of docs/reference/library.md, without its tolerance.
 var deterministic = optim.Settings{LineSearch: "wolfe", Cautious: optim.None, Memory: 30, Steps: 10_000}
 
 type smooth interface {

@@ -89,7 +89,7 @@ func TestAStepWaitsAtMostTwiceAndAllocatesNothing(t *testing.T) {
 	})
 }
 
-// The figures are those of docs/method.md.
+// The figures are those of docs/reference/method.md.
 func TestCostOfLBFGSInVectors(t *testing.T) {
 	const memory = 3
 	space := &countingSpace{Space: linalg.NewHost(1)}

@@ -115,7 +115,7 @@ func eachKindOfNetwork(t *testing.T, test func(t *testing.T, n *anyLayers)) {
 	}
 }
 
-// The formulas are those of docs/auto.md, for the first of 20 steps.
+// The formulas are those of docs/reference/auto.md, for the first of 20 steps.
 func TestAutoTreatsEachLayerByItsRole(t *testing.T) {
 	eachKindOfNetwork(t, func(t *testing.T, n *anyLayers) {
 		o := n.optimizer(t, Settings{Method: methodAuto, Steps: 20})

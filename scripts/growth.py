@@ -1,6 +1,6 @@
 """Measure how nntrain's processor time and peak memory grow with ten times the job.
 
-Usage: python scripts/growth.py BINARY. It prints the table in docs/limits.md, and needs Linux and GNU time.
+Usage: python scripts/growth.py BINARY. It prints the table in docs/measurements/speed.md, and needs Linux and GNU time.
 """
 
 import random

@@ -1,4 +1,4 @@
-# Release archives; docs/install.md describes them.
+# Release archives; docs/architecture.md describes them.
 
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64 $(if $(filter Linux,$(shell uname)),cuda)

@@ -1,4 +1,4 @@
-// Command results compares the optimizers on regression and on the paper's tasks, and writes docs/results.md with its plot.
+// Command results compares the optimizers on regression and on the paper's tasks, and writes docs/measurements/optimizers.md with its plot.
 //
 // It keeps every finished run, and starts only those that are missing. Delete the runs after changing an optimizer.
 package main
@@ -29,7 +29,7 @@ func main() {
 	flag.StringVar(&o.tasks, "tasks", "", "the page's tasks, with commas between (default all): "+strings.Join(namesOf(allTasks()), ", "))
 	flag.StringVar(&o.data, "data", "", "a folder above the data sets (default the user's cache, to which images are downloaded)")
 	flag.StringVar(&o.runs, "runs", filepath.Join("runs", "results"), "the folder that keeps finished runs")
-	flag.StringVar(&o.out, "out", "docs", "the folder of the page")
+	flag.StringVar(&o.out, "out", "docs", "the manual's folder")
 	flag.Float64Var(&o.scale, "scale", 1, "multiply every task's sample gradients by this")
 	flag.BoolVar(&o.timings, "timings", true, "also make the timed runs, which need a quiet machine")
 	flag.DurationVar(&o.limit, "for", 0, "stop after this time, such as 13m, and write the page from the finished runs")
@@ -73,7 +73,7 @@ func (o options) run(interruption context.Context, log io.Writer) error {
 	if err := s.write(o.out); err != nil {
 		return err
 	}
-	fmt.Fprintln(log, "wrote", filepath.Join(o.out, "results.md"))
+	fmt.Fprintln(log, "wrote", filepath.Join(o.out, pageFile))
 	if missing := s.Unfinished; len(missing) > 0 {
 		fmt.Fprintln(log, "run again to finish", strings.Join(missing, "; "))
 	}

@@ -14,7 +14,9 @@ import (
 //go:embed page.md.tmpl
 var pageTemplate string
 
-// write makes results.md in dir, and its plot in dir/images.
+const pageFile = "measurements/optimizers.md"
+
+// write makes the page in dir, and its plot in dir/images.
 func (s *study) write(dir string) error {
 	page, err := template.New("page").Funcs(template.FuncMap{"join": strings.Join}).Parse(pageTemplate)
 	if err != nil {
@@ -27,7 +29,7 @@ func (s *study) write(dir string) error {
 	if err := s.writePlot(filepath.Join(dir, "images", "results-loss.svg")); err != nil {
 		return err
 	}
-	return replaceFile(filepath.Join(dir, "results.md"), text.Bytes())
+	return replaceFile(filepath.Join(dir, pageFile), text.Bytes())
 }
 
 // table is Markdown.

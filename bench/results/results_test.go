@@ -69,7 +69,7 @@ func TestPageSaysWhatTheRunsShow(t *testing.T) {
 	must(t, err)
 	dir := t.TempDir()
 	must(t, s.write(dir))
-	page, err := os.ReadFile(filepath.Join(dir, "results.md"))
+	page, err := os.ReadFile(filepath.Join(dir, pageFile))
 	must(t, err)
 	for _, want := range []string{
 		"| wave | 0.200 ± 0.010 | 0.400 ± 0.010 | **0.100 ± 0.010** | 2.00 | 0.50 |",

@@ -20,7 +20,7 @@ func (b Budget) Spent(samples int64, seconds float64) bool {
 
 func (b *Budget) key() key {
 	return key{name: "budget", value: b,
-		doc: "End the run once it has cost so many sample gradients or so much training time, if `epochs` has not ended it. For [fair comparisons](comparing.md)."}
+		doc: "End the run once it has cost so many sample gradients or so much training time, if `epochs` has not ended it. For [fair comparisons](../guides/comparing.md)."}
 }
 
 func (b *Budget) read(e entry) error {

@@ -13,9 +13,9 @@ import (
 	"github.com/nntrain/nntrain/data"
 )
 
-var update = flag.Bool("update", false, "rewrite the table of keys in docs/config.md")
+var update = flag.Bool("update", false, "rewrite the table of keys in docs/reference/config.md")
 
-const docsPage = "../../docs/config.md"
+const docsPage = "../../docs/reference/config.md"
 
 var (
 	mnistShape = data.Shape{Channels: 1, Height: 28, Width: 28}
@@ -32,22 +32,24 @@ func readDocs(t *testing.T) string {
 }
 
 func keyTable() string {
-	out := "<!-- keys -->\n\n| key | value | default | meaning |\n| --- | --- | --- | --- |\n"
+	out := "<!-- keys -->\n\n| key | value | default | meaning | only with |\n| --- | --- | --- | --- | --- |\n"
 	for _, k := range new(Config).keys() {
-		def, doc := k.def, k.doc
+		def := k.def
 		if k.required {
 			def = "required"
 		}
 		var conditions []string
 		for _, c := range k.when {
-			conditions = append(conditions, fmt.Sprintf("`%s` is %s", c.key, joinOr(c.values)))
+			conditions = append(conditions, shorten(strings.Join(c.values, ", ")))
 		}
-		if conditions != nil {
-			doc += " Applies when " + strings.Join(conditions, " and ") + "."
-		}
-		out += fmt.Sprintf("| `%s` | %s | %s | %s |\n", k.name, k.value.accepts(), def, doc)
+		out += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.accepts(), def, k.doc, strings.Join(conditions, "; "))
 	}
 	return out + "\n<!-- end -->"
+}
+
+func shorten(names string) string {
+	names = regexp.MustCompile(`mnist, .*splice-site`).ReplaceAllString(names, "downloaded sets")
+	return regexp.MustCompile(`ijcnn1, .*splice-site`).ReplaceAllString(names, "downloaded LIBSVM sets")
 }
 
 func TestDocsListEveryKeyAndLayer(t *testing.T) {
@@ -101,7 +103,7 @@ func TestShippedConfigs(t *testing.T) {
 		"cifar10-fast.yaml":       {cifarShape, 10, 790_890},
 		"cifar10-fast-large.yaml": {cifarShape, 10, 1_530_538},
 	}
-	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+1 { // all but two have a grid, and logistic regression three
+	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+2 { // all but two have a grid, logistic regression three, and wave one
 		t.Errorf("embedded: %v", names)
 	}
 	for name, want := range tasks {

@@ -49,7 +49,7 @@ func (c *Config) keys() table {
 		{name: "layers", value: layerList{field: &c.Layers}, rival: "model",
 			doc: "A network of your own, in place of `model`."},
 		{name: "task", value: oneOf(&c.Task, Classification, Regression), def: "classification; regression for linear and mlp-tanh", derive: c.defaultTask,
-			doc: "Whether the model predicts a class, or [numbers](own-data.md#regression)."},
+			doc: "Whether the model predicts a class, or [numbers](tables.md#regression)."},
 		{name: "loss", value: oneOf(&c.Loss, CrossEntropy, MSE, Huber), def: "cross-entropy; mse for regression", derive: c.defaultLoss,
 			doc: "What training minimises. `mse` and `huber` (δ = 1) are means over the standardised labels."},
 	}, c.pretrainedKeys(), c.mlpKeys(), c.lossKeys(), c.dataKeys(), c.foldKeys(), c.augmentKeys(), c.optimizerKeys(), c.backboneKeys(), c.clusterKeys(), c.batchKeys(), table{

@@ -27,7 +27,7 @@ func (c *Config) dataKeys() table {
 	own := when("data.name", load.OwnNames()...)
 	return slices.Concat(table{
 		{name: "data.name", value: oneOf(&d.Name, slices.Concat(load.AllNames(), load.OwnNames(), []string{load.Wave})...),
-			required: true, doc: "The data set. `mnist-sample` and `wave` are built in, and `table`, `npy`, `csv`, `libsvm` and `images` are [your own](own-data.md); the others are downloaded when missing."},
+			required: true, doc: "The data set. `mnist-sample` and `wave` are built in, and `table`, `npy`, `csv`, `libsvm` and `images` are [your own](tables.md); the others are downloaded when missing."},
 		{name: "data.train", value: parts{filePath{&d.Train}, &d.MoreTrain}, when: own, doc: "The training file, or folder of images. A `table` may be a list or a folder of parts."},
 		{name: "data.test", value: parts{filePath{&d.Test}, &d.MoreTest}, when: own, doc: "The test file or folder, if there is one."},
 	}, c.ownKeys(), c.typedKeys(), table{

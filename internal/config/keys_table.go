@@ -30,14 +30,14 @@ func (c *Config) typedKeys() table {
 	t, typed := &c.Data.Typed, when("data.name", load.Table, load.NumPy)
 	return table{
 		{name: "data.columns", value: columnTypes{&t.Columns}, when: typed,
-			doc: "The [type of each column](own-data.md#columns). That of a column left out is told from its cells."},
+			doc: "The [type of each column](tables.md#columns). That of a column left out is told from its cells."},
 		{name: "data.categorical", value: names{&t.Categorical, "a list of columns' names or numbers"}, when: typed,
 			doc: "Columns of numbers that are categories. It overrides `data.columns`, and so does `data.ignore`."},
 		{name: "data.weight", value: oneName{&t.Weight, "a column's name, or its number from 1"}, when: typed,
 			doc: "A column of weights for the rows' losses. They are scaled to a mean of 1."},
 		{name: "data.sheet", value: oneName{&t.Sheet, "a sheet's name"}, when: when("data.name", load.Table), doc: "The sheet of a workbook. Without it, the first."},
 		{name: "data.bins", value: count{&t.Bins, 0, mostBins}, def: "64", when: typed,
-			doc: "The most bins that a number is [encoded](own-data.md#encoding) in. With 0 it is only scaled."},
+			doc: "The most bins that a number is [encoded](tables.md#encoding) in. With 0 it is only scaled."},
 	}
 }
 

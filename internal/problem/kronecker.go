@@ -1,7 +1,7 @@
 package problem
 
 // KroneckerDefaults are the settings of L-BFGS with Kronecker scaling that depend on the kind of loss.
-// docs/kronecker.md has the measurements behind them.
+// docs/measurements/constants.md has the measurements behind them.
 type KroneckerDefaults struct {
 	Rate, Overlap float64
 	Schedule      string

@@ -1,4 +1,4 @@
-"""Write options.json: runs of L-BFGS with each option of docs/options.md, by NumPy.
+"""Write options.json: runs of L-BFGS with each option of docs/reference/options.md, by NumPy.
 
 The inverse Hessian is a dense matrix, and each gradient is taken on the whole set of
 rows that defines it. The problem is that of trajectories.json. Run: python options.py

@@ -1,7 +1,7 @@
 """Write trajectories.json: ten steps of every optimizer on a small problem, by PyTorch.
 
 SGD, Adam and the schedules are torch.optim's. Multi-batch L-BFGS is written out
-from docs/method.md with a dense matrix, and takes each gradient by autograd on
+from docs/reference/method.md with a dense matrix, and takes each gradient by autograd on
 the whole set that defines it. Run: python trajectories.py
 """
 

@@ -4,6 +4,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"image"
@@ -12,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,18 +34,56 @@ esac
 exec "$NNTRAIN_SELF" "$@"
 `
 
+func manual(t *testing.T) (root string, pages []string) {
+	root, err := filepath.Abs("../../..")
+	must(t, err)
+	pages, err = filepath.Glob(filepath.Join(root, "docs", "*", "*.md"))
+	must(t, err)
+	return root, append(pages, filepath.Join(root, "docs", "architecture.md"), filepath.Join(root, "README.md"))
+}
+
+// A config that a page names, in the paragraph before its block, is a file for the page's commands.
+var namedConfig = regexp.MustCompile("(?s)`([a-z]+\\.yaml)`[^`]*\n```yaml\n(.*?)```")
+
+func withFiles(page, script string) string {
+	for _, config := range namedConfig.FindAllStringSubmatch(page, -1) {
+		script = fmt.Sprintf("cat > %s <<'END'\n%sEND\n%s", config[1], config[2], script)
+	}
+	return script
+}
+
+func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
+	link, code := regexp.MustCompile(`(?:\]\(|src=")([^)"#:]*)(#[^)]*)?[)"]`), regexp.MustCompile("(?s)```.*?```")
+	heading, punctuation := regexp.MustCompile(`(?m)^#+ (.*)$`), regexp.MustCompile(`[^\pL\d _-]`)
+	_, pages := manual(t)
+	for _, page := range pages {
+		text, err := os.ReadFile(page)
+		must(t, err)
+		for _, to := range link.FindAllStringSubmatch(code.ReplaceAllString(string(text), ""), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(to[1], filepath.Base(page)))
+			_, err := os.Stat(target)
+			content, _ := os.ReadFile(target) // it may be a folder
+			anchors := []string{""}
+			for _, title := range heading.FindAllStringSubmatch(string(content), -1) {
+				anchors = append(anchors, "#"+strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title[1]), ""), " ", "-"))
+			}
+			if err != nil || !slices.Contains(anchors, to[2]) {
+				t.Errorf("%s links to %s%s, which is not there", page, to[1], to[2])
+			}
+		}
+	}
+}
+
 func TestCommandsInTheDocsRun(t *testing.T) {
 	if testing.Short() {
 		t.Skip("slow")
 	}
-	root, err := filepath.Abs("../../..")
-	must(t, err)
-	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	root, pages := manual(t)
 	ci, err := os.ReadFile(filepath.Join(root, ".ci", "run"))
 	must(t, err)
 	release, err := os.ReadFile(filepath.Join(root, "scripts", "release.mk"))
 	must(t, err)
-	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+	for _, page := range pages {
 		text, err := os.ReadFile(page)
 		must(t, err)
 		var script string
@@ -56,7 +96,7 @@ func TestCommandsInTheDocsRun(t *testing.T) {
 			}
 		}
 		if script != "" {
-			t.Run(filepath.Base(page), func(t *testing.T) { runPage(newWorkspace(t), root, script) })
+			t.Run(strings.TrimPrefix(page, root+"/"), func(t *testing.T) { runPage(newWorkspace(t), root, withFiles(string(text), script)) })
 		}
 	}
 }
@@ -73,7 +113,7 @@ func runPage(w workspace, root, script string) {
 	cmd.Dir = w.dir
 	cmd.Env = self.Env
 	cmd.Env = append(cmd.Env, "NNTRAIN_SELF="+self.Path, "PATH="+filepath.Join(w.dir, "bin")+":"+os.Getenv("PATH"),
-		"NNTRAIN_CACHE="+filepath.Join(w.dir, "cache"), "NNTRAIN_MIRROR=none")
+		"NNTRAIN_CACHE="+filepath.Join(w.dir, "cache"), "NNTRAIN_MIRROR=none", "HF_HUB_OFFLINE=1")
 	if said, err := cmd.CombinedOutput(); err != nil {
 		w.Errorf("%v:\n%s", err, said[max(0, len(said)-1500):])
 	}
@@ -113,6 +153,7 @@ func pageFiles(t *testing.T) map[string]string {
 		sparse.String(): {"cache/ijcnn1/ijcnn1", "cache/ijcnn1/ijcnn1.t", "ijcnn1.t", "mushrooms", "a9a"},
 		"area,price\n" + strings.Repeat("50,1200.5\n80,2100\n65,1500\n", 10): {"houses.csv", "new-houses.csv"},
 		table.String(): {"flowers.csv", "new.csv"},
+		strings.Replace(table.String(), "id,length,width,species", "customerID,length,width,Churn", 1): {"churn.csv", "new-customers.csv"},
 	} {
 		for _, name := range names {
 			files[name] = content

@@ -88,7 +88,7 @@ func (d *Draft) YAML() []byte {
 	if d.regression {
 		model = "task: regression\n" + model
 	}
-	text := fmt.Sprintf("# %s.\n# docs/own-data.md explains the keys under data, and docs/config.md lists all.\n\n%s\n\ndata:\n  %s\n",
+	text := fmt.Sprintf("# %s.\n# docs/reference/config.md lists every key.\n\n%s\n\ndata:\n  %s\n",
 		d.Summary, model, strings.Join(d.keys, "\n  "))
 	if d.hasDefaults {
 		return []byte(text)

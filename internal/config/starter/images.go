@@ -22,7 +22,7 @@ const (
 const headOnly = `model: %s
 pretrained: %q
 freeze: backbone        # L-BFGS fits only the last layer, on features that are computed once
-# To go on and fine-tune every layer (docs/pretrained.md), train again with --set freeze=null --set init=RUN`
+# To go on and fine-tune every layer (docs/guides/photos.md), train again with --set freeze=null --set init=RUN`
 
 func fromImages(ctx context.Context, r load.OwnRequest, pretrained string) (*Draft, error) {
 	r.SkipDamaged = true // else the user has no config to set that key in

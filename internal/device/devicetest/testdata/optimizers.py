@@ -1,7 +1,7 @@
 """Write optimizers.json: short runs of the optimizers of optimizers.go, in float64.
 
 AdamW, Muon and their schedules are torch.optim's. auto and layerwise scaling are
-written out from docs/auto.md, and factored.py has the rest. Run it
+written out from docs/reference/auto.md, and factored.py has the rest. Run it
 as `python optimizers.py`.
 """
 
