@@ -33,11 +33,12 @@ func (p *parabolas) Evaluate(w vec.Vector, segments []core.Segment) error {
 		if segments[i].Loss, linalg.Floats(s.Gradient)[0] = c*x*x/2, c*x; p.wall > 0 && math.Abs(x) > p.wall {
 			segments[i].Loss = math.NaN()
 		}
-		if s.LossOnly {
+		switch {
+		case s.LossOnly:
 			linalg.Floats(s.Gradient)[0] = math.NaN()
-		} else if s.SkipStatistics {
+		case s.SkipStatistics:
 			p.heads = append(p.heads, slices.Clone(s.Rows))
-		} else {
+		default:
 			batch = append(batch, s.Rows...)
 		}
 	}

@@ -181,7 +181,7 @@ func TestRecordSciPy(t *testing.T) {
 				}
 				gradient := make([]float64, len(w))
 				value, err := p.counted(&evaluations).Evaluate(w, nil, gradient)
-				reply := append(gradient, value)
+				reply := append(slices.Clip(gradient), value)
 				if err != nil {
 					counts[p.name], reply = evaluations, []float64{}
 				}

@@ -24,9 +24,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from safetensors.numpy import load_file
-from scipy.special import log_softmax  # type: ignore[import-untyped]
-from sklearn.datasets import load_svmlight_file  # type: ignore[import-untyped]
-from sklearn.linear_model import LogisticRegression  # type: ignore[import-untyped]
+from scipy.special import log_softmax
+from sklearn.datasets import load_svmlight_file
+from sklearn.linear_model import LogisticRegression
 
 Array = NDArray[np.float64]
 

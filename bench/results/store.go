@@ -33,7 +33,7 @@ type record struct {
 
 // outcome reads a finished trial even after ctx has ended.
 func (s *store) outcome(ctx context.Context, t trial) (outcome, error) {
-	key, err := json.Marshal(t)
+	key, err := json.Marshal(t) //nolint:staticcheck // no trial has a Rule
 	if err != nil {
 		return outcome{}, err
 	}
@@ -74,7 +74,7 @@ func (s *store) run(ctx context.Context, t trial, path string) (out outcome, err
 	o := t.Settings
 	fmt.Fprintf(s.log, "%s %s %s%s: %d gradients, batch %d, lr %g, seed %d: %s, %.1f s\n",
 		t.Data, t.Model, o.Method, o.Scaling, out.Gradients, o.BatchSize, o.Rate, o.Seed, result, out.Seconds)
-	text, err := json.Marshal(record{t, out})
+	text, err := json.Marshal(record{t, out}) //nolint:staticcheck // no trial has a Rule
 	if err != nil {
 		return out, err
 	}

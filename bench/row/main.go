@@ -1,4 +1,4 @@
-// Row prints the mean microseconds that a run takes to answer one row of a CSV file. race.py sets it beside ONNX Runtime.
+// Row prints the mean microseconds that a run takes to answer one row of a CSV file. latency.py sets it beside ONNX Runtime.
 //
 //	go run ./bench/row RUN FILE
 package main

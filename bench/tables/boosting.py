@@ -5,7 +5,7 @@ from pathlib import Path
 
 import lightgbm
 import numpy as np
-import pandas as pd  # type: ignore[import-untyped]
+import pandas as pd
 
 EARLY_STOPPED = {
     "learning_rate": 0.05,

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd  # type: ignore[import-untyped]
+import pandas as pd
 from numpy.typing import NDArray
-from sklearn import datasets, metrics  # type: ignore[import-untyped]
+from sklearn import datasets, metrics
 
 CLASSES, NUMBERS = "classification", "regression"
 

@@ -40,14 +40,14 @@ func keyTable() string {
 		}
 		var conditions []string
 		for _, c := range k.when {
-			conditions = append(conditions, shorten(strings.Join(c.values, ", ")))
+			conditions = append(conditions, groupSets(strings.Join(c.values, ", ")))
 		}
 		out += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.accepts(), def, k.doc, strings.Join(conditions, "; "))
 	}
 	return out + "\n<!-- end -->"
 }
 
-func shorten(names string) string {
+func groupSets(names string) string {
 	names = regexp.MustCompile(`mnist, .*splice-site`).ReplaceAllString(names, "downloaded sets")
 	return regexp.MustCompile(`ijcnn1, .*splice-site`).ReplaceAllString(names, "downloaded LIBSVM sets")
 }

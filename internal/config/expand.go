@@ -33,7 +33,7 @@ func LoadGrid(path string, sets []string) (g *Grid, warnings []string, err error
 			"\n  grid:\n    optimizer.name: [lbfgs, adam]\n    optimizer.lr: [2^-2, 2^-6]")
 	}
 	x := &expansion{source: d, known: new(Config).keys(), seen: map[string]bool{}, written: entries{}, uses: map[string]int{}}
-	if warnings, err = x.GridOptions.read(d.grid, x.known); err != nil {
+	if warnings, err = x.read(d.grid, x.known); err != nil {
 		return nil, nil, err
 	}
 	if err := x.findKeys(); err != nil {

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/noise"
@@ -44,7 +43,8 @@ func (s *Samples) roughness(order []int) (sum float64) {
 	for i, row := range order {
 		previous := order[max(i-1, 0)]
 		if width > 0 {
-			sum += math.Pow(s.Numbers[row*width]-s.Numbers[previous*width], 2)
+			jump := s.Numbers[row*width] - s.Numbers[previous*width]
+			sum += jump * jump
 			continue
 		}
 		if s.Labels[row] != s.Labels[previous] && seen[s.Labels[row]] {

@@ -79,9 +79,12 @@ func (s *search) serve(ctx context.Context) (err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() {
-		for pause(ctx) && leads(s.Out) {
+		defer cancel()
+		for pause(ctx) {
+			if !leads(s.Out) {
+				return
+			}
 		}
-		cancel()
 	}()
 	if err := s.openFolder(ctx); err != nil {
 		return err

@@ -39,11 +39,12 @@ type Origin struct {
 
 func (o Origin) errorf(format string, args ...any) error {
 	place := ""
-	if o.inSheet {
+	switch {
+	case o.inSheet:
 		place = fmt.Sprintf("row %d", o.Line)
-	} else if o.Line > 0 {
+	case o.Line > 0:
 		place = fmt.Sprintf("line %d", o.Line)
-	} else if o.Row > 1 {
+	case o.Row > 1:
 		place = fmt.Sprintf("row %d", o.Row)
 	}
 	return input.Errorf(o.File, place, format, args...)

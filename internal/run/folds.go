@@ -137,7 +137,7 @@ func assessFolds(result *Result, folds []Result) {
 		all = assess.Mean(answers)
 		maps.Copy(result.Metrics, all.Metrics(split))
 	}
-	warning := ""
+	var warning string
 	if result.Assessment, warning = all.Assess(split); !result.Unsolved {
 		result.Warning = warning
 	}

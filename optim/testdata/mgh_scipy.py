@@ -29,5 +29,11 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
 while line := sys.stdin.readline():
     memory, *start = json.loads(line)
     with contextlib.suppress(SolvedError):
-        minimize(evaluate, np.array(start, dtype=np.float64), jac=True, method="L-BFGS-B", options={"maxcor": memory, "ftol": 0, "gtol": 0})
+        minimize(
+            evaluate,
+            np.array(start, dtype=np.float64),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxcor": memory, "ftol": 0, "gtol": 0},
+        )
     print("[]", flush=True)

@@ -68,7 +68,7 @@ func Train(ctx context.Context, configFile string, options Options) (Result, err
 	if ended.Warning != "" {
 		sink.Warn(ended.Warning)
 	}
-	result := Result{Dir: ended.Dir, Status: string(ended.Status), StopReason: string(ended.StopReason), Metrics: map[string]float64{}}
+	result := Result{Dir: ended.Dir, Status: string(ended.Status), StopReason: ended.StopReason, Metrics: map[string]float64{}}
 	for key, value := range ended.Numbers() {
 		result.Metrics[string(key)] = value
 	}

@@ -14,4 +14,10 @@ image = Image.open(photo).convert("RGB")
 image.save(f"{folder}/photo.png")
 tensor = transform(image)
 with torch.no_grad():
-    save_file({"input": tensor.permute(1, 2, 0).contiguous(), "logits": model(tensor[None])[0]}, f"{folder}/timm.safetensors")
+    save_file(
+        {
+            "input": tensor.permute(1, 2, 0).contiguous(),
+            "logits": model(tensor[None])[0],
+        },
+        f"{folder}/timm.safetensors",
+    )

@@ -157,7 +157,8 @@ func (a *Ahead) Each(rows []int32, visit func(i int, values []byte)) {
 			continue
 		}
 		first, start := i, time.Now()
-		for i++; i < len(rows) && a.held(rows[i]) == nil; i++ {
+		for i++; i < len(rows) && a.held(rows[i]) == nil; {
+			i++
 		}
 		a.Rows.Each(rows[first:i], func(j int, values []byte) {
 			a.wait(start)

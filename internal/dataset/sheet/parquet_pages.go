@@ -100,7 +100,7 @@ func cutSized(data []byte) (part, rest []byte) {
 func valuesFit(data []byte, encoding format.Encoding, values int32) (fit bool) {
 	switch {
 	case len(data) == 0:
-	case encoding == format.PlainDictionary, encoding == format.RLEDictionary:
+	case encoding == format.PlainDictionary, encoding == format.RLEDictionary: //nolint:staticcheck // older files have the former
 		return runsFit(data[1:], uint64(data[0]), values)
 	case encoding == format.RLE:
 		runs, _ := cutSized(data)

@@ -177,12 +177,8 @@ func (f *File) givenTypes(roles Roles) (map[string]dataset.Type, error) {
 func (f *File) completeTypes(features []string, given map[string]dataset.Type, survey func() ([]*Column, error)) error {
 	open := map[string]bool{}
 	for _, name := range features {
-		if given[name] == "" {
+		if given[name] == "" || given[name] == dataset.Date && f.surveyHead(slices.Index(f.names, name)).count(dayFirst, monthFirst, eitherFirst) > 0 {
 			open[name] = true
-		} else if given[name] == dataset.Date {
-			if head := f.surveyHead(slices.Index(f.names, name)); head.count(dayFirst, monthFirst, eitherFirst) > 0 {
-				open[name] = true
-			}
 		}
 	}
 	if len(open) == 0 {

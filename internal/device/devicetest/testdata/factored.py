@@ -180,7 +180,9 @@ def kronecker(
         stage = math.floor(stages * min(1, k / steps / 0.7))
         size = round(sizes[0] * ratio ** (stage / stages))
         overlap = round(0.4 * size)
-        cuts = list(pairwise([start, start + head, start + size - overlap, start + size]))
+        cuts = list(
+            pairwise([start, start + head, start + size - overlap, start + size])
+        )
         shares = [(b - a) / size for a, b in cuts]
         own, gradients = zip(*(evaluate(w, *cut) for cut in cuts), strict=True)
         loss = sum(p * x for p, x in zip(shares, own, strict=True))
@@ -226,7 +228,9 @@ def soap(net: nn.Sequential, loss_at: Callable[[int], Tensor]) -> list[float]:
                 w.data = 0.99 * w.data - 0.02 * step[:, :-1].reshape(w.shape)
                 b.data = 0.99 * b.data - 0.02 * step[:, -1]
             for name, square in (("left", g @ g.T), ("right", g.T @ g)):
-                mean = s[name + " mean"] = 0.95 * s.get(name + " mean", 0) + 0.05 * square
+                mean = s[name + " mean"] = (
+                    0.95 * s.get(name + " mean", 0) + 0.05 * square
+                )
                 if w.dim() == 1:
                     s[name] = torch.eye(len(mean))
                 elif k % 10 == 0:

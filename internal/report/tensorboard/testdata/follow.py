@@ -3,7 +3,7 @@
 import json
 import sys
 
-from tensorboard.backend.event_processing import (  # type: ignore[import-untyped]
+from tensorboard.backend.event_processing import (
     event_accumulator,
 )
 
