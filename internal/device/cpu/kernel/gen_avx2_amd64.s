@@ -25,7 +25,7 @@ GLOBL masks<>(SB), RODATA|NOPTR, $64
 
 // func gemmAVX2(k *byte)
 // Requires: AVX, FMA3
-TEXT ·gemmAVX2(SB), NOSPLIT, $96-8
+TEXT ·gemmAVX2(SB), NOSPLIT, $112-8
 	MOVQ k+0(FP), DI
 	MOVQ Gemm_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -69,9 +69,16 @@ test2:
 	JNE     skip4
 
 	// vectors a row: 1
-	JMP test6
+	MOVQ Gemm_Cols+0(DI), AX
+	MOVQ AX, 80(SP)
+	SUBQ $+8, 80(SP)
+	MOVQ 80(SP), AX
+	MOVQ AX, 88(SP)
+	CMPQ 88(SP), $+0
+	JEQ  skip6
+	JMP  test8
 
-while5:
+while7:
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
@@ -82,7 +89,7 @@ while5:
 	VXORPS     Y7, Y7, Y7
 	MOVQ       Gemm_Bias+8(DI), BX
 	CMPQ       BX, $+0
-	JEQ        skip7
+	JEQ        skip9
 	MOVQ       Gemm_Bias+0(DI), CX
 	VMASKMOVPS (CX), Y15, Y0
 	VORPS      Y0, Y0, Y1
@@ -93,85 +100,85 @@ while5:
 	VORPS      Y0, Y0, Y6
 	VORPS      Y0, Y0, Y7
 
-skip7:
+skip9:
 	MOVQ    48(SP), R12
 	MOVQ    40(SP), R13
 	CMPQ    R13, $+0
-	JLE     skip8
+	JLE     skip10
 	MOVLQSX (R12), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip8:
+skip10:
 	MOVQ    BX, CX
 	CMPQ    R13, $+1
-	JLE     skip9
+	JLE     skip11
 	MOVLQSX 4(R12), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip9:
+skip11:
 	MOVQ    CX, DX
 	CMPQ    R13, $+2
-	JLE     skip10
+	JLE     skip12
 	MOVLQSX 8(R12), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip10:
+skip12:
 	MOVQ    DX, SI
 	CMPQ    R13, $+3
-	JLE     skip11
+	JLE     skip13
 	MOVLQSX 12(R12), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip11:
+skip13:
 	MOVQ    SI, R8
 	CMPQ    R13, $+4
-	JLE     skip12
+	JLE     skip14
 	MOVLQSX 16(R12), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip12:
+skip14:
 	MOVQ    R8, R9
 	CMPQ    R13, $+5
-	JLE     skip13
+	JLE     skip15
 	MOVLQSX 20(R12), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip13:
+skip15:
 	MOVQ    R9, R10
 	CMPQ    R13, $+6
-	JLE     skip14
+	JLE     skip16
 	MOVLQSX 24(R12), R10
 	IMULQ   16(SP), R10
 	ADDQ    Gemm_A+0(DI), R10
 
-skip14:
+skip16:
 	MOVQ    R10, R11
 	CMPQ    R13, $+7
-	JLE     skip15
+	JLE     skip17
 	MOVLQSX 28(R12), R11
 	IMULQ   16(SP), R11
 	ADDQ    Gemm_A+0(DI), R11
 
-skip15:
+skip17:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 80(SP)
+	MOVQ $+0, 96(SP)
 	MOVQ 24(SP), R14
 	MOVQ (SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 104(SP)
 
-repeat16:
-	MOVQ 80(SP), R13
+repeat18:
+	MOVQ 96(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
-repeat17:
+repeat19:
 	VMASKMOVPS   (R12), Y15, Y8
 	VBROADCASTSS (BX)(R13*1), Y10
 	VFMADD231PS  Y10, Y8, Y0
@@ -192,321 +199,321 @@ repeat17:
 	ADDQ         R15, R12
 	ADDQ         R14, R13
 	DECQ         BP
-	JNZ          repeat17
+	JNZ          repeat19
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
-	JNZ          repeat16
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat18
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
-	JEQ          skip19
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip21
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored20
+	JEQ          stored22
 	VMASKMOVPS   (BX), Y15, Y8
 	VADDPS       Y8, Y0, Y0
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff
-	JNE          partial21
+	JNE          partial23
 	VMOVUPS      Y0, (BX)
-	JMP          done22
+	JMP          done24
 
-partial21:
+partial23:
 	VMASKMOVPS Y0, Y15, (BX)
 
-done22:
+done24:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+1
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial23
+	JNE        partial25
 	VMOVUPS    Y1, (BX)
-	JMP        done24
+	JMP        done26
 
-partial23:
+partial25:
 	VMASKMOVPS Y1, Y15, (BX)
 
-done24:
+done26:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+2
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial25
+	JNE        partial27
 	VMOVUPS    Y2, (BX)
-	JMP        done26
+	JMP        done28
 
-partial25:
+partial27:
 	VMASKMOVPS Y2, Y15, (BX)
 
-done26:
+done28:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+3
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial27
+	JNE        partial29
 	VMOVUPS    Y3, (BX)
-	JMP        done28
+	JMP        done30
 
-partial27:
+partial29:
 	VMASKMOVPS Y3, Y15, (BX)
 
-done28:
+done30:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+4
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y4, Y4
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial29
+	JNE        partial31
 	VMOVUPS    Y4, (BX)
-	JMP        done30
+	JMP        done32
 
-partial29:
+partial31:
 	VMASKMOVPS Y4, Y15, (BX)
 
-done30:
+done32:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+5
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial31
+	JNE        partial33
 	VMOVUPS    Y5, (BX)
-	JMP        done32
+	JMP        done34
 
-partial31:
+partial33:
 	VMASKMOVPS Y5, Y15, (BX)
 
-done32:
+done34:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+6
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y6, Y6
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial33
+	JNE        partial35
 	VMOVUPS    Y6, (BX)
-	JMP        done34
+	JMP        done36
 
-partial33:
+partial35:
 	VMASKMOVPS Y6, Y15, (BX)
 
-done34:
+done36:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+7
-	JEQ        stored20
+	JEQ        stored22
 	VMASKMOVPS (BX), Y15, Y8
 	VADDPS     Y8, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial35
+	JNE        partial37
 	VMOVUPS    Y7, (BX)
-	JMP        done36
+	JMP        done38
 
-partial35:
+partial37:
 	VMASKMOVPS Y7, Y15, (BX)
 
-done36:
+done38:
 	ADDQ 8(SP), BX
 
-stored20:
+stored22:
 	MOVQ BX, 56(SP)
-	JMP  done18
+	JMP  done20
 
-skip19:
+skip21:
 	MOVQ      56(SP), BX
 	MOVQ      40(SP), CX
 	CMPQ      CX, $+0
-	JEQ       stored37
-	VMOVMSKPS Y15, AX
-	CMPB      AL, $0xff
-	JNE       partial38
-	VMOVUPS   Y0, (BX)
-	JMP       done39
-
-partial38:
-	VMASKMOVPS Y0, Y15, (BX)
-
-done39:
-	ADDQ      8(SP), BX
-	CMPQ      CX, $+1
-	JEQ       stored37
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial40
-	VMOVUPS   Y1, (BX)
+	VMOVUPS   Y0, (BX)
 	JMP       done41
 
 partial40:
-	VMASKMOVPS Y1, Y15, (BX)
+	VMASKMOVPS Y0, Y15, (BX)
 
 done41:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+2
-	JEQ       stored37
+	CMPQ      CX, $+1
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial42
-	VMOVUPS   Y2, (BX)
+	VMOVUPS   Y1, (BX)
 	JMP       done43
 
 partial42:
-	VMASKMOVPS Y2, Y15, (BX)
+	VMASKMOVPS Y1, Y15, (BX)
 
 done43:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+3
-	JEQ       stored37
+	CMPQ      CX, $+2
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial44
-	VMOVUPS   Y3, (BX)
+	VMOVUPS   Y2, (BX)
 	JMP       done45
 
 partial44:
-	VMASKMOVPS Y3, Y15, (BX)
+	VMASKMOVPS Y2, Y15, (BX)
 
 done45:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+4
-	JEQ       stored37
+	CMPQ      CX, $+3
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial46
-	VMOVUPS   Y4, (BX)
+	VMOVUPS   Y3, (BX)
 	JMP       done47
 
 partial46:
-	VMASKMOVPS Y4, Y15, (BX)
+	VMASKMOVPS Y3, Y15, (BX)
 
 done47:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+5
-	JEQ       stored37
+	CMPQ      CX, $+4
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial48
-	VMOVUPS   Y5, (BX)
+	VMOVUPS   Y4, (BX)
 	JMP       done49
 
 partial48:
-	VMASKMOVPS Y5, Y15, (BX)
+	VMASKMOVPS Y4, Y15, (BX)
 
 done49:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+6
-	JEQ       stored37
+	CMPQ      CX, $+5
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial50
-	VMOVUPS   Y6, (BX)
+	VMOVUPS   Y5, (BX)
 	JMP       done51
 
 partial50:
-	VMASKMOVPS Y6, Y15, (BX)
+	VMASKMOVPS Y5, Y15, (BX)
 
 done51:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+7
-	JEQ       stored37
+	CMPQ      CX, $+6
+	JEQ       stored39
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial52
-	VMOVUPS   Y7, (BX)
+	VMOVUPS   Y6, (BX)
 	JMP       done53
 
 partial52:
-	VMASKMOVPS Y7, Y15, (BX)
+	VMASKMOVPS Y6, Y15, (BX)
 
 done53:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+7
+	JEQ       stored39
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial54
+	VMOVUPS   Y7, (BX)
+	JMP       done55
+
+partial54:
+	VMASKMOVPS Y7, Y15, (BX)
+
+done55:
 	ADDQ 8(SP), BX
 
-stored37:
+stored39:
 	MOVQ BX, 56(SP)
 
-done18:
+done20:
 	SUBQ $+8, 40(SP)
 
-test6:
+test8:
 	CMPQ       40(SP), $+4
-	JGT        while5
+	JGT        while7
 	CMPQ       40(SP), $+0
-	JLE        skip54
+	JLE        skip56
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
 	MOVQ       Gemm_Bias+8(DI), BX
 	CMPQ       BX, $+0
-	JEQ        skip55
+	JEQ        skip57
 	MOVQ       Gemm_Bias+0(DI), CX
 	VMASKMOVPS (CX), Y15, Y0
 	VORPS      Y0, Y0, Y1
 	VORPS      Y0, Y0, Y2
 	VORPS      Y0, Y0, Y3
 
-skip55:
+skip57:
 	MOVQ    48(SP), R8
 	MOVQ    40(SP), R9
 	CMPQ    R9, $+0
-	JLE     skip56
+	JLE     skip58
 	MOVLQSX (R8), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip56:
+skip58:
 	MOVQ    BX, CX
 	CMPQ    R9, $+1
-	JLE     skip57
+	JLE     skip59
 	MOVLQSX 4(R8), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip57:
+skip59:
 	MOVQ    CX, DX
 	CMPQ    R9, $+2
-	JLE     skip58
+	JLE     skip60
 	MOVLQSX 8(R8), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip58:
+skip60:
 	MOVQ    DX, SI
 	CMPQ    R9, $+3
-	JLE     skip59
+	JLE     skip61
 	MOVLQSX 12(R8), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip59:
+skip61:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 80(SP)
+	MOVQ $+0, 96(SP)
 	MOVQ 24(SP), R10
 	MOVQ (SP), R11
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 104(SP)
 
-repeat60:
-	MOVQ 80(SP), R9
+repeat62:
+	MOVQ 96(SP), R9
 	MOVQ Gemm_Inner+0(DI), R12
 
-repeat61:
+repeat63:
 	VMASKMOVPS   (R8), Y15, Y4
 	VBROADCASTSS (BX)(R9*1), Y6
 	VFMADD231PS  Y6, Y4, Y0
@@ -519,155 +526,539 @@ repeat61:
 	ADDQ         R11, R8
 	ADDQ         R10, R9
 	DECQ         R12
-	JNZ          repeat61
+	JNZ          repeat63
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
-	JNZ          repeat60
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat62
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
-	JEQ          skip63
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip65
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored64
+	JEQ          stored66
 	VMASKMOVPS   (BX), Y15, Y4
 	VADDPS       Y4, Y0, Y0
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff
-	JNE          partial65
+	JNE          partial67
 	VMOVUPS      Y0, (BX)
-	JMP          done66
+	JMP          done68
 
-partial65:
+partial67:
 	VMASKMOVPS Y0, Y15, (BX)
 
-done66:
+done68:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+1
-	JEQ        stored64
+	JEQ        stored66
 	VMASKMOVPS (BX), Y15, Y4
 	VADDPS     Y4, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial67
+	JNE        partial69
 	VMOVUPS    Y1, (BX)
-	JMP        done68
+	JMP        done70
 
-partial67:
+partial69:
 	VMASKMOVPS Y1, Y15, (BX)
 
-done68:
+done70:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+2
-	JEQ        stored64
+	JEQ        stored66
 	VMASKMOVPS (BX), Y15, Y4
 	VADDPS     Y4, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial69
+	JNE        partial71
 	VMOVUPS    Y2, (BX)
-	JMP        done70
+	JMP        done72
 
-partial69:
+partial71:
 	VMASKMOVPS Y2, Y15, (BX)
 
-done70:
+done72:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+3
-	JEQ        stored64
+	JEQ        stored66
 	VMASKMOVPS (BX), Y15, Y4
 	VADDPS     Y4, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial71
+	JNE        partial73
 	VMOVUPS    Y3, (BX)
-	JMP        done72
+	JMP        done74
 
-partial71:
+partial73:
 	VMASKMOVPS Y3, Y15, (BX)
 
-done72:
+done74:
 	ADDQ 8(SP), BX
 
-stored64:
+stored66:
 	MOVQ BX, 56(SP)
-	JMP  done62
+	JMP  done64
 
-skip63:
+skip65:
 	MOVQ      56(SP), BX
 	MOVQ      40(SP), CX
 	CMPQ      CX, $+0
-	JEQ       stored73
-	VMOVMSKPS Y15, AX
-	CMPB      AL, $0xff
-	JNE       partial74
-	VMOVUPS   Y0, (BX)
-	JMP       done75
-
-partial74:
-	VMASKMOVPS Y0, Y15, (BX)
-
-done75:
-	ADDQ      8(SP), BX
-	CMPQ      CX, $+1
-	JEQ       stored73
+	JEQ       stored75
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial76
-	VMOVUPS   Y1, (BX)
+	VMOVUPS   Y0, (BX)
 	JMP       done77
 
 partial76:
-	VMASKMOVPS Y1, Y15, (BX)
+	VMASKMOVPS Y0, Y15, (BX)
 
 done77:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+2
-	JEQ       stored73
+	CMPQ      CX, $+1
+	JEQ       stored75
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial78
-	VMOVUPS   Y2, (BX)
+	VMOVUPS   Y1, (BX)
 	JMP       done79
 
 partial78:
-	VMASKMOVPS Y2, Y15, (BX)
+	VMASKMOVPS Y1, Y15, (BX)
 
 done79:
 	ADDQ      8(SP), BX
-	CMPQ      CX, $+3
-	JEQ       stored73
+	CMPQ      CX, $+2
+	JEQ       stored75
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
 	JNE       partial80
-	VMOVUPS   Y3, (BX)
+	VMOVUPS   Y2, (BX)
 	JMP       done81
 
 partial80:
-	VMASKMOVPS Y3, Y15, (BX)
+	VMASKMOVPS Y2, Y15, (BX)
 
 done81:
+	ADDQ      8(SP), BX
+	CMPQ      CX, $+3
+	JEQ       stored75
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial82
+	VMOVUPS   Y3, (BX)
+	JMP       done83
+
+partial82:
+	VMASKMOVPS Y3, Y15, (BX)
+
+done83:
 	ADDQ 8(SP), BX
 
-stored73:
+stored75:
 	MOVQ BX, 56(SP)
 
-done62:
+done64:
 	SUBQ $+4, 40(SP)
 
-skip54:
+skip56:
+	JMP done5
+
+skip6:
+	JMP test85
+
+while84:
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    Gemm_Bias+8(DI), BX
+	CMPQ    BX, $+0
+	JEQ     skip86
+	MOVQ    Gemm_Bias+0(DI), CX
+	VMOVUPS (CX), Y0
+	VORPS   Y0, Y0, Y1
+	VORPS   Y0, Y0, Y2
+	VORPS   Y0, Y0, Y3
+	VORPS   Y0, Y0, Y4
+	VORPS   Y0, Y0, Y5
+	VORPS   Y0, Y0, Y6
+	VORPS   Y0, Y0, Y7
+
+skip86:
+	MOVQ    48(SP), R12
+	MOVQ    40(SP), R13
+	CMPQ    R13, $+0
+	JLE     skip87
+	MOVLQSX (R12), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip87:
+	MOVQ    BX, CX
+	CMPQ    R13, $+1
+	JLE     skip88
+	MOVLQSX 4(R12), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip88:
+	MOVQ    CX, DX
+	CMPQ    R13, $+2
+	JLE     skip89
+	MOVLQSX 8(R12), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip89:
+	MOVQ    DX, SI
+	CMPQ    R13, $+3
+	JLE     skip90
+	MOVLQSX 12(R12), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip90:
+	MOVQ    SI, R8
+	CMPQ    R13, $+4
+	JLE     skip91
+	MOVLQSX 16(R12), R8
+	IMULQ   16(SP), R8
+	ADDQ    Gemm_A+0(DI), R8
+
+skip91:
+	MOVQ    R8, R9
+	CMPQ    R13, $+5
+	JLE     skip92
+	MOVLQSX 20(R12), R9
+	IMULQ   16(SP), R9
+	ADDQ    Gemm_A+0(DI), R9
+
+skip92:
+	MOVQ    R9, R10
+	CMPQ    R13, $+6
+	JLE     skip93
+	MOVLQSX 24(R12), R10
+	IMULQ   16(SP), R10
+	ADDQ    Gemm_A+0(DI), R10
+
+skip93:
+	MOVQ    R10, R11
+	CMPQ    R13, $+7
+	JLE     skip94
+	MOVLQSX 28(R12), R11
+	IMULQ   16(SP), R11
+	ADDQ    Gemm_A+0(DI), R11
+
+skip94:
+	ADDQ $+32, 48(SP)
+	MOVQ Gemm_B+0(DI), R12
+	MOVQ $+0, 96(SP)
+	MOVQ 24(SP), R14
+	MOVQ (SP), R15
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 104(SP)
+
+repeat95:
+	MOVQ 96(SP), R13
+	MOVQ Gemm_Inner+0(DI), BP
+
+repeat96:
+	VMOVUPS      (R12), Y8
+	VBROADCASTSS (BX)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y0
+	VBROADCASTSS (CX)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y1
+	VBROADCASTSS (DX)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y2
+	VBROADCASTSS (SI)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y3
+	VBROADCASTSS (R8)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y4
+	VBROADCASTSS (R9)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y5
+	VBROADCASTSS (R10)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y6
+	VBROADCASTSS (R11)(R13*1), Y10
+	VFMADD231PS  Y10, Y8, Y7
+	ADDQ         R15, R12
+	ADDQ         R14, R13
+	DECQ         BP
+	JNZ          repeat96
+	MOVQ         32(SP), AX
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat95
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip98
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y0, Y0
+	VMOVUPS      Y0, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y1, Y1
+	VMOVUPS      Y1, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y2, Y2
+	VMOVUPS      Y2, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+3
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y3, Y3
+	VMOVUPS      Y3, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+4
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y4, Y4
+	VMOVUPS      Y4, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+5
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y5, Y5
+	VMOVUPS      Y5, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+6
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y6, Y6
+	VMOVUPS      Y6, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+7
+	JEQ          stored99
+	VMOVUPS      (BX), Y8
+	VADDPS       Y8, Y7, Y7
+	VMOVUPS      Y7, (BX)
+	ADDQ         8(SP), BX
+
+stored99:
+	MOVQ BX, 56(SP)
+	JMP  done97
+
+skip98:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored100
+	VMOVUPS Y0, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored100
+	VMOVUPS Y1, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored100
+	VMOVUPS Y2, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored100
+	VMOVUPS Y3, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+4
+	JEQ     stored100
+	VMOVUPS Y4, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+5
+	JEQ     stored100
+	VMOVUPS Y5, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+6
+	JEQ     stored100
+	VMOVUPS Y6, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+7
+	JEQ     stored100
+	VMOVUPS Y7, (BX)
+	ADDQ    8(SP), BX
+
+stored100:
+	MOVQ BX, 56(SP)
+
+done97:
+	SUBQ $+8, 40(SP)
+
+test85:
+	CMPQ    40(SP), $+4
+	JGT     while84
+	CMPQ    40(SP), $+0
+	JLE     skip101
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    Gemm_Bias+8(DI), BX
+	CMPQ    BX, $+0
+	JEQ     skip102
+	MOVQ    Gemm_Bias+0(DI), CX
+	VMOVUPS (CX), Y0
+	VORPS   Y0, Y0, Y1
+	VORPS   Y0, Y0, Y2
+	VORPS   Y0, Y0, Y3
+
+skip102:
+	MOVQ    48(SP), R8
+	MOVQ    40(SP), R9
+	CMPQ    R9, $+0
+	JLE     skip103
+	MOVLQSX (R8), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip103:
+	MOVQ    BX, CX
+	CMPQ    R9, $+1
+	JLE     skip104
+	MOVLQSX 4(R8), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip104:
+	MOVQ    CX, DX
+	CMPQ    R9, $+2
+	JLE     skip105
+	MOVLQSX 8(R8), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip105:
+	MOVQ    DX, SI
+	CMPQ    R9, $+3
+	JLE     skip106
+	MOVLQSX 12(R8), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip106:
+	ADDQ $+16, 48(SP)
+	MOVQ Gemm_B+0(DI), R8
+	MOVQ $+0, 96(SP)
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 104(SP)
+
+repeat107:
+	MOVQ 96(SP), R9
+	MOVQ Gemm_Inner+0(DI), R12
+
+repeat108:
+	VMOVUPS      (R8), Y4
+	VBROADCASTSS (BX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y0
+	VBROADCASTSS (CX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y1
+	VBROADCASTSS (DX)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y2
+	VBROADCASTSS (SI)(R9*1), Y6
+	VFMADD231PS  Y6, Y4, Y3
+	ADDQ         R11, R8
+	ADDQ         R10, R9
+	DECQ         R12
+	JNZ          repeat108
+	MOVQ         32(SP), AX
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat107
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip110
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored111
+	VMOVUPS      (BX), Y4
+	VADDPS       Y4, Y0, Y0
+	VMOVUPS      Y0, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored111
+	VMOVUPS      (BX), Y4
+	VADDPS       Y4, Y1, Y1
+	VMOVUPS      Y1, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored111
+	VMOVUPS      (BX), Y4
+	VADDPS       Y4, Y2, Y2
+	VMOVUPS      Y2, (BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+3
+	JEQ          stored111
+	VMOVUPS      (BX), Y4
+	VADDPS       Y4, Y3, Y3
+	VMOVUPS      Y3, (BX)
+	ADDQ         8(SP), BX
+
+stored111:
+	MOVQ BX, 56(SP)
+	JMP  done109
+
+skip110:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored112
+	VMOVUPS Y0, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored112
+	VMOVUPS Y1, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored112
+	VMOVUPS Y2, (BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored112
+	VMOVUPS Y3, (BX)
+	ADDQ    8(SP), BX
+
+stored112:
+	MOVQ BX, 56(SP)
+
+done109:
+	SUBQ $+4, 40(SP)
+
+skip101:
+done5:
 	JMP done3
 
 skip4:
 	CMPQ 72(SP), $+2
-	JNE  skip82
+	JNE  skip113
 
 	// vectors a row: 2
-	JMP test84
+	MOVQ Gemm_Cols+0(DI), AX
+	MOVQ AX, 80(SP)
+	SUBQ $+16, 80(SP)
+	MOVQ 80(SP), AX
+	MOVQ AX, 88(SP)
+	CMPQ 88(SP), $+0
+	JEQ  skip115
+	JMP  test117
 
-while83:
+while116:
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
@@ -682,7 +1073,7 @@ while83:
 	VXORPS     Y11, Y11, Y11
 	MOVQ       Gemm_Bias+8(DI), BX
 	CMPQ       BX, $+0
-	JEQ        skip85
+	JEQ        skip118
 	MOVQ       Gemm_Bias+0(DI), CX
 	VMOVUPS    (CX), Y0
 	VORPS      Y0, Y0, Y2
@@ -697,69 +1088,69 @@ while83:
 	VORPS      Y1, Y1, Y9
 	VORPS      Y1, Y1, Y11
 
-skip85:
+skip118:
 	MOVQ    48(SP), R10
 	MOVQ    40(SP), R11
 	CMPQ    R11, $+0
-	JLE     skip86
+	JLE     skip119
 	MOVLQSX (R10), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip86:
+skip119:
 	MOVQ    BX, CX
 	CMPQ    R11, $+1
-	JLE     skip87
+	JLE     skip120
 	MOVLQSX 4(R10), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip87:
+skip120:
 	MOVQ    CX, DX
 	CMPQ    R11, $+2
-	JLE     skip88
+	JLE     skip121
 	MOVLQSX 8(R10), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip88:
+skip121:
 	MOVQ    DX, SI
 	CMPQ    R11, $+3
-	JLE     skip89
+	JLE     skip122
 	MOVLQSX 12(R10), SI
 	IMULQ   16(SP), SI
 	ADDQ    Gemm_A+0(DI), SI
 
-skip89:
+skip122:
 	MOVQ    SI, R8
 	CMPQ    R11, $+4
-	JLE     skip90
+	JLE     skip123
 	MOVLQSX 16(R10), R8
 	IMULQ   16(SP), R8
 	ADDQ    Gemm_A+0(DI), R8
 
-skip90:
+skip123:
 	MOVQ    R8, R9
 	CMPQ    R11, $+5
-	JLE     skip91
+	JLE     skip124
 	MOVLQSX 20(R10), R9
 	IMULQ   16(SP), R9
 	ADDQ    Gemm_A+0(DI), R9
 
-skip91:
+skip124:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
-	MOVQ $+0, 80(SP)
+	MOVQ $+0, 96(SP)
 	MOVQ 24(SP), R12
 	MOVQ (SP), R13
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 104(SP)
 
-repeat92:
-	MOVQ 80(SP), R11
+repeat125:
+	MOVQ 96(SP), R11
 	MOVQ Gemm_Inner+0(DI), R14
 
-repeat93:
+repeat126:
 	VMOVUPS      (R10), Y12
 	VMASKMOVPS   32(R10), Y15, Y13
 	VBROADCASTSS (BX)(R11*1), Y14
@@ -783,19 +1174,19 @@ repeat93:
 	ADDQ         R13, R10
 	ADDQ         R12, R11
 	DECQ         R14
-	JNZ          repeat93
+	JNZ          repeat126
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
-	JNZ          repeat92
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat125
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
-	JEQ          skip95
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip128
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored96
+	JEQ          stored129
 	VMOVUPS      (BX), Y12
 	VADDPS       Y12, Y0, Y0
 	VMOVUPS      Y0, (BX)
@@ -803,17 +1194,17 @@ repeat93:
 	VADDPS       Y12, Y1, Y1
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff
-	JNE          partial97
+	JNE          partial130
 	VMOVUPS      Y1, 32(BX)
-	JMP          done98
+	JMP          done131
 
-partial97:
+partial130:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done98:
+done131:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+1
-	JEQ        stored96
+	JEQ        stored129
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y2, Y2
 	VMOVUPS    Y2, (BX)
@@ -821,17 +1212,17 @@ done98:
 	VADDPS     Y12, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial99
+	JNE        partial132
 	VMOVUPS    Y3, 32(BX)
-	JMP        done100
+	JMP        done133
 
-partial99:
+partial132:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done100:
+done133:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+2
-	JEQ        stored96
+	JEQ        stored129
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y4, Y4
 	VMOVUPS    Y4, (BX)
@@ -839,17 +1230,17 @@ done100:
 	VADDPS     Y12, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial101
+	JNE        partial134
 	VMOVUPS    Y5, 32(BX)
-	JMP        done102
+	JMP        done135
 
-partial101:
+partial134:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done102:
+done135:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+3
-	JEQ        stored96
+	JEQ        stored129
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y6, Y6
 	VMOVUPS    Y6, (BX)
@@ -857,17 +1248,17 @@ done102:
 	VADDPS     Y12, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial103
+	JNE        partial136
 	VMOVUPS    Y7, 32(BX)
-	JMP        done104
+	JMP        done137
 
-partial103:
+partial136:
 	VMASKMOVPS Y7, Y15, 32(BX)
 
-done104:
+done137:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+4
-	JEQ        stored96
+	JEQ        stored129
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y8, Y8
 	VMOVUPS    Y8, (BX)
@@ -875,17 +1266,17 @@ done104:
 	VADDPS     Y12, Y9, Y9
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial105
+	JNE        partial138
 	VMOVUPS    Y9, 32(BX)
-	JMP        done106
+	JMP        done139
 
-partial105:
+partial138:
 	VMASKMOVPS Y9, Y15, 32(BX)
 
-done106:
+done139:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+5
-	JEQ        stored96
+	JEQ        stored129
 	VMOVUPS    (BX), Y12
 	VADDPS     Y12, Y10, Y10
 	VMOVUPS    Y10, (BX)
@@ -893,119 +1284,119 @@ done106:
 	VADDPS     Y12, Y11, Y11
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial107
+	JNE        partial140
 	VMOVUPS    Y11, 32(BX)
-	JMP        done108
+	JMP        done141
 
-partial107:
+partial140:
 	VMASKMOVPS Y11, Y15, 32(BX)
 
-done108:
+done141:
 	ADDQ 8(SP), BX
 
-stored96:
+stored129:
 	MOVQ BX, 56(SP)
-	JMP  done94
+	JMP  done127
 
-skip95:
+skip128:
 	MOVQ      56(SP), BX
 	MOVQ      40(SP), CX
 	CMPQ      CX, $+0
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y0, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial110
+	JNE       partial143
 	VMOVUPS   Y1, 32(BX)
-	JMP       done111
+	JMP       done144
 
-partial110:
+partial143:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done111:
+done144:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+1
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y2, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial112
+	JNE       partial145
 	VMOVUPS   Y3, 32(BX)
-	JMP       done113
+	JMP       done146
 
-partial112:
+partial145:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done113:
+done146:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+2
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y4, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial114
+	JNE       partial147
 	VMOVUPS   Y5, 32(BX)
-	JMP       done115
+	JMP       done148
 
-partial114:
+partial147:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done115:
+done148:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+3
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y6, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial116
+	JNE       partial149
 	VMOVUPS   Y7, 32(BX)
-	JMP       done117
+	JMP       done150
 
-partial116:
+partial149:
 	VMASKMOVPS Y7, Y15, 32(BX)
 
-done117:
+done150:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+4
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y8, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial118
+	JNE       partial151
 	VMOVUPS   Y9, 32(BX)
-	JMP       done119
+	JMP       done152
 
-partial118:
+partial151:
 	VMASKMOVPS Y9, Y15, 32(BX)
 
-done119:
+done152:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+5
-	JEQ       stored109
+	JEQ       stored142
 	VMOVUPS   Y10, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial120
+	JNE       partial153
 	VMOVUPS   Y11, 32(BX)
-	JMP       done121
+	JMP       done154
 
-partial120:
+partial153:
 	VMASKMOVPS Y11, Y15, 32(BX)
 
-done121:
+done154:
 	ADDQ 8(SP), BX
 
-stored109:
+stored142:
 	MOVQ BX, 56(SP)
 
-done94:
+done127:
 	SUBQ $+6, 40(SP)
 
-test84:
+test117:
 	CMPQ       40(SP), $+3
-	JGT        while83
+	JGT        while116
 	CMPQ       40(SP), $+0
-	JLE        skip122
+	JLE        skip155
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
@@ -1014,7 +1405,7 @@ test84:
 	VXORPS     Y5, Y5, Y5
 	MOVQ       Gemm_Bias+8(DI), BX
 	CMPQ       BX, $+0
-	JEQ        skip123
+	JEQ        skip156
 	MOVQ       Gemm_Bias+0(DI), CX
 	VMOVUPS    (CX), Y0
 	VORPS      Y0, Y0, Y2
@@ -1023,45 +1414,45 @@ test84:
 	VORPS      Y1, Y1, Y3
 	VORPS      Y1, Y1, Y5
 
-skip123:
+skip156:
 	MOVQ    48(SP), SI
 	MOVQ    40(SP), R8
 	CMPQ    R8, $+0
-	JLE     skip124
+	JLE     skip157
 	MOVLQSX (SI), BX
 	IMULQ   16(SP), BX
 	ADDQ    Gemm_A+0(DI), BX
 
-skip124:
+skip157:
 	MOVQ    BX, CX
 	CMPQ    R8, $+1
-	JLE     skip125
+	JLE     skip158
 	MOVLQSX 4(SI), CX
 	IMULQ   16(SP), CX
 	ADDQ    Gemm_A+0(DI), CX
 
-skip125:
+skip158:
 	MOVQ    CX, DX
 	CMPQ    R8, $+2
-	JLE     skip126
+	JLE     skip159
 	MOVLQSX 8(SI), DX
 	IMULQ   16(SP), DX
 	ADDQ    Gemm_A+0(DI), DX
 
-skip126:
+skip159:
 	ADDQ $+12, 48(SP)
 	MOVQ Gemm_B+0(DI), SI
-	MOVQ $+0, 80(SP)
+	MOVQ $+0, 96(SP)
 	MOVQ 24(SP), R9
 	MOVQ (SP), R10
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 104(SP)
 
-repeat127:
-	MOVQ 80(SP), R8
+repeat160:
+	MOVQ 96(SP), R8
 	MOVQ Gemm_Inner+0(DI), R11
 
-repeat128:
+repeat161:
 	VMOVUPS      (SI), Y6
 	VMASKMOVPS   32(SI), Y15, Y7
 	VBROADCASTSS (BX)(R8*1), Y8
@@ -1076,19 +1467,19 @@ repeat128:
 	ADDQ         R10, SI
 	ADDQ         R9, R8
 	DECQ         R11
-	JNZ          repeat128
+	JNZ          repeat161
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
-	JNZ          repeat127
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat160
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
-	JEQ          skip130
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip163
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
 	CMPQ         CX, $+0
-	JEQ          stored131
+	JEQ          stored164
 	VMOVUPS      (BX), Y6
 	VADDPS       Y6, Y0, Y0
 	VMOVUPS      Y0, (BX)
@@ -1096,17 +1487,17 @@ repeat128:
 	VADDPS       Y6, Y1, Y1
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff
-	JNE          partial132
+	JNE          partial165
 	VMOVUPS      Y1, 32(BX)
-	JMP          done133
+	JMP          done166
 
-partial132:
+partial165:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done133:
+done166:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+1
-	JEQ        stored131
+	JEQ        stored164
 	VMOVUPS    (BX), Y6
 	VADDPS     Y6, Y2, Y2
 	VMOVUPS    Y2, (BX)
@@ -1114,17 +1505,17 @@ done133:
 	VADDPS     Y6, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial134
+	JNE        partial167
 	VMOVUPS    Y3, 32(BX)
-	JMP        done135
+	JMP        done168
 
-partial134:
+partial167:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done135:
+done168:
 	ADDQ       8(SP), BX
 	CMPQ       CX, $+2
-	JEQ        stored131
+	JEQ        stored164
 	VMOVUPS    (BX), Y6
 	VADDPS     Y6, Y4, Y4
 	VMOVUPS    Y4, (BX)
@@ -1132,83 +1523,459 @@ done135:
 	VADDPS     Y6, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial136
+	JNE        partial169
 	VMOVUPS    Y5, 32(BX)
-	JMP        done137
+	JMP        done170
 
-partial136:
+partial169:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done137:
+done170:
 	ADDQ 8(SP), BX
 
-stored131:
+stored164:
 	MOVQ BX, 56(SP)
-	JMP  done129
+	JMP  done162
 
-skip130:
+skip163:
 	MOVQ      56(SP), BX
 	MOVQ      40(SP), CX
 	CMPQ      CX, $+0
-	JEQ       stored138
+	JEQ       stored171
 	VMOVUPS   Y0, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial139
+	JNE       partial172
 	VMOVUPS   Y1, 32(BX)
-	JMP       done140
+	JMP       done173
 
-partial139:
+partial172:
 	VMASKMOVPS Y1, Y15, 32(BX)
 
-done140:
+done173:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+1
-	JEQ       stored138
+	JEQ       stored171
 	VMOVUPS   Y2, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial141
+	JNE       partial174
 	VMOVUPS   Y3, 32(BX)
-	JMP       done142
+	JMP       done175
 
-partial141:
+partial174:
 	VMASKMOVPS Y3, Y15, 32(BX)
 
-done142:
+done175:
 	ADDQ      8(SP), BX
 	CMPQ      CX, $+2
-	JEQ       stored138
+	JEQ       stored171
 	VMOVUPS   Y4, (BX)
 	VMOVMSKPS Y15, AX
 	CMPB      AL, $0xff
-	JNE       partial143
+	JNE       partial176
 	VMOVUPS   Y5, 32(BX)
-	JMP       done144
+	JMP       done177
 
-partial143:
+partial176:
 	VMASKMOVPS Y5, Y15, 32(BX)
 
-done144:
+done177:
 	ADDQ 8(SP), BX
 
-stored138:
+stored171:
 	MOVQ BX, 56(SP)
 
-done129:
+done162:
 	SUBQ $+3, 40(SP)
 
-skip122:
+skip155:
+	JMP done114
+
+skip115:
+	JMP test179
+
+while178:
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	VXORPS  Y9, Y9, Y9
+	VXORPS  Y10, Y10, Y10
+	VXORPS  Y11, Y11, Y11
+	MOVQ    Gemm_Bias+8(DI), BX
+	CMPQ    BX, $+0
+	JEQ     skip180
+	MOVQ    Gemm_Bias+0(DI), CX
+	VMOVUPS (CX), Y0
+	VORPS   Y0, Y0, Y2
+	VORPS   Y0, Y0, Y4
+	VORPS   Y0, Y0, Y6
+	VORPS   Y0, Y0, Y8
+	VORPS   Y0, Y0, Y10
+	VMOVUPS 32(CX), Y1
+	VORPS   Y1, Y1, Y3
+	VORPS   Y1, Y1, Y5
+	VORPS   Y1, Y1, Y7
+	VORPS   Y1, Y1, Y9
+	VORPS   Y1, Y1, Y11
+
+skip180:
+	MOVQ    48(SP), R10
+	MOVQ    40(SP), R11
+	CMPQ    R11, $+0
+	JLE     skip181
+	MOVLQSX (R10), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip181:
+	MOVQ    BX, CX
+	CMPQ    R11, $+1
+	JLE     skip182
+	MOVLQSX 4(R10), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip182:
+	MOVQ    CX, DX
+	CMPQ    R11, $+2
+	JLE     skip183
+	MOVLQSX 8(R10), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip183:
+	MOVQ    DX, SI
+	CMPQ    R11, $+3
+	JLE     skip184
+	MOVLQSX 12(R10), SI
+	IMULQ   16(SP), SI
+	ADDQ    Gemm_A+0(DI), SI
+
+skip184:
+	MOVQ    SI, R8
+	CMPQ    R11, $+4
+	JLE     skip185
+	MOVLQSX 16(R10), R8
+	IMULQ   16(SP), R8
+	ADDQ    Gemm_A+0(DI), R8
+
+skip185:
+	MOVQ    R8, R9
+	CMPQ    R11, $+5
+	JLE     skip186
+	MOVLQSX 20(R10), R9
+	IMULQ   16(SP), R9
+	ADDQ    Gemm_A+0(DI), R9
+
+skip186:
+	ADDQ $+24, 48(SP)
+	MOVQ Gemm_B+0(DI), R10
+	MOVQ $+0, 96(SP)
+	MOVQ 24(SP), R12
+	MOVQ (SP), R13
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 104(SP)
+
+repeat187:
+	MOVQ 96(SP), R11
+	MOVQ Gemm_Inner+0(DI), R14
+
+repeat188:
+	VMOVUPS      (R10), Y12
+	VMOVUPS      32(R10), Y13
+	VBROADCASTSS (BX)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS (CX)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS (DX)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS (SI)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS (R8)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS (R9)(R11*1), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	ADDQ         R13, R10
+	ADDQ         R12, R11
+	DECQ         R14
+	JNZ          repeat188
+	MOVQ         32(SP), AX
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat187
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip190
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y0, Y0
+	VMOVUPS      Y0, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y1, Y1
+	VMOVUPS      Y1, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y2, Y2
+	VMOVUPS      Y2, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y3, Y3
+	VMOVUPS      Y3, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y4, Y4
+	VMOVUPS      Y4, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y5, Y5
+	VMOVUPS      Y5, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+3
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y6, Y6
+	VMOVUPS      Y6, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y7, Y7
+	VMOVUPS      Y7, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+4
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y8, Y8
+	VMOVUPS      Y8, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y9, Y9
+	VMOVUPS      Y9, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+5
+	JEQ          stored191
+	VMOVUPS      (BX), Y12
+	VADDPS       Y12, Y10, Y10
+	VMOVUPS      Y10, (BX)
+	VMOVUPS      32(BX), Y12
+	VADDPS       Y12, Y11, Y11
+	VMOVUPS      Y11, 32(BX)
+	ADDQ         8(SP), BX
+
+stored191:
+	MOVQ BX, 56(SP)
+	JMP  done189
+
+skip190:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored192
+	VMOVUPS Y0, (BX)
+	VMOVUPS Y1, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored192
+	VMOVUPS Y2, (BX)
+	VMOVUPS Y3, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored192
+	VMOVUPS Y4, (BX)
+	VMOVUPS Y5, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+3
+	JEQ     stored192
+	VMOVUPS Y6, (BX)
+	VMOVUPS Y7, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+4
+	JEQ     stored192
+	VMOVUPS Y8, (BX)
+	VMOVUPS Y9, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+5
+	JEQ     stored192
+	VMOVUPS Y10, (BX)
+	VMOVUPS Y11, 32(BX)
+	ADDQ    8(SP), BX
+
+stored192:
+	MOVQ BX, 56(SP)
+
+done189:
+	SUBQ $+6, 40(SP)
+
+test179:
+	CMPQ    40(SP), $+3
+	JGT     while178
+	CMPQ    40(SP), $+0
+	JLE     skip193
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    Gemm_Bias+8(DI), BX
+	CMPQ    BX, $+0
+	JEQ     skip194
+	MOVQ    Gemm_Bias+0(DI), CX
+	VMOVUPS (CX), Y0
+	VORPS   Y0, Y0, Y2
+	VORPS   Y0, Y0, Y4
+	VMOVUPS 32(CX), Y1
+	VORPS   Y1, Y1, Y3
+	VORPS   Y1, Y1, Y5
+
+skip194:
+	MOVQ    48(SP), SI
+	MOVQ    40(SP), R8
+	CMPQ    R8, $+0
+	JLE     skip195
+	MOVLQSX (SI), BX
+	IMULQ   16(SP), BX
+	ADDQ    Gemm_A+0(DI), BX
+
+skip195:
+	MOVQ    BX, CX
+	CMPQ    R8, $+1
+	JLE     skip196
+	MOVLQSX 4(SI), CX
+	IMULQ   16(SP), CX
+	ADDQ    Gemm_A+0(DI), CX
+
+skip196:
+	MOVQ    CX, DX
+	CMPQ    R8, $+2
+	JLE     skip197
+	MOVLQSX 8(SI), DX
+	IMULQ   16(SP), DX
+	ADDQ    Gemm_A+0(DI), DX
+
+skip197:
+	ADDQ $+12, 48(SP)
+	MOVQ Gemm_B+0(DI), SI
+	MOVQ $+0, 96(SP)
+	MOVQ 24(SP), R9
+	MOVQ (SP), R10
+	MOVQ Gemm_Outer+0(DI), AX
+	MOVQ AX, 104(SP)
+
+repeat198:
+	MOVQ 96(SP), R8
+	MOVQ Gemm_Inner+0(DI), R11
+
+repeat199:
+	VMOVUPS      (SI), Y6
+	VMOVUPS      32(SI), Y7
+	VBROADCASTSS (BX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y0
+	VFMADD231PS  Y7, Y8, Y1
+	VBROADCASTSS (CX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y2
+	VFMADD231PS  Y7, Y8, Y3
+	VBROADCASTSS (DX)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y7, Y8, Y5
+	ADDQ         R10, SI
+	ADDQ         R9, R8
+	DECQ         R11
+	JNZ          repeat199
+	MOVQ         32(SP), AX
+	ADDQ         AX, 96(SP)
+	DECQ         104(SP)
+	JNZ          repeat198
+	MOVQ         Gemm_Mode+0(DI), AX
+	MOVQ         AX, 96(SP)
+	CMPQ         96(SP), $+0
+	JEQ          skip201
+	MOVQ         56(SP), BX
+	MOVQ         40(SP), CX
+	CMPQ         CX, $+0
+	JEQ          stored202
+	VMOVUPS      (BX), Y6
+	VADDPS       Y6, Y0, Y0
+	VMOVUPS      Y0, (BX)
+	VMOVUPS      32(BX), Y6
+	VADDPS       Y6, Y1, Y1
+	VMOVUPS      Y1, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+1
+	JEQ          stored202
+	VMOVUPS      (BX), Y6
+	VADDPS       Y6, Y2, Y2
+	VMOVUPS      Y2, (BX)
+	VMOVUPS      32(BX), Y6
+	VADDPS       Y6, Y3, Y3
+	VMOVUPS      Y3, 32(BX)
+	ADDQ         8(SP), BX
+	CMPQ         CX, $+2
+	JEQ          stored202
+	VMOVUPS      (BX), Y6
+	VADDPS       Y6, Y4, Y4
+	VMOVUPS      Y4, (BX)
+	VMOVUPS      32(BX), Y6
+	VADDPS       Y6, Y5, Y5
+	VMOVUPS      Y5, 32(BX)
+	ADDQ         8(SP), BX
+
+stored202:
+	MOVQ BX, 56(SP)
+	JMP  done200
+
+skip201:
+	MOVQ    56(SP), BX
+	MOVQ    40(SP), CX
+	CMPQ    CX, $+0
+	JEQ     stored203
+	VMOVUPS Y0, (BX)
+	VMOVUPS Y1, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+1
+	JEQ     stored203
+	VMOVUPS Y2, (BX)
+	VMOVUPS Y3, 32(BX)
+	ADDQ    8(SP), BX
+	CMPQ    CX, $+2
+	JEQ     stored203
+	VMOVUPS Y4, (BX)
+	VMOVUPS Y5, 32(BX)
+	ADDQ    8(SP), BX
+
+stored203:
+	MOVQ BX, 56(SP)
+
+done200:
+	SUBQ $+3, 40(SP)
+
+skip193:
+done114:
 	JMP done3
 
-skip82:
+skip113:
 done3:
 	VZEROUPPER
 	RET
 
 // func sparseAVX2(k *byte)
 // Requires: AVX, FMA3
-TEXT ·sparseAVX2(SB), NOSPLIT, $48-8
+TEXT ·sparseAVX2(SB), NOSPLIT, $64-8
 	MOVQ k+0(FP), DI
 	MOVQ Sparse_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -1246,27 +2013,34 @@ test2:
 	JNE  skip6
 
 	// vectors a run: 1
-	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ Sparse_Cols+0(DI), AX
 	MOVQ AX, 40(SP)
+	SUBQ $+8, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip8
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
 
-repeat7:
+repeat9:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip8
+	JEQ     skip10
 	VXORPS  Y0, Y0, Y0
-	JMP     test10
+	JMP     test12
 
-while9:
+while11:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y1
 	VMASKMOVPS   (BX)(R9*4), Y15, Y2
 	VFMADD231PS  Y2, Y1, Y0
 	ADDQ         $+1, SI
 
-test10:
+test12:
 	CMPQ       SI, R8
-	JLT        while9
+	JLT        while11
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1274,40 +2048,84 @@ test10:
 	VADDPS     Y1, Y0, Y0
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial11
+	JNE        partial13
 	VMOVUPS    Y0, (R9)
-	JMP        done12
+	JMP        done14
 
-partial11:
+partial13:
 	VMASKMOVPS Y0, Y15, (R9)
 
-done12:
+done14:
 	ADDQ 8(SP), R9
 
-skip8:
+skip10:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat7
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat9
+	JMP  done7
 
-skip6:
-	CMPQ 32(SP), $+2
-	JNE  skip13
-
-	// vectors a run: 2
+skip8:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat14:
+repeat15:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip15
+	JEQ     skip16
+	VXORPS  Y0, Y0, Y0
+	JMP     test18
+
+while17:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y1
+	VFMADD231PS  (BX)(R9*4), Y1, Y0
+	ADDQ         $+1, SI
+
+test18:
+	CMPQ    SI, R8
+	JLT     while17
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y1
+	VADDPS  Y1, Y0, Y0
+	VMOVUPS Y0, (R9)
+	ADDQ    8(SP), R9
+
+skip16:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat15
+
+done7:
+	JMP done5
+
+skip6:
+	CMPQ 32(SP), $+2
+	JNE  skip19
+
+	// vectors a run: 2
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+16, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip21
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat22:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip23
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
-	JMP     test17
+	JMP     test25
 
-while16:
+while24:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y2
 	VFMADD231PS  (BX)(R9*4), Y2, Y0
@@ -1315,9 +2133,9 @@ while16:
 	VFMADD231PS  Y3, Y2, Y1
 	ADDQ         $+1, SI
 
-test17:
+test25:
 	CMPQ       SI, R8
-	JLT        while16
+	JLT        while24
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1328,41 +2146,90 @@ test17:
 	VADDPS     Y2, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial18
+	JNE        partial26
 	VMOVUPS    Y1, 32(R9)
-	JMP        done19
+	JMP        done27
 
-partial18:
+partial26:
 	VMASKMOVPS Y1, Y15, 32(R9)
 
-done19:
+done27:
 	ADDQ 8(SP), R9
 
-skip15:
+skip23:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat14
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat22
+	JMP  done20
 
-skip13:
-	CMPQ 32(SP), $+3
-	JNE  skip20
-
-	// vectors a run: 3
+skip21:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat21:
+repeat28:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip22
+	JEQ     skip29
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	JMP     test31
+
+while30:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y2
+	VFMADD231PS  (BX)(R9*4), Y2, Y0
+	VFMADD231PS  32(BX)(R9*4), Y2, Y1
+	ADDQ         $+1, SI
+
+test31:
+	CMPQ    SI, R8
+	JLT     while30
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y2
+	VADDPS  Y2, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y2
+	VADDPS  Y2, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	ADDQ    8(SP), R9
+
+skip29:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat28
+
+done20:
+	JMP done5
+
+skip19:
+	CMPQ 32(SP), $+3
+	JNE  skip32
+
+	// vectors a run: 3
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+24, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip34
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat35:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip36
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
-	JMP     test24
+	JMP     test38
 
-while23:
+while37:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y3
 	VFMADD231PS  (BX)(R9*4), Y3, Y0
@@ -1371,9 +2238,9 @@ while23:
 	VFMADD231PS  Y4, Y3, Y2
 	ADDQ         $+1, SI
 
-test24:
+test38:
 	CMPQ       SI, R8
-	JLT        while23
+	JLT        while37
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1387,42 +2254,96 @@ test24:
 	VADDPS     Y3, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial25
+	JNE        partial39
 	VMOVUPS    Y2, 64(R9)
-	JMP        done26
+	JMP        done40
 
-partial25:
+partial39:
 	VMASKMOVPS Y2, Y15, 64(R9)
 
-done26:
+done40:
 	ADDQ 8(SP), R9
 
-skip22:
+skip36:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat21
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat35
+	JMP  done33
 
-skip20:
-	CMPQ 32(SP), $+4
-	JNE  skip27
-
-	// vectors a run: 4
+skip34:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat28:
+repeat41:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip29
+	JEQ     skip42
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	JMP     test44
+
+while43:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y3
+	VFMADD231PS  (BX)(R9*4), Y3, Y0
+	VFMADD231PS  32(BX)(R9*4), Y3, Y1
+	VFMADD231PS  64(BX)(R9*4), Y3, Y2
+	ADDQ         $+1, SI
+
+test44:
+	CMPQ    SI, R8
+	JLT     while43
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y3
+	VADDPS  Y3, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y3
+	VADDPS  Y3, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y3
+	VADDPS  Y3, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	ADDQ    8(SP), R9
+
+skip42:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat41
+
+done33:
+	JMP done5
+
+skip32:
+	CMPQ 32(SP), $+4
+	JNE  skip45
+
+	// vectors a run: 4
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+32, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip47
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat48:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip49
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
-	JMP     test31
+	JMP     test51
 
-while30:
+while50:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y4
 	VFMADD231PS  (BX)(R9*4), Y4, Y0
@@ -1432,9 +2353,9 @@ while30:
 	VFMADD231PS  Y5, Y4, Y3
 	ADDQ         $+1, SI
 
-test31:
+test51:
 	CMPQ       SI, R8
-	JLT        while30
+	JLT        while50
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1451,43 +2372,102 @@ test31:
 	VADDPS     Y4, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial32
+	JNE        partial52
 	VMOVUPS    Y3, 96(R9)
-	JMP        done33
+	JMP        done53
 
-partial32:
+partial52:
 	VMASKMOVPS Y3, Y15, 96(R9)
 
-done33:
+done53:
 	ADDQ 8(SP), R9
 
-skip29:
+skip49:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat28
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat48
+	JMP  done46
 
-skip27:
-	CMPQ 32(SP), $+5
-	JNE  skip34
-
-	// vectors a run: 5
+skip47:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat35:
+repeat54:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip36
+	JEQ     skip55
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	JMP     test57
+
+while56:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y4
+	VFMADD231PS  (BX)(R9*4), Y4, Y0
+	VFMADD231PS  32(BX)(R9*4), Y4, Y1
+	VFMADD231PS  64(BX)(R9*4), Y4, Y2
+	VFMADD231PS  96(BX)(R9*4), Y4, Y3
+	ADDQ         $+1, SI
+
+test57:
+	CMPQ    SI, R8
+	JLT     while56
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y4
+	VADDPS  Y4, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y4
+	VADDPS  Y4, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y4
+	VADDPS  Y4, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	ADDQ    8(SP), R9
+
+skip55:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat54
+
+done46:
+	JMP done5
+
+skip45:
+	CMPQ 32(SP), $+5
+	JNE  skip58
+
+	// vectors a run: 5
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+40, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip60
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat61:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip62
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
 	VXORPS  Y4, Y4, Y4
-	JMP     test38
+	JMP     test64
 
-while37:
+while63:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y5
 	VFMADD231PS  (BX)(R9*4), Y5, Y0
@@ -1498,9 +2478,9 @@ while37:
 	VFMADD231PS  Y6, Y5, Y4
 	ADDQ         $+1, SI
 
-test38:
+test64:
 	CMPQ       SI, R8
-	JLT        while37
+	JLT        while63
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1520,44 +2500,108 @@ test38:
 	VADDPS     Y5, Y4, Y4
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial39
+	JNE        partial65
 	VMOVUPS    Y4, 128(R9)
-	JMP        done40
+	JMP        done66
 
-partial39:
+partial65:
 	VMASKMOVPS Y4, Y15, 128(R9)
 
-done40:
+done66:
 	ADDQ 8(SP), R9
 
-skip36:
+skip62:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat35
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat61
+	JMP  done59
 
-skip34:
-	CMPQ 32(SP), $+6
-	JNE  skip41
-
-	// vectors a run: 6
+skip60:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat42:
+repeat67:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip43
+	JEQ     skip68
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	JMP     test70
+
+while69:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y5
+	VFMADD231PS  (BX)(R9*4), Y5, Y0
+	VFMADD231PS  32(BX)(R9*4), Y5, Y1
+	VFMADD231PS  64(BX)(R9*4), Y5, Y2
+	VFMADD231PS  96(BX)(R9*4), Y5, Y3
+	VFMADD231PS  128(BX)(R9*4), Y5, Y4
+	ADDQ         $+1, SI
+
+test70:
+	CMPQ    SI, R8
+	JLT     while69
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y5
+	VADDPS  Y5, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y5
+	VADDPS  Y5, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y5
+	VADDPS  Y5, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y5
+	VADDPS  Y5, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y5
+	VADDPS  Y5, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	ADDQ    8(SP), R9
+
+skip68:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat67
+
+done59:
+	JMP done5
+
+skip58:
+	CMPQ 32(SP), $+6
+	JNE  skip71
+
+	// vectors a run: 6
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+48, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip73
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat74:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip75
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
 	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
-	JMP     test45
+	JMP     test77
 
-while44:
+while76:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y6
 	VFMADD231PS  (BX)(R9*4), Y6, Y0
@@ -1569,9 +2613,9 @@ while44:
 	VFMADD231PS  Y7, Y6, Y5
 	ADDQ         $+1, SI
 
-test45:
+test77:
 	CMPQ       SI, R8
-	JLT        while44
+	JLT        while76
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1594,35 +2638,104 @@ test45:
 	VADDPS     Y6, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial46
+	JNE        partial78
 	VMOVUPS    Y5, 160(R9)
-	JMP        done47
+	JMP        done79
 
-partial46:
+partial78:
 	VMASKMOVPS Y5, Y15, 160(R9)
 
-done47:
+done79:
 	ADDQ 8(SP), R9
 
-skip43:
+skip75:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat42
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat74
+	JMP  done72
 
-skip41:
-	CMPQ 32(SP), $+7
-	JNE  skip48
-
-	// vectors a run: 7
+skip73:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat49:
+repeat80:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip50
+	JEQ     skip81
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	JMP     test83
+
+while82:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y6
+	VFMADD231PS  (BX)(R9*4), Y6, Y0
+	VFMADD231PS  32(BX)(R9*4), Y6, Y1
+	VFMADD231PS  64(BX)(R9*4), Y6, Y2
+	VFMADD231PS  96(BX)(R9*4), Y6, Y3
+	VFMADD231PS  128(BX)(R9*4), Y6, Y4
+	VFMADD231PS  160(BX)(R9*4), Y6, Y5
+	ADDQ         $+1, SI
+
+test83:
+	CMPQ    SI, R8
+	JLT     while82
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y6
+	VADDPS  Y6, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y6
+	VADDPS  Y6, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y6
+	VADDPS  Y6, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y6
+	VADDPS  Y6, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y6
+	VADDPS  Y6, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS 160(R9), Y6
+	VADDPS  Y6, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	ADDQ    8(SP), R9
+
+skip81:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat80
+
+done72:
+	JMP done5
+
+skip71:
+	CMPQ 32(SP), $+7
+	JNE  skip84
+
+	// vectors a run: 7
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+56, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip86
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat87:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip88
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -1630,9 +2743,9 @@ repeat49:
 	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
-	JMP     test52
+	JMP     test90
 
-while51:
+while89:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y7
 	VFMADD231PS  (BX)(R9*4), Y7, Y0
@@ -1645,9 +2758,9 @@ while51:
 	VFMADD231PS  Y8, Y7, Y6
 	ADDQ         $+1, SI
 
-test52:
+test90:
 	CMPQ       SI, R8
-	JLT        while51
+	JLT        while89
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1673,35 +2786,109 @@ test52:
 	VADDPS     Y7, Y6, Y6
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial53
+	JNE        partial91
 	VMOVUPS    Y6, 192(R9)
-	JMP        done54
+	JMP        done92
 
-partial53:
+partial91:
 	VMASKMOVPS Y6, Y15, 192(R9)
 
-done54:
+done92:
 	ADDQ 8(SP), R9
 
-skip50:
+skip88:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat49
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat87
+	JMP  done85
 
-skip48:
-	CMPQ 32(SP), $+8
-	JNE  skip55
-
-	// vectors a run: 8
+skip86:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat56:
+repeat93:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip57
+	JEQ     skip94
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	JMP     test96
+
+while95:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y7
+	VFMADD231PS  (BX)(R9*4), Y7, Y0
+	VFMADD231PS  32(BX)(R9*4), Y7, Y1
+	VFMADD231PS  64(BX)(R9*4), Y7, Y2
+	VFMADD231PS  96(BX)(R9*4), Y7, Y3
+	VFMADD231PS  128(BX)(R9*4), Y7, Y4
+	VFMADD231PS  160(BX)(R9*4), Y7, Y5
+	VFMADD231PS  192(BX)(R9*4), Y7, Y6
+	ADDQ         $+1, SI
+
+test96:
+	CMPQ    SI, R8
+	JLT     while95
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y7
+	VADDPS  Y7, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y7
+	VADDPS  Y7, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y7
+	VADDPS  Y7, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y7
+	VADDPS  Y7, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y7
+	VADDPS  Y7, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS 160(R9), Y7
+	VADDPS  Y7, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	VMOVUPS 192(R9), Y7
+	VADDPS  Y7, Y6, Y6
+	VMOVUPS Y6, 192(R9)
+	ADDQ    8(SP), R9
+
+skip94:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat93
+
+done85:
+	JMP done5
+
+skip84:
+	CMPQ 32(SP), $+8
+	JNE  skip97
+
+	// vectors a run: 8
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+64, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip99
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat100:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip101
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -1710,9 +2897,9 @@ repeat56:
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
-	JMP     test59
+	JMP     test103
 
-while58:
+while102:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y8
 	VFMADD231PS  (BX)(R9*4), Y8, Y0
@@ -1726,9 +2913,9 @@ while58:
 	VFMADD231PS  Y9, Y8, Y7
 	ADDQ         $+1, SI
 
-test59:
+test103:
 	CMPQ       SI, R8
-	JLT        while58
+	JLT        while102
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1757,35 +2944,114 @@ test59:
 	VADDPS     Y8, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial60
+	JNE        partial104
 	VMOVUPS    Y7, 224(R9)
-	JMP        done61
+	JMP        done105
 
-partial60:
+partial104:
 	VMASKMOVPS Y7, Y15, 224(R9)
 
-done61:
+done105:
 	ADDQ 8(SP), R9
 
-skip57:
+skip101:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat56
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat100
+	JMP  done98
 
-skip55:
-	CMPQ 32(SP), $+9
-	JNE  skip62
-
-	// vectors a run: 9
+skip99:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat63:
+repeat106:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip64
+	JEQ     skip107
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	JMP     test109
+
+while108:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y8
+	VFMADD231PS  (BX)(R9*4), Y8, Y0
+	VFMADD231PS  32(BX)(R9*4), Y8, Y1
+	VFMADD231PS  64(BX)(R9*4), Y8, Y2
+	VFMADD231PS  96(BX)(R9*4), Y8, Y3
+	VFMADD231PS  128(BX)(R9*4), Y8, Y4
+	VFMADD231PS  160(BX)(R9*4), Y8, Y5
+	VFMADD231PS  192(BX)(R9*4), Y8, Y6
+	VFMADD231PS  224(BX)(R9*4), Y8, Y7
+	ADDQ         $+1, SI
+
+test109:
+	CMPQ    SI, R8
+	JLT     while108
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y8
+	VADDPS  Y8, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y8
+	VADDPS  Y8, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y8
+	VADDPS  Y8, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y8
+	VADDPS  Y8, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y8
+	VADDPS  Y8, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS 160(R9), Y8
+	VADDPS  Y8, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	VMOVUPS 192(R9), Y8
+	VADDPS  Y8, Y6, Y6
+	VMOVUPS Y6, 192(R9)
+	VMOVUPS 224(R9), Y8
+	VADDPS  Y8, Y7, Y7
+	VMOVUPS Y7, 224(R9)
+	ADDQ    8(SP), R9
+
+skip107:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat106
+
+done98:
+	JMP done5
+
+skip97:
+	CMPQ 32(SP), $+9
+	JNE  skip110
+
+	// vectors a run: 9
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+72, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip112
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat113:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip114
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -1795,9 +3061,9 @@ repeat63:
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
-	JMP     test66
+	JMP     test116
 
-while65:
+while115:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y9
 	VFMADD231PS  (BX)(R9*4), Y9, Y0
@@ -1812,9 +3078,9 @@ while65:
 	VFMADD231PS  Y10, Y9, Y8
 	ADDQ         $+1, SI
 
-test66:
+test116:
 	CMPQ       SI, R8
-	JLT        while65
+	JLT        while115
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1846,35 +3112,119 @@ test66:
 	VADDPS     Y9, Y8, Y8
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial67
+	JNE        partial117
 	VMOVUPS    Y8, 256(R9)
-	JMP        done68
+	JMP        done118
 
-partial67:
+partial117:
 	VMASKMOVPS Y8, Y15, 256(R9)
 
-done68:
+done118:
 	ADDQ 8(SP), R9
 
-skip64:
+skip114:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat63
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat113
+	JMP  done111
 
-skip62:
-	CMPQ 32(SP), $+10
-	JNE  skip69
-
-	// vectors a run: 10
+skip112:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat70:
+repeat119:
 	MOVLQSX (CX), SI
 	MOVLQSX 4(CX), R8
 	CMPQ    SI, R8
-	JEQ     skip71
+	JEQ     skip120
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	JMP     test122
+
+while121:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y9
+	VFMADD231PS  (BX)(R9*4), Y9, Y0
+	VFMADD231PS  32(BX)(R9*4), Y9, Y1
+	VFMADD231PS  64(BX)(R9*4), Y9, Y2
+	VFMADD231PS  96(BX)(R9*4), Y9, Y3
+	VFMADD231PS  128(BX)(R9*4), Y9, Y4
+	VFMADD231PS  160(BX)(R9*4), Y9, Y5
+	VFMADD231PS  192(BX)(R9*4), Y9, Y6
+	VFMADD231PS  224(BX)(R9*4), Y9, Y7
+	VFMADD231PS  256(BX)(R9*4), Y9, Y8
+	ADDQ         $+1, SI
+
+test122:
+	CMPQ    SI, R8
+	JLT     while121
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y9
+	VADDPS  Y9, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y9
+	VADDPS  Y9, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y9
+	VADDPS  Y9, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y9
+	VADDPS  Y9, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y9
+	VADDPS  Y9, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS 160(R9), Y9
+	VADDPS  Y9, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	VMOVUPS 192(R9), Y9
+	VADDPS  Y9, Y6, Y6
+	VMOVUPS Y6, 192(R9)
+	VMOVUPS 224(R9), Y9
+	VADDPS  Y9, Y7, Y7
+	VMOVUPS Y7, 224(R9)
+	VMOVUPS 256(R9), Y9
+	VADDPS  Y9, Y8, Y8
+	VMOVUPS Y8, 256(R9)
+	ADDQ    8(SP), R9
+
+skip120:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat119
+
+done111:
+	JMP done5
+
+skip110:
+	CMPQ 32(SP), $+10
+	JNE  skip123
+
+	// vectors a run: 10
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+80, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip125
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat126:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip127
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -1885,9 +3235,9 @@ repeat70:
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
 	VXORPS  Y9, Y9, Y9
-	JMP     test73
+	JMP     test129
 
-while72:
+while128:
 	MOVLQSX      (DX)(SI*8), R9
 	VBROADCASTSS 4(DX)(SI*8), Y10
 	VFMADD231PS  (BX)(R9*4), Y10, Y0
@@ -1903,9 +3253,9 @@ while72:
 	VFMADD231PS  Y11, Y10, Y9
 	ADDQ         $+1, SI
 
-test73:
+test129:
 	CMPQ       SI, R8
-	JLT        while72
+	JLT        while128
 	MOVLQSX    8(CX), R9
 	SHLQ       $0x02, R9
 	ADDQ       Sparse_C+0(DI), R9
@@ -1940,29 +3290,111 @@ test73:
 	VADDPS     Y10, Y9, Y9
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial74
+	JNE        partial130
 	VMOVUPS    Y9, 288(R9)
-	JMP        done75
+	JMP        done131
 
-partial74:
+partial130:
 	VMASKMOVPS Y9, Y15, 288(R9)
 
-done75:
+done131:
 	ADDQ 8(SP), R9
 
-skip71:
+skip127:
 	ADDQ $+12, CX
-	DECQ 40(SP)
-	JNZ  repeat70
-	JMP  done5
+	DECQ 56(SP)
+	JNZ  repeat126
+	JMP  done124
 
-skip69:
+skip125:
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat132:
+	MOVLQSX (CX), SI
+	MOVLQSX 4(CX), R8
+	CMPQ    SI, R8
+	JEQ     skip133
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	VXORPS  Y9, Y9, Y9
+	JMP     test135
+
+while134:
+	MOVLQSX      (DX)(SI*8), R9
+	VBROADCASTSS 4(DX)(SI*8), Y10
+	VFMADD231PS  (BX)(R9*4), Y10, Y0
+	VFMADD231PS  32(BX)(R9*4), Y10, Y1
+	VFMADD231PS  64(BX)(R9*4), Y10, Y2
+	VFMADD231PS  96(BX)(R9*4), Y10, Y3
+	VFMADD231PS  128(BX)(R9*4), Y10, Y4
+	VFMADD231PS  160(BX)(R9*4), Y10, Y5
+	VFMADD231PS  192(BX)(R9*4), Y10, Y6
+	VFMADD231PS  224(BX)(R9*4), Y10, Y7
+	VFMADD231PS  256(BX)(R9*4), Y10, Y8
+	VFMADD231PS  288(BX)(R9*4), Y10, Y9
+	ADDQ         $+1, SI
+
+test135:
+	CMPQ    SI, R8
+	JLT     while134
+	MOVLQSX 8(CX), R9
+	SHLQ    $0x02, R9
+	ADDQ    Sparse_C+0(DI), R9
+	VMOVUPS (R9), Y10
+	VADDPS  Y10, Y0, Y0
+	VMOVUPS Y0, (R9)
+	VMOVUPS 32(R9), Y10
+	VADDPS  Y10, Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS 64(R9), Y10
+	VADDPS  Y10, Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS 96(R9), Y10
+	VADDPS  Y10, Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS 128(R9), Y10
+	VADDPS  Y10, Y4, Y4
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS 160(R9), Y10
+	VADDPS  Y10, Y5, Y5
+	VMOVUPS Y5, 160(R9)
+	VMOVUPS 192(R9), Y10
+	VADDPS  Y10, Y6, Y6
+	VMOVUPS Y6, 192(R9)
+	VMOVUPS 224(R9), Y10
+	VADDPS  Y10, Y7, Y7
+	VMOVUPS Y7, 224(R9)
+	VMOVUPS 256(R9), Y10
+	VADDPS  Y10, Y8, Y8
+	VMOVUPS Y8, 256(R9)
+	VMOVUPS 288(R9), Y10
+	VADDPS  Y10, Y9, Y9
+	VMOVUPS Y9, 288(R9)
+	ADDQ    8(SP), R9
+
+skip133:
+	ADDQ $+12, CX
+	DECQ 56(SP)
+	JNZ  repeat132
+
+done124:
+	JMP done5
+
+skip123:
 done5:
 	JMP done3
 
 skip4:
 	CMPQ 24(SP), $+3
-	JNE  skip76
+	JNE  skip136
 
 	// runs: 3
 	MOVQ Sparse_B+0(DI), BX
@@ -1975,23 +3407,30 @@ skip4:
 	MOVQ 16(SP), AX
 	MOVQ AX, 32(SP)
 	CMPQ 32(SP), $+1
-	JNE  skip78
+	JNE  skip138
 
 	// vectors a run: 1
-	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ Sparse_Cols+0(DI), AX
 	MOVQ AX, 40(SP)
+	SUBQ $+8, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip140
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
 
-repeat79:
+repeat141:
 	MOVLQSX (SI), R9
 	MOVLQSX 4(SI), R10
 	CMPQ    R9, R10
-	JEQ     skip80
+	JEQ     skip142
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
-	JMP     test82
+	JMP     test144
 
-while81:
+while143:
 	MOVLQSX      (R8)(R9*8), R11
 	VBROADCASTSS 4(R8)(R9*8), Y3
 	VMASKMOVPS   (BX)(R11*4), Y15, Y4
@@ -2002,9 +3441,9 @@ while81:
 	VFMADD231PS  Y4, Y3, Y2
 	ADDQ         $+1, R9
 
-test82:
+test144:
 	CMPQ       R9, R10
-	JLT        while81
+	JLT        while143
 	MOVLQSX    8(SI), R11
 	SHLQ       $0x02, R11
 	ADDQ       Sparse_C+0(DI), R11
@@ -2012,70 +3451,126 @@ test82:
 	VADDPS     Y3, Y0, Y0
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial83
+	JNE        partial145
 	VMOVUPS    Y0, (R11)
-	JMP        done84
+	JMP        done146
 
-partial83:
+partial145:
 	VMASKMOVPS Y0, Y15, (R11)
 
-done84:
+done146:
 	ADDQ       8(SP), R11
 	VMASKMOVPS (R11), Y15, Y3
 	VADDPS     Y3, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial85
+	JNE        partial147
 	VMOVUPS    Y1, (R11)
-	JMP        done86
+	JMP        done148
 
-partial85:
+partial147:
 	VMASKMOVPS Y1, Y15, (R11)
 
-done86:
+done148:
 	ADDQ       8(SP), R11
 	VMASKMOVPS (R11), Y15, Y3
 	VADDPS     Y3, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial87
+	JNE        partial149
 	VMOVUPS    Y2, (R11)
-	JMP        done88
+	JMP        done150
 
-partial87:
+partial149:
 	VMASKMOVPS Y2, Y15, (R11)
 
-done88:
+done150:
 	ADDQ 8(SP), R11
 
-skip80:
+skip142:
 	ADDQ $+12, SI
-	DECQ 40(SP)
-	JNZ  repeat79
-	JMP  done77
+	DECQ 56(SP)
+	JNZ  repeat141
+	JMP  done139
 
-skip78:
-	CMPQ 32(SP), $+2
-	JNE  skip89
-
-	// vectors a run: 2
+skip140:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat90:
+repeat151:
 	MOVLQSX (SI), R9
 	MOVLQSX 4(SI), R10
 	CMPQ    R9, R10
-	JEQ     skip91
+	JEQ     skip152
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	JMP     test154
+
+while153:
+	MOVLQSX      (R8)(R9*8), R11
+	VBROADCASTSS 4(R8)(R9*8), Y3
+	VFMADD231PS  (BX)(R11*4), Y3, Y0
+	VFMADD231PS  (CX)(R11*4), Y3, Y1
+	VFMADD231PS  (DX)(R11*4), Y3, Y2
+	ADDQ         $+1, R9
+
+test154:
+	CMPQ    R9, R10
+	JLT     while153
+	MOVLQSX 8(SI), R11
+	SHLQ    $0x02, R11
+	ADDQ    Sparse_C+0(DI), R11
+	VMOVUPS (R11), Y3
+	VADDPS  Y3, Y0, Y0
+	VMOVUPS Y0, (R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y3
+	VADDPS  Y3, Y1, Y1
+	VMOVUPS Y1, (R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y3
+	VADDPS  Y3, Y2, Y2
+	VMOVUPS Y2, (R11)
+	ADDQ    8(SP), R11
+
+skip152:
+	ADDQ $+12, SI
+	DECQ 56(SP)
+	JNZ  repeat151
+
+done139:
+	JMP done137
+
+skip138:
+	CMPQ 32(SP), $+2
+	JNE  skip155
+
+	// vectors a run: 2
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+16, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip157
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat158:
+	MOVLQSX (SI), R9
+	MOVLQSX 4(SI), R10
+	CMPQ    R9, R10
+	JEQ     skip159
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
 	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
-	JMP     test93
+	JMP     test161
 
-while92:
+while160:
 	MOVLQSX      (R8)(R9*8), R11
 	VBROADCASTSS 4(R8)(R9*8), Y6
 	VFMADD231PS  (BX)(R11*4), Y6, Y0
@@ -2089,9 +3584,9 @@ while92:
 	VFMADD231PS  Y7, Y6, Y5
 	ADDQ         $+1, R9
 
-test93:
+test161:
 	CMPQ       R9, R10
-	JLT        while92
+	JLT        while160
 	MOVLQSX    8(SI), R11
 	SHLQ       $0x02, R11
 	ADDQ       Sparse_C+0(DI), R11
@@ -2102,14 +3597,14 @@ test93:
 	VADDPS     Y6, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial94
+	JNE        partial162
 	VMOVUPS    Y1, 32(R11)
-	JMP        done95
+	JMP        done163
 
-partial94:
+partial162:
 	VMASKMOVPS Y1, Y15, 32(R11)
 
-done95:
+done163:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y6
 	VADDPS     Y6, Y2, Y2
@@ -2118,14 +3613,14 @@ done95:
 	VADDPS     Y6, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial96
+	JNE        partial164
 	VMOVUPS    Y3, 32(R11)
-	JMP        done97
+	JMP        done165
 
-partial96:
+partial164:
 	VMASKMOVPS Y3, Y15, 32(R11)
 
-done97:
+done165:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y6
 	VADDPS     Y6, Y4, Y4
@@ -2134,35 +3629,106 @@ done97:
 	VADDPS     Y6, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial98
+	JNE        partial166
 	VMOVUPS    Y5, 32(R11)
-	JMP        done99
+	JMP        done167
 
-partial98:
+partial166:
 	VMASKMOVPS Y5, Y15, 32(R11)
 
-done99:
+done167:
 	ADDQ 8(SP), R11
 
-skip91:
+skip159:
 	ADDQ $+12, SI
-	DECQ 40(SP)
-	JNZ  repeat90
-	JMP  done77
+	DECQ 56(SP)
+	JNZ  repeat158
+	JMP  done156
 
-skip89:
-	CMPQ 32(SP), $+3
-	JNE  skip100
-
-	// vectors a run: 3
+skip157:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat101:
+repeat168:
 	MOVLQSX (SI), R9
 	MOVLQSX 4(SI), R10
 	CMPQ    R9, R10
-	JEQ     skip102
+	JEQ     skip169
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	JMP     test171
+
+while170:
+	MOVLQSX      (R8)(R9*8), R11
+	VBROADCASTSS 4(R8)(R9*8), Y6
+	VFMADD231PS  (BX)(R11*4), Y6, Y0
+	VFMADD231PS  32(BX)(R11*4), Y6, Y1
+	VFMADD231PS  (CX)(R11*4), Y6, Y2
+	VFMADD231PS  32(CX)(R11*4), Y6, Y3
+	VFMADD231PS  (DX)(R11*4), Y6, Y4
+	VFMADD231PS  32(DX)(R11*4), Y6, Y5
+	ADDQ         $+1, R9
+
+test171:
+	CMPQ    R9, R10
+	JLT     while170
+	MOVLQSX 8(SI), R11
+	SHLQ    $0x02, R11
+	ADDQ    Sparse_C+0(DI), R11
+	VMOVUPS (R11), Y6
+	VADDPS  Y6, Y0, Y0
+	VMOVUPS Y0, (R11)
+	VMOVUPS 32(R11), Y6
+	VADDPS  Y6, Y1, Y1
+	VMOVUPS Y1, 32(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y6
+	VADDPS  Y6, Y2, Y2
+	VMOVUPS Y2, (R11)
+	VMOVUPS 32(R11), Y6
+	VADDPS  Y6, Y3, Y3
+	VMOVUPS Y3, 32(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y6
+	VADDPS  Y6, Y4, Y4
+	VMOVUPS Y4, (R11)
+	VMOVUPS 32(R11), Y6
+	VADDPS  Y6, Y5, Y5
+	VMOVUPS Y5, 32(R11)
+	ADDQ    8(SP), R11
+
+skip169:
+	ADDQ $+12, SI
+	DECQ 56(SP)
+	JNZ  repeat168
+
+done156:
+	JMP done137
+
+skip155:
+	CMPQ 32(SP), $+3
+	JNE  skip172
+
+	// vectors a run: 3
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+24, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip174
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat175:
+	MOVLQSX (SI), R9
+	MOVLQSX 4(SI), R10
+	CMPQ    R9, R10
+	JEQ     skip176
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -2172,9 +3738,9 @@ repeat101:
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
-	JMP     test104
+	JMP     test178
 
-while103:
+while177:
 	MOVLQSX      (R8)(R9*8), R11
 	VBROADCASTSS 4(R8)(R9*8), Y9
 	VFMADD231PS  (BX)(R11*4), Y9, Y0
@@ -2191,9 +3757,9 @@ while103:
 	VFMADD231PS  Y10, Y9, Y8
 	ADDQ         $+1, R9
 
-test104:
+test178:
 	CMPQ       R9, R10
-	JLT        while103
+	JLT        while177
 	MOVLQSX    8(SI), R11
 	SHLQ       $0x02, R11
 	ADDQ       Sparse_C+0(DI), R11
@@ -2207,14 +3773,14 @@ test104:
 	VADDPS     Y9, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial105
+	JNE        partial179
 	VMOVUPS    Y2, 64(R11)
-	JMP        done106
+	JMP        done180
 
-partial105:
+partial179:
 	VMASKMOVPS Y2, Y15, 64(R11)
 
-done106:
+done180:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y9
 	VADDPS     Y9, Y3, Y3
@@ -2226,14 +3792,14 @@ done106:
 	VADDPS     Y9, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial107
+	JNE        partial181
 	VMOVUPS    Y5, 64(R11)
-	JMP        done108
+	JMP        done182
 
-partial107:
+partial181:
 	VMASKMOVPS Y5, Y15, 64(R11)
 
-done108:
+done182:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y9
 	VADDPS     Y9, Y6, Y6
@@ -2245,35 +3811,121 @@ done108:
 	VADDPS     Y9, Y8, Y8
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial109
+	JNE        partial183
 	VMOVUPS    Y8, 64(R11)
-	JMP        done110
+	JMP        done184
 
-partial109:
+partial183:
 	VMASKMOVPS Y8, Y15, 64(R11)
 
-done110:
+done184:
 	ADDQ 8(SP), R11
 
-skip102:
+skip176:
 	ADDQ $+12, SI
-	DECQ 40(SP)
-	JNZ  repeat101
-	JMP  done77
+	DECQ 56(SP)
+	JNZ  repeat175
+	JMP  done173
 
-skip100:
-	CMPQ 32(SP), $+4
-	JNE  skip111
-
-	// vectors a run: 4
+skip174:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat112:
+repeat185:
 	MOVLQSX (SI), R9
 	MOVLQSX 4(SI), R10
 	CMPQ    R9, R10
-	JEQ     skip113
+	JEQ     skip186
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	JMP     test188
+
+while187:
+	MOVLQSX      (R8)(R9*8), R11
+	VBROADCASTSS 4(R8)(R9*8), Y9
+	VFMADD231PS  (BX)(R11*4), Y9, Y0
+	VFMADD231PS  32(BX)(R11*4), Y9, Y1
+	VFMADD231PS  64(BX)(R11*4), Y9, Y2
+	VFMADD231PS  (CX)(R11*4), Y9, Y3
+	VFMADD231PS  32(CX)(R11*4), Y9, Y4
+	VFMADD231PS  64(CX)(R11*4), Y9, Y5
+	VFMADD231PS  (DX)(R11*4), Y9, Y6
+	VFMADD231PS  32(DX)(R11*4), Y9, Y7
+	VFMADD231PS  64(DX)(R11*4), Y9, Y8
+	ADDQ         $+1, R9
+
+test188:
+	CMPQ    R9, R10
+	JLT     while187
+	MOVLQSX 8(SI), R11
+	SHLQ    $0x02, R11
+	ADDQ    Sparse_C+0(DI), R11
+	VMOVUPS (R11), Y9
+	VADDPS  Y9, Y0, Y0
+	VMOVUPS Y0, (R11)
+	VMOVUPS 32(R11), Y9
+	VADDPS  Y9, Y1, Y1
+	VMOVUPS Y1, 32(R11)
+	VMOVUPS 64(R11), Y9
+	VADDPS  Y9, Y2, Y2
+	VMOVUPS Y2, 64(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y9
+	VADDPS  Y9, Y3, Y3
+	VMOVUPS Y3, (R11)
+	VMOVUPS 32(R11), Y9
+	VADDPS  Y9, Y4, Y4
+	VMOVUPS Y4, 32(R11)
+	VMOVUPS 64(R11), Y9
+	VADDPS  Y9, Y5, Y5
+	VMOVUPS Y5, 64(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y9
+	VADDPS  Y9, Y6, Y6
+	VMOVUPS Y6, (R11)
+	VMOVUPS 32(R11), Y9
+	VADDPS  Y9, Y7, Y7
+	VMOVUPS Y7, 32(R11)
+	VMOVUPS 64(R11), Y9
+	VADDPS  Y9, Y8, Y8
+	VMOVUPS Y8, 64(R11)
+	ADDQ    8(SP), R11
+
+skip186:
+	ADDQ $+12, SI
+	DECQ 56(SP)
+	JNZ  repeat185
+
+done173:
+	JMP done137
+
+skip172:
+	CMPQ 32(SP), $+4
+	JNE  skip189
+
+	// vectors a run: 4
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+32, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip191
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat192:
+	MOVLQSX (SI), R9
+	MOVLQSX 4(SI), R10
+	CMPQ    R9, R10
+	JEQ     skip193
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -2286,9 +3938,9 @@ repeat112:
 	VXORPS  Y9, Y9, Y9
 	VXORPS  Y10, Y10, Y10
 	VXORPS  Y11, Y11, Y11
-	JMP     test115
+	JMP     test195
 
-while114:
+while194:
 	MOVLQSX      (R8)(R9*8), R11
 	VBROADCASTSS 4(R8)(R9*8), Y12
 	VFMADD231PS  (BX)(R11*4), Y12, Y0
@@ -2308,9 +3960,9 @@ while114:
 	VFMADD231PS  Y13, Y12, Y11
 	ADDQ         $+1, R9
 
-test115:
+test195:
 	CMPQ       R9, R10
-	JLT        while114
+	JLT        while194
 	MOVLQSX    8(SI), R11
 	SHLQ       $0x02, R11
 	ADDQ       Sparse_C+0(DI), R11
@@ -2327,14 +3979,14 @@ test115:
 	VADDPS     Y12, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial116
+	JNE        partial196
 	VMOVUPS    Y3, 96(R11)
-	JMP        done117
+	JMP        done197
 
-partial116:
+partial196:
 	VMASKMOVPS Y3, Y15, 96(R11)
 
-done117:
+done197:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y12
 	VADDPS     Y12, Y4, Y4
@@ -2349,14 +4001,14 @@ done117:
 	VADDPS     Y12, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial118
+	JNE        partial198
 	VMOVUPS    Y7, 96(R11)
-	JMP        done119
+	JMP        done199
 
-partial118:
+partial198:
 	VMASKMOVPS Y7, Y15, 96(R11)
 
-done119:
+done199:
 	ADDQ       8(SP), R11
 	VMOVUPS    (R11), Y12
 	VADDPS     Y12, Y8, Y8
@@ -2371,29 +4023,123 @@ done119:
 	VADDPS     Y12, Y11, Y11
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial120
+	JNE        partial200
 	VMOVUPS    Y11, 96(R11)
-	JMP        done121
+	JMP        done201
 
-partial120:
+partial200:
 	VMASKMOVPS Y11, Y15, 96(R11)
 
-done121:
+done201:
 	ADDQ 8(SP), R11
 
-skip113:
+skip193:
 	ADDQ $+12, SI
-	DECQ 40(SP)
-	JNZ  repeat112
-	JMP  done77
+	DECQ 56(SP)
+	JNZ  repeat192
+	JMP  done190
 
-skip111:
-done77:
+skip191:
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat202:
+	MOVLQSX (SI), R9
+	MOVLQSX 4(SI), R10
+	CMPQ    R9, R10
+	JEQ     skip203
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	VXORPS  Y9, Y9, Y9
+	VXORPS  Y10, Y10, Y10
+	VXORPS  Y11, Y11, Y11
+	JMP     test205
+
+while204:
+	MOVLQSX      (R8)(R9*8), R11
+	VBROADCASTSS 4(R8)(R9*8), Y12
+	VFMADD231PS  (BX)(R11*4), Y12, Y0
+	VFMADD231PS  32(BX)(R11*4), Y12, Y1
+	VFMADD231PS  64(BX)(R11*4), Y12, Y2
+	VFMADD231PS  96(BX)(R11*4), Y12, Y3
+	VFMADD231PS  (CX)(R11*4), Y12, Y4
+	VFMADD231PS  32(CX)(R11*4), Y12, Y5
+	VFMADD231PS  64(CX)(R11*4), Y12, Y6
+	VFMADD231PS  96(CX)(R11*4), Y12, Y7
+	VFMADD231PS  (DX)(R11*4), Y12, Y8
+	VFMADD231PS  32(DX)(R11*4), Y12, Y9
+	VFMADD231PS  64(DX)(R11*4), Y12, Y10
+	VFMADD231PS  96(DX)(R11*4), Y12, Y11
+	ADDQ         $+1, R9
+
+test205:
+	CMPQ    R9, R10
+	JLT     while204
+	MOVLQSX 8(SI), R11
+	SHLQ    $0x02, R11
+	ADDQ    Sparse_C+0(DI), R11
+	VMOVUPS (R11), Y12
+	VADDPS  Y12, Y0, Y0
+	VMOVUPS Y0, (R11)
+	VMOVUPS 32(R11), Y12
+	VADDPS  Y12, Y1, Y1
+	VMOVUPS Y1, 32(R11)
+	VMOVUPS 64(R11), Y12
+	VADDPS  Y12, Y2, Y2
+	VMOVUPS Y2, 64(R11)
+	VMOVUPS 96(R11), Y12
+	VADDPS  Y12, Y3, Y3
+	VMOVUPS Y3, 96(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y12
+	VADDPS  Y12, Y4, Y4
+	VMOVUPS Y4, (R11)
+	VMOVUPS 32(R11), Y12
+	VADDPS  Y12, Y5, Y5
+	VMOVUPS Y5, 32(R11)
+	VMOVUPS 64(R11), Y12
+	VADDPS  Y12, Y6, Y6
+	VMOVUPS Y6, 64(R11)
+	VMOVUPS 96(R11), Y12
+	VADDPS  Y12, Y7, Y7
+	VMOVUPS Y7, 96(R11)
+	ADDQ    8(SP), R11
+	VMOVUPS (R11), Y12
+	VADDPS  Y12, Y8, Y8
+	VMOVUPS Y8, (R11)
+	VMOVUPS 32(R11), Y12
+	VADDPS  Y12, Y9, Y9
+	VMOVUPS Y9, 32(R11)
+	VMOVUPS 64(R11), Y12
+	VADDPS  Y12, Y10, Y10
+	VMOVUPS Y10, 64(R11)
+	VMOVUPS 96(R11), Y12
+	VADDPS  Y12, Y11, Y11
+	VMOVUPS Y11, 96(R11)
+	ADDQ    8(SP), R11
+
+skip203:
+	ADDQ $+12, SI
+	DECQ 56(SP)
+	JNZ  repeat202
+
+done190:
+	JMP done137
+
+skip189:
+done137:
 	JMP done3
 
-skip76:
+skip136:
 	CMPQ 24(SP), $+5
-	JNE  skip122
+	JNE  skip206
 
 	// runs: 5
 	MOVQ Sparse_B+0(DI), BX
@@ -2410,25 +4156,32 @@ skip76:
 	MOVQ 16(SP), AX
 	MOVQ AX, 32(SP)
 	CMPQ 32(SP), $+1
-	JNE  skip124
+	JNE  skip208
 
 	// vectors a run: 1
-	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ Sparse_Cols+0(DI), AX
 	MOVQ AX, 40(SP)
+	SUBQ $+8, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip210
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
 
-repeat125:
+repeat211:
 	MOVLQSX (R9), R11
 	MOVLQSX 4(R9), R12
 	CMPQ    R11, R12
-	JEQ     skip126
+	JEQ     skip212
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
 	VXORPS  Y4, Y4, Y4
-	JMP     test128
+	JMP     test214
 
-while127:
+while213:
 	MOVLQSX      (R10)(R11*8), R13
 	VBROADCASTSS 4(R10)(R11*8), Y5
 	VMASKMOVPS   (BX)(R13*4), Y15, Y6
@@ -2443,9 +4196,9 @@ while127:
 	VFMADD231PS  Y6, Y5, Y4
 	ADDQ         $+1, R11
 
-test128:
+test214:
 	CMPQ       R11, R12
-	JLT        while127
+	JLT        while213
 	MOVLQSX    8(R9), R13
 	SHLQ       $0x02, R13
 	ADDQ       Sparse_C+0(DI), R13
@@ -2453,87 +4206,155 @@ test128:
 	VADDPS     Y5, Y0, Y0
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial129
+	JNE        partial215
 	VMOVUPS    Y0, (R13)
-	JMP        done130
+	JMP        done216
 
-partial129:
+partial215:
 	VMASKMOVPS Y0, Y15, (R13)
 
-done130:
+done216:
 	ADDQ       8(SP), R13
 	VMASKMOVPS (R13), Y15, Y5
 	VADDPS     Y5, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial131
+	JNE        partial217
 	VMOVUPS    Y1, (R13)
-	JMP        done132
+	JMP        done218
 
-partial131:
+partial217:
 	VMASKMOVPS Y1, Y15, (R13)
 
-done132:
+done218:
 	ADDQ       8(SP), R13
 	VMASKMOVPS (R13), Y15, Y5
 	VADDPS     Y5, Y2, Y2
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial133
+	JNE        partial219
 	VMOVUPS    Y2, (R13)
-	JMP        done134
+	JMP        done220
 
-partial133:
+partial219:
 	VMASKMOVPS Y2, Y15, (R13)
 
-done134:
+done220:
 	ADDQ       8(SP), R13
 	VMASKMOVPS (R13), Y15, Y5
 	VADDPS     Y5, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial135
+	JNE        partial221
 	VMOVUPS    Y3, (R13)
-	JMP        done136
+	JMP        done222
 
-partial135:
+partial221:
 	VMASKMOVPS Y3, Y15, (R13)
 
-done136:
+done222:
 	ADDQ       8(SP), R13
 	VMASKMOVPS (R13), Y15, Y5
 	VADDPS     Y5, Y4, Y4
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial137
+	JNE        partial223
 	VMOVUPS    Y4, (R13)
-	JMP        done138
+	JMP        done224
 
-partial137:
+partial223:
 	VMASKMOVPS Y4, Y15, (R13)
 
-done138:
+done224:
 	ADDQ 8(SP), R13
 
-skip126:
+skip212:
 	ADDQ $+12, R9
-	DECQ 40(SP)
-	JNZ  repeat125
-	JMP  done123
+	DECQ 56(SP)
+	JNZ  repeat211
+	JMP  done209
 
-skip124:
-	CMPQ 32(SP), $+2
-	JNE  skip139
-
-	// vectors a run: 2
+skip210:
 	MOVQ Sparse_Rows+8(DI), AX
-	MOVQ AX, 40(SP)
+	MOVQ AX, 56(SP)
 
-repeat140:
+repeat225:
 	MOVLQSX (R9), R11
 	MOVLQSX 4(R9), R12
 	CMPQ    R11, R12
-	JEQ     skip141
+	JEQ     skip226
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	JMP     test228
+
+while227:
+	MOVLQSX      (R10)(R11*8), R13
+	VBROADCASTSS 4(R10)(R11*8), Y5
+	VFMADD231PS  (BX)(R13*4), Y5, Y0
+	VFMADD231PS  (CX)(R13*4), Y5, Y1
+	VFMADD231PS  (DX)(R13*4), Y5, Y2
+	VFMADD231PS  (SI)(R13*4), Y5, Y3
+	VFMADD231PS  (R8)(R13*4), Y5, Y4
+	ADDQ         $+1, R11
+
+test228:
+	CMPQ    R11, R12
+	JLT     while227
+	MOVLQSX 8(R9), R13
+	SHLQ    $0x02, R13
+	ADDQ    Sparse_C+0(DI), R13
+	VMOVUPS (R13), Y5
+	VADDPS  Y5, Y0, Y0
+	VMOVUPS Y0, (R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y5
+	VADDPS  Y5, Y1, Y1
+	VMOVUPS Y1, (R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y5
+	VADDPS  Y5, Y2, Y2
+	VMOVUPS Y2, (R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y5
+	VADDPS  Y5, Y3, Y3
+	VMOVUPS Y3, (R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y5
+	VADDPS  Y5, Y4, Y4
+	VMOVUPS Y4, (R13)
+	ADDQ    8(SP), R13
+
+skip226:
+	ADDQ $+12, R9
+	DECQ 56(SP)
+	JNZ  repeat225
+
+done209:
+	JMP done207
+
+skip208:
+	CMPQ 32(SP), $+2
+	JNE  skip229
+
+	// vectors a run: 2
+	MOVQ Sparse_Cols+0(DI), AX
+	MOVQ AX, 40(SP)
+	SUBQ $+16, 40(SP)
+	MOVQ 40(SP), AX
+	MOVQ AX, 48(SP)
+	CMPQ 48(SP), $+0
+	JEQ  skip231
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat232:
+	MOVLQSX (R9), R11
+	MOVLQSX 4(R9), R12
+	CMPQ    R11, R12
+	JEQ     skip233
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -2544,9 +4365,9 @@ repeat140:
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
 	VXORPS  Y9, Y9, Y9
-	JMP     test143
+	JMP     test235
 
-while142:
+while234:
 	MOVLQSX      (R10)(R11*8), R13
 	VBROADCASTSS 4(R10)(R11*8), Y10
 	VFMADD231PS  (BX)(R13*4), Y10, Y0
@@ -2566,9 +4387,9 @@ while142:
 	VFMADD231PS  Y11, Y10, Y9
 	ADDQ         $+1, R11
 
-test143:
+test235:
 	CMPQ       R11, R12
-	JLT        while142
+	JLT        while234
 	MOVLQSX    8(R9), R13
 	SHLQ       $0x02, R13
 	ADDQ       Sparse_C+0(DI), R13
@@ -2579,14 +4400,14 @@ test143:
 	VADDPS     Y10, Y1, Y1
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial144
+	JNE        partial236
 	VMOVUPS    Y1, 32(R13)
-	JMP        done145
+	JMP        done237
 
-partial144:
+partial236:
 	VMASKMOVPS Y1, Y15, 32(R13)
 
-done145:
+done237:
 	ADDQ       8(SP), R13
 	VMOVUPS    (R13), Y10
 	VADDPS     Y10, Y2, Y2
@@ -2595,14 +4416,14 @@ done145:
 	VADDPS     Y10, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial146
+	JNE        partial238
 	VMOVUPS    Y3, 32(R13)
-	JMP        done147
+	JMP        done239
 
-partial146:
+partial238:
 	VMASKMOVPS Y3, Y15, 32(R13)
 
-done147:
+done239:
 	ADDQ       8(SP), R13
 	VMOVUPS    (R13), Y10
 	VADDPS     Y10, Y4, Y4
@@ -2611,14 +4432,14 @@ done147:
 	VADDPS     Y10, Y5, Y5
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial148
+	JNE        partial240
 	VMOVUPS    Y5, 32(R13)
-	JMP        done149
+	JMP        done241
 
-partial148:
+partial240:
 	VMASKMOVPS Y5, Y15, 32(R13)
 
-done149:
+done241:
 	ADDQ       8(SP), R13
 	VMOVUPS    (R13), Y10
 	VADDPS     Y10, Y6, Y6
@@ -2627,14 +4448,14 @@ done149:
 	VADDPS     Y10, Y7, Y7
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial150
+	JNE        partial242
 	VMOVUPS    Y7, 32(R13)
-	JMP        done151
+	JMP        done243
 
-partial150:
+partial242:
 	VMASKMOVPS Y7, Y15, 32(R13)
 
-done151:
+done243:
 	ADDQ       8(SP), R13
 	VMOVUPS    (R13), Y10
 	VADDPS     Y10, Y8, Y8
@@ -2643,27 +4464,113 @@ done151:
 	VADDPS     Y10, Y9, Y9
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial152
+	JNE        partial244
 	VMOVUPS    Y9, 32(R13)
-	JMP        done153
+	JMP        done245
 
-partial152:
+partial244:
 	VMASKMOVPS Y9, Y15, 32(R13)
 
-done153:
+done245:
 	ADDQ 8(SP), R13
 
-skip141:
+skip233:
 	ADDQ $+12, R9
-	DECQ 40(SP)
-	JNZ  repeat140
-	JMP  done123
+	DECQ 56(SP)
+	JNZ  repeat232
+	JMP  done230
 
-skip139:
-done123:
+skip231:
+	MOVQ Sparse_Rows+8(DI), AX
+	MOVQ AX, 56(SP)
+
+repeat246:
+	MOVLQSX (R9), R11
+	MOVLQSX 4(R9), R12
+	CMPQ    R11, R12
+	JEQ     skip247
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	VXORPS  Y9, Y9, Y9
+	JMP     test249
+
+while248:
+	MOVLQSX      (R10)(R11*8), R13
+	VBROADCASTSS 4(R10)(R11*8), Y10
+	VFMADD231PS  (BX)(R13*4), Y10, Y0
+	VFMADD231PS  32(BX)(R13*4), Y10, Y1
+	VFMADD231PS  (CX)(R13*4), Y10, Y2
+	VFMADD231PS  32(CX)(R13*4), Y10, Y3
+	VFMADD231PS  (DX)(R13*4), Y10, Y4
+	VFMADD231PS  32(DX)(R13*4), Y10, Y5
+	VFMADD231PS  (SI)(R13*4), Y10, Y6
+	VFMADD231PS  32(SI)(R13*4), Y10, Y7
+	VFMADD231PS  (R8)(R13*4), Y10, Y8
+	VFMADD231PS  32(R8)(R13*4), Y10, Y9
+	ADDQ         $+1, R11
+
+test249:
+	CMPQ    R11, R12
+	JLT     while248
+	MOVLQSX 8(R9), R13
+	SHLQ    $0x02, R13
+	ADDQ    Sparse_C+0(DI), R13
+	VMOVUPS (R13), Y10
+	VADDPS  Y10, Y0, Y0
+	VMOVUPS Y0, (R13)
+	VMOVUPS 32(R13), Y10
+	VADDPS  Y10, Y1, Y1
+	VMOVUPS Y1, 32(R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y10
+	VADDPS  Y10, Y2, Y2
+	VMOVUPS Y2, (R13)
+	VMOVUPS 32(R13), Y10
+	VADDPS  Y10, Y3, Y3
+	VMOVUPS Y3, 32(R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y10
+	VADDPS  Y10, Y4, Y4
+	VMOVUPS Y4, (R13)
+	VMOVUPS 32(R13), Y10
+	VADDPS  Y10, Y5, Y5
+	VMOVUPS Y5, 32(R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y10
+	VADDPS  Y10, Y6, Y6
+	VMOVUPS Y6, (R13)
+	VMOVUPS 32(R13), Y10
+	VADDPS  Y10, Y7, Y7
+	VMOVUPS Y7, 32(R13)
+	ADDQ    8(SP), R13
+	VMOVUPS (R13), Y10
+	VADDPS  Y10, Y8, Y8
+	VMOVUPS Y8, (R13)
+	VMOVUPS 32(R13), Y10
+	VADDPS  Y10, Y9, Y9
+	VMOVUPS Y9, 32(R13)
+	ADDQ    8(SP), R13
+
+skip247:
+	ADDQ $+12, R9
+	DECQ 56(SP)
+	JNZ  repeat246
+
+done230:
+	JMP done207
+
+skip229:
+done207:
 	JMP done3
 
-skip122:
+skip206:
 done3:
 	VZEROUPPER
 	RET

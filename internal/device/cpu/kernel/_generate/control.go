@@ -78,8 +78,22 @@ func (m *machine) split(n value) integer {
 	return count
 }
 
-// last is the span of vector i in a row of n.
-func last(i, n int) span { return i == n-1 }
+// eitherEnd emits body for a row of n elements in so many vectors. Where a tail is slow, it emits body once more,
+// for a row that ends in a whole vector.
+func (m *machine) eitherEnd(n value, vectors int, body func(end span)) {
+	if !m.slowTail {
+		body(tail)
+		return
+	}
+	m.scope(func() {
+		lacking := m.variable(n)
+		m.decrease(lacking, imm(vectors*m.lanes))
+		m.either(lacking, func(partial bool) { body(span(partial)) })
+	})
+}
+
+// of is the span of vector i in a row of n that ends in s.
+func (s span) of(i, n int) span { return s && i == n-1 }
 
 // sweep runs body on each vector of a row of n elements; i counts elements.
 func (m *machine) sweep(n value, body func(i integer, s span)) {

@@ -141,6 +141,8 @@ type target struct {
 
 	// gemmRows[v−1] is the height of Gemm's register tile when it is v vectors wide.
 	gemmRows []int
+
+	slowTail bool // a masked load is microcode on some processors
 }
 
 // machine is what a kernel is written for: a backend, with registers handed out in nested scopes.

@@ -9,8 +9,11 @@ func gemm(m *machine) {
 	}
 	m.cases("vectors a row", m.split(m.field("Cols")), upTo(len(m.gemmRows)), func(width int) {
 		height := m.gemmRows[width-1]
-		m.while(g.rowsLeft, greater, imm(height/2), func() { g.tile(height, width) })
-		m.unless(g.rowsLeft, atMost, imm(0), func() { g.tile(height/2, width) })
+		m.eitherEnd(m.field("Cols"), width, func(end span) {
+			g.end = end
+			m.while(g.rowsLeft, greater, imm(height/2), func() { g.tile(height, width) })
+			m.unless(g.rowsLeft, atMost, imm(0), func() { g.tile(height/2, width) })
+		})
 	})
 }
 
@@ -18,6 +21,7 @@ type gemmLoops struct {
 	*machine
 	bStride, cStride, rowStep, innerStep, outerStep integer
 	rowsLeft, nextRow, c                            integer
+	end                                             span
 }
 
 func (g gemmLoops) tile(height, width int) {
@@ -37,7 +41,7 @@ func (g gemmLoops) start(height, width int) [][]vector {
 		g.unless(g.register(g.length("Bias")), equal, imm(0), func() {
 			bias := g.register(g.field("Bias"))
 			for j, first := range tile[0] {
-				g.load(first, at(bias).plus(j*g.vectorBytes()), last(j, width))
+				g.load(first, at(bias).plus(j*g.vectorBytes()), g.end.of(j, width))
 				for _, row := range tile[1:] {
 					g.apply(or, row[j], first, first)
 				}
@@ -79,7 +83,7 @@ func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 		g.repeat(g.register(g.field("Inner")), func() {
 			bs := make([]vector, width)
 			for j := range bs {
-				bs[j] = g.loaded(at(b).plus(j*g.vectorBytes()), last(j, width))
+				bs[j] = g.loaded(at(b).plus(j*g.vectorBytes()), g.end.of(j, width))
 			}
 			a := g.vector()
 			for i, sums := range tile {
@@ -104,7 +108,7 @@ func (g gemmLoops) finish(tile [][]vector, accumulate bool) {
 	for i, sums := range tile {
 		g.jumpIf(left, equal, imm(i), done)
 		for j, sum := range sums {
-			g.put(at(c).plus(j*g.vectorBytes()), sum, last(j, len(sums)), accumulate)
+			g.put(at(c).plus(j*g.vectorBytes()), sum, g.end.of(j, len(sums)), accumulate)
 		}
 		g.increase(c, g.cStride)
 	}
@@ -129,33 +133,35 @@ func sparse(m *machine) {
 		}
 		row, entries := m.register(m.field("Rows")), m.register(m.field("Entries"))
 		m.cases("vectors a run", vectors, upTo(m.sparseWidth(runs)), func(width int) {
-			m.repeat(m.variable(m.length("Rows")), func() {
-				next, end, offset := m.register(nil), m.register(nil), m.register(nil)
-				m.loadInt32(next, at(row))
-				m.loadInt32(end, at(row).plus(4))
-				m.unless(next, equal, end, func() {
-					sums := m.zeros(runs * width)
-					m.while(next, less, end, func() {
-						entry, weight := address{base: entries, index: next, scale: entrySize}, m.vector()
-						m.loadInt32(offset, entry)
-						m.broadcast(weight, entry.plus(4))
+			m.eitherEnd(m.field("Cols"), width, func(end span) {
+				m.repeat(m.variable(m.length("Rows")), func() {
+					next, stop, offset := m.register(nil), m.register(nil), m.register(nil)
+					m.loadInt32(next, at(row))
+					m.loadInt32(stop, at(row).plus(4))
+					m.unless(next, equal, stop, func() {
+						sums := m.zeros(runs * width)
+						m.while(next, less, stop, func() {
+							entry, weight := address{base: entries, index: next, scale: entrySize}, m.vector()
+							m.loadInt32(offset, entry)
+							m.broadcast(weight, entry.plus(4))
+							for i, sum := range sums {
+								m.fmaLoad(sum, weight, element(bs[i/width], offset).plus(i%width*m.vectorBytes()), end.of(i%width, width))
+							}
+							m.increase(next, imm(1))
+						})
+						c := offset
+						m.loadInt32(c, at(row).plus(8))
+						m.times(c, imm(floatSize))
+						m.increase(c, m.field("C"))
 						for i, sum := range sums {
-							m.fmaLoad(sum, weight, element(bs[i/width], offset).plus(i%width*m.vectorBytes()), last(i%width, width))
+							m.put(at(c).plus(i%width*m.vectorBytes()), sum, end.of(i%width, width), true)
+							if i%width == width-1 {
+								m.increase(c, cStride)
+							}
 						}
-						m.increase(next, imm(1))
 					})
-					c := offset
-					m.loadInt32(c, at(row).plus(8))
-					m.times(c, imm(floatSize))
-					m.increase(c, m.field("C"))
-					for i, sum := range sums {
-						m.put(at(c).plus(i%width*m.vectorBytes()), sum, last(i%width, width), true)
-						if last(i%width, width) {
-							m.increase(c, cStride)
-						}
-					}
+					m.increase(row, imm(rowSize))
 				})
-				m.increase(row, imm(rowSize))
 			})
 		})
 	})

@@ -13,7 +13,7 @@ import (
 
 var (
 	avx512 = target{name: "AVX512", lanes: 16, integers: 13, vectors: 32, tile: 8, gemmRows: []int{8, 8, 8, 6}}
-	avx2   = target{name: "AVX2", lanes: 8, integers: 13, vectors: 15, tile: 8, gemmRows: []int{8, 6}}
+	avx2   = target{name: "AVX2", lanes: 8, integers: 13, vectors: 15, tile: 8, gemmRows: []int{8, 6}, slowTail: true}
 )
 
 // Kernels get every integer register but the stack pointer and these. avo saves the frame pointer.
