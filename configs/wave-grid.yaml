@@ -18,9 +18,9 @@ grid:
     - {name: soap, schedule: linear, warmup: 5%}
   optimizer.lr:
     adam: [2^-5, 2^-6, 2^-7, 2^-8]
-    soap: [2^-6, 2^-7, 2^-8]
+    soap: [2^-5, 2^-6, 2^-7]
   batch.size:
     adam: [125]
   epochs:               # about as many sample gradients for each
-    lbfgs: [50]
-    other: [100]
+    lbfgs: [150]
+    other: [280]

@@ -11,8 +11,8 @@ import (
 
 // MLP holds the keys of the multilayer perceptrons.
 type MLP struct {
-	Hidden  []int
-	Dropout float64
+	Hidden                []int
+	Dropout, InputDropout float64
 }
 
 func (c *Config) mlpKeys() table {
@@ -20,12 +20,16 @@ func (c *Config) mlpKeys() table {
 	return table{
 		{name: "hidden", value: widths{&c.Hidden}, when: mlps, doc: "The number of units in each hidden layer."},
 		{name: "dropout", value: number{&c.Dropout, belowOne}, def: "0", when: mlps, doc: "The rate of dropout after each hidden layer."},
+		{name: "input_dropout", value: number{&c.InputDropout, belowOne}, def: "0", when: mlps, doc: "The rate of dropout on the encoded inputs."},
 	}
 }
 
 // mlp builds the network of a kind that has an Activation.
 func (c *Config) mlp(input data.Shape, outputs int) (*nn.Network, error) {
 	layers := []nn.Layer{nn.Flatten()}
+	if c.InputDropout > 0 {
+		layers = append(layers, nn.Dropout(c.InputDropout))
+	}
 	for _, width := range c.Hidden {
 		if layers = append(layers, nn.Linear(width), nn.Activation(c.Kind().Activation)); c.Dropout > 0 {
 			layers = append(layers, nn.Dropout(c.Dropout))

@@ -54,12 +54,12 @@ var kinds = []Kind{
 	{
 		Name: "mlp", Title: "a network", OnDevice: true, Activation: "relu", AutoIsDefault: true,
 		Defaults: map[string]string{
-			"hidden": "[256, 256]", "dropout": "0.2", "batch.size": "256", "steps": "auto",
+			"hidden": "[256, 256]", "dropout": "0.1", "input_dropout": "0.25", "batch.size": "256", "steps": "auto",
 			"optimizer.name": "adam", "optimizer.lr": "3e-3", "optimizer.weight_decay": "0.6",
 			"optimizer.schedule": "linear", "optimizer.warmup": "5%", "optimizer.betas": "[0.9, 0.95]",
 			"data.validation": "15%", "evaluate_every": "2%", "evaluate_rows": "1000", "average": "5%", "keep": "best", "patience": "8",
 		},
-		ForRegression: map[string]string{"dropout": "0.1"},
+		ForRegression: map[string]string{"input_dropout": "0"},
 	},
 	{
 		Name: "mlp-tanh", Title: "a network", OnDevice: true, Activation: "tanh", Smooth: true, UsualTask: Regression,

@@ -17,7 +17,6 @@ import (
 
 const (
 	usualModel = "model: mlp              # brings its own optimizer and length; or logistic, or linear for regression"
-	narrower   = "\nhidden: [128, 128]      # half the usual width, as few rows need"
 	rareClass  = "\n# class_weight: balanced  # counts a rare class as much as a common one"
 
 	smoothModel = `model: mlp-tanh         # for smooth labels with little noise; mlp is for other tables
@@ -28,14 +27,10 @@ keep: best`
 
 // chooseModel takes mlp for a table, unless mlp-tanh fits its labels far better.
 func (d *Draft) chooseModel(ctx context.Context, table *dataset.Samples) error {
-	const few = 6000 // rows
 	smooth, err := isSmooth(ctx, table)
-	switch d.model = usualModel; {
-	case smooth:
+	if d.model = usualModel; smooth {
 		d.model, d.keys = smoothModel, append(d.keys, commented("validation: 5%", "the rows that choose the best weights"))
 		d.Summary += ". A short trial finds the label to be a smooth function with little noise"
-	case table.Len() < few:
-		d.model += narrower
 	}
 	if !d.regression {
 		d.model += rareClass
