@@ -77,11 +77,11 @@ test-cuda-binary: cuda testdriver ## Run bin/nntrain-cuda with and without each 
 	cuda/scripts/test-binary.sh bin/nntrain-cuda $(testdriver) "$$($(PYTHON) -c 'import sys; print(sys.prefix)')"
 
 count-cuda: ## Count what a step asks of the test driver, now and in the first release; takes some minutes
-	cuda/scripts/count.sh 1b2eb1e lenet lbfgs 500 2
-	cuda/scripts/count.sh . lenet lbfgs 500 80
-	cuda/scripts/count.sh 1b2eb1e vgg11 sgd 500 2
-	cuda/scripts/count.sh . vgg11 sgd 500 2
-	cuda/scripts/count.sh . vgg11 sgd 500 2 bfloat16
+	cuda/scripts/count.sh 1b2eb1e lenet lbfgs 100 2
+	cuda/scripts/count.sh . lenet lbfgs 100 80
+	cuda/scripts/count.sh 1b2eb1e vgg11 sgd 100 2
+	cuda/scripts/count.sh . vgg11 sgd 100 2
+	cuda/scripts/count.sh . vgg11 sgd 100 2 bfloat16
 
 bench-cuda: cuda ## On a real GPU: nntrain beside PyTorch (PYTHON needs torch), into nntrain-gpu-report.md
 	$(cuda_env) $(GO) build $(cuda_real) -o bin/bench-cuda ./bench

@@ -115,7 +115,7 @@ func allTasks() []task {
 		image("mlc", mnist, 4000, 600_000,
 			paper(bbName, -2, 5), paper(alphaName, -1, 5), paper(sgdName, -1, 5), peer(adamName, -6, 5, 0.3), auto),
 		image("dnn-relu", mnist, 500, 30_000, paper(bbName, -1, 3), paper(alphaName, -2, 3), peer(adamName, -7, 3, 0.1), auto),
-		image("dnn-softplus", mnist, 500, 30_000, paper(bbName, -2, 3), paper(alphaName, -2, 3), peer(adamName, -9, 3, 1), auto),
+		image("dnn-softplus", mnist, 500, 30_000, paper(bbName, -2, 3), paper(alphaName, -5, 3), peer(adamName, -9, 3, 1), auto),
 		image("lenet", source{Data: "cifar10", Validation: 2500}, 500, 250_000,
 			paper(bbName, -2, 2), paper(alphaName, -2, 3), peer(adamName, -6, 3, 0), peer(muonName, -5, 1, 0.3), auto, peer(soapName, -6, 2, 0.3)),
 		image("vgg11", source{Data: "cifar10", Rows: 5500, TestRows: 1000, Validation: 500}, 100, 5000,
