@@ -17,6 +17,7 @@ import (
 
 const (
 	usualModel = "model: mlp              # brings its own optimizer and length; or logistic, or linear for regression"
+	smoothing  = "\nlabel_smoothing: 0.01   # few rows are soon told apart, and the model would grow too sure of itself"
 	rareClass  = "\n# class_weight: balanced  # counts a rare class as much as a common one"
 
 	smoothModel = `model: mlp-tanh         # for smooth labels with little noise; mlp is for other tables
@@ -27,10 +28,14 @@ keep: best`
 
 // chooseModel takes mlp for a table, unless mlp-tanh fits its labels far better.
 func (d *Draft) chooseModel(ctx context.Context, table *dataset.Samples) error {
+	const few = 1000 // rows
 	smooth, err := isSmooth(ctx, table)
 	if d.model = usualModel; smooth {
 		d.model, d.keys = smoothModel, append(d.keys, commented("validation: 5%", "the rows that choose the best weights"))
 		d.Summary += ". A short trial finds the label to be a smooth function with little noise"
+	}
+	if !d.regression && table.Len() < few {
+		d.model += smoothing
 	}
 	if !d.regression {
 		d.model += rareClass
