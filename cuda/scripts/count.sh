@@ -7,7 +7,7 @@ cd "$(dirname "$0")/../.."
 commit=$1 task=$2 mode=$3 batch=$4 steps=$5 precision=${6:-float32}
 
 if [[ $commit != . ]]; then
-	other=bin/count-$commit
+	other=${XDG_CACHE_HOME:-$HOME/.cache}/nntrain/count-$commit
 	mkdir -p "$other/internal/device/cudnn"
 	[[ -e $other/go.mod ]] || git archive "$commit" | tar -x -C "$other"
 	cp -Rp cuda/cuda.mk cuda/scripts cuda/testdriver "$other/cuda"

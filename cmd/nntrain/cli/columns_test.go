@@ -82,7 +82,7 @@ func TestPartsGiveTheModelOfTheWhole(t *testing.T) {
 	w.write("parts/1.csv", strings.Join(lines[:80], ""))
 	w.write("parts/2.csv", lines[0]+strings.Join(lines[80:], ""))
 	w.write("parts/_SUCCESS", "")
-	w.write("o.yaml", "model: mlp\ndata: {name: table, train: t.csv, label: late}\n")
+	w.write("o.yaml", "model: mlp\nlabel_smoothing: 0.01\ndata: {name: table, train: t.csv, label: late}\n") // as init writes it
 	w.run("init parts --label late", exitDone, "")
 	for run, config := range map[string]string{"whole": "o.yaml", "list": "o.yaml --set data.train=[parts/1.csv,parts/2.csv]", "folder": "parts.yaml"} {
 		w.run("train --out "+run+" "+config+briefly, exitDone, "")

@@ -131,7 +131,7 @@ func pageFiles(t *testing.T) map[string]string {
 	}
 	files := map[string]string{"bin/nntrain": standIn, "mushrooms.yaml": "model: logistic\ndata: {name: libsvm, train: mushrooms}"}
 	var labels, colour, sparse, table strings.Builder
-	table.WriteString("id,length,width,species\n")
+	table.WriteString("customerID,length,width,Churn\n")
 	for i, label := range digits.Labels[:rows] {
 		pixels := digits.Pixels[i*784:]
 		labels.WriteByte(byte(label))
@@ -150,10 +150,9 @@ func pageFiles(t *testing.T) map[string]string {
 	}
 	for content, names := range map[string][]string{
 		colour.String(): {"cache/cifar10/data_batch_1.bin", "cache/cifar10/test_batch.bin"},
-		sparse.String(): {"cache/ijcnn1/ijcnn1", "cache/ijcnn1/ijcnn1.t", "ijcnn1.t", "mushrooms", "a9a"},
-		"area,price\n" + strings.Repeat("50,1200.5\n80,2100\n65,1500\n", 10): {"houses.csv", "new-houses.csv"},
-		table.String(): {"flowers.csv", "new.csv"},
-		strings.Replace(table.String(), "id,length,width,species", "customerID,length,width,Churn", 1): {"churn.csv", "new-customers.csv"},
+		sparse.String(): {"cache/ijcnn1/ijcnn1", "cache/ijcnn1/ijcnn1.t", "cache/ijcnn/ijcnn1.t", "mushrooms", "a9a"},
+		"area,price\n" + strings.Repeat("50,1200.5\n80,2100\n65,1500\n", 10): {"houses.csv"},
+		table.String(): {"churn.csv", "new-customers.csv"},
 	} {
 		for _, name := range names {
 			files[name] = content

@@ -1,6 +1,7 @@
 model: mlp
 hidden: [4]
 dropout: 0.1
+input_dropout: 0
 data:
   name: csv
   train: ../../../rows.csv
