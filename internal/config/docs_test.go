@@ -32,7 +32,7 @@ func readDocs(t *testing.T) string {
 }
 
 func keyTable() string {
-	out := "<!-- keys -->\n\n| key | value | default | meaning | only with |\n| --- | --- | --- | --- | --- |\n"
+	out := "<!-- keys -->\n\n| key | value | default | meaning |\n| --- | --- | --- | --- |\n"
 	for _, k := range new(Config).keys() {
 		def := k.def
 		if k.required {
@@ -42,7 +42,10 @@ func keyTable() string {
 		for _, c := range k.when {
 			conditions = append(conditions, groupSets(strings.Join(c.values, ", ")))
 		}
-		out += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.accepts(), def, k.doc, strings.Join(conditions, "; "))
+		if conditions != nil {
+			k.doc += " *(" + strings.Join(conditions, "; ") + ")*"
+		}
+		out += fmt.Sprintf("| `%s` | %s | %s | %s |\n", k.name, k.value.accepts(), def, k.doc)
 	}
 	return out + "\n<!-- end -->"
 }
