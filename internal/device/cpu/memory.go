@@ -3,6 +3,7 @@ package cpu
 import (
 	"unsafe"
 
+	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
 	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -11,9 +12,9 @@ const lineValues = 16 // 32-bit values in a cache line
 
 type word interface{ float32 | int32 }
 
-// aligned returns n zeros that start on a cache line.
+// aligned returns n zeros that start on a cache line. All that a kernel multiplies comes from here, for the slack.
 func aligned[T word](n int) []T {
-	all := machine.Large[T](n + lineValues)
+	all := machine.Large[T](n + lineValues + kernel.Slack)
 	skip := int(-uintptr(unsafe.Pointer(&all[0])) / 4 % lineValues)
 	return all[skip : skip+n : skip+n]
 }

@@ -13,6 +13,10 @@ import (
 
 //go:generate go run -C _generate .
 
+// Slack is how many values past the end of B Gemm and Sparse may read, and then ignore. The memory must be there.
+// It saves AVX2's masked loads, which some processors take ten cycles for.
+const Slack = 7
+
 // Set is an instruction set.
 type Set int
 

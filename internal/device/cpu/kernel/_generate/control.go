@@ -92,6 +92,9 @@ func (m *machine) eitherEnd(n value, vectors int, body func(end span)) {
 	})
 }
 
+// overRead is the span of a load in an inner loop. Where a tail is slow it takes the whole vector: see kernel.Slack.
+func (m *machine) overRead(s span) span { return s && !span(m.slowTail) }
+
 // of is the span of vector i in a row of n that ends in s.
 func (s span) of(i, n int) span { return s && i == n-1 }
 

@@ -83,7 +83,7 @@ func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 		g.repeat(g.register(g.field("Inner")), func() {
 			bs := make([]vector, width)
 			for j := range bs {
-				bs[j] = g.loaded(at(b).plus(j*g.vectorBytes()), g.end.of(j, width))
+				bs[j] = g.loaded(at(b).plus(j*g.vectorBytes()), g.overRead(g.end.of(j, width)))
 			}
 			a := g.vector()
 			for i, sums := range tile {
@@ -145,7 +145,7 @@ func sparse(m *machine) {
 							m.loadInt32(offset, entry)
 							m.broadcast(weight, entry.plus(4))
 							for i, sum := range sums {
-								m.fmaLoad(sum, weight, element(bs[i/width], offset).plus(i%width*m.vectorBytes()), end.of(i%width, width))
+								m.fmaLoad(sum, weight, element(bs[i/width], offset).plus(i%width*m.vectorBytes()), m.overRead(end.of(i%width, width)))
 							}
 							m.increase(next, imm(1))
 						})
