@@ -12,7 +12,8 @@ const (
 	fullBatchRate     = 4   // multiplies the learning rate, which allows for noise, up to 1
 	leastWitnesses    = 32  // samples in a segment that may settle a test alone
 	leastPromised     = 0.2 // of a cross-entropy, at a learning rate of 1
-	mostPromised      = 0.5
+	mostPromised      = 0.25
+	mostAllowed       = 0.1 // of the loss, for a batch that disagrees with the momentum
 	mostHalvings      = 20
 	lossesPerGradient = 3 // a sample's loss alone costs about a third of its gradient, and counts so
 )
@@ -26,7 +27,7 @@ type backtrack struct {
 
 	// Scratch.
 	segment [1]core.Segment
-	dots    [2]float64
+	dots    [3]float64
 	dotter  dotter
 }
 
@@ -35,13 +36,15 @@ func newBacktrack(c *setup) *backtrack {
 }
 
 func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, error) {
-	r.dotter.dot(r.dots[:], m.gradient, p.form())
-	r.dotter.dot(r.dots[1:], m.gradient, m.gradient)
+	r.dotter.dot(r.dots[:], p.g, p.form())
+	r.dotter.dot(r.dots[1:], m.gradient, p.vector)
+	r.dotter.dot(r.dots[2:], m.gradient, m.gradient)
 	if err := r.space.Wait(); err != nil {
 		return choice{}, err
 	}
-	slope := r.dots[0]
-	if !finite(r.dots[1]) {
+	// With momentum the direction is not the batch's own, and the batch is allowed the difference of the slopes.
+	slope, disagreement := r.dots[0], max(0, r.dots[1]-r.dots[0])
+	if !finite(r.dots[2]) {
 		return choice{alpha: rate}, nil // as without a search: the next loss reports the divergence
 	}
 	if r.plan.isFull() {
@@ -52,8 +55,9 @@ func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, e
 	}
 	result := choice{failed: true}
 	for halvings := 0; result.failed && halvings <= mostHalvings && positive(-slope) && rate > 0; halvings++ {
-		result.alpha = math.Ldexp(rate, -halvings)
-		passed, samples, err := r.test(p.move(result.alpha), m.segments, decreaseFactor*result.alpha*slope)
+		result.alpha, result.halved = math.Ldexp(rate, -halvings), halvings > 0
+		wanted := decreaseFactor*result.alpha*slope + min(result.alpha*disagreement, mostAllowed*math.Abs(m.loss))
+		passed, samples, err := r.test(p.move(result.alpha), m.segments, wanted)
 		if err != nil {
 			return choice{}, err
 		}

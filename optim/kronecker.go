@@ -10,9 +10,10 @@ import (
 
 // docs/measurements/constants.md has the measurements behind these.
 const (
-	probedSamples = 256
-	firstGamma    = 0.25  // while there is no pair
-	leastDamping  = 1e-14 // for a loss of 0
+	leastProbed, mostProbed = 128, 256 // samples in a measurement; between those, as many as in a batch
+
+	firstGamma   = 0.25  // while there is no pair
+	leastDamping = 1e-14 // for a loss of 0
 
 	leastPairSamples = 12 // the pairs of a smaller overlap are noise, and the factors do better alone
 )
@@ -34,11 +35,12 @@ func (s Settings) withKroneckerDefaults(softmax bool) Settings {
 // kroneckerMemory is as many pairs, from 10 to 50, as cost little beside a gradient.
 func kroneckerMemory(dim int) int { return min(max(1<<20/dim, 10), 50) }
 
-// kronecker is H⁰ = γ·P with P = (curvature + δI)⁻¹, and γ = sᵀy / yᵀPy of the newest pair.
+// kronecker is H⁰ = γ·P with P = (curvature + δI)⁻¹, and γ a multiple of sᵀy / yᵀPy of the newest pair.
 // P changes in every step, so it keeps no products with the pairs, and waits for them between the two loops.
 type kronecker struct {
 	*curvature
-	damping float64
+	problem.KroneckerDefaults
+	plan    *plan
 	history *history
 
 	delta, scale float64 // δ and γ of this step
@@ -52,21 +54,28 @@ type kronecker struct {
 	dotter
 }
 
-func newKronecker(c *setup, h *history, p *curvature, softmax bool) *kronecker {
-	return &kronecker{
-		curvature: p, damping: problem.KroneckerDefaultsFor(softmax).Damping, history: h, q: c.newVector(), product: c.newVector(),
+func newKroneckerLBFGS(c *setup, network problem.Probed) (*lbfgs, error) {
+	p, err := newCurvature(c, network)
+	if err != nil {
+		return nil, err
+	}
+	h, constants := newHistory(c), problem.KroneckerDefaultsFor(network.Softmax())
+	l := newLBFGS(c, h, &kronecker{
+		curvature: p, KroneckerDefaults: constants, plan: c.plan, history: h, q: c.newVector(), product: c.newVector(),
 		ys: make([]vec.Vector, 0, h.memory()), products: make([]float64, h.memory()),
 		sum: newSum(c.space, h.memory()+1), dotter: dotter{space: c.space},
-	}
+	})
+	l.leastOverlap, l.momentum = leastPairSamples, newRecursiveMomentum(c, constants.Momentum)
+	return l, nil
 }
 
 func (k *kronecker) prepare(at iterate, m measurement) (samples int, err error) {
 	if at.k < firstRefreshes || at.k%refreshEvery == 0 {
-		if samples, err = k.measure(at, k.q, probedSamples); err != nil {
+		if samples, err = k.measure(at, k.q, min(max(k.plan.size, leastProbed), mostProbed)); err != nil {
 			return 0, err
 		}
 	}
-	k.delta = max(leastDamping, k.damping*math.Abs(m.loss)+k.probe.Penalty())
+	k.delta = max(leastDamping, k.Damping*math.Abs(m.loss)+k.probe.Penalty())
 	return samples, k.refresh()
 }
 
@@ -109,7 +118,7 @@ func (k *kronecker) solve(a, c []float64, g vec.Vector) error {
 		return err
 	}
 	if gamma := pairs[newest].sy[newest] / k.square[0]; positive(gamma) {
-		k.scale = gamma
+		k.scale = k.Gamma * gamma
 	}
 	k.history.secondLoop(a, c, func(i int) float64 { return k.scale * k.products[i] })
 	return nil

@@ -15,7 +15,9 @@ type lbfgs struct {
 	search  lineSearch
 	failures
 
+	// Kronecker scaling adds these to the paper's method.
 	leastOverlap int // samples; a smaller one gives no pair
+	momentum     recursiveMomentum
 
 	p   direction
 	sum *sum
@@ -52,7 +54,9 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 	// Line 7: the curvature pair. The source has put y, the change of the overlap's gradient, in its place.
 	// s is the difference of the rounded weights, since that is the step that y has seen.
 	m.skippedPair = m.hasY && l.plan.overlap > 0 && l.plan.overlap < l.leastOverlap
-	if m.hasY = m.hasY && !l.Failed && !m.skippedPair; m.hasY {
+	m.hasY = m.hasY && !l.Failed && !m.skippedPair
+	g := l.momentum.estimate(m, l.history.nextY())
+	if m.hasY {
 		l.sum.add(1, at.current).add(-1, at.previous).into(l.history.candidate().s)
 		if err := l.damp(); err != nil {
 			return m, err
@@ -65,7 +69,7 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 		return m, err
 	}
 	m.samples += samples
-	if err := l.history.sweep(m.gradient, m.hasY); err != nil {
+	if err := l.history.sweep(g, m.hasY); err != nil {
 		return m, err
 	}
 	evicted := false
@@ -77,7 +81,7 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 	}
 
 	// Line 3: the search direction p = −H·g.
-	if err := l.p.solve(at, m.gradient); err != nil {
+	if err := l.p.solve(at, g); err != nil {
 		return m, err
 	}
 	m.gamma, _ = l.h0.gamma()
@@ -91,7 +95,9 @@ func (l *lbfgs) step(at iterate, batches source, rate float64) (measurement, err
 		l.restart(at, &m)
 		return m, nil
 	}
-	l.failures = failures{}
+	if l.failures = (failures{}); chosen.halved {
+		l.momentum.forget(m)
+	}
 
 	// Line 5: w ← w + α·p.
 	l.p.move(chosen.alpha)
@@ -113,6 +119,7 @@ func (l *lbfgs) restart(at iterate, m *measurement) {
 
 func (l *lbfgs) save(to *savedState) {
 	to.Search.failures = l.failures
+	to.keep("momentum", l.momentum.mean)
 	l.h0.save(to)
 	l.history.save(to)
 	l.search.save(to)

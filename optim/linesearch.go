@@ -27,6 +27,7 @@ type lineSearch interface {
 type choice struct {
 	alpha   float64
 	failed  bool // no step length was acceptable
+	halved  bool // the first was not
 	samples int  // sample gradients computed
 }
 

@@ -97,8 +97,8 @@ type Settings struct {
 	GrowTo int
 
 	// Growth says when it does. With "noise" (the default) it doubles whenever its gradient is mostly noise.
-	// With "schedule" it grows geometrically over the first 70% of the run, and GrowTo defaults to a hundredth of the
-	// run's samples, or a fifth of that with the cross-entropy. With batch normalisation it defaults to BatchSize.
+	// With "schedule" it grows geometrically over the first 70% of the run, and GrowTo defaults to a 400th of the
+	// run's samples, or a 500th with the cross-entropy. With batch normalisation it defaults to BatchSize.
 	Growth string
 
 	// Overlap is the fraction of an L-BFGS batch that y is measured on: at most 0.5 with forced sampling, and 1

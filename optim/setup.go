@@ -105,14 +105,8 @@ func (c *setup) newMethod() (method, core.Objective, error) {
 	case s.Scaling == scalingLayerwise && !isNetwork, s.Scaling == scalingKronecker && !isProbed:
 		return nil, nil, refuse("optimizer.scaling", "%s scaling needs the layers of a network: use bb", s.Scaling)
 	case s.Scaling == scalingKronecker:
-		p, err := newCurvature(c, probed)
-		if err != nil {
-			return nil, nil, err
-		}
-		h := newHistory(c)
-		l := newLBFGS(c, h, newKronecker(c, h, p, probed.Softmax()))
-		l.leastOverlap = leastPairSamples
-		return l, c.objective, nil
+		l, err := newKroneckerLBFGS(c, probed)
+		return l, c.objective, err
 	case s.Scaling == scalingLayerwise:
 		p, h := newMoments(network), newHistory(c)
 		return newLBFGS(c, h, newLayerwise(c, h, p)), watchedObjective{network, p}, nil

@@ -80,7 +80,8 @@ func ablations() []method {
 	}
 	return []method{
 		kronecker,
-		without("no pairs", optim.Settings{Memory: optim.None}),
+		without("no pairs", optim.Settings{Cautious: 1e30}), // skipping them all keeps y, and so the momentum
+		without("no pairs or momentum", optim.Settings{Memory: optim.None}),
 		without("naive pairs", optim.Settings{Pairs: "naive"}),
 		without("no growth", optim.Settings{Growth: "noise"}),
 		without("a full batch", optim.Settings{BatchSize: math.MaxInt32}),

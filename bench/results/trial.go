@@ -61,15 +61,15 @@ func (t trial) network(d *samples) (*nn.Network, error) {
 // and the run is cut off when its sample gradients are spent.
 func (t trial) planned(rows int) optim.Settings {
 	const searchCost = 1.07 // a third of the smallest segment
-	const measured = 256    // samples, in every tenth step and two more
 	s := t.Settings
+	measured := min(max(s.BatchSize, 128), 256) // samples, in every tenth step and two more
 	resolved, _ := s.Resolve() // NewStepper reports any error
 	steps := t.Gradients / min(s.BatchSize, rows)
 	epochs := float64(t.Gradients) / float64(rows) * (1 - resolved.Overlap) / searchCost
 	switch {
 	case s.Steps > 0:
 	case s.Scaling == "kronecker" && t.Model != smoothModel: // its learning rate must reach 0 before it is cut off
-		s.Steps = max(1, int(float64(t.Gradients-2*measured)/(1.03*(13.0/12*float64(s.BatchSize)+measured/10))))
+		s.Steps = max(1, int(float64(t.Gradients-2*measured)/(1.03*(13.0/12*float64(s.BatchSize)+float64(measured/10)))))
 	case resolved.Growth == "schedule" && s.BatchSize < rows && epochs >= 2:
 		s.Epochs = int(math.Ceil(epochs))
 	default:

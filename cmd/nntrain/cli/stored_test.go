@@ -55,6 +55,7 @@ func storedRuns() map[string]string {
 		"adam":               onTable + "optimizer: {name: adam, lr: 0.02, weight_decay: 0.1, schedule: cosine, warmup: 2}",
 		"layerwise":          onTable + "optimizer: {scaling: layerwise, memory: 2}",
 		"kronecker":          strings.Replace(onTable, "size: 10", "size: 24", 1) + "optimizer: {scaling: kronecker, memory: 2, lr: 0.1}\nbatch.grow_to: 28\nbatch.overlap: 0.5",
+		"kronecker-momentum": "layers: [linear: 3, tanh, linear]\ndata: {name: wave, limit: 250, test_limit: 20}\noptimizer: {scaling: kronecker, memory: 2}\nbatch.size: 120",
 		"soap":               onTable + "optimizer: {name: soap, eps: 0.1}",
 		"line-search":        onTable + "optimizer: {line_search: armijo, memory: 2, damping: 0.2}\nbatch.sampling: independent",
 		"momentum":           onDigits + "optimizer: {name: sgd, momentum: 0.9}",

@@ -61,6 +61,7 @@ func optimizerRuns() []optimizerRun {
 		{"soap", narrow, soap, tolerance, 1, 13},
 		{"kronecker", wide, kronecker(0.0625, 40, 0), tolerance, 1, 12},
 		{"kronecker on numbers", branched, kronecker(0.25, 30, 75), tolerance, 1, 12},
+		{"kronecker with momentum on numbers", small, kronecker(1, 150, 150), tolerance, 1, 12},
 		{"adamw", wide, baseline("adam"), tolerance, 1, 10},
 		{"muon", wide, baseline("muon"), tolerance, 1, 10},
 		{"muon in bfloat16", wide, baseline("muon"), bfloat16Tolerance, 1, 10},
@@ -102,7 +103,11 @@ func (c optimizerRun) train(dev device.Device) (losses []float64, weights state,
 	if err != nil {
 		return nil, nil, err
 	}
-	set := Samples(net.Input(), 3, 101, 0)
+	rows := 101
+	if c.settings.BatchSize > rows {
+		rows = 251
+	}
+	set := Samples(net.Input(), 3, rows, 0)
 	for i := range set.Std {
 		set.Std[i] /= c.scale
 	}

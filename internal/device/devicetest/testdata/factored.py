@@ -78,8 +78,11 @@ class Curvature:
         torch.testing.assert_close(root @ root.mT, hessian)
         return (root @ signs[:, :, None])[:, :, 0]
 
-    def measure(self, k: int) -> None:
-        n, modules = len(self.images), list(self.net.modules())
+    def measure(self, k: int, batch: int) -> None:
+        n = min(max(batch, 128), 256, len(self.images))
+        parts = enumerate(pairwise(i * len(self.images) // n for i in range(n + 1)))
+        drawn = [a + key(key(PROBE_SALT, k), i) % (b - a) for i, (a, b) in parts]
+        modules = list(self.net.modules())
         matrices = [m for m in modules if isinstance(m, nn.Conv2d | nn.Linear)]
         norms = [m for m in modules if isinstance(m, nn.BatchNorm2d | nn.LayerNorm)]
         seen: dict[nn.Module, list[tuple[Tensor, Tensor]]] = {m: [] for m in matrices}
@@ -91,7 +94,7 @@ class Curvature:
         hooks = [m.register_forward_hook(keep) for m in matrices]
         new: dict[tuple[nn.Module, str], Tensor] = {}
         passes = math.ceil(n / 32)
-        order = [row for i in range(passes) for row in range(i, n, passes)]
+        order = [row for i in range(passes) for row in drawn[i::passes]]
         for i in range(passes):
             rows = order[i * n // passes : (i + 1) * n // passes]
             self.net.zero_grad()
@@ -145,6 +148,7 @@ def direction(
     if pairs:
         s, y = pairs[-1]
         gamma = float(s @ y / (y @ curvature.solve(y, delta)))
+        gamma *= 8 if curvature.softmax else 1
     r = gamma * curvature.solve(q, delta)
     for (s, y), a in zip(pairs, reversed(first), strict=True):
         r = r + (a - y @ r / (s @ y)) * s
@@ -176,6 +180,7 @@ def kronecker(
     stages = max(1, math.ceil(4 * math.log2(ratio)))
     pairs: list[tuple[Tensor, Tensor]] = []
     losses, start, head, s, tail = [], 0, round(0.4 * sizes[0]), w, w
+    m = torch.zeros_like(w)
     for k in range(steps):
         stage = math.floor(stages * min(1, k / steps / 0.7))
         size = round(sizes[0] * ratio ** (stage / stages))
@@ -190,16 +195,21 @@ def kronecker(
         if k > 0 and s @ (gradients[0] - tail) > 0:
             pairs = [*pairs, (s, gradients[0] - tail)][-3:]
         if k < 3 or k % 10 == 0:
-            curvature.measure(k)
-        d = direction(g, pairs, curvature, (SOFTMAX if softmax else 0.1) * loss + L2)
-        whole = loss / -float(g @ d)
-        s = (min(rate * max(1, 0.2 * whole), 0.5 * whole) if softmax else rate) * d
+            curvature.measure(k, size)
+        beta = 0 if softmax or k == 0 else max(0, min(0.9, 1 - 40 / overlap))
+        m = beta * (m + gradients[0] - tail) + (1 - beta) * g
+        d = direction(m, pairs, curvature, (SOFTMAX if softmax else 0.1) * loss + L2)
+        whole = loss / -float(m @ d)
+        s = (min(rate * max(1, 0.2 * whole), 0.25 * whole) if softmax else rate) * d
+        kept = m
         while True:  # no segment is large enough to be tested alone
             tried = [evaluate(w + s, *cut)[0] for cut in cuts]
             changes = torch.tensor(tried) - torch.tensor(own)
-            if torch.tensor(shares) @ changes <= 1e-4 * g @ s:
+            allowed = min(max(0, float((g - m) @ s)), 0.1 * loss)
+            if torch.tensor(shares) @ changes <= 1e-4 * m @ s + allowed:
                 break
-            s = s / 2
+            s, kept = s / 2, g
+        m = kept
         w, tail, start, head = w + s, gradients[2], start + size - overlap, overlap
         losses.append(loss)
     vector_to_parameters(w, net.parameters())

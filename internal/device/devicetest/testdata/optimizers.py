@@ -315,6 +315,9 @@ def run(name: str) -> dict[str, object]:
     elif name == "kronecker on numbers":
         net = branched()
         losses = kronecker(net, (IMAGES, LABELS), False, (30, 75), 0.25)
+    elif name == "kronecker with momentum on numbers":
+        net = small()
+        losses = kronecker(net, samples((2, 8, 8), 3, 251, 0), False, (150, 150), 1)
     else:
         losses = layerwise(net, 40, 12)
     return {"losses": losses, "weights": excerpts(net.named_parameters(), 24)}
@@ -326,7 +329,7 @@ def main() -> None:
     names = ["adamw", "muon", "muon in bfloat16", "auto", "auto on small batches"]
     names += ["auto on large inputs", "auto in a long run", "auto with one layer"]
     names += ["nesterov", "adam with its own constants", "soap"]
-    names += ["kronecker", "kronecker on numbers"]
+    names += ["kronecker", "kronecker on numbers", "kronecker with momentum on numbers"]
     runs = {name: run(name) for name in [*names, "layerwise"]}
     text = json.dumps({"torch": torch.__version__, "runs": runs}, separators=(",", ":"))
     Path(__file__).with_suffix(".json").write_text(text.replace("]},", "]},\n") + "\n")
