@@ -45,6 +45,8 @@ type Device interface {
 
 // Layer is one op, or several that are fused. It keeps what Backward needs from the latest training Forward, such
 // as argmax indices and batch statistics; Backward gets the same Pass, In and Out. Only an op.Function goes backward.
+// By then other values may have taken the place of the one of In and Out that an activation's slope is not a function
+// of, and of the Out of a convolution or batch normalisation that has no epilogue.
 type Layer interface {
 	Forward(pass Pass, t *Tensors)
 	Backward(pass Pass, t *Tensors)

@@ -6,6 +6,8 @@ const (
 	microBatchBytes = 16 << 20
 	leastMicroBatch = 32
 	mostMicroBatch  = 256
+	// Samples as large as photos get fewer than the least.
+	mostMicroBatchBytes = 256 << 20
 
 	// A matrix product works on so many rows of A, and so deep and wide a block of B, at a time.
 	productRows  = 96

@@ -74,8 +74,9 @@ func (d *Device) Name() string {
 
 // MicroBatch implements device.Device.
 func (d *Device) MicroBatch(sampleBytes int) int {
-	threads := len(d.threads.workers)
-	return threads * min(max(microBatchBytes/max(sampleBytes, 1), leastMicroBatch), mostMicroBatch)
+	sampleBytes = max(sampleBytes, 1)
+	least := min(leastMicroBatch, ceilDiv(mostMicroBatchBytes, sampleBytes))
+	return len(d.threads.workers) * min(max(microBatchBytes/sampleBytes, least), mostMicroBatch)
 }
 
 // Wait implements vec.Space.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/nntrain/nntrain/internal/graph"
+	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -45,7 +46,10 @@ func (c *code) findLifetimes() {
 	use(0, c.Inputs...)
 	use(0, c.LossWeights)
 	for now, s := range c.steps {
-		use(now, s.In...)
+		readsIn, usesOut := s.touches()
+		if readsIn {
+			use(now, s.In...)
+		}
 		if !s.ofWeights { // what it reads of the weights must outlast the pass
 			for _, in := range s.In {
 				if b := c.bufferOf[in]; b != nil && !in.Batch && b.first < c.lossSteps {
@@ -53,7 +57,9 @@ func (c *code) findLifetimes() {
 				}
 			}
 		}
-		use(now, s.Out)
+		if usesOut {
+			use(now, s.Out)
+		}
 		if s.backward {
 			use(now, s.DIn...)
 			use(now, s.DOut)
@@ -61,6 +67,20 @@ func (c *code) findLifetimes() {
 	}
 	use(c.outputSteps, c.Output)
 	use(c.lossSteps, c.Losses, c.LossWeights)
+}
+
+// touches says which of its layer's values a step needs. See device.Layer for those that a backward step does without.
+func (s step) touches() (in, out bool) {
+	if !s.backward {
+		return true, true
+	}
+	switch o := s.Op.(type) {
+	case *op.Activation:
+		return !o.Monotonic, o.Monotonic
+	case op.Conv, op.BatchNorm:
+		return true, len(s.spec.Epilogue) > 0
+	}
+	return true, true
 }
 
 // plan sets the buffers' offsets so that no two live ones overlap, and returns the size of the arena.
