@@ -26,7 +26,8 @@ type Device interface {
 	MicroBatch(sampleBytes int) int
 
 	// Fuse says how many ops from the start of a chain the device runs as one Layer: 0 if it has no kernel for the
-	// first. Each later op of the chain has the result of the one before as its only operand.
+	// first. Each later op of the chain has the result of the one before as its only operand, except that the second may
+	// be a sum, whose other operand becomes the layer's Spec.Shortcut. An activation follows it, and both are fused or neither.
 	Fuse(chain []op.Op) int
 
 	// Layer prepares the kernels of ops that Fuse has accepted.
@@ -76,7 +77,7 @@ type Tensors struct {
 	In  []vec.Vector // as Spec.In
 	Out vec.Vector
 
-	DOut vec.Vector   // Backward may destroy it if the layer has an epilogue, and not otherwise
+	DOut vec.Vector   // Backward may destroy it if the layer has an epilogue and no shortcut, and not otherwise
 	DIn  []vec.Vector // as Spec.In; none where no gradient is wanted. That of a batch is overwritten
 
 	// Observed has, for batch normalisation, the channels' means and then their unbiased variances.

@@ -16,6 +16,9 @@ type Spec struct {
 	FixedWeights bool
 
 	Epilogue []op.Op // the ops that are fused onto Op
+
+	// Shortcut says that the last of In is not Op's, and is added to its result before the epilogue.
+	Shortcut bool
 }
 
 // Operand describes a tensor: a batch of samples, or one that all samples share, such as a parameter.

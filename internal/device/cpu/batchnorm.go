@@ -2,6 +2,7 @@ package cpu
 
 import (
 	"math"
+	"slices"
 
 	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
@@ -13,7 +14,10 @@ type batchNorm struct {
 	moving bool // whether training uses the batch's statistics
 	// By channel: the statistics in use, and the coefficients of kernel.Affine.
 	mean, invStd, scale, slope, shift []float32
+	ones                              []float32 // the gain of a shortcut, if there is one
 }
+
+const shortcutOperand = 5
 
 func planBatchNorm(d *Device, spec device.Spec) (forward, backward func(*call)) {
 	if splitsByPosition(spec) {
@@ -23,6 +27,9 @@ func planBatchNorm(d *Device, spec device.Spec) (forward, backward func(*call)) 
 	n := &batchNorm{block: b, moving: spec.Op.(op.BatchNorm).Training}
 	for _, row := range []*[]float32{&n.mean, &n.invStd, &n.scale, &n.slope, &n.shift} {
 		*row = allocate[float32](b.Device, b.In.Channels)
+	}
+	if spec.Shortcut {
+		n.ones = slices.Repeat([]float32{1}, b.In.Channels)
 	}
 	return n.forward, n.backward
 }
@@ -38,9 +45,13 @@ func (n *batchNorm) forward(c *call) {
 	}
 	n.threads.spread(c.Rows, n.group, func(w *worker, lo, hi int) {
 		mid := n.room(w, c, lo, hi)
-		w.Affine(&kernel.Affine{
-			Out: mid, X: n.inputs(c.x, lo, hi), Centre: n.mean, Scale: n.scale, Shift: c.bias, Rows: len(mid) / channels, Cols: channels,
-		})
+		k := kernel.Affine{
+			Out: mid, X: n.inputs(c.x, lo, hi), Centre: n.mean, Scale: n.scale, Shift: c.bias, Gain: n.ones, Rows: len(mid) / channels, Cols: channels,
+		}
+		if n.ones != nil {
+			k.Z = n.inputs(c.in[shortcutOperand], lo, hi)
+		}
+		w.Affine(&k)
 		n.epilogue(w, c, mid, nil, lo, hi)
 	})
 }
@@ -81,10 +92,14 @@ func (n *batchNorm) measure(c *call) {
 // backward uses dx = scale·(d − mean(d) − x̂·mean(d·x̂)), with d the gradient at the normalised values x̂.
 func (n *batchNorm) backward(c *call) {
 	channels, count := n.In.Channels, float64(c.Rows*positions(n.In))
+	dOut := c.dy
+	if n.ones != nil { // the gradient before the activation is the shortcut's too
+		c.dy = c.dIn[shortcutOperand]
+	}
 	n.threads.each(func(w *worker) {
 		w.sums.reset(channels)
 		w.pieces(c.Rows, n.group, func(lo, hi int) {
-			n.activationBackward(w, c, lo, hi)
+			n.activationBackward(w, c, dOut, lo, hi)
 			w.sums.add(w, n.unpool(w, c, lo, hi), n.inputs(c.x, lo, hi), nil, n.mean)
 		})
 	})

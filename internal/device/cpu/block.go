@@ -125,11 +125,11 @@ func (b *block) biasAndActivate(w *worker, y, mid, bias []float32) {
 	}
 }
 
-// activationBackward takes samples lo to hi of dy back through the activation, in place, and returns them.
-func (b *block) activationBackward(w *worker, c *call, lo, hi int) []float32 {
+// activationBackward takes samples lo to hi of dOut back through the activation into dy, and returns them.
+func (b *block) activationBackward(w *worker, c *call, dOut []float32, lo, hi int) []float32 {
 	dy, y := b.outputs(c.dy, lo, hi), b.outputs(c.y, lo, hi)
 	if b.Activation != nil {
-		w.apply(b.slope, dy, y, dy)
+		w.apply(b.slope, dy, y, b.outputs(dOut, lo, hi))
 	}
 	return dy
 }
@@ -162,7 +162,7 @@ func (b *block) biasBackward(c *call, group int, rest func(w *worker, lo, hi int
 	b.threads.each(func(w *worker) {
 		w.sums.reset(b.out.Channels)
 		w.pieces(c.Rows, group, func(lo, hi int) {
-			dy := b.activationBackward(w, c, lo, hi)
+			dy := b.activationBackward(w, c, c.dy, lo, hi)
 			if c.dBias != nil {
 				w.sums.add(w, dy, dy, nil, nil)
 			}

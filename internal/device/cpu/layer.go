@@ -61,6 +61,11 @@ func planner(o op.Op) planFunc {
 
 // Fuse implements device.Device.
 func (d *Device) Fuse(chain []op.Op) int {
+	if _, ok := chain[0].(op.BatchNorm); ok && len(chain) > 1 && op.IsSum(chain[1]) {
+		if _, n := device.MatchEpilogue(chain[2:]); n > 0 {
+			return 2 + n
+		}
+	}
 	switch chain[0].(type) {
 	case op.Conv, op.BatchNorm:
 		_, n := device.MatchEpilogue(chain[1:])

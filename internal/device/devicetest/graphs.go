@@ -69,6 +69,9 @@ func graphCases() []tapeCase {
 	for _, c := range []namedLayers{
 		{"residual blocks", inner(3, basicBlock(3, 1), basicBlock(6, 2), nn.GlobalAvgPool())},
 		{"branches that both destroy their gradient", inner(3, nn.Residual(activated, activated), nn.Residual(activated, same))},
+		{"sums that a normalisation takes in", inner(3,
+			nn.Residual(same, nn.BatchNorm()), tanh, nn.MaxPool(2), nn.Residual(activated, nn.BatchNorm()), nn.Activation("gelu"),
+			nn.Residual(nn.Block(nn.Residual(nn.BatchNorm(), activated), tanh), same), nn.Flatten(), nn.Residual(nn.BatchNorm(), same), tanh)},
 		{"a fork of the input", classify(nn.Residual(activated, same))},
 		{"twice the same", inner(3, nn.Residual(same, same), nn.Concat(same, same), nn.Residual(nn.Dropout(0.3), nn.Dropout(0.3)))},
 		{"concat", inner(4, nn.Concat(activated, same, nn.MaxPool(3).WithStride(1).WithPadding(1), nn.Concat(nn.Conv(17, 1, 1, 0))), nn.BatchNorm())},

@@ -14,6 +14,12 @@ type Map struct {
 // Name implements Op.
 func (m Map) Name() string { return m.name }
 
+// IsSum reports whether o adds its two operands.
+func IsSum(o Op) bool {
+	m, ok := o.(Map)
+	return ok && m.name == "add"
+}
+
 func unary(name string, f func(float64) float64) Map {
 	return Map{name, func(a, _ float64) float64 { return f(a) }}
 }

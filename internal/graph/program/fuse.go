@@ -64,12 +64,15 @@ func fuse(g *graph.Graph, dev device.Device) (*code, error) {
 		switch l := layerOf[s.Node]; {
 		case l == nil:
 			chain := chainFrom(s.Node, readers)
+			if len(chain) == 1 {
+				chain = append(chain, shortcutFrom(s.Node, readers, g.Steps[i:])...)
+			}
 			if chain = chain[:fusable(dev, chain)]; len(chain) == 0 {
 				return nil, &graph.Error{Place: s.Place, Err: fmt.Errorf("%s has no kernel for %s", dev.Name(), s.Op.Name())}
 			}
 			c.add(newLayer(chain), chain, layerOf)
 		case s.Backward && s.Out == l.Out: // that of the last node comes first, and stands for all
-			if len(l.spec.Epilogue) > 0 && readsLater(g.Steps[i+1:], l.DOut) {
+			if len(l.spec.Epilogue) > 0 && !l.spec.Shortcut && readsLater(g.Steps[i+1:], l.DOut) {
 				kept := &graph.Value{Batch: true, Size: l.DOut.Size}
 				c.add(&layer{Node: graph.Node{Op: graph.Copy{}, In: []*graph.Value{l.DOut}, Out: kept}}, nil, nil)
 				l.DOut = kept
@@ -109,6 +112,27 @@ func chainFrom(n *graph.Node, readers map[*graph.Value][]*graph.Node) []*graph.N
 	return chain
 }
 
+// shortcutFrom returns the sum and the activation that end a residual block, if they alone read n's result and the
+// sum's other operand is the result of no later step.
+func shortcutFrom(n *graph.Node, readers map[*graph.Value][]*graph.Node, later []graph.Step) []*graph.Node {
+	next := readers[n.Out]
+	if len(next) != 1 || next[0] == nil || !op.IsSum(next[0].Op) {
+		return nil
+	}
+	chain, shortcut := chainFrom(next[0], readers), otherOperand(next[0], n.Out)
+	if len(chain) < 2 || slices.ContainsFunc(later, func(s graph.Step) bool { return s.Out == shortcut && !s.Backward }) {
+		return nil
+	}
+	if _, ok := chain[1].Op.(*op.Activation); !ok || chain[1].DIn[0] != n.DOut {
+		return nil
+	}
+	return chain[:2]
+}
+
+func otherOperand(sum *graph.Node, v *graph.Value) *graph.Value {
+	return sum.In[1-slices.Index(sum.In, v)]
+}
+
 func fusable(dev device.Device, chain []*graph.Node) int {
 	switch chain[0].Op.(type) {
 	case graph.Product, graph.Copy:
@@ -136,7 +160,13 @@ func newLayer(chain []*graph.Node) *layer {
 		l.spec.In = append(l.spec.In, device.Operand{Shape: first.InShapes[i], Batch: in.Batch, Gradient: first.DIn != nil && first.DIn[i] != nil})
 	}
 	for _, n := range chain[1:] {
-		l.spec.Epilogue = append(l.spec.Epilogue, n.Op)
+		if !op.IsSum(n.Op) {
+			l.spec.Epilogue = append(l.spec.Epilogue, n.Op)
+			continue
+		}
+		l.spec.Shortcut = true
+		l.spec.In = append(l.spec.In, device.Operand{Shape: first.OutShape, Batch: true, Gradient: first.DOut != nil})
+		l.In, l.DIn = append(slices.Clip(l.In), otherOperand(n, first.Out)), append(slices.Clip(l.DIn), first.DOut)
 	}
 	return l
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/device"
+	"github.com/nntrain/nntrain/internal/device/cpu"
 	"github.com/nntrain/nntrain/internal/graph"
 	"github.com/nntrain/nntrain/internal/graph/op"
 	"github.com/nntrain/nntrain/internal/problem"
@@ -38,7 +39,7 @@ func (d fusing) Fuse(chain []op.Op) int {
 	return 1
 }
 
-func fused(net *nn.Network, dev fusing) (*code, error) {
+func fused(net *nn.Network, dev device.Device) (*code, error) {
 	source, err := sourceOf(net, 0)
 	if err != nil {
 		return nil, err
@@ -64,6 +65,9 @@ func listing(c *code) string {
 	var words []string
 	for _, s := range c.steps {
 		word := s.Op.Name()
+		if s.spec.Shortcut {
+			word += "+add"
+		}
 		for _, o := range s.spec.Epilogue {
 			word += "+" + o.Name()
 		}
@@ -71,7 +75,7 @@ func listing(c *code) string {
 			word = fmt.Sprint(slices.Index(c.steps, step{layer: s.layer}))
 			for i, in := range s.spec.In {
 				if in.Gradient {
-					word += "xwb"[i : i+1]
+					word += "xwb  s"[i : i+1]
 				}
 			}
 		}
@@ -98,6 +102,25 @@ func TestFusion(t *testing.T) {
 		"conv+relu conv batchnorm conv conv | 4xwb 3xb 2x 1wb":         frozen,
 	} {
 		c, err := fused(net, fusing{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := listing(c); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+}
+
+func TestTheCPUFusesTheEndOfAResidualBlock(t *testing.T) {
+	dev := cpu.New(1)
+	t.Cleanup(func() { _ = dev.Close() })
+	branch, relu := nn.Block(nn.Conv(3, 1, 1, 0), nn.BatchNorm()), nn.ReLU()
+	for want, net := range map[string]*nn.Network{
+		"conv batchnorm+add+relu conv | 2xwb 1xwbs 0wb":                         classifier(t, nn.Residual(branch, nn.Block()), relu),
+		"conv batchnorm conv batchnorm+add+relu conv | 4xwb 3xwbs 2wb 1xwb 0wb": classifier(t, nn.Residual(branch, branch), relu),
+		"conv batchnorm add gelu conv | 4xwb 3x 1xwb 0wb":                       classifier(t, nn.Residual(branch, nn.Block()), nn.Activation("gelu")),
+	} {
+		c, err := fused(net, dev)
 		if err != nil {
 			t.Fatal(err)
 		}

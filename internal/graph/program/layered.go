@@ -37,7 +37,7 @@ func (c *code) describe() (described []problem.Layer, computing []*layer) {
 		}
 		d, l := problem.Layer{Role: problem.Elementwise, Offset: t.Offset, Outputs: t.Size, Inputs: 1}, owners[t]
 		d.Biased = l != nil && len(l.In) > 2 && l.In[2].Storage == graph.Weights
-		if role, ok := roles[l]; ok {
+		if role, ok := roles[t]; ok {
 			conv := l.spec.Conv()
 			d.Role, d.Outputs, d.Inputs, d.Positions = role, conv.Out.Channels, conv.PatchSize(), conv.Out.Height*conv.Out.Width*conv.Groups
 		}
@@ -46,15 +46,17 @@ func (c *code) describe() (described []problem.Layer, computing []*layer) {
 	return described, computing
 }
 
-// roles has those of the convolutions and linear layers, frozen ones too.
-func (c *code) roles() map[*layer]problem.Role {
-	roles := map[*layer]problem.Role{}
-	var last *layer
-	latest := map[*graph.Value]*layer{} // the matrix layer that a value comes from, with no other parameters since
-	for _, s := range c.steps[:c.lossSteps] {
+// roles has those of the convolutions and linear layers by their weights, frozen ones too. It reads the graph, which
+// is the same on every device.
+func (c *code) roles() map[*graph.Tensor]problem.Role {
+	roles := map[*graph.Tensor]problem.Role{}
+	var last *graph.Tensor
+	latest := map[*graph.Value]*graph.Tensor{} // the matrix layer that a value comes from, with no other parameters since
+	for _, s := range c.Steps[:c.LossSteps] {
 		switch before := latest[s.In[0]]; s.Op.(type) {
 		case op.Conv:
-			roles[s.layer], latest[s.Out], last = problem.Hidden, s.layer, s.layer
+			last = s.In[1].Tensor
+			roles[last], latest[s.Out] = problem.Hidden, last
 		case op.BatchNorm, op.GroupNorm:
 			if before != nil {
 				roles[before] = problem.Normalised
