@@ -9,7 +9,7 @@ layers:
   - [conv: {outputs: 24, kernel: 3}, gelu]
   - conv: &conv1 {outputs: 64, kernel: 3, padding: same, bias: false}
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv1, batchnorm, gelu]]
-  - conv: &conv2 {outputs: 192, kernel: 3, padding: same, bias: false}
+  - conv: &conv2 {outputs: 224, kernel: 3, padding: same, bias: false}
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv2, batchnorm, gelu]]
   - conv: &conv3 {outputs: 256, kernel: 3, padding: same, bias: false}
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv3, batchnorm, gelu]]
@@ -17,18 +17,24 @@ layers:
 
 data:
   name: cifar10
+  validation: 1000
   # dir: data/cifar10   # files that you already have; else they are downloaded to your cache
 
 augment: {flip: true, crop: 2}
 label_smoothing: 0.2
 
 optimizer:
-  name: auto
+  name: muon
+  lr: 2^-6
+  weight_decay: 0.25
+  warmup: 3%
+  schedule: linear
 
 batch:
-  size: 250
+  size: 500
 
 epochs: 13
+evaluate_every: 7 epochs
 evaluate_rows: 1000     # the training metrics come from a sample
 precision: auto
 seed: 1

@@ -17,18 +17,23 @@ layers:
 
 data:
   name: cifar10
+  validation: 1000
   # dir: data/cifar10   # files that you already have; else they are downloaded to your cache
 
 augment: {flip: true, crop: 2}
 label_smoothing: 0.2
 
 optimizer:
-  name: auto
+  name: muon
+  lr: 2^-6
+  weight_decay: 0.25
+  warmup: 3%
+  schedule: linear
 
 batch:
   size: 250
 
-epochs: 6
+epochs: 7
 evaluate_rows: 1000     # the training metrics come from a sample
 precision: auto
 seed: 1

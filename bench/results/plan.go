@@ -92,7 +92,7 @@ func ablations() []method {
 // allTasks are in the order in which they run.
 func allTasks() []task {
 	smooth := func(g group, data string, gradients, adamExponent int) task {
-		adam, soap := peer(adamName, adamExponent, 9, 0), peer(soapName, -7, 6, 0)
+		adam, soap := peer(adamName, adamExponent, 12, 0), peer(soapName, -6, 9, 0)
 		adam.start.batch, adam.leastBatch, soap.leastBatch = 125, 31, 125
 		t := task{Name: data, Model: smoothModel, source: source{Data: data}, Group: g, Batch: 500, Gradients: gradients}
 		if t.methods = []method{kronecker, adam, soap}; g == ablation {
@@ -114,13 +114,13 @@ func allTasks() []task {
 		smooth(unseen, "borehole", million, -6), smooth(unseen, "piston", million, -6), smooth(unseen, "wing-weight", million, -6),
 		smooth(unseen, "arm", million, -6), smooth(unseen, "noisy-wave", million, -6), smooth(unseen, "power", million, -6),
 		image("mlc", mnist, 4000, 600_000,
-			paper(bbName, -2, 5), paper(alphaName, -1, 5), paper(sgdName, -1, 5), peer(adamName, -6, 5, 0.3), auto),
-		image("dnn-relu", mnist, 500, 30_000, paper(bbName, -1, 3), paper(alphaName, -2, 3), peer(adamName, -7, 3, 0.1), auto),
-		image("dnn-softplus", mnist, 500, 30_000, paper(bbName, -2, 3), paper(alphaName, -5, 3), peer(adamName, -9, 3, 1), auto),
+			paper(bbName, -2, 5), paper(alphaName, -1, 5), paper(sgdName, -1, 5), peer(adamName, -3, 5, 0.3), auto),
+		image("dnn-relu", mnist, 500, 30_000, paper(bbName, -1, 5), paper(alphaName, -4, 5), peer(adamName, -8, 5, 0.1), auto),
+		image("dnn-softplus", mnist, 500, 30_000, paper(bbName, -2, 5), paper(alphaName, -6, 5), peer(adamName, -10, 5, 1), auto),
 		image("lenet", source{Data: "cifar10", Validation: 2500}, 500, 250_000,
-			paper(bbName, -2, 2), paper(alphaName, -2, 3), peer(adamName, -6, 3, 0), peer(muonName, -5, 1, 0.3), auto, peer(soapName, -6, 2, 0.3)),
+			paper(bbName, -2, 5), paper(alphaName, -2, 5), peer(adamName, -6, 5, 0), peer(muonName, -5, 5, 0.3), auto, peer(soapName, -6, 5, 0.3)),
 		image("vgg11", source{Data: "cifar10", Rows: 5500, TestRows: 1000, Validation: 500}, 100, 5000,
-			paper(bbName, -2, 2), peer(adamName, -12, 2, 0.1), paper(alphaName, -3, 2)),
+			paper(bbName, -3, 5), peer(adamName, -12, 5, 0.1), paper(alphaName, -4, 5)),
 	}
 }
 
