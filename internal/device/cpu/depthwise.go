@@ -1,9 +1,6 @@
 package cpu
 
-import (
-	"github.com/nntrain/nntrain/data"
-	"github.com/nntrain/nntrain/internal/device/cpu/kernel"
-)
+import "github.com/nntrain/nntrain/internal/device/cpu/kernel"
 
 // depthwiseConv is a convolution with one channel and one output in each group. Its vectors run over channels, and
 // one kernel serves all three directions.
@@ -13,14 +10,15 @@ type depthwiseConv struct {
 	packed, flipped []float32 // the weights as (tap, c), and with the taps reversed
 
 	// The input's gradient is the convolution of the output's, spread out by the stride, with the flipped weights.
-	spread                    data.Shape
+	spread                    frame
 	spreadOrigins, spreadTaps []int32
 }
 
 func newDepthwiseConv(p patches) *depthwiseConv {
-	c := p.In.Channels
-	spread := data.Shape{Channels: c, Height: p.frame.outer.Height + p.KernelH - 1, Width: p.frame.outer.Width + p.KernelW - 1}
-	pitch := spread.Width * c
+	c, margin := p.In.Channels, max(p.KernelH, p.KernelW)-1
+	spread := frame{inner: p.mid, outer: p.frame.outer, margin: margin, gap: p.Stride - 1}
+	spread.outer.Height, spread.outer.Width = spread.outer.Height+margin, spread.outer.Width+margin
+	pitch := spread.pitch()
 	return &depthwiseConv{
 		patches: p, spread: spread,
 		origins: lattice(axis{p.mid.Height, p.stepDown}, axis{p.mid.Width, p.stepOn}),
@@ -41,7 +39,6 @@ func (d *depthwiseConv) forward(c *call) {
 	}
 	d.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		mid := d.room(w, c, lo, hi)
-		clear(mid)
 		w.Depthwise(&kernel.Depthwise{
 			Out: mid, In: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), Weights: d.packed, Rows: d.origins, Taps: d.taps, Cols: channels,
 		})
@@ -56,7 +53,9 @@ func (d *depthwiseConv) backward(c *call) {
 		if partial != nil {
 			image := d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi))
 			for at := 0; at < len(d.origins); at += width { // a row at a time stays in the cache for all taps
-				w.Depthwise(&kernel.Depthwise{Out: partial, In: image, Weights: dMid[at*channels:], Rows: d.taps, Taps: d.origins[at:][:width], Cols: channels})
+				w.Depthwise(&kernel.Depthwise{
+					Out: partial, In: image, Weights: dMid[at*channels:], Rows: d.taps, Taps: d.origins[at:][:width], Cols: channels, Mode: kernel.Accumulate,
+				})
 			}
 		}
 		if d.inputGradient {
@@ -66,16 +65,10 @@ func (d *depthwiseConv) backward(c *call) {
 }
 
 func (d *depthwiseConv) writeInputGradient(w *worker, dx, dMid []float32) {
-	channels, pitch := d.In.Channels, d.spread.Width*d.In.Channels
-	spread := w.dPadded.zeros(d.spread.Size())
-	for h := range d.mid.Height {
-		w.Copy(&kernel.Block{
-			Out: spread[(d.KernelH-1+h*d.Stride)*pitch+(d.KernelW-1)*channels:], OutStride: d.stepOn,
-			In: dMid[h*d.mid.Width*channels:], InStride: channels, Rows: d.mid.Width, Cols: channels,
-		})
-	}
-	clear(dx)
+	channels := d.In.Channels
+	down, on := d.spread.margin+d.Padding-(d.KernelH-1), d.spread.margin+d.Padding-(d.KernelW-1)
 	w.Depthwise(&kernel.Depthwise{
-		Out: dx, In: spread[d.Padding*(pitch+channels):], Weights: d.flipped, Rows: d.spreadOrigins, Taps: d.spreadTaps, Cols: channels,
+		Out: dx, In: d.spread.around(w, &w.dPadded, dMid)[down*d.spread.pitch()+on*channels:],
+		Weights: d.flipped, Rows: d.spreadOrigins, Taps: d.spreadTaps, Cols: channels,
 	})
 }

@@ -132,7 +132,7 @@ func (d *directConv) addWeightGradient(w *worker, partial, x, dMid []float32) {
 
 // addInputGradient finds the gradients of a band of patches, and adds each to its place.
 func (d *directConv) addInputGradient(w *worker, dx, dMid []float32) {
-	canvas := d.frame.canvas(&w.dPadded, dx)
+	canvas := d.frame.canvas(w, dx)
 	clear(canvas)
 	size, width := d.PatchSize(), d.mid.Width
 	rows, band := len(dMid)/(width*d.Outputs), ceilDiv(groupPositions, width)

@@ -49,7 +49,7 @@ func (p patches) unfold(w *worker, dst, x []float32, width int) {
 
 // fold is the transpose of unfold.
 func (p patches) fold(w *worker, dx, dPatches []float32) {
-	canvas := p.frame.canvas(&w.dPadded, dx)
+	canvas := p.frame.canvas(w, dx)
 	clear(canvas)
 	p.eachRun(p.PatchSize(), func(k kernel.Block, in, out int) {
 		k.In, k.Out, k.InStride, k.OutStride, k.Mode = dPatches[out:], canvas[in:], k.OutStride, k.InStride, kernel.Accumulate

@@ -38,7 +38,7 @@ func (p *pool) maxForward(c *call) {
 	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		image := samples(c.x, p.frame.inner.Size(), lo, hi)
 		if !p.frame.isTight() {
-			framed := w.padded.take(p.frame.outer.Size())
+			framed := w.canvas.take(p.frame.outer.Size())
 			fill(framed, float32(math.Inf(-1)))
 			image = p.frame.paste(w, framed, image)
 		}
@@ -88,7 +88,7 @@ func (p *pool) averageBackward(c *call) {
 func (p *pool) backward(c *call, add func(w *worker, window, dy []float32, at int)) {
 	p.threads.spread(c.Rows, 1, func(w *worker, lo, hi int) {
 		dx := samples(c.dx, p.frame.inner.Size(), lo, hi)
-		canvas := p.frame.canvas(&w.dPadded, dx)
+		canvas := p.frame.canvas(w, dx)
 		clear(canvas)
 		for i, corner := range p.corners {
 			at := lo*p.out.Size() + i*p.out.Channels

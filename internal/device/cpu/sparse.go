@@ -49,7 +49,7 @@ func (s *sparseConv) backward(c *call) {
 			return
 		}
 		dx := s.inputs(c.dx, lo, hi)
-		canvas := s.frame.canvas(&w.dPadded, dx)
+		canvas := s.frame.canvas(w, dx)
 		clear(canvas)
 		s.listByPatch(w, dy, argmax)
 		runs := s.KernelH

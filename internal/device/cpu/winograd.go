@@ -47,7 +47,7 @@ func newWinograd(b *block, spec device.Spec) *winograd {
 		weight: newTiling(weight, taps, 1, 1, b.In.Channels),
 		output: newTiling(output, step, down, across, b.Outputs),
 	}
-	g.inFrame, g.outFrame = frame{b.In, g.input.image, b.Padding}, frame{b.mid, g.output.image, 0}
+	g.inFrame, g.outFrame = frame{inner: b.In, outer: g.input.image, margin: b.Padding}, frame{inner: b.mid, outer: g.output.image}
 	g.weights.stride = planeStride(b.Outputs, b.In.Channels)
 	g.private = g.count*g.weights.stride <= privateWeights
 	if g.private || spec.FixedWeights {
@@ -168,7 +168,7 @@ func (g *winograd) forwardChunk(run runner, room *winogradPlanes, c *call, first
 		f := frame{inner: g.mid, outer: band.image}
 		f.inner.Height = min(band.image.Height, g.mid.Height-top)
 		mid := g.room(w, c, first+i, first+i+1)[top*g.mid.Width*oc:][:f.inner.Size()]
-		canvas := f.canvas(&w.padded, mid)
+		canvas := f.canvas(w, mid)
 		band.synthesise(w, canvas, tiles, 0, kernel.Overwrite)
 		if f.crop(w, mid, canvas); g.Pool > 0 {
 			g.epilogue(w, c, mid, c.bias, first+i, first+i+1)
@@ -198,7 +198,7 @@ func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
 		if g.weightGradient {
 			g.analyseInput(w, inputs, i, g.inputs(c.x, first+i, first+i+1))
 		}
-		g.output.analyse(w, dOutputs, i, g.outFrame.around(w, &w.padded, g.unpool(w, c, first+i, first+i+1)))
+		g.output.analyse(w, dOutputs, i, g.outFrame.around(w, &w.dPadded, g.unpool(w, c, first+i, first+i+1)))
 	})
 	if g.weightGradient {
 		g.eachPlane(g.threads, func(i int) product {
@@ -217,7 +217,7 @@ func (g *winograd) backwardChunk(c *call, dWeights planes, first, n int) {
 	})
 	g.threads.forEach(n, func(w *worker, i int) {
 		dx := g.inputs(c.dx, first+i, first+i+1)
-		canvas := g.inFrame.canvas(&w.dPadded, dx)
+		canvas := g.inFrame.canvas(w, dx)
 		g.input.synthesise(w, canvas, dInputs, i, kernel.Overwrite)
 		g.inFrame.crop(w, dx, canvas)
 	})

@@ -17,11 +17,12 @@ type worker struct {
 
 	consecutive [productRows]int32 // 0, 1, 2, ...
 
-	packedA, packedB scratch // of a matrix product
-	padded, dPadded  scratch // input with its border, and the gradient of that
-	mid              scratch // a layer's values before pooling, or their gradient
-	staging          scratch // between two steps of one task
-	partial          scratch // this worker's part of a weight gradient
+	packedA, packedB scratch    // of a matrix product
+	padded, dPadded  framedRoom // an input with its border, and an output's gradient with its own
+	canvas           scratch    // framed images whose margins are written too
+	mid              scratch    // a layer's values before pooling, or their gradient
+	staging          scratch    // between two steps of one task
+	partial          scratch    // this worker's part of a weight gradient
 	planes           winogradPlanes
 	sums             columnSums
 	entries          []kernel.Entry

@@ -67,11 +67,12 @@ func momentsPlain(k *Moments) {
 
 // Depthwise convolves each column j < Cols by itself. Both tables ascend from 0 or more.
 //
-//	Out[i·Cols + j] += Σ In[Rows[i] + Taps[t] + j] · Weights[t·Cols + j]
+//	Out[i·Cols + j] = Σ In[Rows[i] + Taps[t] + j] · Weights[t·Cols + j]
 type Depthwise struct {
 	Out, In, Weights []float32
 	Rows, Taps       []int32
 	Cols             int
+	Mode             Mode
 }
 
 // Depthwise runs k.
@@ -83,6 +84,9 @@ func (s Set) Depthwise(k *Depthwise) {
 }
 
 func depthwisePlain(k *Depthwise) {
+	if k.Mode == Overwrite {
+		clear(k.Out[:len(k.Rows)*k.Cols])
+	}
 	for i, row := range k.Rows {
 		for t, tap := range k.Taps {
 			for j, x := range k.In[row+tap:][:k.Cols] {

@@ -5780,17 +5780,42 @@ repeat3:
 
 while4:
 	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS 32(BX)(SI*4), Y1
+	VMOVUPS 64(BX)(SI*4), Y2
+	VMOVUPS 96(BX)(SI*4), Y3
+	VMOVUPS (CX)(SI*4), Y4
+	VADDPS  Y4, Y0, Y0
+	VMOVUPS Y0, (CX)(SI*4)
+	VMOVUPS 32(CX)(SI*4), Y4
+	VADDPS  Y4, Y1, Y1
+	VMOVUPS Y1, 32(CX)(SI*4)
+	VMOVUPS 64(CX)(SI*4), Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS Y2, 64(CX)(SI*4)
+	VMOVUPS 96(CX)(SI*4), Y4
+	VADDPS  Y4, Y3, Y3
+	VMOVUPS Y3, 96(CX)(SI*4)
+	ADDQ    $+32, SI
+	SUBQ    $+32, R8
+
+test5:
+	CMPQ R8, $+32
+	JGE  while4
+	JMP  test7
+
+while6:
+	VMOVUPS (BX)(SI*4), Y0
 	VMOVUPS (CX)(SI*4), Y1
 	VADDPS  Y1, Y0, Y0
 	VMOVUPS Y0, (CX)(SI*4)
 	ADDQ    $+8, SI
 	SUBQ    $+8, R8
 
-test5:
+test7:
 	CMPQ       R8, $+8
-	JGE        while4
+	JGE        while6
 	CMPQ       R8, $+0
-	JEQ        skip6
+	JEQ        skip8
 	LEAQ       masks<>+32(SB), AX
 	NEGQ       R8
 	VMOVUPS    (AX)(R8*4), Y15
@@ -5800,15 +5825,15 @@ test5:
 	VADDPS     Y1, Y0, Y0
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial7
+	JNE        partial9
 	VMOVUPS    Y0, (CX)(SI*4)
-	JMP        done8
+	JMP        done10
 
-partial7:
+partial9:
 	VMASKMOVPS Y0, Y15, (CX)(SI*4)
 
-done8:
-skip6:
+done10:
+skip8:
 	ADDQ (SP), BX
 	ADDQ 8(SP), CX
 	DECQ DX
@@ -5818,23 +5843,40 @@ skip6:
 skip2:
 	MOVQ Block_Rows+0(DI), DX
 
-repeat9:
+repeat11:
 	MOVQ $+0, SI
 	MOVQ Block_Cols+0(DI), R8
 	SUBQ SI, R8
-	JMP  test11
+	JMP  test13
 
-while10:
+while12:
+	VMOVUPS (BX)(SI*4), Y0
+	VMOVUPS 32(BX)(SI*4), Y1
+	VMOVUPS 64(BX)(SI*4), Y2
+	VMOVUPS 96(BX)(SI*4), Y3
+	VMOVUPS Y0, (CX)(SI*4)
+	VMOVUPS Y1, 32(CX)(SI*4)
+	VMOVUPS Y2, 64(CX)(SI*4)
+	VMOVUPS Y3, 96(CX)(SI*4)
+	ADDQ    $+32, SI
+	SUBQ    $+32, R8
+
+test13:
+	CMPQ R8, $+32
+	JGE  while12
+	JMP  test15
+
+while14:
 	VMOVUPS (BX)(SI*4), Y0
 	VMOVUPS Y0, (CX)(SI*4)
 	ADDQ    $+8, SI
 	SUBQ    $+8, R8
 
-test11:
+test15:
 	CMPQ       R8, $+8
-	JGE        while10
+	JGE        while14
 	CMPQ       R8, $+0
-	JEQ        skip12
+	JEQ        skip16
 	LEAQ       masks<>+32(SB), AX
 	NEGQ       R8
 	VMOVUPS    (AX)(R8*4), Y15
@@ -5842,19 +5884,19 @@ test11:
 	VMASKMOVPS (BX)(SI*4), Y15, Y0
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial13
+	JNE        partial17
 	VMOVUPS    Y0, (CX)(SI*4)
-	JMP        done14
+	JMP        done18
 
-partial13:
+partial17:
 	VMASKMOVPS Y0, Y15, (CX)(SI*4)
 
-done14:
-skip12:
+done18:
+skip16:
 	ADDQ (SP), BX
 	ADDQ 8(SP), CX
 	DECQ DX
-	JNZ  repeat9
+	JNZ  repeat11
 
 done1:
 	VZEROUPPER
@@ -6408,7 +6450,7 @@ done1:
 
 // func depthwiseAVX2(k *byte)
 // Requires: AVX, FMA3
-TEXT ·depthwiseAVX2(SB), NOSPLIT, $16-8
+TEXT ·depthwiseAVX2(SB), NOSPLIT, $24-8
 	MOVQ k+0(FP), DI
 	MOVQ Depthwise_Out+0(DI), BX
 	MOVQ Depthwise_Rows+0(DI), CX
@@ -6420,49 +6462,161 @@ TEXT ·depthwiseAVX2(SB), NOSPLIT, $16-8
 	MOVQ AX, 8(SP)
 
 repeat1:
+	MOVQ    $+0, R8
 	MOVLQSX (CX), SI
 	SHLQ    $0x02, SI
 	ADDQ    Depthwise_In+0(DI), SI
-	MOVQ    $+0, R8
 	MOVQ    Depthwise_Cols+0(DI), R9
 	SUBQ    R8, R9
 	JMP     test3
 
 while2:
-	VMOVUPS (BX)(R8*4), Y0
-	MOVQ    Depthwise_Weights+0(DI), R11
-	MOVQ    Depthwise_Taps+0(DI), R12
-	LEAQ    (SI)(R8*4), R10
-	MOVQ    Depthwise_Taps+8(DI), R14
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
 
 repeat4:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Y4
+	VMOVUPS     32(R10)(R13*4), Y5
+	VMOVUPS     64(R10)(R13*4), Y6
+	VMOVUPS     96(R10)(R13*4), Y7
+	VFMADD231PS (R11)(R8*4), Y4, Y0
+	VFMADD231PS 32(R11)(R8*4), Y5, Y1
+	VFMADD231PS 64(R11)(R8*4), Y6, Y2
+	VFMADD231PS 96(R11)(R8*4), Y7, Y3
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat4
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip6
+	VMOVUPS     (BX)(R8*4), Y4
+	VADDPS      Y4, Y0, Y0
+	VMOVUPS     Y0, (BX)(R8*4)
+	VMOVUPS     32(BX)(R8*4), Y4
+	VADDPS      Y4, Y1, Y1
+	VMOVUPS     Y1, 32(BX)(R8*4)
+	VMOVUPS     64(BX)(R8*4), Y4
+	VADDPS      Y4, Y2, Y2
+	VMOVUPS     Y2, 64(BX)(R8*4)
+	VMOVUPS     96(BX)(R8*4), Y4
+	VADDPS      Y4, Y3, Y3
+	VMOVUPS     Y3, 96(BX)(R8*4)
+	JMP         done5
+
+skip6:
+	VMOVUPS Y0, (BX)(R8*4)
+	VMOVUPS Y1, 32(BX)(R8*4)
+	VMOVUPS Y2, 64(BX)(R8*4)
+	VMOVUPS Y3, 96(BX)(R8*4)
+
+done5:
+	ADDQ $+32, R8
+	SUBQ $+32, R9
+
+test3:
+	CMPQ R9, $+32
+	JGE  while2
+	JMP  test8
+
+while7:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
+
+repeat9:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Y2
+	VMOVUPS     32(R10)(R13*4), Y3
+	VFMADD231PS (R11)(R8*4), Y2, Y0
+	VFMADD231PS 32(R11)(R8*4), Y3, Y1
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat9
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip11
+	VMOVUPS     (BX)(R8*4), Y2
+	VADDPS      Y2, Y0, Y0
+	VMOVUPS     Y0, (BX)(R8*4)
+	VMOVUPS     32(BX)(R8*4), Y2
+	VADDPS      Y2, Y1, Y1
+	VMOVUPS     Y1, 32(BX)(R8*4)
+	JMP         done10
+
+skip11:
+	VMOVUPS Y0, (BX)(R8*4)
+	VMOVUPS Y1, 32(BX)(R8*4)
+
+done10:
+	ADDQ $+16, R8
+	SUBQ $+16, R9
+
+test8:
+	CMPQ R9, $+16
+	JGE  while7
+	JMP  test13
+
+while12:
+	VXORPS Y0, Y0, Y0
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
+
+repeat14:
 	MOVLQSX     (R12), R13
 	VMOVUPS     (R10)(R13*4), Y1
 	VFMADD231PS (R11)(R8*4), Y1, Y0
 	ADDQ        DX, R11
 	ADDQ        $+4, R12
 	DECQ        R14
-	JNZ         repeat4
+	JNZ         repeat14
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip16
+	VMOVUPS     (BX)(R8*4), Y1
+	VADDPS      Y1, Y0, Y0
 	VMOVUPS     Y0, (BX)(R8*4)
-	ADDQ        $+8, R8
-	SUBQ        $+8, R9
+	JMP         done15
 
-test3:
-	CMPQ       R9, $+8
-	JGE        while2
-	CMPQ       R9, $+0
-	JEQ        skip5
-	LEAQ       masks<>+32(SB), AX
-	NEGQ       R9
-	VMOVUPS    (AX)(R9*4), Y15
-	NEGQ       R9
-	VMASKMOVPS (BX)(R8*4), Y15, Y0
-	MOVQ       Depthwise_Weights+0(DI), R11
-	MOVQ       Depthwise_Taps+0(DI), R12
-	LEAQ       (SI)(R8*4), R10
-	MOVQ       Depthwise_Taps+8(DI), R14
+skip16:
+	VMOVUPS Y0, (BX)(R8*4)
 
-repeat6:
+done15:
+	ADDQ $+8, R8
+	SUBQ $+8, R9
+
+test13:
+	CMPQ    R9, $+8
+	JGE     while12
+	CMPQ    R9, $+0
+	JEQ     skip17
+	LEAQ    masks<>+32(SB), AX
+	NEGQ    R9
+	VMOVUPS (AX)(R9*4), Y15
+	NEGQ    R9
+	VXORPS  Y0, Y0, Y0
+	MOVQ    Depthwise_Weights+0(DI), R11
+	MOVQ    Depthwise_Taps+0(DI), R12
+	LEAQ    (SI)(R8*4), R10
+	MOVQ    Depthwise_Taps+8(DI), R14
+
+repeat18:
 	MOVLQSX     (R12), R13
 	VMASKMOVPS  (R10)(R13*4), Y15, Y1
 	VMASKMOVPS  (R11)(R8*4), Y15, Y2
@@ -6470,18 +6624,38 @@ repeat6:
 	ADDQ        DX, R11
 	ADDQ        $+4, R12
 	DECQ        R14
-	JNZ         repeat6
+	JNZ         repeat18
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip20
+	VMASKMOVPS  (BX)(R8*4), Y15, Y1
+	VADDPS      Y1, Y0, Y0
 	VMOVMSKPS   Y15, AX
 	CMPB        AL, $0xff
-	JNE         partial7
+	JNE         partial21
 	VMOVUPS     Y0, (BX)(R8*4)
-	JMP         done8
+	JMP         done22
 
-partial7:
+partial21:
 	VMASKMOVPS Y0, Y15, (BX)(R8*4)
 
-done8:
-skip5:
+done22:
+	JMP done19
+
+skip20:
+	VMOVMSKPS Y15, AX
+	CMPB      AL, $0xff
+	JNE       partial23
+	VMOVUPS   Y0, (BX)(R8*4)
+	JMP       done24
+
+partial23:
+	VMASKMOVPS Y0, Y15, (BX)(R8*4)
+
+done24:
+done19:
+skip17:
 	ADDQ $+4, CX
 	ADDQ DX, BX
 	DECQ 8(SP)
@@ -6504,6 +6678,130 @@ TEXT ·momentsAVX2(SB), NOSPLIT, $8-8
 while1:
 	MOVQ    Moments_XCentre+0(DI), DX
 	VMOVUPS (DX)(BX*4), Y0
+	VMOVUPS 32(DX)(BX*4), Y1
+	VMOVUPS 64(DX)(BX*4), Y2
+	MOVQ    Moments_ZCentre+0(DI), SI
+	VMOVUPS (SI)(BX*4), Y3
+	VMOVUPS 32(SI)(BX*4), Y4
+	VMOVUPS 64(SI)(BX*4), Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	VXORPS  Y9, Y9, Y9
+	VXORPS  Y10, Y10, Y10
+	VXORPS  Y11, Y11, Y11
+	MOVQ    Moments_X+0(DI), R8
+	MOVQ    Moments_Z+0(DI), R9
+	MOVQ    Moments_Rows+0(DI), R10
+
+repeat3:
+	VMOVUPS     (R8)(BX*4), Y12
+	VMOVUPS     (R9)(BX*4), Y13
+	VSUBPS      Y0, Y12, Y12
+	VSUBPS      Y3, Y13, Y13
+	VADDPS      Y13, Y6, Y6
+	VFMADD231PS Y12, Y13, Y9
+	VMOVUPS     32(R8)(BX*4), Y12
+	VMOVUPS     32(R9)(BX*4), Y13
+	VSUBPS      Y1, Y12, Y12
+	VSUBPS      Y4, Y13, Y13
+	VADDPS      Y13, Y7, Y7
+	VFMADD231PS Y12, Y13, Y10
+	VMOVUPS     64(R8)(BX*4), Y12
+	VMOVUPS     64(R9)(BX*4), Y13
+	VSUBPS      Y2, Y12, Y12
+	VSUBPS      Y5, Y13, Y13
+	VADDPS      Y13, Y8, Y8
+	VFMADD231PS Y12, Y13, Y11
+	ADDQ        (SP), R8
+	ADDQ        (SP), R9
+	DECQ        R10
+	JNZ         repeat3
+	MOVQ        Moments_Sums+0(DI), R11
+	VMOVUPS     (R11)(BX*4), Y12
+	VADDPS      Y12, Y6, Y6
+	VMOVUPS     Y6, (R11)(BX*4)
+	VMOVUPS     32(R11)(BX*4), Y12
+	VADDPS      Y12, Y7, Y7
+	VMOVUPS     Y7, 32(R11)(BX*4)
+	VMOVUPS     64(R11)(BX*4), Y12
+	VADDPS      Y12, Y8, Y8
+	VMOVUPS     Y8, 64(R11)(BX*4)
+	MOVQ        Moments_Products+0(DI), R12
+	VMOVUPS     (R12)(BX*4), Y12
+	VADDPS      Y12, Y9, Y9
+	VMOVUPS     Y9, (R12)(BX*4)
+	VMOVUPS     32(R12)(BX*4), Y12
+	VADDPS      Y12, Y10, Y10
+	VMOVUPS     Y10, 32(R12)(BX*4)
+	VMOVUPS     64(R12)(BX*4), Y12
+	VADDPS      Y12, Y11, Y11
+	VMOVUPS     Y11, 64(R12)(BX*4)
+	ADDQ        $+24, BX
+	SUBQ        $+24, CX
+
+test2:
+	CMPQ CX, $+24
+	JGE  while1
+	JMP  test5
+
+while4:
+	MOVQ    Moments_XCentre+0(DI), DX
+	VMOVUPS (DX)(BX*4), Y0
+	VMOVUPS 32(DX)(BX*4), Y1
+	MOVQ    Moments_ZCentre+0(DI), SI
+	VMOVUPS (SI)(BX*4), Y2
+	VMOVUPS 32(SI)(BX*4), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    Moments_X+0(DI), R8
+	MOVQ    Moments_Z+0(DI), R9
+	MOVQ    Moments_Rows+0(DI), R10
+
+repeat6:
+	VMOVUPS     (R8)(BX*4), Y8
+	VMOVUPS     (R9)(BX*4), Y9
+	VSUBPS      Y0, Y8, Y8
+	VSUBPS      Y2, Y9, Y9
+	VADDPS      Y9, Y4, Y4
+	VFMADD231PS Y8, Y9, Y6
+	VMOVUPS     32(R8)(BX*4), Y8
+	VMOVUPS     32(R9)(BX*4), Y9
+	VSUBPS      Y1, Y8, Y8
+	VSUBPS      Y3, Y9, Y9
+	VADDPS      Y9, Y5, Y5
+	VFMADD231PS Y8, Y9, Y7
+	ADDQ        (SP), R8
+	ADDQ        (SP), R9
+	DECQ        R10
+	JNZ         repeat6
+	MOVQ        Moments_Sums+0(DI), R11
+	VMOVUPS     (R11)(BX*4), Y8
+	VADDPS      Y8, Y4, Y4
+	VMOVUPS     Y4, (R11)(BX*4)
+	VMOVUPS     32(R11)(BX*4), Y8
+	VADDPS      Y8, Y5, Y5
+	VMOVUPS     Y5, 32(R11)(BX*4)
+	MOVQ        Moments_Products+0(DI), R12
+	VMOVUPS     (R12)(BX*4), Y8
+	VADDPS      Y8, Y6, Y6
+	VMOVUPS     Y6, (R12)(BX*4)
+	VMOVUPS     32(R12)(BX*4), Y8
+	VADDPS      Y8, Y7, Y7
+	VMOVUPS     Y7, 32(R12)(BX*4)
+	ADDQ        $+16, BX
+	SUBQ        $+16, CX
+
+test5:
+	CMPQ CX, $+16
+	JGE  while4
+	JMP  test8
+
+while7:
+	MOVQ    Moments_XCentre+0(DI), DX
+	VMOVUPS (DX)(BX*4), Y0
 	MOVQ    Moments_ZCentre+0(DI), SI
 	VMOVUPS (SI)(BX*4), Y1
 	VXORPS  Y2, Y2, Y2
@@ -6512,7 +6810,7 @@ while1:
 	MOVQ    Moments_Z+0(DI), R9
 	MOVQ    Moments_Rows+0(DI), R10
 
-repeat3:
+repeat9:
 	VMOVUPS     (R8)(BX*4), Y4
 	VMOVUPS     (R9)(BX*4), Y5
 	VSUBPS      Y0, Y4, Y4
@@ -6522,7 +6820,7 @@ repeat3:
 	ADDQ        (SP), R8
 	ADDQ        (SP), R9
 	DECQ        R10
-	JNZ         repeat3
+	JNZ         repeat9
 	MOVQ        Moments_Sums+0(DI), R11
 	VMOVUPS     (R11)(BX*4), Y4
 	VADDPS      Y4, Y2, Y2
@@ -6534,11 +6832,11 @@ repeat3:
 	ADDQ        $+8, BX
 	SUBQ        $+8, CX
 
-test2:
+test8:
 	CMPQ       CX, $+8
-	JGE        while1
+	JGE        while7
 	CMPQ       CX, $+0
-	JEQ        skip4
+	JEQ        skip10
 	LEAQ       masks<>+32(SB), AX
 	NEGQ       CX
 	VMOVUPS    (AX)(CX*4), Y15
@@ -6553,7 +6851,7 @@ test2:
 	MOVQ       Moments_Z+0(DI), R9
 	MOVQ       Moments_Rows+0(DI), R10
 
-repeat5:
+repeat11:
 	VMASKMOVPS  (R8)(BX*4), Y15, Y4
 	VMASKMOVPS  (R9)(BX*4), Y15, Y5
 	VSUBPS      Y0, Y4, Y4
@@ -6563,34 +6861,34 @@ repeat5:
 	ADDQ        (SP), R8
 	ADDQ        (SP), R9
 	DECQ        R10
-	JNZ         repeat5
+	JNZ         repeat11
 	MOVQ        Moments_Sums+0(DI), R11
 	VMASKMOVPS  (R11)(BX*4), Y15, Y4
 	VADDPS      Y4, Y2, Y2
 	VMOVMSKPS   Y15, AX
 	CMPB        AL, $0xff
-	JNE         partial6
+	JNE         partial12
 	VMOVUPS     Y2, (R11)(BX*4)
-	JMP         done7
+	JMP         done13
 
-partial6:
+partial12:
 	VMASKMOVPS Y2, Y15, (R11)(BX*4)
 
-done7:
+done13:
 	MOVQ       Moments_Products+0(DI), R12
 	VMASKMOVPS (R12)(BX*4), Y15, Y4
 	VADDPS     Y4, Y3, Y3
 	VMOVMSKPS  Y15, AX
 	CMPB       AL, $0xff
-	JNE        partial8
+	JNE        partial14
 	VMOVUPS    Y3, (R12)(BX*4)
-	JMP        done9
+	JMP        done15
 
-partial8:
+partial14:
 	VMASKMOVPS Y3, Y15, (R12)(BX*4)
 
-done9:
-skip4:
+done15:
+skip10:
 	VZEROUPPER
 	RET
 
@@ -6601,7 +6899,7 @@ TEXT ·combineAVX2(SB), NOSPLIT, $0-8
 	MOVQ Combine_Out+0(DI), BX
 	MOVQ Combine_From+0(DI), CX
 	MOVQ Combine_To+0(DI), DX
-	SUBQ $+64, DX
+	SUBQ CX, DX
 	JMP  test2
 
 while1:
@@ -6641,54 +6939,53 @@ repeat3:
 	VMOVUPS      Y6, 192(BX)(CX*4)
 	VMOVUPS      Y7, 224(BX)(CX*4)
 	ADDQ         $+64, CX
+	SUBQ         $+64, DX
 
 test2:
-	CMPQ CX, DX
-	JLE  while1
-	MOVQ Combine_To+0(DI), SI
-	SUBQ CX, SI
+	CMPQ DX, $+64
+	JGE  while1
 	JMP  test5
 
 while4:
 	VXORPS Y0, Y0, Y0
-	MOVQ   Combine_Terms+0(DI), R8
-	MOVQ   Combine_Coefs+0(DI), R9
-	MOVQ   Combine_Terms+8(DI), R10
+	MOVQ   Combine_Terms+0(DI), SI
+	MOVQ   Combine_Coefs+0(DI), R8
+	MOVQ   Combine_Terms+8(DI), R9
 
 repeat6:
-	MOVQ         (R8), R11
-	VBROADCASTSS (R9), Y1
-	VFMADD231PS  (R11)(CX*4), Y1, Y0
-	ADDQ         $+24, R8
-	ADDQ         $+4, R9
-	DECQ         R10
+	MOVQ         (SI), R10
+	VBROADCASTSS (R8), Y1
+	VFMADD231PS  (R10)(CX*4), Y1, Y0
+	ADDQ         $+24, SI
+	ADDQ         $+4, R8
+	DECQ         R9
 	JNZ          repeat6
 	VMOVUPS      Y0, (BX)(CX*4)
 	ADDQ         $+8, CX
-	SUBQ         $+8, SI
+	SUBQ         $+8, DX
 
 test5:
-	CMPQ    SI, $+8
+	CMPQ    DX, $+8
 	JGE     while4
-	CMPQ    SI, $+0
+	CMPQ    DX, $+0
 	JEQ     skip7
 	LEAQ    masks<>+32(SB), AX
-	NEGQ    SI
-	VMOVUPS (AX)(SI*4), Y15
-	NEGQ    SI
+	NEGQ    DX
+	VMOVUPS (AX)(DX*4), Y15
+	NEGQ    DX
 	VXORPS  Y0, Y0, Y0
-	MOVQ    Combine_Terms+0(DI), R8
-	MOVQ    Combine_Coefs+0(DI), R9
-	MOVQ    Combine_Terms+8(DI), R10
+	MOVQ    Combine_Terms+0(DI), SI
+	MOVQ    Combine_Coefs+0(DI), R8
+	MOVQ    Combine_Terms+8(DI), R9
 
 repeat8:
-	MOVQ         (R8), R11
-	VBROADCASTSS (R9), Y1
-	VMASKMOVPS   (R11)(CX*4), Y15, Y2
+	MOVQ         (SI), R10
+	VBROADCASTSS (R8), Y1
+	VMASKMOVPS   (R10)(CX*4), Y15, Y2
 	VFMADD231PS  Y2, Y1, Y0
-	ADDQ         $+24, R8
-	ADDQ         $+4, R9
-	DECQ         R10
+	ADDQ         $+24, SI
+	ADDQ         $+4, R8
+	DECQ         R9
 	JNZ          repeat8
 	VMOVMSKPS    Y15, AX
 	CMPB         AL, $0xff

@@ -5612,17 +5612,42 @@ repeat3:
 
 while4:
 	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS 64(BX)(SI*4), Z1
+	VMOVUPS 128(BX)(SI*4), Z2
+	VMOVUPS 192(BX)(SI*4), Z3
+	VMOVUPS (CX)(SI*4), Z4
+	VADDPS  Z4, Z0, Z0
+	VMOVUPS Z0, (CX)(SI*4)
+	VMOVUPS 64(CX)(SI*4), Z4
+	VADDPS  Z4, Z1, Z1
+	VMOVUPS Z1, 64(CX)(SI*4)
+	VMOVUPS 128(CX)(SI*4), Z4
+	VADDPS  Z4, Z2, Z2
+	VMOVUPS Z2, 128(CX)(SI*4)
+	VMOVUPS 192(CX)(SI*4), Z4
+	VADDPS  Z4, Z3, Z3
+	VMOVUPS Z3, 192(CX)(SI*4)
+	ADDQ    $+64, SI
+	SUBQ    $+64, R8
+
+test5:
+	CMPQ R8, $+64
+	JGE  while4
+	JMP  test7
+
+while6:
+	VMOVUPS (BX)(SI*4), Z0
 	VMOVUPS (CX)(SI*4), Z1
 	VADDPS  Z1, Z0, Z0
 	VMOVUPS Z0, (CX)(SI*4)
 	ADDQ    $+16, SI
 	SUBQ    $+16, R8
 
-test5:
+test7:
 	CMPQ      R8, $+16
-	JGE       while4
+	JGE       while6
 	CMPQ      R8, $+0
-	JEQ       skip6
+	JEQ       skip8
 	MOVQ      $-1, AX
 	BZHIQ     R8, AX, AX
 	KMOVW     AX, K1
@@ -5631,7 +5656,7 @@ test5:
 	VADDPS    Z1, Z0, Z0
 	VMOVUPS   Z0, K1, (CX)(SI*4)
 
-skip6:
+skip8:
 	ADDQ (SP), BX
 	ADDQ 8(SP), CX
 	DECQ DX
@@ -5641,34 +5666,51 @@ skip6:
 skip2:
 	MOVQ Block_Rows+0(DI), DX
 
-repeat7:
+repeat9:
 	MOVQ $+0, SI
 	MOVQ Block_Cols+0(DI), R8
 	SUBQ SI, R8
-	JMP  test9
+	JMP  test11
 
-while8:
+while10:
+	VMOVUPS (BX)(SI*4), Z0
+	VMOVUPS 64(BX)(SI*4), Z1
+	VMOVUPS 128(BX)(SI*4), Z2
+	VMOVUPS 192(BX)(SI*4), Z3
+	VMOVUPS Z0, (CX)(SI*4)
+	VMOVUPS Z1, 64(CX)(SI*4)
+	VMOVUPS Z2, 128(CX)(SI*4)
+	VMOVUPS Z3, 192(CX)(SI*4)
+	ADDQ    $+64, SI
+	SUBQ    $+64, R8
+
+test11:
+	CMPQ R8, $+64
+	JGE  while10
+	JMP  test13
+
+while12:
 	VMOVUPS (BX)(SI*4), Z0
 	VMOVUPS Z0, (CX)(SI*4)
 	ADDQ    $+16, SI
 	SUBQ    $+16, R8
 
-test9:
+test13:
 	CMPQ      R8, $+16
-	JGE       while8
+	JGE       while12
 	CMPQ      R8, $+0
-	JEQ       skip10
+	JEQ       skip14
 	MOVQ      $-1, AX
 	BZHIQ     R8, AX, AX
 	KMOVW     AX, K1
 	VMOVUPS.Z (BX)(SI*4), K1, Z0
 	VMOVUPS   Z0, K1, (CX)(SI*4)
 
-skip10:
+skip14:
 	ADDQ (SP), BX
 	ADDQ 8(SP), CX
 	DECQ DX
-	JNZ  repeat7
+	JNZ  repeat9
 
 done1:
 	VZEROUPPER
@@ -6162,8 +6204,8 @@ done1:
 	RET
 
 // func depthwiseAVX512(k *byte)
-// Requires: AVX, AVX512F, BMI2
-TEXT ·depthwiseAVX512(SB), NOSPLIT, $16-8
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·depthwiseAVX512(SB), NOSPLIT, $24-8
 	MOVQ k+0(FP), DI
 	MOVQ Depthwise_Out+0(DI), BX
 	MOVQ Depthwise_Rows+0(DI), CX
@@ -6175,58 +6217,181 @@ TEXT ·depthwiseAVX512(SB), NOSPLIT, $16-8
 	MOVQ AX, 8(SP)
 
 repeat1:
+	MOVQ    $+0, R8
 	MOVLQSX (CX), SI
 	SHLQ    $0x02, SI
 	ADDQ    Depthwise_In+0(DI), SI
-	MOVQ    $+0, R8
 	MOVQ    Depthwise_Cols+0(DI), R9
 	SUBQ    R8, R9
 	JMP     test3
 
 while2:
-	VMOVUPS (BX)(R8*4), Z0
-	MOVQ    Depthwise_Weights+0(DI), R11
-	MOVQ    Depthwise_Taps+0(DI), R12
-	LEAQ    (SI)(R8*4), R10
-	MOVQ    Depthwise_Taps+8(DI), R14
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
 
 repeat4:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Z4
+	VMOVUPS     64(R10)(R13*4), Z5
+	VMOVUPS     128(R10)(R13*4), Z6
+	VMOVUPS     192(R10)(R13*4), Z7
+	VFMADD231PS (R11)(R8*4), Z4, Z0
+	VFMADD231PS 64(R11)(R8*4), Z5, Z1
+	VFMADD231PS 128(R11)(R8*4), Z6, Z2
+	VFMADD231PS 192(R11)(R8*4), Z7, Z3
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat4
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip6
+	VMOVUPS     (BX)(R8*4), Z4
+	VADDPS      Z4, Z0, Z0
+	VMOVUPS     Z0, (BX)(R8*4)
+	VMOVUPS     64(BX)(R8*4), Z4
+	VADDPS      Z4, Z1, Z1
+	VMOVUPS     Z1, 64(BX)(R8*4)
+	VMOVUPS     128(BX)(R8*4), Z4
+	VADDPS      Z4, Z2, Z2
+	VMOVUPS     Z2, 128(BX)(R8*4)
+	VMOVUPS     192(BX)(R8*4), Z4
+	VADDPS      Z4, Z3, Z3
+	VMOVUPS     Z3, 192(BX)(R8*4)
+	JMP         done5
+
+skip6:
+	VMOVUPS Z0, (BX)(R8*4)
+	VMOVUPS Z1, 64(BX)(R8*4)
+	VMOVUPS Z2, 128(BX)(R8*4)
+	VMOVUPS Z3, 192(BX)(R8*4)
+
+done5:
+	ADDQ $+64, R8
+	SUBQ $+64, R9
+
+test3:
+	CMPQ R9, $+64
+	JGE  while2
+	JMP  test8
+
+while7:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
+
+repeat9:
+	MOVLQSX     (R12), R13
+	VMOVUPS     (R10)(R13*4), Z2
+	VMOVUPS     64(R10)(R13*4), Z3
+	VFMADD231PS (R11)(R8*4), Z2, Z0
+	VFMADD231PS 64(R11)(R8*4), Z3, Z1
+	ADDQ        DX, R11
+	ADDQ        $+4, R12
+	DECQ        R14
+	JNZ         repeat9
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip11
+	VMOVUPS     (BX)(R8*4), Z2
+	VADDPS      Z2, Z0, Z0
+	VMOVUPS     Z0, (BX)(R8*4)
+	VMOVUPS     64(BX)(R8*4), Z2
+	VADDPS      Z2, Z1, Z1
+	VMOVUPS     Z1, 64(BX)(R8*4)
+	JMP         done10
+
+skip11:
+	VMOVUPS Z0, (BX)(R8*4)
+	VMOVUPS Z1, 64(BX)(R8*4)
+
+done10:
+	ADDQ $+32, R8
+	SUBQ $+32, R9
+
+test8:
+	CMPQ R9, $+32
+	JGE  while7
+	JMP  test13
+
+while12:
+	VXORPS Z0, Z0, Z0
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
+
+repeat14:
 	MOVLQSX     (R12), R13
 	VMOVUPS     (R10)(R13*4), Z1
 	VFMADD231PS (R11)(R8*4), Z1, Z0
 	ADDQ        DX, R11
 	ADDQ        $+4, R12
 	DECQ        R14
-	JNZ         repeat4
+	JNZ         repeat14
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip16
+	VMOVUPS     (BX)(R8*4), Z1
+	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, (BX)(R8*4)
-	ADDQ        $+16, R8
-	SUBQ        $+16, R9
+	JMP         done15
 
-test3:
-	CMPQ      R9, $+16
-	JGE       while2
-	CMPQ      R9, $+0
-	JEQ       skip5
-	MOVQ      $-1, AX
-	BZHIQ     R9, AX, AX
-	KMOVW     AX, K1
-	VMOVUPS.Z (BX)(R8*4), K1, Z0
-	MOVQ      Depthwise_Weights+0(DI), R11
-	MOVQ      Depthwise_Taps+0(DI), R12
-	LEAQ      (SI)(R8*4), R10
-	MOVQ      Depthwise_Taps+8(DI), R14
+skip16:
+	VMOVUPS Z0, (BX)(R8*4)
 
-repeat6:
+done15:
+	ADDQ $+16, R8
+	SUBQ $+16, R9
+
+test13:
+	CMPQ   R9, $+16
+	JGE    while12
+	CMPQ   R9, $+0
+	JEQ    skip17
+	MOVQ   $-1, AX
+	BZHIQ  R9, AX, AX
+	KMOVW  AX, K1
+	VXORPS Z0, Z0, Z0
+	MOVQ   Depthwise_Weights+0(DI), R11
+	MOVQ   Depthwise_Taps+0(DI), R12
+	LEAQ   (SI)(R8*4), R10
+	MOVQ   Depthwise_Taps+8(DI), R14
+
+repeat18:
 	MOVLQSX     (R12), R13
 	VMOVUPS.Z   (R10)(R13*4), K1, Z1
 	VFMADD231PS (R11)(R8*4), Z1, K1, Z0
 	ADDQ        DX, R11
 	ADDQ        $+4, R12
 	DECQ        R14
-	JNZ         repeat6
+	JNZ         repeat18
+	MOVQ        Depthwise_Mode+0(DI), AX
+	MOVQ        AX, 16(SP)
+	CMPQ        16(SP), $+0
+	JEQ         skip20
+	VMOVUPS.Z   (BX)(R8*4), K1, Z1
+	VADDPS      Z1, Z0, Z0
 	VMOVUPS     Z0, K1, (BX)(R8*4)
+	JMP         done19
 
-skip5:
+skip20:
+	VMOVUPS Z0, K1, (BX)(R8*4)
+
+done19:
+skip17:
 	ADDQ $+4, CX
 	ADDQ DX, BX
 	DECQ 8(SP)
@@ -6249,6 +6414,130 @@ TEXT ·momentsAVX512(SB), NOSPLIT, $8-8
 while1:
 	MOVQ    Moments_XCentre+0(DI), DX
 	VMOVUPS (DX)(BX*4), Z0
+	VMOVUPS 64(DX)(BX*4), Z1
+	VMOVUPS 128(DX)(BX*4), Z2
+	MOVQ    Moments_ZCentre+0(DI), SI
+	VMOVUPS (SI)(BX*4), Z3
+	VMOVUPS 64(SI)(BX*4), Z4
+	VMOVUPS 128(SI)(BX*4), Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	MOVQ    Moments_X+0(DI), R8
+	MOVQ    Moments_Z+0(DI), R9
+	MOVQ    Moments_Rows+0(DI), R10
+
+repeat3:
+	VMOVUPS     (R8)(BX*4), Z12
+	VMOVUPS     (R9)(BX*4), Z13
+	VSUBPS      Z0, Z12, Z12
+	VSUBPS      Z3, Z13, Z13
+	VADDPS      Z13, Z6, Z6
+	VFMADD231PS Z12, Z13, Z9
+	VMOVUPS     64(R8)(BX*4), Z12
+	VMOVUPS     64(R9)(BX*4), Z13
+	VSUBPS      Z1, Z12, Z12
+	VSUBPS      Z4, Z13, Z13
+	VADDPS      Z13, Z7, Z7
+	VFMADD231PS Z12, Z13, Z10
+	VMOVUPS     128(R8)(BX*4), Z12
+	VMOVUPS     128(R9)(BX*4), Z13
+	VSUBPS      Z2, Z12, Z12
+	VSUBPS      Z5, Z13, Z13
+	VADDPS      Z13, Z8, Z8
+	VFMADD231PS Z12, Z13, Z11
+	ADDQ        (SP), R8
+	ADDQ        (SP), R9
+	DECQ        R10
+	JNZ         repeat3
+	MOVQ        Moments_Sums+0(DI), R11
+	VMOVUPS     (R11)(BX*4), Z12
+	VADDPS      Z12, Z6, Z6
+	VMOVUPS     Z6, (R11)(BX*4)
+	VMOVUPS     64(R11)(BX*4), Z12
+	VADDPS      Z12, Z7, Z7
+	VMOVUPS     Z7, 64(R11)(BX*4)
+	VMOVUPS     128(R11)(BX*4), Z12
+	VADDPS      Z12, Z8, Z8
+	VMOVUPS     Z8, 128(R11)(BX*4)
+	MOVQ        Moments_Products+0(DI), R12
+	VMOVUPS     (R12)(BX*4), Z12
+	VADDPS      Z12, Z9, Z9
+	VMOVUPS     Z9, (R12)(BX*4)
+	VMOVUPS     64(R12)(BX*4), Z12
+	VADDPS      Z12, Z10, Z10
+	VMOVUPS     Z10, 64(R12)(BX*4)
+	VMOVUPS     128(R12)(BX*4), Z12
+	VADDPS      Z12, Z11, Z11
+	VMOVUPS     Z11, 128(R12)(BX*4)
+	ADDQ        $+48, BX
+	SUBQ        $+48, CX
+
+test2:
+	CMPQ CX, $+48
+	JGE  while1
+	JMP  test5
+
+while4:
+	MOVQ    Moments_XCentre+0(DI), DX
+	VMOVUPS (DX)(BX*4), Z0
+	VMOVUPS 64(DX)(BX*4), Z1
+	MOVQ    Moments_ZCentre+0(DI), SI
+	VMOVUPS (SI)(BX*4), Z2
+	VMOVUPS 64(SI)(BX*4), Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	MOVQ    Moments_X+0(DI), R8
+	MOVQ    Moments_Z+0(DI), R9
+	MOVQ    Moments_Rows+0(DI), R10
+
+repeat6:
+	VMOVUPS     (R8)(BX*4), Z8
+	VMOVUPS     (R9)(BX*4), Z9
+	VSUBPS      Z0, Z8, Z8
+	VSUBPS      Z2, Z9, Z9
+	VADDPS      Z9, Z4, Z4
+	VFMADD231PS Z8, Z9, Z6
+	VMOVUPS     64(R8)(BX*4), Z8
+	VMOVUPS     64(R9)(BX*4), Z9
+	VSUBPS      Z1, Z8, Z8
+	VSUBPS      Z3, Z9, Z9
+	VADDPS      Z9, Z5, Z5
+	VFMADD231PS Z8, Z9, Z7
+	ADDQ        (SP), R8
+	ADDQ        (SP), R9
+	DECQ        R10
+	JNZ         repeat6
+	MOVQ        Moments_Sums+0(DI), R11
+	VMOVUPS     (R11)(BX*4), Z8
+	VADDPS      Z8, Z4, Z4
+	VMOVUPS     Z4, (R11)(BX*4)
+	VMOVUPS     64(R11)(BX*4), Z8
+	VADDPS      Z8, Z5, Z5
+	VMOVUPS     Z5, 64(R11)(BX*4)
+	MOVQ        Moments_Products+0(DI), R12
+	VMOVUPS     (R12)(BX*4), Z8
+	VADDPS      Z8, Z6, Z6
+	VMOVUPS     Z6, (R12)(BX*4)
+	VMOVUPS     64(R12)(BX*4), Z8
+	VADDPS      Z8, Z7, Z7
+	VMOVUPS     Z7, 64(R12)(BX*4)
+	ADDQ        $+32, BX
+	SUBQ        $+32, CX
+
+test5:
+	CMPQ CX, $+32
+	JGE  while4
+	JMP  test8
+
+while7:
+	MOVQ    Moments_XCentre+0(DI), DX
+	VMOVUPS (DX)(BX*4), Z0
 	MOVQ    Moments_ZCentre+0(DI), SI
 	VMOVUPS (SI)(BX*4), Z1
 	VXORPS  Z2, Z2, Z2
@@ -6257,7 +6546,7 @@ while1:
 	MOVQ    Moments_Z+0(DI), R9
 	MOVQ    Moments_Rows+0(DI), R10
 
-repeat3:
+repeat9:
 	VMOVUPS     (R8)(BX*4), Z4
 	VMOVUPS     (R9)(BX*4), Z5
 	VSUBPS      Z0, Z4, Z4
@@ -6267,7 +6556,7 @@ repeat3:
 	ADDQ        (SP), R8
 	ADDQ        (SP), R9
 	DECQ        R10
-	JNZ         repeat3
+	JNZ         repeat9
 	MOVQ        Moments_Sums+0(DI), R11
 	VMOVUPS     (R11)(BX*4), Z4
 	VADDPS      Z4, Z2, Z2
@@ -6279,11 +6568,11 @@ repeat3:
 	ADDQ        $+16, BX
 	SUBQ        $+16, CX
 
-test2:
+test8:
 	CMPQ      CX, $+16
-	JGE       while1
+	JGE       while7
 	CMPQ      CX, $+0
-	JEQ       skip4
+	JEQ       skip10
 	MOVQ      $-1, AX
 	BZHIQ     CX, AX, AX
 	KMOVW     AX, K1
@@ -6297,7 +6586,7 @@ test2:
 	MOVQ      Moments_Z+0(DI), R9
 	MOVQ      Moments_Rows+0(DI), R10
 
-repeat5:
+repeat11:
 	VMOVUPS.Z   (R8)(BX*4), K1, Z4
 	VMOVUPS.Z   (R9)(BX*4), K1, Z5
 	VSUBPS      Z0, Z4, Z4
@@ -6307,7 +6596,7 @@ repeat5:
 	ADDQ        (SP), R8
 	ADDQ        (SP), R9
 	DECQ        R10
-	JNZ         repeat5
+	JNZ         repeat11
 	MOVQ        Moments_Sums+0(DI), R11
 	VMOVUPS.Z   (R11)(BX*4), K1, Z4
 	VADDPS      Z4, Z2, Z2
@@ -6317,7 +6606,7 @@ repeat5:
 	VADDPS      Z4, Z3, Z3
 	VMOVUPS     Z3, K1, (R12)(BX*4)
 
-skip4:
+skip10:
 	VZEROUPPER
 	RET
 
@@ -6328,7 +6617,7 @@ TEXT ·combineAVX512(SB), NOSPLIT, $0-8
 	MOVQ Combine_Out+0(DI), BX
 	MOVQ Combine_From+0(DI), CX
 	MOVQ Combine_To+0(DI), DX
-	SUBQ $+128, DX
+	SUBQ CX, DX
 	JMP  test2
 
 while1:
@@ -6368,52 +6657,51 @@ repeat3:
 	VMOVUPS      Z6, 384(BX)(CX*4)
 	VMOVUPS      Z7, 448(BX)(CX*4)
 	ADDQ         $+128, CX
+	SUBQ         $+128, DX
 
 test2:
-	CMPQ CX, DX
-	JLE  while1
-	MOVQ Combine_To+0(DI), SI
-	SUBQ CX, SI
+	CMPQ DX, $+128
+	JGE  while1
 	JMP  test5
 
 while4:
 	VXORPS Z0, Z0, Z0
-	MOVQ   Combine_Terms+0(DI), R8
-	MOVQ   Combine_Coefs+0(DI), R9
-	MOVQ   Combine_Terms+8(DI), R10
+	MOVQ   Combine_Terms+0(DI), SI
+	MOVQ   Combine_Coefs+0(DI), R8
+	MOVQ   Combine_Terms+8(DI), R9
 
 repeat6:
-	MOVQ         (R8), R11
-	VBROADCASTSS (R9), Z1
-	VFMADD231PS  (R11)(CX*4), Z1, Z0
-	ADDQ         $+24, R8
-	ADDQ         $+4, R9
-	DECQ         R10
+	MOVQ         (SI), R10
+	VBROADCASTSS (R8), Z1
+	VFMADD231PS  (R10)(CX*4), Z1, Z0
+	ADDQ         $+24, SI
+	ADDQ         $+4, R8
+	DECQ         R9
 	JNZ          repeat6
 	VMOVUPS      Z0, (BX)(CX*4)
 	ADDQ         $+16, CX
-	SUBQ         $+16, SI
+	SUBQ         $+16, DX
 
 test5:
-	CMPQ   SI, $+16
+	CMPQ   DX, $+16
 	JGE    while4
-	CMPQ   SI, $+0
+	CMPQ   DX, $+0
 	JEQ    skip7
 	MOVQ   $-1, AX
-	BZHIQ  SI, AX, AX
+	BZHIQ  DX, AX, AX
 	KMOVW  AX, K1
 	VXORPS Z0, Z0, Z0
-	MOVQ   Combine_Terms+0(DI), R8
-	MOVQ   Combine_Coefs+0(DI), R9
-	MOVQ   Combine_Terms+8(DI), R10
+	MOVQ   Combine_Terms+0(DI), SI
+	MOVQ   Combine_Coefs+0(DI), R8
+	MOVQ   Combine_Terms+8(DI), R9
 
 repeat8:
-	MOVQ         (R8), R11
-	VBROADCASTSS (R9), Z1
-	VFMADD231PS  (R11)(CX*4), Z1, K1, Z0
-	ADDQ         $+24, R8
-	ADDQ         $+4, R9
-	DECQ         R10
+	MOVQ         (SI), R10
+	VBROADCASTSS (R8), Z1
+	VFMADD231PS  (R10)(CX*4), Z1, K1, Z0
+	ADDQ         $+24, SI
+	ADDQ         $+4, R8
+	DECQ         R9
 	JNZ          repeat8
 	VMOVUPS      Z0, K1, (BX)(CX*4)
 

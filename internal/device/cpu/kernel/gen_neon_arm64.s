@@ -11375,6 +11375,42 @@ repeat3:
 while4:
 	ADD R4<<2, R1, R19
 	FMOVQ 0(R19), F0
+	ADD R4<<2, R1, R19
+	FMOVQ 16(R19), F1
+	ADD R4<<2, R1, R19
+	FMOVQ 32(R19), F2
+	ADD R4<<2, R1, R19
+	FMOVQ 48(R19), F3
+	ADD R4<<2, R2, R19
+	FMOVQ 0(R19), F4
+	WORD $0x4e24d400 // fadd v0 v0 v4
+	ADD R4<<2, R2, R19
+	FMOVQ F0, 0(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ 16(R19), F4
+	WORD $0x4e24d421 // fadd v1 v1 v4
+	ADD R4<<2, R2, R19
+	FMOVQ F1, 16(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ 32(R19), F4
+	WORD $0x4e24d442 // fadd v2 v2 v4
+	ADD R4<<2, R2, R19
+	FMOVQ F2, 32(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ 48(R19), F4
+	WORD $0x4e24d463 // fadd v3 v3 v4
+	ADD R4<<2, R2, R19
+	FMOVQ F3, 48(R19)
+	ADD $16, R4, R4
+	SUB $16, R5, R5
+test5:
+	MOVD $16, R20
+	CMP R20, R5
+	BGE while4
+	B test7
+while6:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
 	ADD R4<<2, R2, R19
 	FMOVQ 0(R19), F1
 	WORD $0x4e21d400 // fadd v0 v0 v1
@@ -11382,52 +11418,52 @@ while4:
 	FMOVQ F0, 0(R19)
 	ADD $4, R4, R4
 	SUB $4, R5, R5
-test5:
+test7:
 	MOVD $4, R20
 	CMP R20, R5
-	BGE while4
+	BGE while6
 	MOVD $0, R20
 	CMP R20, R5
-	BEQ skip6
+	BEQ skip8
 	MOVD R5, R21
 	ADD R4<<2, R1, R19
-	TBNZ $2, R21, full7
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done8
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done8
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done8
-full7:
-	FMOVQ 0(R19), F0
-done8:
-	ADD R4<<2, R2, R19
 	TBNZ $2, R21, full9
-	FMOVS 0(R19), F1
+	FMOVS 0(R19), F0
 	TBZ $1, R21, done10
-	FMOVD 0(R19), F1
+	FMOVD 0(R19), F0
 	TBZ $0, R21, done10
 	MOVWU 8(R19), R20
-	VMOV R20, V1.S[2]
+	VMOV R20, V0.S[2]
 	B done10
 full9:
-	FMOVQ 0(R19), F1
+	FMOVQ 0(R19), F0
 done10:
-	WORD $0x4e21d400 // fadd v0 v0 v1
 	ADD R4<<2, R2, R19
 	TBNZ $2, R21, full11
-	FMOVS F0, 0(R19)
+	FMOVS 0(R19), F1
 	TBZ $1, R21, done12
-	FMOVD F0, 0(R19)
+	FMOVD 0(R19), F1
 	TBZ $0, R21, done12
-	VMOV V0.S[2], R20
-	MOVW R20, 8(R19)
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
 	B done12
 full11:
-	FMOVQ F0, 0(R19)
+	FMOVQ 0(R19), F1
 done12:
-skip6:
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R4<<2, R2, R19
+	TBNZ $2, R21, full13
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done14
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done14
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done14
+full13:
+	FMOVQ F0, 0(R19)
+done14:
+skip8:
 	MOVD 8(RSP), R20
 	ADD R20, R1, R1
 	MOVD 16(RSP), R20
@@ -11437,57 +11473,81 @@ skip6:
 	B done1
 skip2:
 	MOVD (Block_Rows+0)(R0), R3
-repeat13:
+repeat15:
 	MOVD $0, R4
 	MOVD (Block_Cols+0)(R0), R5
 	SUB R4, R5, R5
-	B test15
-while14:
+	B test17
+while16:
+	ADD R4<<2, R1, R19
+	FMOVQ 0(R19), F0
+	ADD R4<<2, R1, R19
+	FMOVQ 16(R19), F1
+	ADD R4<<2, R1, R19
+	FMOVQ 32(R19), F2
+	ADD R4<<2, R1, R19
+	FMOVQ 48(R19), F3
+	ADD R4<<2, R2, R19
+	FMOVQ F0, 0(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ F1, 16(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ F2, 32(R19)
+	ADD R4<<2, R2, R19
+	FMOVQ F3, 48(R19)
+	ADD $16, R4, R4
+	SUB $16, R5, R5
+test17:
+	MOVD $16, R20
+	CMP R20, R5
+	BGE while16
+	B test19
+while18:
 	ADD R4<<2, R1, R19
 	FMOVQ 0(R19), F0
 	ADD R4<<2, R2, R19
 	FMOVQ F0, 0(R19)
 	ADD $4, R4, R4
 	SUB $4, R5, R5
-test15:
+test19:
 	MOVD $4, R20
 	CMP R20, R5
-	BGE while14
+	BGE while18
 	MOVD $0, R20
 	CMP R20, R5
-	BEQ skip16
+	BEQ skip20
 	MOVD R5, R21
 	ADD R4<<2, R1, R19
-	TBNZ $2, R21, full17
+	TBNZ $2, R21, full21
 	FMOVS 0(R19), F0
-	TBZ $1, R21, done18
+	TBZ $1, R21, done22
 	FMOVD 0(R19), F0
-	TBZ $0, R21, done18
+	TBZ $0, R21, done22
 	MOVWU 8(R19), R20
 	VMOV R20, V0.S[2]
-	B done18
-full17:
+	B done22
+full21:
 	FMOVQ 0(R19), F0
-done18:
+done22:
 	ADD R4<<2, R2, R19
-	TBNZ $2, R21, full19
+	TBNZ $2, R21, full23
 	FMOVS F0, 0(R19)
-	TBZ $1, R21, done20
+	TBZ $1, R21, done24
 	FMOVD F0, 0(R19)
-	TBZ $0, R21, done20
+	TBZ $0, R21, done24
 	VMOV V0.S[2], R20
 	MOVW R20, 8(R19)
-	B done20
-full19:
+	B done24
+full23:
 	FMOVQ F0, 0(R19)
-done20:
-skip16:
+done24:
+skip20:
 	MOVD 8(RSP), R20
 	ADD R20, R1, R1
 	MOVD 16(RSP), R20
 	ADD R20, R2, R2
 	SUBS $1, R3, R3
-	BNE repeat13
+	BNE repeat15
 done1:
 	RET
 
@@ -12207,7 +12267,7 @@ skip24:
 done1:
 	RET
 
-TEXT ·depthwiseNEON(SB), NOSPLIT, $16-8
+TEXT ·depthwiseNEON(SB), NOSPLIT, $24-8
 	MOVD k+0(FP), R0
 	MOVD (Depthwise_Out+0)(R0), R1
 	MOVD (Depthwise_Rows+0)(R0), R2
@@ -12221,18 +12281,20 @@ TEXT ·depthwiseNEON(SB), NOSPLIT, $16-8
 	MOVD (Depthwise_Rows+8)(R0), R19
 	MOVD R19, 16(RSP)
 repeat1:
+	MOVD $0, R5
 	MOVW 0(R2), R4
 	MOVD $4, R20
 	MUL R20, R4, R4
 	MOVD (Depthwise_In+0)(R0), R20
 	ADD R20, R4, R4
-	MOVD $0, R5
 	MOVD (Depthwise_Cols+0)(R0), R6
 	SUB R5, R6, R6
 	B test3
 while2:
-	ADD R5<<2, R1, R19
-	FMOVQ 0(R19), F0
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
+	VMOVI $0, V2.B16
+	VMOVI $0, V3.B16
 	MOVD (Depthwise_Weights+0)(R0), R8
 	MOVD (Depthwise_Taps+0)(R0), R9
 	ADD R5<<2, R4, R19
@@ -12241,87 +12303,255 @@ while2:
 repeat4:
 	MOVW 0(R9), R10
 	ADD R10<<2, R7, R19
-	FMOVQ 0(R19), F1
+	FMOVQ 0(R19), F4
+	ADD R10<<2, R7, R19
+	FMOVQ 16(R19), F5
+	ADD R10<<2, R7, R19
+	FMOVQ 32(R19), F6
+	ADD R10<<2, R7, R19
+	FMOVQ 48(R19), F7
 	ADD R5<<2, R8, R19
-	FMOVQ 0(R19), F2
-	VFMLA V2.S4, V1.S4, V0.S4
+	FMOVQ 0(R19), F8
+	VFMLA V8.S4, V4.S4, V0.S4
+	ADD R5<<2, R8, R19
+	FMOVQ 16(R19), F8
+	VFMLA V8.S4, V5.S4, V1.S4
+	ADD R5<<2, R8, R19
+	FMOVQ 32(R19), F8
+	VFMLA V8.S4, V6.S4, V2.S4
+	ADD R5<<2, R8, R19
+	FMOVQ 48(R19), F8
+	VFMLA V8.S4, V7.S4, V3.S4
 	ADD R3, R8, R8
 	ADD $4, R9, R9
 	SUBS $1, R11, R11
 	BNE repeat4
+	MOVD (Depthwise_Mode+0)(R0), R19
+	MOVD R19, 24(RSP)
+	MOVD $0, R20
+	MOVD 24(RSP), R19
+	CMP R20, R19
+	BEQ skip6
+	ADD R5<<2, R1, R19
+	FMOVQ 0(R19), F4
+	WORD $0x4e24d400 // fadd v0 v0 v4
 	ADD R5<<2, R1, R19
 	FMOVQ F0, 0(R19)
-	ADD $4, R5, R5
-	SUB $4, R6, R6
+	ADD R5<<2, R1, R19
+	FMOVQ 16(R19), F4
+	WORD $0x4e24d421 // fadd v1 v1 v4
+	ADD R5<<2, R1, R19
+	FMOVQ F1, 16(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ 32(R19), F4
+	WORD $0x4e24d442 // fadd v2 v2 v4
+	ADD R5<<2, R1, R19
+	FMOVQ F2, 32(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ 48(R19), F4
+	WORD $0x4e24d463 // fadd v3 v3 v4
+	ADD R5<<2, R1, R19
+	FMOVQ F3, 48(R19)
+	B done5
+skip6:
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ F1, 16(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ F2, 32(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ F3, 48(R19)
+done5:
+	ADD $16, R5, R5
+	SUB $16, R6, R6
 test3:
-	MOVD $4, R20
+	MOVD $16, R20
 	CMP R20, R6
 	BGE while2
-	MOVD $0, R20
-	CMP R20, R6
-	BEQ skip5
-	MOVD R6, R21
-	ADD R5<<2, R1, R19
-	TBNZ $2, R21, full6
-	FMOVS 0(R19), F0
-	TBZ $1, R21, done7
-	FMOVD 0(R19), F0
-	TBZ $0, R21, done7
-	MOVWU 8(R19), R20
-	VMOV R20, V0.S[2]
-	B done7
-full6:
-	FMOVQ 0(R19), F0
-done7:
+	B test8
+while7:
+	VMOVI $0, V0.B16
+	VMOVI $0, V1.B16
 	MOVD (Depthwise_Weights+0)(R0), R8
 	MOVD (Depthwise_Taps+0)(R0), R9
 	ADD R5<<2, R4, R19
 	ADD $0, R19, R7
 	MOVD (Depthwise_Taps+8)(R0), R11
-repeat8:
+repeat9:
 	MOVW 0(R9), R10
 	ADD R10<<2, R7, R19
-	TBNZ $2, R21, full9
-	FMOVS 0(R19), F1
-	TBZ $1, R21, done10
-	FMOVD 0(R19), F1
-	TBZ $0, R21, done10
-	MOVWU 8(R19), R20
-	VMOV R20, V1.S[2]
-	B done10
-full9:
-	FMOVQ 0(R19), F1
-done10:
-	ADD R5<<2, R8, R19
-	TBNZ $2, R21, full11
-	FMOVS 0(R19), F2
-	TBZ $1, R21, done12
-	FMOVD 0(R19), F2
-	TBZ $0, R21, done12
-	MOVWU 8(R19), R20
-	VMOV R20, V2.S[2]
-	B done12
-full11:
 	FMOVQ 0(R19), F2
-done12:
+	ADD R10<<2, R7, R19
+	FMOVQ 16(R19), F3
+	ADD R5<<2, R8, R19
+	FMOVQ 0(R19), F4
+	VFMLA V4.S4, V2.S4, V0.S4
+	ADD R5<<2, R8, R19
+	FMOVQ 16(R19), F4
+	VFMLA V4.S4, V3.S4, V1.S4
+	ADD R3, R8, R8
+	ADD $4, R9, R9
+	SUBS $1, R11, R11
+	BNE repeat9
+	MOVD (Depthwise_Mode+0)(R0), R19
+	MOVD R19, 24(RSP)
+	MOVD $0, R20
+	MOVD 24(RSP), R19
+	CMP R20, R19
+	BEQ skip11
+	ADD R5<<2, R1, R19
+	FMOVQ 0(R19), F2
+	WORD $0x4e22d400 // fadd v0 v0 v2
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ 16(R19), F2
+	WORD $0x4e22d421 // fadd v1 v1 v2
+	ADD R5<<2, R1, R19
+	FMOVQ F1, 16(R19)
+	B done10
+skip11:
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+	ADD R5<<2, R1, R19
+	FMOVQ F1, 16(R19)
+done10:
+	ADD $8, R5, R5
+	SUB $8, R6, R6
+test8:
+	MOVD $8, R20
+	CMP R20, R6
+	BGE while7
+	B test13
+while12:
+	VMOVI $0, V0.B16
+	MOVD (Depthwise_Weights+0)(R0), R8
+	MOVD (Depthwise_Taps+0)(R0), R9
+	ADD R5<<2, R4, R19
+	ADD $0, R19, R7
+	MOVD (Depthwise_Taps+8)(R0), R11
+repeat14:
+	MOVW 0(R9), R10
+	ADD R10<<2, R7, R19
+	FMOVQ 0(R19), F1
+	ADD R5<<2, R8, R19
+	FMOVQ 0(R19), F2
 	VFMLA V2.S4, V1.S4, V0.S4
 	ADD R3, R8, R8
 	ADD $4, R9, R9
 	SUBS $1, R11, R11
-	BNE repeat8
+	BNE repeat14
+	MOVD (Depthwise_Mode+0)(R0), R19
+	MOVD R19, 24(RSP)
+	MOVD $0, R20
+	MOVD 24(RSP), R19
+	CMP R20, R19
+	BEQ skip16
 	ADD R5<<2, R1, R19
-	TBNZ $2, R21, full13
+	FMOVQ 0(R19), F1
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+	B done15
+skip16:
+	ADD R5<<2, R1, R19
+	FMOVQ F0, 0(R19)
+done15:
+	ADD $4, R5, R5
+	SUB $4, R6, R6
+test13:
+	MOVD $4, R20
+	CMP R20, R6
+	BGE while12
+	MOVD $0, R20
+	CMP R20, R6
+	BEQ skip17
+	MOVD R6, R21
+	VMOVI $0, V0.B16
+	MOVD (Depthwise_Weights+0)(R0), R8
+	MOVD (Depthwise_Taps+0)(R0), R9
+	ADD R5<<2, R4, R19
+	ADD $0, R19, R7
+	MOVD (Depthwise_Taps+8)(R0), R11
+repeat18:
+	MOVW 0(R9), R10
+	ADD R10<<2, R7, R19
+	TBNZ $2, R21, full19
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done20
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done20
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done20
+full19:
+	FMOVQ 0(R19), F1
+done20:
+	ADD R5<<2, R8, R19
+	TBNZ $2, R21, full21
+	FMOVS 0(R19), F2
+	TBZ $1, R21, done22
+	FMOVD 0(R19), F2
+	TBZ $0, R21, done22
+	MOVWU 8(R19), R20
+	VMOV R20, V2.S[2]
+	B done22
+full21:
+	FMOVQ 0(R19), F2
+done22:
+	VFMLA V2.S4, V1.S4, V0.S4
+	ADD R3, R8, R8
+	ADD $4, R9, R9
+	SUBS $1, R11, R11
+	BNE repeat18
+	MOVD (Depthwise_Mode+0)(R0), R19
+	MOVD R19, 24(RSP)
+	MOVD $0, R20
+	MOVD 24(RSP), R19
+	CMP R20, R19
+	BEQ skip24
+	ADD R5<<2, R1, R19
+	TBNZ $2, R21, full25
+	FMOVS 0(R19), F1
+	TBZ $1, R21, done26
+	FMOVD 0(R19), F1
+	TBZ $0, R21, done26
+	MOVWU 8(R19), R20
+	VMOV R20, V1.S[2]
+	B done26
+full25:
+	FMOVQ 0(R19), F1
+done26:
+	WORD $0x4e21d400 // fadd v0 v0 v1
+	ADD R5<<2, R1, R19
+	TBNZ $2, R21, full27
 	FMOVS F0, 0(R19)
-	TBZ $1, R21, done14
+	TBZ $1, R21, done28
 	FMOVD F0, 0(R19)
-	TBZ $0, R21, done14
+	TBZ $0, R21, done28
 	VMOV V0.S[2], R20
 	MOVW R20, 8(R19)
-	B done14
-full13:
+	B done28
+full27:
 	FMOVQ F0, 0(R19)
-done14:
-skip5:
+done28:
+	B done23
+skip24:
+	ADD R5<<2, R1, R19
+	TBNZ $2, R21, full29
+	FMOVS F0, 0(R19)
+	TBZ $1, R21, done30
+	FMOVD F0, 0(R19)
+	TBZ $0, R21, done30
+	VMOV V0.S[2], R20
+	MOVW R20, 8(R19)
+	B done30
+full29:
+	FMOVQ F0, 0(R19)
+done30:
+done23:
+skip17:
 	ADD $4, R2, R2
 	ADD R3, R1, R1
 	MOVD 16(RSP), R19
@@ -12346,6 +12576,170 @@ while1:
 	MOVD (Moments_XCentre+0)(R0), R3
 	ADD R1<<2, R3, R19
 	FMOVQ 0(R19), F0
+	ADD R1<<2, R3, R19
+	FMOVQ 16(R19), F1
+	ADD R1<<2, R3, R19
+	FMOVQ 32(R19), F2
+	MOVD (Moments_ZCentre+0)(R0), R4
+	ADD R1<<2, R4, R19
+	FMOVQ 0(R19), F3
+	ADD R1<<2, R4, R19
+	FMOVQ 16(R19), F4
+	ADD R1<<2, R4, R19
+	FMOVQ 32(R19), F5
+	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
+	VMOVI $0, V8.B16
+	VMOVI $0, V9.B16
+	VMOVI $0, V10.B16
+	VMOVI $0, V11.B16
+	MOVD (Moments_X+0)(R0), R5
+	MOVD (Moments_Z+0)(R0), R6
+	MOVD (Moments_Rows+0)(R0), R7
+repeat3:
+	ADD R1<<2, R5, R19
+	FMOVQ 0(R19), F12
+	ADD R1<<2, R6, R19
+	FMOVQ 0(R19), F13
+	WORD $0x4ea0d58c // fsub v12 v12 v0
+	WORD $0x4ea3d5ad // fsub v13 v13 v3
+	WORD $0x4e2dd4c6 // fadd v6 v6 v13
+	VFMLA V12.S4, V13.S4, V9.S4
+	ADD R1<<2, R5, R19
+	FMOVQ 16(R19), F12
+	ADD R1<<2, R6, R19
+	FMOVQ 16(R19), F13
+	WORD $0x4ea1d58c // fsub v12 v12 v1
+	WORD $0x4ea4d5ad // fsub v13 v13 v4
+	WORD $0x4e2dd4e7 // fadd v7 v7 v13
+	VFMLA V12.S4, V13.S4, V10.S4
+	ADD R1<<2, R5, R19
+	FMOVQ 32(R19), F12
+	ADD R1<<2, R6, R19
+	FMOVQ 32(R19), F13
+	WORD $0x4ea2d58c // fsub v12 v12 v2
+	WORD $0x4ea5d5ad // fsub v13 v13 v5
+	WORD $0x4e2dd508 // fadd v8 v8 v13
+	VFMLA V12.S4, V13.S4, V11.S4
+	MOVD 8(RSP), R20
+	ADD R20, R5, R5
+	MOVD 8(RSP), R20
+	ADD R20, R6, R6
+	SUBS $1, R7, R7
+	BNE repeat3
+	MOVD (Moments_Sums+0)(R0), R8
+	ADD R1<<2, R8, R19
+	FMOVQ 0(R19), F12
+	WORD $0x4e2cd4c6 // fadd v6 v6 v12
+	ADD R1<<2, R8, R19
+	FMOVQ F6, 0(R19)
+	ADD R1<<2, R8, R19
+	FMOVQ 16(R19), F12
+	WORD $0x4e2cd4e7 // fadd v7 v7 v12
+	ADD R1<<2, R8, R19
+	FMOVQ F7, 16(R19)
+	ADD R1<<2, R8, R19
+	FMOVQ 32(R19), F12
+	WORD $0x4e2cd508 // fadd v8 v8 v12
+	ADD R1<<2, R8, R19
+	FMOVQ F8, 32(R19)
+	MOVD (Moments_Products+0)(R0), R9
+	ADD R1<<2, R9, R19
+	FMOVQ 0(R19), F12
+	WORD $0x4e2cd529 // fadd v9 v9 v12
+	ADD R1<<2, R9, R19
+	FMOVQ F9, 0(R19)
+	ADD R1<<2, R9, R19
+	FMOVQ 16(R19), F12
+	WORD $0x4e2cd54a // fadd v10 v10 v12
+	ADD R1<<2, R9, R19
+	FMOVQ F10, 16(R19)
+	ADD R1<<2, R9, R19
+	FMOVQ 32(R19), F12
+	WORD $0x4e2cd56b // fadd v11 v11 v12
+	ADD R1<<2, R9, R19
+	FMOVQ F11, 32(R19)
+	ADD $12, R1, R1
+	SUB $12, R2, R2
+test2:
+	MOVD $12, R20
+	CMP R20, R2
+	BGE while1
+	B test5
+while4:
+	MOVD (Moments_XCentre+0)(R0), R3
+	ADD R1<<2, R3, R19
+	FMOVQ 0(R19), F0
+	ADD R1<<2, R3, R19
+	FMOVQ 16(R19), F1
+	MOVD (Moments_ZCentre+0)(R0), R4
+	ADD R1<<2, R4, R19
+	FMOVQ 0(R19), F2
+	ADD R1<<2, R4, R19
+	FMOVQ 16(R19), F3
+	VMOVI $0, V4.B16
+	VMOVI $0, V5.B16
+	VMOVI $0, V6.B16
+	VMOVI $0, V7.B16
+	MOVD (Moments_X+0)(R0), R5
+	MOVD (Moments_Z+0)(R0), R6
+	MOVD (Moments_Rows+0)(R0), R7
+repeat6:
+	ADD R1<<2, R5, R19
+	FMOVQ 0(R19), F8
+	ADD R1<<2, R6, R19
+	FMOVQ 0(R19), F9
+	WORD $0x4ea0d508 // fsub v8 v8 v0
+	WORD $0x4ea2d529 // fsub v9 v9 v2
+	WORD $0x4e29d484 // fadd v4 v4 v9
+	VFMLA V8.S4, V9.S4, V6.S4
+	ADD R1<<2, R5, R19
+	FMOVQ 16(R19), F8
+	ADD R1<<2, R6, R19
+	FMOVQ 16(R19), F9
+	WORD $0x4ea1d508 // fsub v8 v8 v1
+	WORD $0x4ea3d529 // fsub v9 v9 v3
+	WORD $0x4e29d4a5 // fadd v5 v5 v9
+	VFMLA V8.S4, V9.S4, V7.S4
+	MOVD 8(RSP), R20
+	ADD R20, R5, R5
+	MOVD 8(RSP), R20
+	ADD R20, R6, R6
+	SUBS $1, R7, R7
+	BNE repeat6
+	MOVD (Moments_Sums+0)(R0), R8
+	ADD R1<<2, R8, R19
+	FMOVQ 0(R19), F8
+	WORD $0x4e28d484 // fadd v4 v4 v8
+	ADD R1<<2, R8, R19
+	FMOVQ F4, 0(R19)
+	ADD R1<<2, R8, R19
+	FMOVQ 16(R19), F8
+	WORD $0x4e28d4a5 // fadd v5 v5 v8
+	ADD R1<<2, R8, R19
+	FMOVQ F5, 16(R19)
+	MOVD (Moments_Products+0)(R0), R9
+	ADD R1<<2, R9, R19
+	FMOVQ 0(R19), F8
+	WORD $0x4e28d4c6 // fadd v6 v6 v8
+	ADD R1<<2, R9, R19
+	FMOVQ F6, 0(R19)
+	ADD R1<<2, R9, R19
+	FMOVQ 16(R19), F8
+	WORD $0x4e28d4e7 // fadd v7 v7 v8
+	ADD R1<<2, R9, R19
+	FMOVQ F7, 16(R19)
+	ADD $8, R1, R1
+	SUB $8, R2, R2
+test5:
+	MOVD $8, R20
+	CMP R20, R2
+	BGE while4
+	B test8
+while7:
+	MOVD (Moments_XCentre+0)(R0), R3
+	ADD R1<<2, R3, R19
+	FMOVQ 0(R19), F0
 	MOVD (Moments_ZCentre+0)(R0), R4
 	ADD R1<<2, R4, R19
 	FMOVQ 0(R19), F1
@@ -12354,7 +12748,7 @@ while1:
 	MOVD (Moments_X+0)(R0), R5
 	MOVD (Moments_Z+0)(R0), R6
 	MOVD (Moments_Rows+0)(R0), R7
-repeat3:
+repeat9:
 	ADD R1<<2, R5, R19
 	FMOVQ 0(R19), F4
 	ADD R1<<2, R6, R19
@@ -12368,7 +12762,7 @@ repeat3:
 	MOVD 8(RSP), R20
 	ADD R20, R6, R6
 	SUBS $1, R7, R7
-	BNE repeat3
+	BNE repeat9
 	MOVD (Moments_Sums+0)(R0), R8
 	ADD R1<<2, R8, R19
 	FMOVQ 0(R19), F4
@@ -12383,70 +12777,70 @@ repeat3:
 	FMOVQ F3, 0(R19)
 	ADD $4, R1, R1
 	SUB $4, R2, R2
-test2:
+test8:
 	MOVD $4, R20
 	CMP R20, R2
-	BGE while1
+	BGE while7
 	MOVD $0, R20
 	CMP R20, R2
-	BEQ skip4
+	BEQ skip10
 	MOVD R2, R21
 	MOVD (Moments_XCentre+0)(R0), R3
 	ADD R1<<2, R3, R19
-	TBNZ $2, R21, full5
+	TBNZ $2, R21, full11
 	FMOVS 0(R19), F0
-	TBZ $1, R21, done6
+	TBZ $1, R21, done12
 	FMOVD 0(R19), F0
-	TBZ $0, R21, done6
+	TBZ $0, R21, done12
 	MOVWU 8(R19), R20
 	VMOV R20, V0.S[2]
-	B done6
-full5:
+	B done12
+full11:
 	FMOVQ 0(R19), F0
-done6:
+done12:
 	MOVD (Moments_ZCentre+0)(R0), R4
 	ADD R1<<2, R4, R19
-	TBNZ $2, R21, full7
+	TBNZ $2, R21, full13
 	FMOVS 0(R19), F1
-	TBZ $1, R21, done8
+	TBZ $1, R21, done14
 	FMOVD 0(R19), F1
-	TBZ $0, R21, done8
+	TBZ $0, R21, done14
 	MOVWU 8(R19), R20
 	VMOV R20, V1.S[2]
-	B done8
-full7:
+	B done14
+full13:
 	FMOVQ 0(R19), F1
-done8:
+done14:
 	VMOVI $0, V2.B16
 	VMOVI $0, V3.B16
 	MOVD (Moments_X+0)(R0), R5
 	MOVD (Moments_Z+0)(R0), R6
 	MOVD (Moments_Rows+0)(R0), R7
-repeat9:
+repeat15:
 	ADD R1<<2, R5, R19
-	TBNZ $2, R21, full10
+	TBNZ $2, R21, full16
 	FMOVS 0(R19), F4
-	TBZ $1, R21, done11
+	TBZ $1, R21, done17
 	FMOVD 0(R19), F4
-	TBZ $0, R21, done11
+	TBZ $0, R21, done17
 	MOVWU 8(R19), R20
 	VMOV R20, V4.S[2]
-	B done11
-full10:
+	B done17
+full16:
 	FMOVQ 0(R19), F4
-done11:
+done17:
 	ADD R1<<2, R6, R19
-	TBNZ $2, R21, full12
+	TBNZ $2, R21, full18
 	FMOVS 0(R19), F5
-	TBZ $1, R21, done13
+	TBZ $1, R21, done19
 	FMOVD 0(R19), F5
-	TBZ $0, R21, done13
+	TBZ $0, R21, done19
 	MOVWU 8(R19), R20
 	VMOV R20, V5.S[2]
-	B done13
-full12:
+	B done19
+full18:
 	FMOVQ 0(R19), F5
-done13:
+done19:
 	WORD $0x4ea0d484 // fsub v4 v4 v0
 	WORD $0x4ea1d4a5 // fsub v5 v5 v1
 	WORD $0x4e25d442 // fadd v2 v2 v5
@@ -12456,60 +12850,60 @@ done13:
 	MOVD 8(RSP), R20
 	ADD R20, R6, R6
 	SUBS $1, R7, R7
-	BNE repeat9
+	BNE repeat15
 	MOVD (Moments_Sums+0)(R0), R8
 	ADD R1<<2, R8, R19
-	TBNZ $2, R21, full14
-	FMOVS 0(R19), F4
-	TBZ $1, R21, done15
-	FMOVD 0(R19), F4
-	TBZ $0, R21, done15
-	MOVWU 8(R19), R20
-	VMOV R20, V4.S[2]
-	B done15
-full14:
-	FMOVQ 0(R19), F4
-done15:
-	WORD $0x4e24d442 // fadd v2 v2 v4
-	ADD R1<<2, R8, R19
-	TBNZ $2, R21, full16
-	FMOVS F2, 0(R19)
-	TBZ $1, R21, done17
-	FMOVD F2, 0(R19)
-	TBZ $0, R21, done17
-	VMOV V2.S[2], R20
-	MOVW R20, 8(R19)
-	B done17
-full16:
-	FMOVQ F2, 0(R19)
-done17:
-	MOVD (Moments_Products+0)(R0), R9
-	ADD R1<<2, R9, R19
-	TBNZ $2, R21, full18
-	FMOVS 0(R19), F4
-	TBZ $1, R21, done19
-	FMOVD 0(R19), F4
-	TBZ $0, R21, done19
-	MOVWU 8(R19), R20
-	VMOV R20, V4.S[2]
-	B done19
-full18:
-	FMOVQ 0(R19), F4
-done19:
-	WORD $0x4e24d463 // fadd v3 v3 v4
-	ADD R1<<2, R9, R19
 	TBNZ $2, R21, full20
-	FMOVS F3, 0(R19)
+	FMOVS 0(R19), F4
 	TBZ $1, R21, done21
-	FMOVD F3, 0(R19)
+	FMOVD 0(R19), F4
 	TBZ $0, R21, done21
-	VMOV V3.S[2], R20
-	MOVW R20, 8(R19)
+	MOVWU 8(R19), R20
+	VMOV R20, V4.S[2]
 	B done21
 full20:
-	FMOVQ F3, 0(R19)
+	FMOVQ 0(R19), F4
 done21:
-skip4:
+	WORD $0x4e24d442 // fadd v2 v2 v4
+	ADD R1<<2, R8, R19
+	TBNZ $2, R21, full22
+	FMOVS F2, 0(R19)
+	TBZ $1, R21, done23
+	FMOVD F2, 0(R19)
+	TBZ $0, R21, done23
+	VMOV V2.S[2], R20
+	MOVW R20, 8(R19)
+	B done23
+full22:
+	FMOVQ F2, 0(R19)
+done23:
+	MOVD (Moments_Products+0)(R0), R9
+	ADD R1<<2, R9, R19
+	TBNZ $2, R21, full24
+	FMOVS 0(R19), F4
+	TBZ $1, R21, done25
+	FMOVD 0(R19), F4
+	TBZ $0, R21, done25
+	MOVWU 8(R19), R20
+	VMOV R20, V4.S[2]
+	B done25
+full24:
+	FMOVQ 0(R19), F4
+done25:
+	WORD $0x4e24d463 // fadd v3 v3 v4
+	ADD R1<<2, R9, R19
+	TBNZ $2, R21, full26
+	FMOVS F3, 0(R19)
+	TBZ $1, R21, done27
+	FMOVD F3, 0(R19)
+	TBZ $0, R21, done27
+	VMOV V3.S[2], R20
+	MOVW R20, 8(R19)
+	B done27
+full26:
+	FMOVQ F3, 0(R19)
+done27:
+skip10:
 	RET
 
 TEXT ·combineNEON(SB), NOSPLIT, $0-8
@@ -12517,7 +12911,7 @@ TEXT ·combineNEON(SB), NOSPLIT, $0-8
 	MOVD (Combine_Out+0)(R0), R1
 	MOVD (Combine_From+0)(R0), R2
 	MOVD (Combine_To+0)(R0), R3
-	SUB $32, R3, R3
+	SUB R2, R3, R3
 	B test2
 while1:
 	VMOVI $0, V0.B16
@@ -12579,47 +12973,47 @@ repeat3:
 	ADD R2<<2, R1, R19
 	FMOVQ F7, 112(R19)
 	ADD $32, R2, R2
+	SUB $32, R3, R3
 test2:
-	CMP R3, R2
-	BLE while1
-	MOVD (Combine_To+0)(R0), R4
-	SUB R2, R4, R4
+	MOVD $32, R20
+	CMP R20, R3
+	BGE while1
 	B test5
 while4:
 	VMOVI $0, V0.B16
-	MOVD (Combine_Terms+0)(R0), R5
-	MOVD (Combine_Coefs+0)(R0), R6
-	MOVD (Combine_Terms+8)(R0), R7
+	MOVD (Combine_Terms+0)(R0), R4
+	MOVD (Combine_Coefs+0)(R0), R5
+	MOVD (Combine_Terms+8)(R0), R6
 repeat6:
-	MOVD 0(R5), R8
-	VLD1R (R6), [V1.S4]
-	ADD R2<<2, R8, R19
+	MOVD 0(R4), R7
+	VLD1R (R5), [V1.S4]
+	ADD R2<<2, R7, R19
 	FMOVQ 0(R19), F2
 	VFMLA V2.S4, V1.S4, V0.S4
-	ADD $24, R5, R5
-	ADD $4, R6, R6
-	SUBS $1, R7, R7
+	ADD $24, R4, R4
+	ADD $4, R5, R5
+	SUBS $1, R6, R6
 	BNE repeat6
 	ADD R2<<2, R1, R19
 	FMOVQ F0, 0(R19)
 	ADD $4, R2, R2
-	SUB $4, R4, R4
+	SUB $4, R3, R3
 test5:
 	MOVD $4, R20
-	CMP R20, R4
+	CMP R20, R3
 	BGE while4
 	MOVD $0, R20
-	CMP R20, R4
+	CMP R20, R3
 	BEQ skip7
-	MOVD R4, R21
+	MOVD R3, R21
 	VMOVI $0, V0.B16
-	MOVD (Combine_Terms+0)(R0), R5
-	MOVD (Combine_Coefs+0)(R0), R6
-	MOVD (Combine_Terms+8)(R0), R7
+	MOVD (Combine_Terms+0)(R0), R4
+	MOVD (Combine_Coefs+0)(R0), R5
+	MOVD (Combine_Terms+8)(R0), R6
 repeat8:
-	MOVD 0(R5), R8
-	VLD1R (R6), [V1.S4]
-	ADD R2<<2, R8, R19
+	MOVD 0(R4), R7
+	VLD1R (R5), [V1.S4]
+	ADD R2<<2, R7, R19
 	TBNZ $2, R21, full9
 	FMOVS 0(R19), F2
 	TBZ $1, R21, done10
@@ -12632,9 +13026,9 @@ full9:
 	FMOVQ 0(R19), F2
 done10:
 	VFMLA V2.S4, V1.S4, V0.S4
-	ADD $24, R5, R5
-	ADD $4, R6, R6
-	SUBS $1, R7, R7
+	ADD $24, R4, R4
+	ADD $4, R5, R5
+	SUBS $1, R6, R6
 	BNE repeat8
 	ADD R2<<2, R1, R19
 	TBNZ $2, R21, full11

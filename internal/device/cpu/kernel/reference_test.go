@@ -116,7 +116,7 @@ var calls = map[string]func(t *trial, s Set){
 		s.Unpool(&k)
 	},
 	"Depthwise": func(t *trial, s Set) {
-		k := Depthwise{Rows: t.ascending(t.size(9), 1), Taps: t.ascending(t.size(9), 1), Cols: t.size(70)}
+		k := Depthwise{Rows: t.ascending(t.size(9), 1), Taps: t.ascending(t.size(9), 1), Cols: t.size(150), Mode: AccumulateIf(t.IntN(2) == 0)}
 		k.In, k.Weights = t.floats(lastOf(k.Rows)+lastOf(k.Taps)+k.Cols), t.floats(len(k.Taps)*k.Cols)
 		k.Out = t.floats(len(k.Rows) * k.Cols)
 		s.Depthwise(&k)
@@ -134,7 +134,7 @@ var calls = map[string]func(t *trial, s Set){
 		s.Dropout(&Dropout{Out: t.floats(n), In: t.floats(n), Key: t.Uint64(), Threshold: t.Uint32(), Scale: 1.5})
 	},
 	"Affine and Moments": func(t *trial, s Set) {
-		rows, cols := t.size(5), t.size(50)
+		rows, cols := t.size(5), t.size(120)
 		s.Affine(&Affine{
 			Out: t.floats(rows * cols), X: t.floats(rows * cols), Z: t.floats(rows * cols * t.IntN(2)),
 			Centre: t.floats(cols), Scale: t.floats(cols), Shift: t.floats(cols), Gain: t.floats(cols), Rows: rows, Cols: cols,

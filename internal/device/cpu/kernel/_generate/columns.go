@@ -23,45 +23,51 @@ func affine(m *machine) {
 }
 
 func moments(m *machine) {
-	stride := m.stride("Cols")
-	m.sweep(m.field("Cols"), func(i integer, s span) {
+	stride, i := m.stride("Cols"), m.register(imm(0))
+	m.sweepBlocks(i, m.field("Cols"), []int{3, 2}, func(width int, s span) {
 		column := func(name string) address { return element(m.register(m.field(name)), i) }
-		xCentre, zCentre := m.loaded(column("XCentre"), s), m.loaded(column("ZCentre"), s)
-		sum, product, xs, zs := m.constant(0), m.constant(0), column("X"), column("Z")
+		xCentres, zCentres := m.loadedRun(column("XCentre"), width, s), m.loadedRun(column("ZCentre"), width, s)
+		sums, products, xs, zs := m.zeros(width), m.zeros(width), column("X"), column("Z")
 		m.repeat(m.register(m.field("Rows")), func() {
-			x, z := m.loaded(xs, s), m.loaded(zs, s)
-			m.apply(subtract, x, x, xCentre)
-			m.apply(subtract, z, z, zCentre)
-			m.apply(add, sum, sum, z)
-			m.fma(product, z, x)
+			for j := range width {
+				m.scope(func() {
+					x, z := m.loaded(xs.plus(j*m.vectorBytes()), s), m.loaded(zs.plus(j*m.vectorBytes()), s)
+					m.apply(subtract, x, x, xCentres[j])
+					m.apply(subtract, z, z, zCentres[j])
+					m.apply(add, sums[j], sums[j], z)
+					m.fma(products[j], z, x)
+				})
+			}
 			m.increase(xs.base, stride)
 			m.increase(zs.base, stride)
 		})
-		m.put(column("Sums"), sum, s, true)
-		m.put(column("Products"), product, s, true)
+		m.putRun(column("Sums"), sums, s, true)
+		m.putRun(column("Products"), products, s, true)
 	})
 }
 
 func depthwise(m *machine) {
 	out, rows, stride := m.register(m.field("Out")), m.register(m.field("Rows")), m.register(m.stride("Cols"))
 	m.repeat(m.variable(m.length("Rows")), func() {
-		origin := m.register(nil)
+		origin, i := m.register(nil), m.register(imm(0))
 		m.loadInt32(origin, at(rows))
 		m.times(origin, imm(floatSize))
 		m.increase(origin, m.field("In"))
-		m.sweep(m.field("Cols"), func(i integer, s span) {
+		m.sweepBlocks(i, m.field("Cols"), []int{4, 2}, func(width int, s span) {
+			sums := m.zeros(width)
 			m.scope(func() {
-				sum := m.loaded(element(out, i), s)
 				in, weights, taps, offset := m.register(nil), m.register(m.field("Weights")), m.register(m.field("Taps")), m.register(nil)
 				m.locate(in, element(origin, i))
 				m.repeat(m.register(m.length("Taps")), func() {
 					m.loadInt32(offset, at(taps))
-					m.fmaLoad(sum, m.loaded(element(in, offset), s), element(weights, i), s)
+					for j, x := range m.loadedRun(element(in, offset), width, s) {
+						m.fmaLoad(sums[j], x, element(weights, i).plus(j*m.vectorBytes()), s)
+					}
 					m.increase(weights, stride)
 					m.increase(taps, imm(floatSize))
 				})
-				m.store(element(out, i), sum, s)
 			})
+			m.either(m.field("Mode"), func(accumulate bool) { m.putRun(element(out, i), sums, s, accumulate) })
 		})
 		m.increase(rows, imm(floatSize))
 		m.increase(out, stride)

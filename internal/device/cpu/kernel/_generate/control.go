@@ -100,20 +100,26 @@ func (s span) of(i, n int) span { return s && i == n-1 }
 
 // sweep runs body on each vector of a row of n elements; i counts elements.
 func (m *machine) sweep(n value, body func(i integer, s span)) {
-	m.scope(func() { m.sweepFrom(m.register(imm(0)), n, body) })
+	m.scope(func() {
+		i := m.register(imm(0))
+		m.sweepBlocks(i, n, nil, func(_ int, s span) { body(i, s) })
+	})
 }
 
-func (m *machine) sweepFrom(i integer, n value, body func(i integer, s span)) {
+// sweepBlocks runs body from element i to n, on blocks of each number of vectors in turn, and then on single ones.
+func (m *machine) sweepBlocks(i integer, n value, widths []int, body func(width int, s span)) {
 	left := m.register(n)
 	m.decrease(left, i)
-	m.while(left, atLeast, imm(m.lanes), func() {
-		body(i, whole)
-		m.increase(i, imm(m.lanes))
-		m.decrease(left, imm(m.lanes))
-	})
+	for _, width := range append(widths, 1) {
+		m.while(left, atLeast, imm(width*m.lanes), func() {
+			body(width, whole)
+			m.increase(i, imm(width*m.lanes))
+			m.decrease(left, imm(width*m.lanes))
+		})
+	}
 	m.unless(left, equal, imm(0), func() {
 		m.setTail(left)
-		body(i, tail)
+		body(1, tail)
 	})
 }
 
@@ -125,4 +131,19 @@ func (m *machine) put(a address, v vector, s span, accumulate bool) {
 		}
 		m.store(a, v, s)
 	})
+}
+
+// putRun is put for consecutive vectors.
+func (m *machine) putRun(a address, run []vector, s span, accumulate bool) {
+	for j, v := range run {
+		m.put(a.plus(j*m.vectorBytes()), v, s, accumulate)
+	}
+}
+
+// loadedRun is loaded for n consecutive vectors.
+func (m *machine) loadedRun(a address, n int, s span) (run []vector) {
+	for j := range n {
+		run = append(run, m.loaded(a.plus(j*m.vectorBytes()), s))
+	}
+	return run
 }

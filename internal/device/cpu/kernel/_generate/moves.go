@@ -5,8 +5,9 @@ func copyRows(m *machine) {
 	inStride, outStride := m.stride("InStride"), m.stride("OutStride")
 	m.either(m.field("Mode"), func(accumulate bool) {
 		m.repeat(m.register(m.field("Rows")), func() {
-			m.sweep(m.field("Cols"), func(i integer, s span) {
-				m.put(element(out, i), m.loaded(element(in, i), s), s, accumulate)
+			i := m.register(imm(0))
+			m.sweepBlocks(i, m.field("Cols"), []int{4}, func(width int, s span) {
+				m.putRun(element(out, i), m.loadedRun(element(in, i), width, s), s, accumulate)
 			})
 			m.increase(in, inStride)
 			m.increase(out, outStride)

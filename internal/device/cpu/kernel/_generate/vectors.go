@@ -8,9 +8,8 @@ const (
 
 // combine reads a few cache lines of each term in turn, so that it writes the result only once.
 func combine(m *machine) {
-	const width = 8
 	out, i := m.register(m.field("Out")), m.register(m.field("From"))
-	block := func(width int, s span) {
+	m.sweepBlocks(i, m.field("To"), []int{8}, func(width int, s span) {
 		sums, terms, coefs := m.zeros(width), m.register(m.field("Terms")), m.register(m.field("Coefs"))
 		m.repeat(m.register(m.length("Terms")), func() {
 			term, coef := m.register(nil), m.vector()
@@ -22,17 +21,8 @@ func combine(m *machine) {
 			m.increase(terms, imm(sliceSize))
 			m.increase(coefs, imm(floatSize))
 		})
-		for j, sum := range sums {
-			m.store(element(out, i).plus(j*m.vectorBytes()), sum, s)
-		}
-	}
-	lastBlock := m.register(m.field("To"))
-	m.decrease(lastBlock, imm(width*m.lanes))
-	m.while(i, atMost, lastBlock, func() {
-		block(width, whole)
-		m.increase(i, imm(width*m.lanes))
+		m.putRun(element(out, i), sums, s, false)
 	})
-	m.sweepFrom(i, m.field("To"), func(_ integer, s span) { block(1, s) })
 }
 
 // dots leaves each product's lanes in partial, 64 bytes apart.
