@@ -31,7 +31,6 @@ type threadPool struct {
 
 	round   paddedCounter // of jobs
 	pending paddedCounter // parts of this job
-	next    paddedCounter // forEach's task
 }
 
 // paddedCounter has its cache lines to itself.
@@ -73,23 +72,31 @@ func (t *threadPool) each(job func(w *worker)) {
 	}
 }
 
-// forEach hands tasks to whichever worker is free, so they must not add to a worker's sums.
-func (t *threadPool) forEach(tasks int, task func(w *worker, i int)) {
-	if tasks == 1 {
-		task(t.workers[0], 0)
+// spread cuts each worker's share of n items into even pieces of at most limit. A worker that has done its own helps
+// the others, since one core is often the slower, so a piece must not add to a worker's sums.
+func (t *threadPool) spread(n, limit int, piece func(w *worker, lo, hi int)) {
+	if n == 1 {
+		piece(t.workers[0], 0, 1)
 		return
 	}
-	t.next.Store(0)
+	for _, w := range t.workers {
+		w.taken.Store(0)
+	}
 	t.each(func(w *worker) {
-		for i := int(t.next.Add(1)); i <= tasks; i = int(t.next.Add(1)) {
-			task(w, i-1)
+		for i := range t.workers {
+			owner := t.workers[(w.index+i)%len(t.workers)]
+			first, end := owner.share(n)
+			for size := even(max(end-first, 1), limit, 1); int(owner.taken.Load()) < end-first; {
+				if lo := first + int(owner.taken.Add(int64(size))) - size; lo < end {
+					piece(w, lo, min(lo+size, end))
+				}
+			}
 		}
 	})
 }
 
-// spread gives each worker its fixed share of n items, in even pieces of at most limit.
-func (t *threadPool) spread(n, limit int, piece func(w *worker, lo, hi int)) {
-	t.each(func(w *worker) { w.pieces(n, limit, func(lo, hi int) { piece(w, lo, hi) }) })
+func (t *threadPool) forEach(tasks int, task func(w *worker, i int)) {
+	t.spread(tasks, 1, func(w *worker, i, _ int) { task(w, i) })
 }
 
 // sweep gives each worker its share of a vector's n elements, unless they are too few to be worth it.

@@ -12,6 +12,7 @@ type worker struct {
 	index, count int
 
 	begun  paddedCounter // the latest round whose part a thread has taken
+	taken  paddedCounter // items of its share, in spread
 	asleep atomic.Bool
 	alarm  chan struct{}
 
