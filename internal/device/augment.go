@@ -4,10 +4,10 @@ import (
 	"errors"
 	"math"
 	"runtime"
-	"sync"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/internal/noise"
 )
 
@@ -67,18 +67,14 @@ func NewAugmenter(inputs dataset.Inputs) *Augmenter {
 
 // Gather is Feed.Gather into the host's memory, on all cores.
 func (g *Augmenter) Gather(dst []float32, rows []int32, rngOffset uint64, a Augment) error {
-	var running sync.WaitGroup
-	size, failures := g.shape.Size(), make([]error, min(len(rows), runtime.GOMAXPROCS(0)))
-	for t := range failures {
-		running.Go(func() {
-			lo, hi, scratch := t*len(rows)/len(failures), (t+1)*len(rows)/len(failures), make([]float32, size)
-			failures[t] = g.inputs.Gather(dst[lo*size:hi*size], rows[lo:hi])
-			for i := lo; i < hi; i++ {
-				g.Apply(dst[i*size:][:size], scratch, rngOffset+uint64(i), a)
-			}
-		})
-	}
-	running.Wait()
+	size, failures := g.shape.Size(), make([]error, max(1, min(len(rows), runtime.GOMAXPROCS(0))))
+	machine.Share(len(failures), len(rows), func(t, lo, hi int) {
+		scratch := make([]float32, size)
+		failures[t] = g.inputs.Gather(dst[lo*size:hi*size], rows[lo:hi])
+		for i := lo; i < hi; i++ {
+			g.Apply(dst[i*size:][:size], scratch, rngOffset+uint64(i), a)
+		}
+	})
 	return errors.Join(failures...)
 }
 

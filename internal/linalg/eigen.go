@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"runtime"
-	"sync"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/blas"
@@ -13,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
 
+	"github.com/nntrain/nntrain/internal/machine"
 	"github.com/nntrain/nntrain/optim/vec"
 )
 
@@ -70,30 +70,16 @@ func Decompose(space vec.Space, matrices []Symmetric) error {
 	if limited, ok := space.(interface{ Threads() int }); ok {
 		threads = limited.Threads()
 	}
-	var (
-		taken   atomic.Int64
-		failed  atomic.Bool
-		helpers sync.WaitGroup
-	)
-	work := func() {
-		var room []float64
-		for i := taken.Add(1); i <= int64(len(matrices)); i = taken.Add(1) {
-			m := matrices[i-1]
-			n := len(m.Eigenvalues)
-			if len(room) < 3*n {
-				room = make([]float64, 3*n)
-			}
-			a := blas64.Symmetric{Uplo: blas.Upper, N: n, Stride: n, Data: m.Elements}
-			if !lapack64.Syev(lapack.EVCompute, a, m.Eigenvalues, room, 3*n) {
-				failed.Store(true)
-			}
+	var failed atomic.Bool
+	machine.Each(threads, len(matrices), func(_, i int) {
+		m := matrices[i]
+		n := len(m.Eigenvalues)
+		a := blas64.Symmetric{Uplo: blas.Upper, N: n, Stride: n, Data: m.Elements}
+		if !lapack64.Syev(lapack.EVCompute, a, m.Eigenvalues, make([]float64, 3*n), 3*n) {
+			failed.Store(true)
 		}
-	}
-	for range min(threads, len(matrices)) - 1 {
-		helpers.Go(work)
-	}
-	work()
-	if helpers.Wait(); failed.Load() {
+	})
+	if failed.Load() {
 		return errors.New("an eigendecomposition has not converged")
 	}
 	return nil

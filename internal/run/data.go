@@ -47,11 +47,6 @@ func (d *Data) Judged() (samples *dataset.Samples, split string) {
 
 func (d *Data) manifest() rundir.Manifest { return d.described }
 
-// NewData wraps sets that are already in memory, for a network. test may be nil.
-func NewData(train, test *data.Set) *Data {
-	return inMemory(train, test).encode(dataset.Preprocessor.Dense)
-}
-
 // StandIn wraps made-up samples, in the form that the config's model takes.
 func StandIn(cfg *config.Config, samples *data.Set) (*Data, error) {
 	return inMemory(samples, nil).encodeFor(cfg)

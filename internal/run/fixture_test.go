@@ -11,6 +11,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/config"
+	"github.com/nntrain/nntrain/internal/dataset"
 	"github.com/nntrain/nntrain/internal/input"
 	"github.com/nntrain/nntrain/internal/report"
 	"github.com/nntrain/nntrain/internal/run/loop"
@@ -77,7 +78,11 @@ func tinySet(n int, state uint32) *data.Set {
 	return set
 }
 
-func tinyData() *Data { return NewData(tinySet(60, 1), tinySet(21, 2)) }
+func tinyData() *Data { return dataOf(tinySet(60, 1), tinySet(21, 2)) }
+
+func dataOf(train, test *data.Set) *Data {
+	return inMemory(train, test).encode(dataset.Preprocessor.Dense)
+}
 
 // train runs cfg on tinyData, resuming what dir holds, and expects the given status.
 func train(t *testing.T, cfg *config.Config, options Options, want rundir.Status) Result {

@@ -120,7 +120,7 @@ func TestRefusedResumeChangesNothing(t *testing.T) {
 		if c.newData {
 			changed := tinySet(60, 1)
 			changed.Pixels[77]++
-			data = NewData(changed, tinySet(21, 2))
+			data = dataOf(changed, tinySet(21, 2))
 		}
 		if c.then != "" {
 			sets = append(sets, c.then)

@@ -14,12 +14,12 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
-	"sync"
 	"time"
 
 	"github.com/gofrs/flock"
 
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 // Entry is the samples that some files give.
@@ -146,25 +146,21 @@ func (e Entry) build(path, stamp string) (_ *Rows, err error) {
 // stamp digests the program and the files' content, since an edit may keep a file's size and time. That takes far
 // less than decoding. A file that cannot be read counts as empty.
 func (e Entry) stamp(ctx context.Context) string {
-	var running sync.WaitGroup
-	sums, threads := make([][sha256.Size]byte, len(e.Files)), runtime.GOMAXPROCS(0)
-	for t := range threads {
-		running.Go(func() {
-			buffer := make([]byte, 256<<10)
-			for i := t; i < len(sums) && ctx.Err() == nil; i += threads {
-				hash := sha256.New()
-				fmt.Fprintln(hash, absolute(e.Files[i]))
-				if file, err := os.Open(input.ExpandHome(e.Files[i])); err == nil {
-					for n := 1; n > 0 && ctx.Err() == nil; hash.Write(buffer[:n]) {
-						n, _ = file.Read(buffer)
-					}
-					_ = file.Close()
+	sums := make([][sha256.Size]byte, len(e.Files))
+	machine.Share(runtime.GOMAXPROCS(0), len(sums), func(_, lo, hi int) {
+		buffer := make([]byte, 256<<10)
+		for i := lo; i < hi && ctx.Err() == nil; i++ {
+			hash := sha256.New()
+			fmt.Fprintln(hash, absolute(e.Files[i]))
+			if file, err := os.Open(input.ExpandHome(e.Files[i])); err == nil {
+				for n := 1; n > 0 && ctx.Err() == nil; hash.Write(buffer[:n]) {
+					n, _ = file.Read(buffer)
 				}
-				hash.Sum(sums[i][:0])
+				_ = file.Close()
 			}
-		})
-	}
-	running.Wait()
+			hash.Sum(sums[i][:0])
+		}
+	})
 	hash := sha256.New()
 	fmt.Fprintln(hash, program())
 	for i := range sums {

@@ -7,11 +7,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/input"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 // Faults has an *input.Error for each image that cannot be read.
@@ -156,28 +155,22 @@ func (s *Survey) Decode(ctx context.Context, shape data.Shape, r Resize, spare i
 
 // each opens the Files in parallel, and gives their faults.
 func (s *Survey) each(ctx context.Context, threads int, use func(i int, image *source) error) ([]error, error) {
-	var (
-		next    atomic.Int64
-		running sync.WaitGroup
-	)
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	faults := make([]error, len(s.Files))
-	for range max(threads, 1) {
-		running.Go(func() {
-			for i := int(next.Add(1)) - 1; i < len(faults) && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				image, err := open(s.Files[i].Path)
-				if err == nil {
-					err = use(i, image)
-					image.close()
-				}
-				if faults[i] = err; err != nil && !IsFault(err) {
-					stop(err)
-				}
-			}
-		})
-	}
-	running.Wait()
+	machine.Each(threads, len(faults), func(_, i int) {
+		if ctx.Err() != nil {
+			return
+		}
+		image, err := open(s.Files[i].Path)
+		if err == nil {
+			err = use(i, image)
+			image.close()
+		}
+		if faults[i] = err; err != nil && !IsFault(err) {
+			stop(err)
+		}
+	})
 	return faults, context.Cause(ctx)
 }
 

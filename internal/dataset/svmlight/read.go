@@ -39,19 +39,15 @@ func Read(ctx context.Context, path string, o Options) (*Part, error) {
 	if o.Keep == nil {
 		source.sparePerRow = bytesPerRow
 	}
-	var running sync.WaitGroup
-	for range cmp.Or(max(o.Threads, 0), runtime.GOMAXPROCS(0)) {
-		running.Go(func() {
-			p := parser{path: path, keep: o.Keep, regression: o.Regression}
-			var c chunk
-			for ctx.Err() == nil && source.next(&c) {
-				if c.piece.err = p.parse(c); c.piece.err != nil {
-					source.stop()
-				}
+	machine.Parallel(cmp.Or(max(o.Threads, 0), runtime.GOMAXPROCS(0)), func(int) {
+		p := parser{path: path, keep: o.Keep, regression: o.Regression}
+		var c chunk
+		for ctx.Err() == nil && source.next(&c) {
+			if c.piece.err = p.parse(c); c.piece.err != nil {
+				source.stop()
 			}
-		})
-	}
-	running.Wait()
+		}
+	})
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}

@@ -1,9 +1,8 @@
 package linear
 
 import (
-	"sync"
-
 	"github.com/nntrain/nntrain/data"
+	"github.com/nntrain/nntrain/internal/machine"
 )
 
 const (
@@ -30,12 +29,7 @@ func (o *Objective) threads(wanted int) int { return max(1, min(wanted, len(o.wo
 
 // share gives each worker its range of n things, and waits for them all.
 func share(workers []*worker, n int, do func(k *worker, from, to int)) {
-	var running sync.WaitGroup
-	for i, k := range workers[1:] {
-		running.Go(func() { do(k, (i+1)*n/len(workers), (i+2)*n/len(workers)) })
-	}
-	do(workers[0], 0, n/len(workers))
-	running.Wait()
+	machine.Share(len(workers), n, func(t, from, to int) { do(workers[t], from, to) })
 }
 
 // sweep visits n elements block by block, on several threads. It returns the sum of what do has added to the

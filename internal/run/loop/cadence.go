@@ -8,9 +8,6 @@ type Cadence func(Event) bool
 // EachStep is always due.
 func EachStep(Event) bool { return true }
 
-// EachEpoch is due when an epoch ends.
-func EachEpoch(e Event) bool { return e.EndsEpoch }
-
 const (
 	quickEpoch = time.Second
 	workFactor = 20 // times the hook's cost must pass between two quick epochs that get it

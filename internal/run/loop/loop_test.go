@@ -36,6 +36,8 @@ func recorder(when Cadence, seen *[]string) Hook {
 	}}
 }
 
+func eachEpoch(e Event) bool { return e.EndsEpoch }
+
 func TestHooksFollowTheirCadence(t *testing.T) {
 	for _, c := range []struct {
 		from, to int
@@ -43,10 +45,10 @@ func TestHooksFollowTheirCadence(t *testing.T) {
 		want     []string
 	}{
 		{0, 4, EachStep, []string{"0/0", "1/1", "1/2", "1/3", "2/4"}},
-		{0, 9, EachEpoch, []string{"1/3", "2/5", "3/8"}},
-		{5, 10, EachEpoch, []string{"2/5", "3/8", "4/10"}},
-		{5, 5, EachEpoch, []string{"2/5"}},
-		{0, 0, EachEpoch, nil},
+		{0, 9, eachEpoch, []string{"1/3", "2/5", "3/8"}},
+		{5, 10, eachEpoch, []string{"2/5", "3/8", "4/10"}},
+		{5, 5, eachEpoch, []string{"2/5"}},
+		{0, 0, eachEpoch, nil},
 	} {
 		var seen []string
 		o := &counter{steps: c.from}
@@ -74,7 +76,7 @@ func TestWaysToEnd(t *testing.T) {
 	} {
 		ctx, cancel := context.WithCancel(t.Context())
 		o := &counter{divergesAt: c.divergesAt}
-		err := Run(ctx, o, 10, Hook{"save", EachEpoch, func(context.Context, Event) error {
+		err := Run(ctx, o, 10, Hook{"save", eachEpoch, func(context.Context, Event) error {
 			if c.cancels {
 				cancel()
 			}
