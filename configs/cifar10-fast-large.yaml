@@ -25,7 +25,7 @@ label_smoothing: 0.2
 
 optimizer:
   name: muon
-  lr: 2^-6
+  lr: 2^-6              # chosen for Muon
   weight_decay: 0.25
   warmup: 3%
   schedule: linear

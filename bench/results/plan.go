@@ -92,7 +92,7 @@ func ablations() []method {
 // allTasks are in the order in which they run.
 func allTasks() []task {
 	smooth := func(g group, data string, gradients, adamExponent int) task {
-		adam, soap := peer(adamName, adamExponent, 12, 0), peer(soapName, -6, 9, 0)
+		adam, soap := peer(adamName, adamExponent, 12, 0), peer(soapName, -6, 15, 0)
 		adam.start.batch, adam.leastBatch, soap.leastBatch = 125, 31, 125
 		t := task{Name: data, Model: smoothModel, source: source{Data: data}, Group: g, Batch: 500, Gradients: gradients}
 		if t.methods = []method{kronecker, adam, soap}; g == ablation {

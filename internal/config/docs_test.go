@@ -104,7 +104,7 @@ func TestShippedConfigs(t *testing.T) {
 		"cifar10-vgg11.yaml":      {cifarShape, 10, 9_231_114},
 		"cifar100-vgg11.yaml":     {cifarShape, 100, 9_277_284},
 		"cifar10-fast.yaml":       {cifarShape, 10, 790_890},
-		"cifar10-fast-large.yaml": {cifarShape, 10, 1_530_538},
+		"cifar10-fast-large.yaml": {cifarShape, 10, 1_742_634},
 	}
 	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+2 { // all but two have a grid, logistic regression three, and wave one
 		t.Errorf("embedded: %v", names)
@@ -119,8 +119,12 @@ func TestShippedConfigs(t *testing.T) {
 			if err != nil || net.Parameters() != want.parameters {
 				t.Fatalf("got %+v, %v", net, err)
 			}
-			if c, _, err := Load(write(t, string(text)), []string{"optimizer.name=adam"}); err != nil || c.Optimizer.LR != 1e-3 {
-				t.Errorf("Adam does not take its own learning rate: %+v, %v", c, err)
+			rate := 1e-3 // its own, but in a recipe that names one
+			if strings.HasPrefix(name, "cifar10-fast") {
+				rate = 1.0 / 64
+			}
+			if c := mustLoad(t, string(text), "optimizer.name=adam"); c.Optimizer.LR != rate {
+				t.Errorf("Adam's learning rate is %v, want %v", c.Optimizer.LR, rate)
 			}
 			uncommented := regexp.MustCompile(`(?m)^  # (\w+:)`).ReplaceAllString(string(text), "  $1")
 			mustLoad(t, uncommented)
