@@ -50,14 +50,17 @@ func (r *backtrack) choose(p *direction, m measurement, rate float64) (choice, e
 	if r.plan.isFull() {
 		rate *= max(1, min(fullBatchRate, 1/r.settings.Rate))
 	}
-	if network, ok := r.objective.(problem.Probed); ok && network.Softmax() {
+	network, probed := r.objective.(problem.Probed)
+	classifier := probed && network.Softmax()
+	if classifier {
 		rate = promising(rate, m.loss/-slope)
 	}
 	result := choice{failed: true}
 	for halvings := 0; result.failed && halvings <= mostHalvings && positive(-slope) && rate > 0; halvings++ {
 		result.alpha, result.halved = math.Ldexp(rate, -halvings), halvings > 0
 		wanted := decreaseFactor*result.alpha*slope + min(result.alpha*disagreement, mostAllowed*math.Abs(m.loss))
-		passed, samples, err := r.test(p.move(result.alpha), m.segments, wanted)
+		// A classifier's first step is often too long, and it has no momentum to lose by a needless halving.
+		passed, samples, err := r.test(p.move(result.alpha), m.segments, wanted, classifier && halvings == 0)
 		if err != nil {
 			return choice{}, err
 		}
@@ -74,7 +77,8 @@ func promising(rate, whole float64) float64 {
 }
 
 // test reports whether the loss at w has changed by at most wanted, on the batch's smallest segment or else on all.
-func (r *backtrack) test(w vec.Vector, batch []core.Segment, wanted float64) (passed bool, samples int, _ error) {
+// A strict test takes that segment's refusal as final too.
+func (r *backtrack) test(w vec.Vector, batch []core.Segment, wanted float64, strict bool) (passed bool, samples int, _ error) {
 	smallest, change := 0, 0.0
 	for i, s := range batch {
 		if len(s.Rows) < len(batch[smallest].Rows) {
@@ -89,8 +93,8 @@ func (r *backtrack) test(w vec.Vector, batch []core.Segment, wanted float64) (pa
 		}
 		samples += (len(s.Rows) + lossesPerGradient - 1) / lossesPerGradient
 		own := r.segment[0].Loss - s.Loss
-		if !finite(own) || i == 0 && own <= wanted && len(s.Rows) >= leastWitnesses {
-			return finite(own), samples, nil
+		if !finite(own) || i == 0 && (strict || own <= wanted) && len(s.Rows) >= leastWitnesses {
+			return finite(own) && own <= wanted, samples, nil
 		}
 		change += fraction(s, r.plan.size) * own
 	}

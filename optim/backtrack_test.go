@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/nntrain/nntrain/internal/linalg"
+	"github.com/nntrain/nntrain/internal/problem"
 	"github.com/nntrain/nntrain/optim/core"
 	"github.com/nntrain/nntrain/optim/vec"
 )
@@ -77,12 +78,35 @@ func TestBacktrackingHalvesUntilTheLossFalls(t *testing.T) {
 	}
 }
 
+// classifier is parabolas that claim to be a cross-entropy.
+type classifier struct {
+	*parabolas
+	unprobed
+}
+
+type unprobed struct{ problem.Probed }
+
+func (classifier) Softmax() bool { return true }
+
+func TestOneSegmentRefusesOnlyAClassifiersFirstStep(t *testing.T) {
+	// The first step tried is 1/8, which promises a quarter of the loss. The middle segment is flat, so it never passes.
+	p := &parabolas{Host: linalg.NewHost(1), curvatures: slices.Repeat([]float64{1}, 360)}
+	clear(p.curvatures[72:108])
+	s := Settings{LineSearch: searchBacktrack, Rate: 1, BatchSize: 180, Overlap: 0.4, InOrder: true}
+	o, err := NewStepper(classifier{parabolas: p}, vectorOf(p.Host, []float64{1}), s)
+	must(t, err)
+	must(t, o.Step())
+	if w := linalg.Floats(o.Weights())[0]; !(math.Abs(w-15.0/16) < 1e-12) || o.Progress().Samples != 180+12+60 {
+		t.Errorf("got %v after %d samples, want one halving, and one test of the whole batch", w, o.Progress().Samples)
+	}
+}
+
 func TestAScheduledBatchGrowsAsPlanned(t *testing.T) {
-	for _, s := range []Settings{{Epochs: 40, GrowTo: 200}, {Steps: 50, GrowTo: 90}, {Epochs: 1, GrowTo: 200}, {Epochs: 30}} {
+	for _, s := range []Settings{{Epochs: 40, GrowTo: 200}, {Steps: 50, GrowTo: 90}, {Epochs: 1, GrowTo: 200}, {Epochs: 120}} {
 		s.Growth, s.BatchSize = growthSchedule, 10
 		p := &parabolas{curvatures: slices.Repeat([]float64{1}, 200)}
 		o := p.optimizer(t, s)
-		planned, largest := o.Progress().PlannedSteps, map[bool]int{true: s.GrowTo, false: 30 * 200 / 100}[s.GrowTo > 0]
+		planned, largest := o.Progress().PlannedSteps, map[bool]int{true: s.GrowTo, false: 120 * 200 / 400}[s.GrowTo > 0]
 		for o.Progress().Stopped == "" {
 			if must(t, o.Step()); o.Progress().PlannedSteps != planned {
 				t.Fatalf("%+v: the plan of %d steps became %+v", s, planned, o.Progress())
