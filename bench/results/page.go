@@ -214,6 +214,6 @@ func (s *study) Step() string {
 		return ""
 	}
 	own, sgd := s.steps[kroneckerName].seconds(), s.steps[sgdName].seconds()
-	return fmt.Sprintf("On `lenet` at batch %d, the first %d steps of Kronecker take %.2f s and those of SGD %.2f s: a ratio of %.2f.",
-		timedBatch, s.steps[sgdName][0].Gradients/timedBatch, own, sgd, own/sgd)
+	return fmt.Sprintf("On `lenet` at batch %d, the first %d steps of Kronecker take %.2f s and those of SGD %.2f s: a ratio of %.2f.\nThese are medians of %d turns.",
+		timedBatch, s.steps[sgdName][0].Gradients/timedBatch, own, sgd, own/sgd, timedTurns)
 }

@@ -38,7 +38,7 @@ func TestSearchFollowsTheMeanValidationError(t *testing.T) {
 	}{
 		"a rate and a batch": {choice{-7, 31}, 0, choice{-7, 31}, false},
 		"one lucky seed":     {choice{-5, 125}, -6, choice{-6, 125}, false},
-		"out of tries":       {choice{-30, 125}, 0, choice{-14, 125}, true},
+		"out of tries":       {choice{-30, 125}, 0, choice{-17, 125}, true},
 	} {
 		e, err := runner(func(_ context.Context, tr trial) (out outcome, _ error) {
 			s, exponent := tr.Settings, math.Log2(tr.Settings.Rate)

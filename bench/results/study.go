@@ -91,12 +91,12 @@ func (run runner) race(ctx context.Context, r *row) (_ *race, err error) {
 	return result, err
 }
 
-const timedBatch, timedSteps = 2000, 100
+const timedBatch, timedSteps, timedTurns = 2000, 100, 11 // one turn varies by a sixth
 
 // timeSteps takes the methods in turn, so that a change in the machine's speed meets both.
 func (s *study) timeSteps(ctx context.Context, run runner, t task) error {
 	timed := map[string]runs{}
-	for seed := range seeds {
+	for seed := range timedTurns {
 		for _, m := range []method{
 			{name: sgdName, settings: optim.Settings{Method: "sgd"}},
 			{name: kroneckerName, settings: optim.Settings{Scaling: "kronecker", GrowTo: timedBatch}},
