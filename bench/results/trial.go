@@ -63,7 +63,7 @@ func (t trial) planned(rows int) optim.Settings {
 	const searchCost = 1.07 // a third of the smallest segment
 	s := t.Settings
 	measured := min(max(s.BatchSize, 128), 256) // samples, in every tenth step and two more
-	resolved, _ := s.Resolve() // NewStepper reports any error
+	resolved, _ := s.Resolve()                  // NewStepper reports any error
 	steps := t.Gradients / min(s.BatchSize, rows)
 	epochs := float64(t.Gradients) / float64(rows) * (1 - resolved.Overlap) / searchCost
 	switch {
