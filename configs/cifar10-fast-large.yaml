@@ -13,7 +13,7 @@ layers:
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv2, batchnorm, gelu]]
   - conv: &conv3 {outputs: 256, kernel: 3, padding: same, bias: false}
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv3, batchnorm, gelu]]
-  - [maxpool: 3, flatten, linear]
+  - [global-avgpool, flatten, linear]
 
 data:
   name: cifar10
