@@ -188,6 +188,7 @@ func (b *block) backwardInParts(c *call, group int, step func(w *worker, partial
 		if first, _ := w.share(c.Rows); lo == first {
 			w.partial.zeros(size)
 		}
+		w.expect(following(c.dy, b.out.Size(), lo, hi), following(c.x, b.In.Size(), lo, hi), following(c.dx, b.In.Size(), lo, hi))
 		step(w, w.partial[:size], lo, hi)
 	})
 	sum := b.threads.workers[0].partial[:size]

@@ -85,6 +85,7 @@ func (d *directConv) forward(c *call) {
 // forwardBand computes one of so many parts of the positions of samples lo to hi.
 func (d *directConv) forwardBand(w *worker, c *call, lo, hi, band, bands int) {
 	mid, width := d.room(w, c, lo, hi), len(d.bias)
+	w.expect(following(c.x, d.In.Size(), lo, hi), following(c.y, d.out.Size(), lo, hi))
 	g := kernel.Gemm{
 		A: d.frame.around(w, &w.padded, d.inputs(c.x, lo, hi)), RowStep: 1,
 		Outer: d.KernelH, OuterStep: d.frame.pitch(), Inner: d.wideRun, InnerStep: 1, CStride: width, Bias: d.bias,

@@ -72,6 +72,9 @@ func (w *worker) multiply(p product) {
 	depth, height := even(p.k, productDepth, 8), even(p.m, productRows, 24)
 	for k := 0; k < p.k; k += depth {
 		depth := min(depth, p.k-k)
+		if p.a.transposed && !p.b.transposed && k+depth < p.k {
+			w.expect(following(p.b.values, p.b.stride, k, k+depth), following(p.a.values, p.a.stride, k, k+depth))
+		}
 		for j := 0; j < p.n; j += productCols {
 			cols := min(productCols, p.n-j)
 			b := w.panelsOf(&p, p.b.from(k, j), depth, cols)
@@ -80,6 +83,9 @@ func (w *worker) multiply(p product) {
 				g.C, g.CStride, g.Mode = p.c.from(i, j).values, p.c.stride, p.mode
 				if p.bias != nil {
 					g.Bias = p.bias[j:]
+				}
+				if !p.a.transposed && depth == p.k && cols == p.n && w.isSpent() {
+					w.expect(following(p.a.values, p.a.stride, i, i+height), following(p.c.values, p.c.stride, i, i+height))
 				}
 				w.overPanels(g, b)
 			}
@@ -163,6 +169,7 @@ func (w *worker) overPanels(g kernel.Gemm, b panels) {
 		if bias != nil {
 			g.Bias = bias[j:]
 		}
+		g.Ahead = w.fetch(len(g.Rows) * g.Outer * g.Inner)
 		w.Gemm(&g)
 	}
 }

@@ -9,6 +9,7 @@ import (
 // worker is one share of the work, with the scratch room for it.
 type worker struct {
 	kernel.Set
+	forecast
 	index, count int
 
 	begun  paddedCounter // the latest round whose part a thread has taken

@@ -20,7 +20,14 @@ type Gemm struct {
 	C             []float32
 	CStride, Cols int
 	Mode          Mode
+
+	// Ahead, which may be nil, is fetched into the cache at an even pace during the call.
+	Ahead     []float32
+	ahead     *float32
+	aheadStep int // in bytes, for each term of a tile's sums
 }
+
+const tallestTile = 8 // rows
 
 // Gemm runs k.
 func (s Set) Gemm(k *Gemm) {
@@ -32,6 +39,11 @@ func (s Set) Gemm(k *Gemm) {
 	need(k.C, extent(len(k.Rows), k.CStride, k.Cols))
 	if len(k.Bias) > 0 {
 		need(k.Bias, k.Cols)
+	}
+	k.ahead, k.aheadStep = &k.B[0], 0 // fetching from nil would walk the page table each time
+	if len(k.Ahead) > 0 {
+		terms := (len(k.Rows) + tallestTile - 1) / tallestTile * k.Outer * k.Inner
+		k.ahead, k.aheadStep = &k.Ahead[0], (4*len(k.Ahead)+terms-1)/terms
 	}
 	s.gemm(k)
 }

@@ -24,8 +24,8 @@ DATA masks<>+60(SB)/4, $+0
 GLOBL masks<>(SB), RODATA|NOPTR, $64
 
 // func gemmAVX2(k *byte)
-// Requires: AVX, FMA3
-TEXT ·gemmAVX2(SB), NOSPLIT, $112-8
+// Requires: AVX, FMA3, MMX+
+TEXT ·gemmAVX2(SB), NOSPLIT, $120-8
 	MOVQ k+0(FP), DI
 	MOVQ Gemm_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -48,13 +48,15 @@ TEXT ·gemmAVX2(SB), NOSPLIT, $112-8
 	MOVQ AX, 48(SP)
 	MOVQ Gemm_C+0(DI), AX
 	MOVQ AX, 56(SP)
-	MOVQ $+1, 64(SP)
+	MOVQ Gemm_ahead+0(DI), AX
+	MOVQ AX, 64(SP)
+	MOVQ $+1, 72(SP)
 	MOVQ Gemm_Cols+0(DI), BX
 	JMP  test2
 
 while1:
 	SUBQ $+8, BX
-	ADDQ $+1, 64(SP)
+	ADDQ $+1, 72(SP)
 
 test2:
 	CMPQ    BX, $+8
@@ -63,18 +65,18 @@ test2:
 	NEGQ    BX
 	VMOVUPS (AX)(BX*4), Y15
 	NEGQ    BX
-	MOVQ    64(SP), AX
-	MOVQ    AX, 72(SP)
-	CMPQ    72(SP), $+1
+	MOVQ    72(SP), AX
+	MOVQ    AX, 80(SP)
+	CMPQ    80(SP), $+1
 	JNE     skip4
 
 	// vectors a row: 1
 	MOVQ Gemm_Cols+0(DI), AX
-	MOVQ AX, 80(SP)
-	SUBQ $+8, 80(SP)
-	MOVQ 80(SP), AX
 	MOVQ AX, 88(SP)
-	CMPQ 88(SP), $+0
+	SUBQ $+8, 88(SP)
+	MOVQ 88(SP), AX
+	MOVQ AX, 96(SP)
+	CMPQ 96(SP), $+0
 	JEQ  skip6
 	JMP  test8
 
@@ -168,14 +170,14 @@ skip16:
 skip17:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R14
-	MOVQ (SP), R15
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R14
+	MOVQ 24(SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat18:
-	MOVQ 96(SP), R13
+	MOVQ 104(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
 repeat19:
@@ -196,17 +198,20 @@ repeat19:
 	VFMADD231PS  Y10, Y8, Y6
 	VBROADCASTSS (R11)(R13*1), Y10
 	VFMADD231PS  Y10, Y8, Y7
-	ADDQ         R15, R12
-	ADDQ         R14, R13
+	PREFETCHT1   (R14)
+	ADDQ         Gemm_aheadStep+0(DI), R14
+	ADDQ         (SP), R12
+	ADDQ         R15, R13
 	DECQ         BP
 	JNZ          repeat19
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat18
+	MOVQ         R14, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip21
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -503,15 +508,16 @@ skip60:
 skip61:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R10
-	MOVQ (SP), R11
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R10
+	MOVQ 24(SP), R11
+	MOVQ (SP), R12
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat62:
-	MOVQ 96(SP), R9
-	MOVQ Gemm_Inner+0(DI), R12
+	MOVQ 104(SP), R9
+	MOVQ Gemm_Inner+0(DI), R13
 
 repeat63:
 	VMOVUPS      (R8), Y4
@@ -523,17 +529,20 @@ repeat63:
 	VFMADD231PS  Y6, Y4, Y2
 	VBROADCASTSS (SI)(R9*1), Y6
 	VFMADD231PS  Y6, Y4, Y3
-	ADDQ         R11, R8
-	ADDQ         R10, R9
-	DECQ         R12
+	PREFETCHT1   (R10)
+	ADDQ         Gemm_aheadStep+0(DI), R10
+	ADDQ         R12, R8
+	ADDQ         R11, R9
+	DECQ         R13
 	JNZ          repeat63
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat62
+	MOVQ         R10, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip65
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -760,14 +769,14 @@ skip93:
 skip94:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R14
-	MOVQ (SP), R15
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R14
+	MOVQ 24(SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat95:
-	MOVQ 96(SP), R13
+	MOVQ 104(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
 repeat96:
@@ -788,17 +797,20 @@ repeat96:
 	VFMADD231PS  Y10, Y8, Y6
 	VBROADCASTSS (R11)(R13*1), Y10
 	VFMADD231PS  Y10, Y8, Y7
-	ADDQ         R15, R12
-	ADDQ         R14, R13
+	PREFETCHT1   (R14)
+	ADDQ         Gemm_aheadStep+0(DI), R14
+	ADDQ         (SP), R12
+	ADDQ         R15, R13
 	DECQ         BP
 	JNZ          repeat96
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat95
+	MOVQ         R14, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip98
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -951,15 +963,16 @@ skip105:
 skip106:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R10
-	MOVQ (SP), R11
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R10
+	MOVQ 24(SP), R11
+	MOVQ (SP), R12
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat107:
-	MOVQ 96(SP), R9
-	MOVQ Gemm_Inner+0(DI), R12
+	MOVQ 104(SP), R9
+	MOVQ Gemm_Inner+0(DI), R13
 
 repeat108:
 	VMOVUPS      (R8), Y4
@@ -971,17 +984,20 @@ repeat108:
 	VFMADD231PS  Y6, Y4, Y2
 	VBROADCASTSS (SI)(R9*1), Y6
 	VFMADD231PS  Y6, Y4, Y3
-	ADDQ         R11, R8
-	ADDQ         R10, R9
-	DECQ         R12
+	PREFETCHT1   (R10)
+	ADDQ         Gemm_aheadStep+0(DI), R10
+	ADDQ         R12, R8
+	ADDQ         R11, R9
+	DECQ         R13
 	JNZ          repeat108
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat107
+	MOVQ         R10, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip110
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1045,16 +1061,16 @@ done5:
 	JMP done3
 
 skip4:
-	CMPQ 72(SP), $+2
+	CMPQ 80(SP), $+2
 	JNE  skip113
 
 	// vectors a row: 2
 	MOVQ Gemm_Cols+0(DI), AX
-	MOVQ AX, 80(SP)
-	SUBQ $+16, 80(SP)
-	MOVQ 80(SP), AX
 	MOVQ AX, 88(SP)
-	CMPQ 88(SP), $+0
+	SUBQ $+16, 88(SP)
+	MOVQ 88(SP), AX
+	MOVQ AX, 96(SP)
+	CMPQ 96(SP), $+0
 	JEQ  skip115
 	JMP  test117
 
@@ -1140,15 +1156,16 @@ skip123:
 skip124:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R12
-	MOVQ (SP), R13
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R12
+	MOVQ 24(SP), R13
+	MOVQ (SP), R14
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat125:
-	MOVQ 96(SP), R11
-	MOVQ Gemm_Inner+0(DI), R14
+	MOVQ 104(SP), R11
+	MOVQ Gemm_Inner+0(DI), R15
 
 repeat126:
 	VMOVUPS      (R10), Y12
@@ -1171,17 +1188,20 @@ repeat126:
 	VBROADCASTSS (R9)(R11*1), Y14
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
-	ADDQ         R13, R10
-	ADDQ         R12, R11
-	DECQ         R14
+	PREFETCHT1   (R12)
+	ADDQ         Gemm_aheadStep+0(DI), R12
+	ADDQ         R14, R10
+	ADDQ         R13, R11
+	DECQ         R15
 	JNZ          repeat126
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat125
+	MOVQ         R12, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip128
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1442,15 +1462,16 @@ skip158:
 skip159:
 	ADDQ $+12, 48(SP)
 	MOVQ Gemm_B+0(DI), SI
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R9
-	MOVQ (SP), R10
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R9
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat160:
-	MOVQ 96(SP), R8
-	MOVQ Gemm_Inner+0(DI), R11
+	MOVQ 104(SP), R8
+	MOVQ Gemm_Inner+0(DI), R12
 
 repeat161:
 	VMOVUPS      (SI), Y6
@@ -1464,17 +1485,20 @@ repeat161:
 	VBROADCASTSS (DX)(R8*1), Y8
 	VFMADD231PS  Y6, Y8, Y4
 	VFMADD231PS  Y7, Y8, Y5
-	ADDQ         R10, SI
-	ADDQ         R9, R8
-	DECQ         R11
+	PREFETCHT1   (R9)
+	ADDQ         Gemm_aheadStep+0(DI), R9
+	ADDQ         R11, SI
+	ADDQ         R10, R8
+	DECQ         R12
 	JNZ          repeat161
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat160
+	MOVQ         R9, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip163
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1677,15 +1701,16 @@ skip185:
 skip186:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R12
-	MOVQ (SP), R13
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R12
+	MOVQ 24(SP), R13
+	MOVQ (SP), R14
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat187:
-	MOVQ 96(SP), R11
-	MOVQ Gemm_Inner+0(DI), R14
+	MOVQ 104(SP), R11
+	MOVQ Gemm_Inner+0(DI), R15
 
 repeat188:
 	VMOVUPS      (R10), Y12
@@ -1708,17 +1733,20 @@ repeat188:
 	VBROADCASTSS (R9)(R11*1), Y14
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
-	ADDQ         R13, R10
-	ADDQ         R12, R11
-	DECQ         R14
+	PREFETCHT1   (R12)
+	ADDQ         Gemm_aheadStep+0(DI), R12
+	ADDQ         R14, R10
+	ADDQ         R13, R11
+	DECQ         R15
 	JNZ          repeat188
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat187
+	MOVQ         R12, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip190
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1871,15 +1899,16 @@ skip196:
 skip197:
 	ADDQ $+12, 48(SP)
 	MOVQ Gemm_B+0(DI), SI
-	MOVQ $+0, 96(SP)
-	MOVQ 24(SP), R9
-	MOVQ (SP), R10
+	MOVQ $+0, 104(SP)
+	MOVQ 64(SP), R9
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 104(SP)
+	MOVQ AX, 112(SP)
 
 repeat198:
-	MOVQ 96(SP), R8
-	MOVQ Gemm_Inner+0(DI), R11
+	MOVQ 104(SP), R8
+	MOVQ Gemm_Inner+0(DI), R12
 
 repeat199:
 	VMOVUPS      (SI), Y6
@@ -1893,17 +1922,20 @@ repeat199:
 	VBROADCASTSS (DX)(R8*1), Y8
 	VFMADD231PS  Y6, Y8, Y4
 	VFMADD231PS  Y7, Y8, Y5
-	ADDQ         R10, SI
-	ADDQ         R9, R8
-	DECQ         R11
+	PREFETCHT1   (R9)
+	ADDQ         Gemm_aheadStep+0(DI), R9
+	ADDQ         R11, SI
+	ADDQ         R10, R8
+	DECQ         R12
 	JNZ          repeat199
 	MOVQ         32(SP), AX
-	ADDQ         AX, 96(SP)
-	DECQ         104(SP)
+	ADDQ         AX, 104(SP)
+	DECQ         112(SP)
 	JNZ          repeat198
+	MOVQ         R9, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 96(SP)
-	CMPQ         96(SP), $+0
+	MOVQ         AX, 104(SP)
+	CMPQ         104(SP), $+0
 	JEQ          skip201
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX

@@ -6,8 +6,8 @@
 #include "textflag.h"
 
 // func gemmAVX512(k *byte)
-// Requires: AVX, AVX512DQ, AVX512F, BMI2
-TEXT ·gemmAVX512(SB), NOSPLIT, $96-8
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, MMX+
+TEXT ·gemmAVX512(SB), NOSPLIT, $104-8
 	MOVQ k+0(FP), DI
 	MOVQ Gemm_BStride+0(DI), AX
 	MOVQ AX, (SP)
@@ -30,13 +30,15 @@ TEXT ·gemmAVX512(SB), NOSPLIT, $96-8
 	MOVQ AX, 48(SP)
 	MOVQ Gemm_C+0(DI), AX
 	MOVQ AX, 56(SP)
-	MOVQ $+1, 64(SP)
+	MOVQ Gemm_ahead+0(DI), AX
+	MOVQ AX, 64(SP)
+	MOVQ $+1, 72(SP)
 	MOVQ Gemm_Cols+0(DI), BX
 	JMP  test2
 
 while1:
 	SUBQ $+16, BX
-	ADDQ $+1, 64(SP)
+	ADDQ $+1, 72(SP)
 
 test2:
 	CMPQ  BX, $+16
@@ -44,9 +46,9 @@ test2:
 	MOVQ  $-1, AX
 	BZHIQ BX, AX, AX
 	KMOVW AX, K1
-	MOVQ  64(SP), AX
-	MOVQ  AX, 72(SP)
-	CMPQ  72(SP), $+1
+	MOVQ  72(SP), AX
+	MOVQ  AX, 80(SP)
+	CMPQ  80(SP), $+1
 	JNE   skip4
 
 	// vectors a row: 1
@@ -142,14 +144,14 @@ skip14:
 skip15:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R14
-	MOVQ (SP), R15
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R14
+	MOVQ 24(SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat16:
-	MOVQ 80(SP), R13
+	MOVQ 88(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
 repeat17:
@@ -162,17 +164,20 @@ repeat17:
 	VFMADD231PS.BCST (R9)(R13*1), Z8, Z5
 	VFMADD231PS.BCST (R10)(R13*1), Z8, Z6
 	VFMADD231PS.BCST (R11)(R13*1), Z8, Z7
-	ADDQ             R15, R12
-	ADDQ             R14, R13
+	PREFETCHT1       (R14)
+	ADDQ             Gemm_aheadStep+0(DI), R14
+	ADDQ             (SP), R12
+	ADDQ             R15, R13
 	DECQ             BP
 	JNZ              repeat17
 	MOVQ             32(SP), AX
-	ADDQ             AX, 80(SP)
-	DECQ             88(SP)
+	ADDQ             AX, 88(SP)
+	DECQ             96(SP)
 	JNZ              repeat16
+	MOVQ             R14, 64(SP)
 	MOVQ             Gemm_Mode+0(DI), AX
-	MOVQ             AX, 80(SP)
-	CMPQ             80(SP), $+0
+	MOVQ             AX, 88(SP)
+	CMPQ             88(SP), $+0
 	JEQ              skip19
 	MOVQ             56(SP), BX
 	MOVQ             40(SP), CX
@@ -325,15 +330,16 @@ skip26:
 skip27:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R10
-	MOVQ (SP), R11
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R10
+	MOVQ 24(SP), R11
+	MOVQ (SP), R12
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat28:
-	MOVQ 80(SP), R9
-	MOVQ Gemm_Inner+0(DI), R12
+	MOVQ 88(SP), R9
+	MOVQ Gemm_Inner+0(DI), R13
 
 repeat29:
 	VMOVUPS.Z        (R8), K1, Z4
@@ -341,17 +347,20 @@ repeat29:
 	VFMADD231PS.BCST (CX)(R9*1), Z4, Z1
 	VFMADD231PS.BCST (DX)(R9*1), Z4, Z2
 	VFMADD231PS.BCST (SI)(R9*1), Z4, Z3
-	ADDQ             R11, R8
-	ADDQ             R10, R9
-	DECQ             R12
+	PREFETCHT1       (R10)
+	ADDQ             Gemm_aheadStep+0(DI), R10
+	ADDQ             R12, R8
+	ADDQ             R11, R9
+	DECQ             R13
 	JNZ              repeat29
 	MOVQ             32(SP), AX
-	ADDQ             AX, 80(SP)
-	DECQ             88(SP)
+	ADDQ             AX, 88(SP)
+	DECQ             96(SP)
 	JNZ              repeat28
+	MOVQ             R10, 64(SP)
 	MOVQ             Gemm_Mode+0(DI), AX
-	MOVQ             AX, 80(SP)
-	CMPQ             80(SP), $+0
+	MOVQ             AX, 88(SP)
+	CMPQ             88(SP), $+0
 	JEQ              skip31
 	MOVQ             56(SP), BX
 	MOVQ             40(SP), CX
@@ -414,7 +423,7 @@ skip22:
 	JMP done3
 
 skip4:
-	CMPQ 72(SP), $+2
+	CMPQ 80(SP), $+2
 	JNE  skip34
 
 	// vectors a row: 2
@@ -526,14 +535,14 @@ skip44:
 skip45:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R14
-	MOVQ (SP), R15
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R14
+	MOVQ 24(SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat46:
-	MOVQ 80(SP), R13
+	MOVQ 88(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
 repeat47:
@@ -563,17 +572,20 @@ repeat47:
 	VBROADCASTSS (R11)(R13*1), Z18
 	VFMADD231PS  Z16, Z18, Z14
 	VFMADD231PS  Z17, Z18, Z15
-	ADDQ         R15, R12
-	ADDQ         R14, R13
+	PREFETCHT1   (R14)
+	ADDQ         Gemm_aheadStep+0(DI), R14
+	ADDQ         (SP), R12
+	ADDQ         R15, R13
 	DECQ         BP
 	JNZ          repeat47
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat46
+	MOVQ         R14, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip49
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -766,15 +778,16 @@ skip56:
 skip57:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R10
-	MOVQ (SP), R11
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R10
+	MOVQ 24(SP), R11
+	MOVQ (SP), R12
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat58:
-	MOVQ 80(SP), R9
-	MOVQ Gemm_Inner+0(DI), R12
+	MOVQ 88(SP), R9
+	MOVQ Gemm_Inner+0(DI), R13
 
 repeat59:
 	VMOVUPS      (R8), Z8
@@ -791,17 +804,20 @@ repeat59:
 	VBROADCASTSS (SI)(R9*1), Z10
 	VFMADD231PS  Z8, Z10, Z6
 	VFMADD231PS  Z9, Z10, Z7
-	ADDQ         R11, R8
-	ADDQ         R10, R9
-	DECQ         R12
+	PREFETCHT1   (R10)
+	ADDQ         Gemm_aheadStep+0(DI), R10
+	ADDQ         R12, R8
+	ADDQ         R11, R9
+	DECQ         R13
 	JNZ          repeat59
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat58
+	MOVQ         R10, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip61
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -880,7 +896,7 @@ skip52:
 	JMP done3
 
 skip34:
-	CMPQ 72(SP), $+3
+	CMPQ 80(SP), $+3
 	JNE  skip64
 
 	// vectors a row: 3
@@ -1008,14 +1024,14 @@ skip74:
 skip75:
 	ADDQ $+32, 48(SP)
 	MOVQ Gemm_B+0(DI), R12
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R14
-	MOVQ (SP), R15
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R14
+	MOVQ 24(SP), R15
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat76:
-	MOVQ 80(SP), R13
+	MOVQ 88(SP), R13
 	MOVQ Gemm_Inner+0(DI), BP
 
 repeat77:
@@ -1054,17 +1070,20 @@ repeat77:
 	VFMADD231PS  Z24, Z27, Z21
 	VFMADD231PS  Z25, Z27, Z22
 	VFMADD231PS  Z26, Z27, Z23
-	ADDQ         R15, R12
-	ADDQ         R14, R13
+	PREFETCHT1   (R14)
+	ADDQ         Gemm_aheadStep+0(DI), R14
+	ADDQ         (SP), R12
+	ADDQ         R15, R13
 	DECQ         BP
 	JNZ          repeat77
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat76
+	MOVQ         R14, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip79
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1297,15 +1316,16 @@ skip86:
 skip87:
 	ADDQ $+16, 48(SP)
 	MOVQ Gemm_B+0(DI), R8
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R10
-	MOVQ (SP), R11
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R10
+	MOVQ 24(SP), R11
+	MOVQ (SP), R12
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat88:
-	MOVQ 80(SP), R9
-	MOVQ Gemm_Inner+0(DI), R12
+	MOVQ 88(SP), R9
+	MOVQ Gemm_Inner+0(DI), R13
 
 repeat89:
 	VMOVUPS      (R8), Z12
@@ -1327,17 +1347,20 @@ repeat89:
 	VFMADD231PS  Z12, Z15, Z9
 	VFMADD231PS  Z13, Z15, Z10
 	VFMADD231PS  Z14, Z15, Z11
-	ADDQ         R11, R8
-	ADDQ         R10, R9
-	DECQ         R12
+	PREFETCHT1   (R10)
+	ADDQ         Gemm_aheadStep+0(DI), R10
+	ADDQ         R12, R8
+	ADDQ         R11, R9
+	DECQ         R13
 	JNZ          repeat89
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat88
+	MOVQ         R10, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip91
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1432,7 +1455,7 @@ skip82:
 	JMP done3
 
 skip64:
-	CMPQ 72(SP), $+4
+	CMPQ 80(SP), $+4
 	JNE  skip94
 
 	// vectors a row: 4
@@ -1544,15 +1567,16 @@ skip102:
 skip103:
 	ADDQ $+24, 48(SP)
 	MOVQ Gemm_B+0(DI), R10
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R12
-	MOVQ (SP), R13
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R12
+	MOVQ 24(SP), R13
+	MOVQ (SP), R14
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat104:
-	MOVQ 80(SP), R11
-	MOVQ Gemm_Inner+0(DI), R14
+	MOVQ 88(SP), R11
+	MOVQ Gemm_Inner+0(DI), R15
 
 repeat105:
 	VMOVUPS      (R10), Z24
@@ -1589,17 +1613,20 @@ repeat105:
 	VFMADD231PS  Z25, Z28, Z21
 	VFMADD231PS  Z26, Z28, Z22
 	VFMADD231PS  Z27, Z28, Z23
-	ADDQ         R13, R10
-	ADDQ         R12, R11
-	DECQ         R14
+	PREFETCHT1   (R12)
+	ADDQ         Gemm_aheadStep+0(DI), R12
+	ADDQ         R14, R10
+	ADDQ         R13, R11
+	DECQ         R15
 	JNZ          repeat105
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat104
+	MOVQ         R12, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip107
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX
@@ -1812,15 +1839,16 @@ skip113:
 skip114:
 	ADDQ $+12, 48(SP)
 	MOVQ Gemm_B+0(DI), SI
-	MOVQ $+0, 80(SP)
-	MOVQ 24(SP), R9
-	MOVQ (SP), R10
+	MOVQ $+0, 88(SP)
+	MOVQ 64(SP), R9
+	MOVQ 24(SP), R10
+	MOVQ (SP), R11
 	MOVQ Gemm_Outer+0(DI), AX
-	MOVQ AX, 88(SP)
+	MOVQ AX, 96(SP)
 
 repeat115:
-	MOVQ 80(SP), R8
-	MOVQ Gemm_Inner+0(DI), R11
+	MOVQ 88(SP), R8
+	MOVQ Gemm_Inner+0(DI), R12
 
 repeat116:
 	VMOVUPS      (SI), Z12
@@ -1842,17 +1870,20 @@ repeat116:
 	VFMADD231PS  Z13, Z16, Z9
 	VFMADD231PS  Z14, Z16, Z10
 	VFMADD231PS  Z15, Z16, Z11
-	ADDQ         R10, SI
-	ADDQ         R9, R8
-	DECQ         R11
+	PREFETCHT1   (R9)
+	ADDQ         Gemm_aheadStep+0(DI), R9
+	ADDQ         R11, SI
+	ADDQ         R10, R8
+	DECQ         R12
 	JNZ          repeat116
 	MOVQ         32(SP), AX
-	ADDQ         AX, 80(SP)
-	DECQ         88(SP)
+	ADDQ         AX, 88(SP)
+	DECQ         96(SP)
 	JNZ          repeat115
+	MOVQ         R9, 64(SP)
 	MOVQ         Gemm_Mode+0(DI), AX
-	MOVQ         AX, 80(SP)
-	CMPQ         80(SP), $+0
+	MOVQ         AX, 88(SP)
+	CMPQ         88(SP), $+0
 	JEQ          skip118
 	MOVQ         56(SP), BX
 	MOVQ         40(SP), CX

@@ -121,6 +121,7 @@ func (a *arm) locate(dst integer, at address) {
 }
 func (a *arm) loadInt32(dst integer, at address)   { a.emit("MOVW", a.memory(at), a.operand(dst)) }
 func (a *arm) loadPointer(dst integer, at address) { a.emit("MOVD", a.memory(at), a.operand(dst)) }
+func (a *arm) prefetchFar(at address)              { a.emit("PRFM", a.memory(at), "PLDL2KEEP") }
 func (a *arm) prefetch(at address)                 { a.emit("PRFM", a.memory(at), "PLDL1KEEP") }
 func (a *arm) jump(label string)                   { a.emit("B", label) }
 func (a *arm) label(name string)                   { a.body.WriteString(name + ":\n") }

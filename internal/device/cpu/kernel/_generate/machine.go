@@ -95,6 +95,7 @@ type scalarUnit interface {
 	loadInt32(dst integer, a address)
 	loadPointer(dst integer, a address)
 	prefetch(a address)
+	prefetchFar(a address) // into the second-level cache
 	jumpIf(a integer, c condition, b value, label string)
 	countDown(counter integer, label string) // decrements, and jumps unless that gives zero
 	jump(label string)

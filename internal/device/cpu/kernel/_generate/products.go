@@ -6,6 +6,7 @@ func gemm(m *machine) {
 		machine: m, bStride: m.stride("BStride"), cStride: m.stride("CStride"), rowStep: m.stride("RowStep"),
 		innerStep: m.stride("InnerStep"), outerStep: m.stride("OuterStep"),
 		rowsLeft: m.variable(m.length("Rows")), nextRow: m.variable(m.field("Rows")), c: m.variable(m.field("C")),
+		ahead: m.variable(m.field("ahead")),
 	}
 	m.cases("vectors a row", m.split(m.field("Cols")), upTo(len(m.gemmRows)), func(width int) {
 		height := m.gemmRows[width-1]
@@ -20,7 +21,7 @@ func gemm(m *machine) {
 type gemmLoops struct {
 	*machine
 	bStride, cStride, rowStep, innerStep, outerStep integer
-	rowsLeft, nextRow, c                            integer
+	rowsLeft, nextRow, c, ahead                     integer
 	end                                             span
 }
 
@@ -77,6 +78,7 @@ func (g gemmLoops) locateRows(height int) []integer {
 func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 	width := len(tile[0])
 	b, offset, run := g.register(g.field("B")), g.register(nil), g.variable(imm(0))
+	ahead := g.register(g.ahead)
 	innerStep, bStride := g.hoisted(g.innerStep, 1), g.hoisted(g.bStride, 1)
 	g.repeat(g.variable(g.field("Outer")), func() {
 		g.move(offset, run)
@@ -96,11 +98,14 @@ func (g gemmLoops) accumulate(tile [][]vector, rows []integer) {
 					g.fma(sum, a, bs[j])
 				}
 			}
+			g.prefetchFar(at(ahead))
+			g.increase(ahead, g.field("aheadStep"))
 			g.increase(b, bStride)
 			g.increase(offset, innerStep)
 		})
 		g.increase(run, g.outerStep)
 	})
+	g.move(g.ahead, ahead)
 }
 
 func (g gemmLoops) finish(tile [][]vector, accumulate bool) {

@@ -120,6 +120,7 @@ func (x *x86) locate(dst integer, a address)      { x.LEAQ(x.memory(a), x.operan
 func (x *x86) loadInt32(dst integer, a address)   { x.MOVLQSX(x.memory(a), x.operand(dst)) }
 func (x *x86) loadPointer(dst integer, a address) { x.MOVQ(x.memory(a), x.operand(dst)) }
 func (x *x86) prefetch(a address)                 { x.PREFETCHT0(x.memory(a)) }
+func (x *x86) prefetchFar(a address)              { x.PREFETCHT1(x.memory(a)) }
 func (x *x86) jump(label string)                  { x.JMP(operand.LabelRef(label)) }
 func (x *x86) label(name string)                  { x.Label(name) }
 func (x *x86) comment(text string)                { x.Comment(text) }
