@@ -19,7 +19,7 @@ import (
 
 const (
 	root = "../.."
-	// promised.txt has the released names, and never loses a line. The other lists add to it, by topic.
+	// promised.txt has the first release's names, and never loses a line. Each later release has a list of what it adds.
 	lists = "testdata/promised*.txt"
 )
 

@@ -22,8 +22,8 @@ import (
 	"github.com/nntrain/nntrain/internal/run/rundir"
 )
 
-// promisedList has a line for each name that scripts may rely on. promised.txt has the released ones, and never
-// loses a line. The other lists add to it, by topic.
+// promisedList has a line for each name that scripts may rely on. promised.txt has those of the first release, and never
+// loses a line. Each later release has a list of what it adds.
 const promisedList = "../testdata/promised*.txt"
 
 func TestPromisedNamesStay(t *testing.T) {
