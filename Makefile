@@ -4,7 +4,7 @@ PYTHON ?= python3
 ALL_TAGS := nvidia,mpi,purego
 GENERATOR := internal/device/cpu/kernel/_generate
 
-.PHONY: build test test-plain test-neon test-race lint generate check-generated bench
+.PHONY: build test test-plain test-neon test-race fuzz lint generate check-generated bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/nntrain ./cmd/nntrain
@@ -26,6 +26,12 @@ THREADED = $(shell grep -rlE '^\s*go |\.Go\W' --include='*.go' --exclude='*_test
 
 test-race:
 	go test -short -race $(THREADED)
+
+# Every fuzz target in turn. go test alone runs only their seeds.
+FUZZTIME ?= 30s
+fuzz:
+	grep -rHo '^func Fuzz\w*' --include='*_test.go' . | while IFS=': ' read -r file _ target; do \
+		go test "$$(dirname $$file)" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s || exit; done
 
 lint:
 	go vet ./...

@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"image"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -208,4 +209,20 @@ func TestLocalModels(t *testing.T) {
 		_, err := readConfig(path)
 		inputtest.WantError(t, err, path, want)
 	}
+}
+
+// FuzzConfig wants a preparation that can be applied to an image, or an error that names the file.
+func FuzzConfig(f *testing.F) {
+	f.Add(configText)
+	f.Add(`{"architecture": "x", "input_size": [3, 4, 5], "interpolation": "bilinear", "crop_mode": "squash", "crop_pct": 1}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		c, err := readConfig(filepath.Join(inputtest.Tree{"config.json": []byte(text)}.Write(t), "config.json"))
+		if err != nil {
+			inputtest.WantError(t, err, "config.json")
+		} else if c != nil && c.Shape.Size() < 1<<16 {
+			if _, err := c.Resize.Of(image.NewGray(image.Rect(0, 0, 7, 3)), c.Shape); err != nil || len(c.Std) != c.Shape.Channels {
+				t.Errorf("%+v cannot be applied: %v", c, err)
+			}
+		}
+	})
 }

@@ -1,11 +1,14 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"encoding/csv"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"image"
+	"io/fs"
 	"log/slog"
 	"math"
 	"os"
@@ -16,8 +19,12 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gorgonia.org/tensor"
 
+	"github.com/nntrain/nntrain/internal/predict/onnx"
+	"github.com/nntrain/nntrain/internal/run"
+	"github.com/nntrain/nntrain/internal/run/rundir"
 	"github.com/nntrain/nntrain/train/runs"
 )
 
@@ -194,4 +201,37 @@ func TestProgramTrainsAndResumesAsTheCommandDoes(t *testing.T) {
 	if _, err := runs.Train(t.Context(), config, quietly(filepath.Join(w.dir, "wild"), "optimizer.name=sgd", "optimizer.lr=1e38")); !errors.Is(err, runs.ErrDiverged) {
 		t.Errorf("got %v", err)
 	}
+}
+
+// FuzzStoredRun gives a table's run any run.json. What opens must answer a row and export, or fail with an error.
+func FuzzStoredRun(f *testing.F) {
+	stored := os.DirFS(filepath.Join(storedDir, "v2", "columns"))
+	seed, err := fs.ReadFile(stored, rundir.ManifestFile)
+	if err != nil {
+		f.Fatal(err)
+	}
+	var compact bytes.Buffer
+	if err := json.Compact(&compact, seed); err != nil {
+		f.Fatal(err)
+	}
+	f.Add(compact.Bytes())
+	f.Fuzz(func(t *testing.T, manifest []byte) {
+		dir := t.TempDir()
+		must(t, errors.Join(os.CopyFS(dir, stored), os.WriteFile(filepath.Join(dir, rundir.ManifestFile), manifest, 0o666)))
+		p, err := runs.Open(dir)
+		if err != nil {
+			wantText(t, err.Error(), dir)
+			return
+		}
+		defer func() { must(t, p.Close()) }()
+		got, err := p.Row(map[string]string{"placed": "27/12/2024", "shop": "s0", "plan": "", "size": "3", "gift": "true", "remark": "Late again"})
+		if err == nil && len(p.Classes()) > 0 && !(math.Abs(floats.Sum(got.Probabilities)-1) < 1e-6) {
+			t.Errorf("the probabilities are %v", got.Probabilities)
+		}
+		trained, _, err := run.OpenTrained(dir, nil)
+		must(t, err)
+		if exported, err := onnx.Export(trained); err == nil {
+			must(t, exported.Save(filepath.Join(dir, "model.onnx")))
+		}
+	})
 }

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"encoding/binary"
 	"errors"
 	"os"
 	"path/filepath"
@@ -140,4 +141,21 @@ func TestFailuresAndOldEntriesLeaveNothing(t *testing.T) {
 	if _, err := f.Open(t.Context()); !errors.As(err, new(Unavailable)) {
 		t.Errorf("a file in place of the folder gives %v", err)
 	}
+}
+
+// FuzzFile gives the description a right checksum, so that its numbers are what is tested.
+func FuzzFile(f *testing.F) {
+	f.Add(binary.LittleEndian.AppendUint32([]byte("aa"), checksum(0, []byte("aa"))), `{"width": 2, "count": 1, "checksum": 1}`)
+	f.Add([]byte{}, `{"width": 4611686018427387904, "checksum": 1}`)
+	f.Fuzz(func(t *testing.T, body []byte, text string) {
+		footer := binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(nil, uint32(len(text))), checksum(0, []byte(text)))
+		path := filepath.Join(t.TempDir(), "entry")
+		must(t, os.WriteFile(path, slices.Concat(body, []byte(text), footer, []byte(mark)), 0o666))
+		file, err := os.Open(path)
+		must(t, err)
+		defer func() { _ = file.Close() }()
+		if rows := read(file, ""); rows != nil && rows.sound(t.Context()) && (rows.Width > len(body)+len(text)+footerSize || rows.offset(rows.Count) > int64(len(body))) {
+			t.Errorf("%d bytes pass for %d rows of %d", len(body), rows.Count, rows.Width)
+		}
+	})
 }

@@ -50,7 +50,8 @@ func describe(file *os.File) (d description, err error) {
 	text, footer := tail[:len(tail)-footerSize], tail[len(tail)-footerSize:]
 	text = text[len(text)-int(min(int64(len(text)), int64(binary.LittleEndian.Uint32(footer)))):]
 	if string(footer[4+checksumBytes:]) != mark || checksum(0, text) != binary.LittleEndian.Uint32(footer[4:]) || json.Unmarshal(text, &d) != nil ||
-		min(d.Width, d.Count, d.Extra) < 0 || float64(d.Count)*float64(d.Width+checksumBytes)+float64(d.Extra) != float64(info.Size()-int64(len(text)+footerSize)) {
+		min(d.Width, d.Count, d.Extra) < 0 || int64(d.Width) > info.Size() ||
+		float64(d.Count)*float64(d.Width+checksumBytes)+float64(d.Extra) != float64(info.Size()-int64(len(text)+footerSize)) {
 		return description{}, errDamaged
 	}
 	return d, nil
