@@ -127,7 +127,7 @@ func FuzzWorker(f *testing.F) {
 	f.Fuzz(func(t *testing.T, faultTolerant bool, message []byte) {
 		err := serveOne(faultTolerant, message)
 		_, tooLarge := errors.AsType[*linalg.OutOfMemoryError](err)
-		if err != nil && !errors.Is(err, errDamaged) && !tooLarge && !strings.HasPrefix(err.Error(), "vec: ") {
+		if err != nil && !errors.Is(err, errDamaged) && !tooLarge && !strings.HasPrefix(err.Error(), "linalg: ") {
 			t.Error(err)
 		}
 	})
