@@ -82,7 +82,8 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 	if n == 0 || n > f.maxRows || slices.Min(rows) < 0 || int(slices.Max(rows)) >= f.inputs.Len() {
 		d.fail(fmt.Errorf("a feed takes from 1 to %d rows below %d, and was given others", f.maxRows, f.inputs.Len()))
 	}
-	if !augment.OnlyMoves() { // the host prepares the batch
+	// The host prepares what the kernel cannot, which does not know the rows of streamed samples.
+	if !augment.OnlyMoves() || augment.AlternateFlip && f.resident == 0 {
 		f.reserveStep(shape.Size() * floatBytes)
 		f.send(d.heap.workspace, n, shape.Size()*floatBytes, func(staged []byte, first, end int) error {
 			return f.augmenter.Gather(view[float32](staged), rows[first:end], rngOffset+uint64(first), augment)
@@ -97,9 +98,11 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 	} else {
 		d.upload(chosen, bytesOf(rows))
 	}
-	d.kernel(f.gather).pointers(d.tensor(x, n*shape.Size()), samples, chosen, f.table, tableOf(d, rngOffset)).matrix(n, shape.Size()).
-		integers(shape.Height).divisors(shape.Width, shape.Channels, 2*augment.Crop+1).integers(flag(augment.Flip)).
-		keys(augment.Seed).overQuads()
+	setSize := max(1, f.inputs.Len())
+	first := tableOf(d, rngOffset, rngOffset/uint64(setSize), rngOffset%uint64(setSize))
+	d.kernel(f.gather).pointers(d.tensor(x, n*shape.Size()), samples, chosen, f.table, first).matrix(n, shape.Size()).
+		integers(shape.Height).divisors(shape.Width, shape.Channels, 2*augment.Crop+1, setSize).
+		integers(flag(augment.Flip), flag(augment.AlternateFlip), flag(augment.Reflect)).keys(augment.Seed).overQuads()
 }
 
 func (f *feed) sendSamples(dst cu.DevicePtr, rows []int32) {

@@ -95,11 +95,13 @@ func TestTheHostAugments(t *testing.T) {
 	const rngOffset = 7
 	k := task{shape: data.Shape{Channels: 3, Height: 400, Width: 400}, classes: 2} // two samples to a piece
 	d, inputs, rows := open(t), k.inputs(3), []int32{2, 0, 1}
-	augment := device.Augment{ResizedCrop: 0.3, ColorJitter: 0.4, Crop: 2, Flip: true, Cutout: 4}
-	x, want := d.New(len(rows)*k.shape.Size()), make([]float32, len(rows)*k.shape.Size())
-	d.Feed(inputs, len(rows)).Gather(x, rows, rngOffset, augment)
-	if must(t, device.NewAugmenter(inputs).Gather(want, rows, rngOffset, augment)); !slices.Equal(read(t, d, x), want) {
-		t.Error("the batch is not the host's")
+	crowd(d)
+	for _, augment := range []device.Augment{{ResizedCrop: 0.3, ColorJitter: 0.4, Crop: 2, Flip: true, Cutout: 4}, {AlternateFlip: true}} {
+		x, want := d.New(len(rows)*k.shape.Size()), make([]float32, len(rows)*k.shape.Size())
+		d.Feed(inputs, len(rows)).Gather(x, rows, rngOffset, augment)
+		if must(t, device.NewAugmenter(inputs).Gather(want, rows, rngOffset, augment)); !slices.Equal(read(t, d, x), want) {
+			t.Errorf("%+v: the batch is not the host's", augment)
+		}
 	}
 }
 

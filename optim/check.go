@@ -45,6 +45,8 @@ func (s Settings) check() error {
 		require(s.Beta1 == None || s.Beta1 > 0 && s.Beta1 < 1, "optimizer.betas", "the first beta", s.Beta1, "at least 0 and below 1"),
 		require(s.Beta2 == None || s.Beta2 > 0 && s.Beta2 < 1, "optimizer.betas", "the second beta", s.Beta2, "at least 0 and below 1"),
 		require(positive(float64(float32(s.Epsilon))), "optimizer.eps", "eps", s.Epsilon, "positive and finite in float32"),
+		require(s.MuonMomentum == None || s.MuonMomentum > 0 && s.MuonMomentum < 1, "optimizer.muon_momentum", "Muon's momentum", s.MuonMomentum, "at least 0 and below 1"),
+		require(s.RelativeRate == 0 || positive(s.RelativeRate), "optimizer.relative_lr", "the relative learning rate", s.RelativeRate, "finite and not negative"),
 		require(s.Clip == 0 || positive(s.Clip), "optimizer.clip", "clip", s.Clip, "finite and not negative"),
 		require(!s.Nesterov || s.Method != methodSGD || s.Momentum > 0, "optimizer.nesterov", "momentum", s.Momentum, "positive with nesterov"),
 		require(positive(s.Rate), "optimizer.lr", "the learning rate", s.Rate, "positive and finite"),

@@ -28,9 +28,12 @@ type muon struct {
 	algebra linalg.Algebra
 	hidden  []problem.Layer
 
+	momentum float64
+	relative float64 // Settings.RelativeRate over Settings.Rate, so that it follows the schedule
+
 	// Scratch.
 	x, gram, polynomial vec.Vector
-	squares             []float64
+	squares, sizes      []float64 // the squared norms of each matrix's direction and weights
 	sum                 *sum
 	dotter              dotter
 }
@@ -38,6 +41,7 @@ type muon struct {
 func newMuon(c *setup, network problem.Layered) *muon {
 	space, layers := network.Algebra(), network.Layers()
 	r := &muon{adam: newAdam(c), algebra: space, sum: newSum(space, 2), dotter: dotter{space: space}}
+	r.momentum, r.relative = max(0, c.settings.MuonMomentum), c.settings.RelativeRate/c.settings.Rate
 	size, side := 1, 1
 	for _, l := range layers {
 		if l.IsHidden() {
@@ -46,7 +50,7 @@ func newMuon(c *setup, network problem.Layered) *muon {
 		}
 	}
 	r.x, r.gram, r.polynomial = space.New(size), space.New(side*side), space.New(side*side)
-	r.squares = make([]float64, len(r.hidden))
+	r.squares, r.sizes = make([]float64, len(r.hidden)), make([]float64, len(r.hidden))
 	return r
 }
 
@@ -57,9 +61,12 @@ func (r *muon) update(at iterate, gradient vec.Vector, rate float64) error {
 		done = l.Offset + l.Outputs*l.Inputs
 
 		g, mean, ahead := l.Weight(gradient).Vector, l.Weight(r.mean).Vector, l.Weight(at.previous).Vector
-		r.sum.add(muonMomentum, mean).add(1-muonMomentum, g).into(mean)
-		r.sum.add(muonMomentum, mean).add(1-muonMomentum, g).into(ahead)
+		r.sum.add(r.momentum, mean).add(1-r.momentum, g).into(mean)
+		r.sum.add(r.momentum, mean).add(1-r.momentum, g).into(ahead)
 		r.dotter.dot(r.squares[i:], ahead, ahead)
+		if w := l.Weight(at.current).Vector; r.relative > 0 {
+			r.dotter.dot(r.sizes[i:], w, w)
+		}
 	}
 	r.updatePart(at, gradient, rate, done, at.current.Len)
 	if err := r.algebra.Wait(); err != nil {
@@ -68,9 +75,13 @@ func (r *muon) update(at iterate, gradient vec.Vector, rate float64) error {
 	for i, l := range r.hidden {
 		next := l.Weight(at.previous)
 		r.sum.add(1/max(muonLeastNorm, math.Sqrt(r.squares[i])), next.Vector).into(next.Vector)
-		step := rate * muonSize * math.Sqrt(float64(max(l.Outputs, l.Inputs)))
+		rows, columns := float64(l.Outputs), float64(l.Inputs)
+		step, keep := rate*muonSize*math.Sqrt(max(rows, columns)), 1-rate*r.decay
+		if r.relative > 0 {
+			step, keep = rate*r.relative*math.Sqrt(max(1, rows/columns)), math.Sqrt(rows)/max(muonLeastNorm, math.Sqrt(r.sizes[i]))
+		}
 		orthogonal := r.orthogonalise(next)
-		r.sum.add(-step, orthogonal).add(1-rate*r.decay, l.Weight(at.current).Vector).into(next.Vector)
+		r.sum.add(-step, orthogonal).add(keep, l.Weight(at.current).Vector).into(next.Vector)
 	}
 	return nil
 }

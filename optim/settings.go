@@ -2,7 +2,7 @@ package optim
 
 import "cmp"
 
-// None sets Memory, Cautious, Overlap, Beta1 or Beta2 to zero, since a zero there selects the default.
+// None sets Memory, Cautious, Overlap, Beta1, Beta2 or MuonMomentum to zero, since a zero there selects the default.
 const None = -1
 
 // Settings choose an optimizer and its batches. The zero value of a field is its default,
@@ -46,6 +46,13 @@ type Settings struct {
 
 	// Epsilon is added to the root in Adam's denominator. The default is 1e-8.
 	Epsilon float64
+
+	// MuonMomentum, in [0, 1), is the momentum of the matrices that Muon orthogonalises. The default is 0.95.
+	MuonMomentum float64
+
+	// RelativeRate, if positive, has Muon hold the rows of those matrices at a mean square norm of 1, in the place of
+	// WeightDecay, and is their learning rate, in the place of Rate. It suits layers that a normalisation follows.
+	RelativeRate float64
 
 	// Clip, if positive, is the largest norm of a gradient for SGD, Adam, Muon and SOAP. A longer one is scaled down.
 	Clip float64
@@ -165,6 +172,7 @@ func (s Settings) Resolve() (Settings, error) {
 		s.Beta1, s.Beta2 = cmp.Or(s.Beta1, soapBeta), cmp.Or(s.Beta2, soapBeta)
 	}
 	s.Beta1, s.Beta2, s.Epsilon = cmp.Or(s.Beta1, adamBeta1), cmp.Or(s.Beta2, adamBeta2), cmp.Or(s.Epsilon, adamEpsilon)
+	s.MuonMomentum = cmp.Or(s.MuonMomentum, muonMomentum)
 	s.Growth = cmp.Or(s.Growth, growthWithNoise)
 	if s.Scaling != scalingKronecker { // whose default follows the size of the network
 		s.Memory = cmp.Or(s.Memory, 10)

@@ -30,3 +30,5 @@ INLINE Crop noise_crop(Key key, Divisor span) {
   const int largest = value_of(span) / 2;
   return {peel(low, span) - largest, peel(high, span) - largest, key >> 63 == 1};
 }
+
+INLINE bool noise_alternate(Key seed, int row, Key pass) { return ((noise_key(~seed, row) >> 63) + pass) % 2 == 1; }

@@ -204,7 +204,7 @@ func TestSettingsKeepZeros(t *testing.T) {
 	want := optim.Settings{
 		Method: "lbfgs", Rate: 1e-7, Schedule: "cosine", Memory: optim.None, Scaling: "alpha", H0: 3,
 		Cautious: optim.None, Pairs: "naive", LineSearch: "none", BatchSize: 8, Overlap: optim.None, Sampling: "independent",
-		InOrder: true, Seed: 1<<64 - 1, Steps: 12, Beta1: optim.None, Beta2: optim.None, Epsilon: 1e-8, Growth: "noise",
+		InOrder: true, Seed: 1<<64 - 1, Steps: 12, Beta1: optim.None, Beta2: optim.None, MuonMomentum: optim.None, Epsilon: 1e-8, Growth: "noise",
 	}
 	if err != nil || got != want {
 		t.Fatalf("got  %+v, %v\nwant %+v", got, err, want)

@@ -45,6 +45,8 @@ func (c *Config) Settings(n int) optim.Settings {
 		Epochs:      c.Epochs,
 		Steps:       c.Steps,
 
+		MuonMomentum:      cmp.Or(o.MuonMomentum, optim.None),
+		RelativeRate:      o.RelativeLR,
 		Damping:           o.Damping,
 		VarianceReduction: o.VarianceReduction,
 		GrowTo:            min(b.GrowTo.Of(n), n),

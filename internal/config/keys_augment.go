@@ -13,8 +13,12 @@ func (c *Config) augmentKeys() table {
 	return table{
 		{name: "augment.flip", value: boolean{&a.Flip}, def: "false", quiet: true,
 			doc: "Mirror half of the training images. See [augmentation](images.md#augmentation)."},
+		{name: "augment.alternate_flip", value: boolean{&a.AlternateFlip}, def: "false", quiet: true,
+			doc: "Mirror each training image in every other epoch, and not at random."},
 		{name: "augment.crop", value: count{&a.Crop, 0, maxShapeSide}, def: "0", quiet: true,
 			doc: "Shift each training image by up to so many pixels each way, over black."},
+		{name: "augment.reflect", value: boolean{&a.Reflect}, def: "false", quiet: true,
+			doc: "Shift over the image's own reflection, and not over black."},
 		{name: "augment.resized_crop", value: number{&a.ResizedCrop, fraction}, def: "0", quiet: true,
 			doc: "Enlarge a random box that has at least this fraction of the image's area. 0 is off."},
 		{name: "augment.color_jitter", value: number{&a.ColorJitter, fraction}, def: "0", quiet: true,

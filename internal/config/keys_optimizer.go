@@ -26,6 +26,8 @@ type Optimizer struct {
 	Cautious    float64
 	Pairs       string
 
+	MuonMomentum      float64
+	RelativeLR        float64 // 0 for none
 	Damping           float64
 	VarianceReduction bool
 
@@ -52,7 +54,7 @@ func (c *Config) optimizerKeys() table {
 	usual, _ := optim.Settings{}.Resolve() // the optimizer's own defaults, which cannot fail
 	lbfgs, batched := when("optimizer.name", "lbfgs"), when("cluster.mode", Sync)
 	tuned := when("optimizer.name", "lbfgs", "sgd", "adam", "muon", "soap")
-	adam := when("optimizer.name", "adam", "muon", "soap")
+	adam, muon := when("optimizer.name", "adam", "muon", "soap"), when("optimizer.name", "muon")
 	return o.withRules(table{
 		{name: "optimizer.name", value: oneOf(&o.Name, "lbfgs", "sgd", "adam", "muon", "soap", "auto"), def: usual.Method,
 			doc: "The optimizer. `auto` has no learning rate, memory or overlap to choose."},
@@ -73,6 +75,10 @@ func (c *Config) optimizerKeys() table {
 			doc: "The decay rates of Adam's two moving averages. With `soap` the default is `[0.95, 0.95]`."},
 		{name: "optimizer.eps", value: number{&o.Eps, positive}, def: formatNumber(usual.Epsilon), quiet: true, when: adam,
 			doc: "Added to the root in Adam's denominator."},
+		{name: "optimizer.muon_momentum", value: number{&o.MuonMomentum, belowOne}, def: formatNumber(usual.MuonMomentum), quiet: true, when: muon,
+			doc: "The momentum of the matrices that Muon orthogonalises."},
+		{name: "optimizer.relative_lr", value: number{&o.RelativeLR, notNegative}, def: "0", quiet: true, when: muon,
+			doc: "Hold those matrices at a fixed norm, and move them at this rate. 0 is off."},
 		{name: "optimizer.clip", value: number{&o.Clip, notNegative}, def: "0", quiet: true, when: when("optimizer.name", "sgd", "adam", "muon", "soap"),
 			doc: "Scale a gradient down to this norm if it is longer. 0 never does."},
 		{name: "optimizer.memory", value: autoCount{count{&o.Memory, 0, maxMemory}, &o.MemoryBySize, problem.FewestPairs}, def: "10; auto with kronecker",

@@ -12,7 +12,7 @@ import (
 )
 
 // Augment describes random changes to images, in the order of its fields; the zero value makes none. Those of
-// sample i follow from noise.Key(Seed, rngOffset+i) alone. An Augmenter makes them, for every device.
+// sample i follow from Seed, rngOffset+i and its row alone. An Augmenter makes them, for every device.
 type Augment struct {
 	ResizedCrop float64 // a box of at least this fraction of the area is enlarged to the whole
 	ColorJitter float64 // brightness, contrast and saturation are each multiplied by a factor this close to 1
@@ -22,6 +22,9 @@ type Augment struct {
 	Crop int
 	Flip bool
 
+	AlternateFlip bool // noise.Alternate decides what is mirrored, whatever Flip is
+	Reflect       bool // the image is reflected once about its outermost pixels, before the Blank begins
+
 	Cutout int // the side of a square that becomes 0, which is the mean colour
 
 	Seed uint64
@@ -30,8 +33,8 @@ type Augment struct {
 // Any reports whether a changes images at all.
 func (a Augment) Any() bool { return a != Augment{Seed: a.Seed} }
 
-// OnlyMoves reports whether a has no more than Crop and Flip, which a device may do in a kernel of its own.
-func (a Augment) OnlyMoves() bool { return a == Augment{Crop: a.Crop, Flip: a.Flip, Seed: a.Seed} }
+// OnlyMoves reports whether a only shifts and mirrors, which a device may do in a kernel of its own.
+func (a Augment) OnlyMoves() bool { return a.ResizedCrop == 0 && a.ColorJitter == 0 && a.Cutout == 0 }
 
 // Check refuses inputs that a cannot change.
 func (a Augment) Check(inputs dataset.Inputs) error {
@@ -72,14 +75,14 @@ func (g *Augmenter) Gather(dst []float32, rows []int32, rngOffset uint64, a Augm
 		scratch := make([]float32, size)
 		failures[t] = g.inputs.Gather(dst[lo*size:hi*size], rows[lo:hi])
 		for i := lo; i < hi; i++ {
-			g.Apply(dst[i*size:][:size], scratch, rngOffset+uint64(i), a)
+			g.Apply(dst[i*size:][:size], scratch, rows[i], rngOffset+uint64(i), a)
 		}
 	})
 	return errors.Join(failures...)
 }
 
 // Apply changes a sample in place. scratch has its size.
-func (g *Augmenter) Apply(sample, scratch []float32, rngOffset uint64, a Augment) {
+func (g *Augmenter) Apply(sample, scratch []float32, row int32, rngOffset uint64, a Augment) {
 	const resizing, jittering, cutting = 0, 1, 2 // each has its own numbers, whichever others are on
 	key := noise.Key(a.Seed, rngOffset)
 	if a.ResizedCrop > 0 {
@@ -92,9 +95,13 @@ func (g *Augmenter) Apply(sample, scratch []float32, rngOffset uint64, a Augment
 		}
 		g.recolour(sample, factor(0), factor(1), factor(2))
 	}
-	if down, right, mirror := noise.Crop(key, a.Crop); a.Crop > 0 || a.Flip && mirror {
+	down, right, mirror := noise.Crop(key, a.Crop)
+	if mirror = mirror && a.Flip; a.AlternateFlip {
+		mirror = noise.Alternate(a.Seed, row, rngOffset/uint64(g.inputs.Len()))
+	}
+	if a.Crop > 0 || mirror {
 		copy(scratch, sample)
-		g.move(sample, scratch, down, right, a.Flip && mirror)
+		g.move(sample, scratch, down, right, mirror, a.Reflect)
 	}
 	if a.Cutout > 0 {
 		g.cutOut(sample, noise.Key(key, cutting), a.Cutout)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/noise"
 )
 
@@ -85,22 +86,47 @@ func clip(x float32) float32 {
 	return x
 }
 
-func (g *Augmenter) move(out, in []float32, down, right int, mirror bool) {
+func (g *Augmenter) move(out, in []float32, down, right int, mirror, reflect bool) {
 	channels, width, pitch := g.shape.Channels, g.shape.Width, len(g.blankRow)
-	first, end := max(-right, 0), min(width-right, width)
+	source := func(i, n int) (at int, inside bool) {
+		if reflect {
+			i = min(max(i, -i), 2*(n-1)-i)
+		}
+		return i, i >= 0 && i < n
+	}
+	first := min(max(-right, 0), width) // of the columns that are only shifted
+	end := max(first, min(width-right, width))
 	for y := range g.shape.Height {
 		row := out[y*pitch:][:pitch]
-		if copy(row, g.blankRow); y+down < 0 || y+down >= g.shape.Height || first >= end {
+		copy(row, g.blankRow)
+		from, inside := source(y+down, g.shape.Height)
+		if !inside {
 			continue
 		}
-		seen := in[(y+down)*pitch:][(first+right)*channels : (end+right)*channels]
-		if !mirror {
-			copy(row[first*channels:], seen)
-			continue
+		seen := in[from*pitch:][:pitch]
+		if first < end {
+			copy(row[first*channels:end*channels], seen[(first+right)*channels:])
 		}
+		for _, margin := range [...][2]int{{0, first}, {end, width}} {
+			for x := margin[0]; x < margin[1]; x++ {
+				if from, inside := source(x+right, width); inside {
+					copy(row[x*channels:][:channels], seen[from*channels:])
+				}
+			}
+		}
+		if mirror {
+			Mirror(row, g.shape)
+		}
+	}
+}
+
+// Mirror swaps left and right in rows of an image whose channels are last.
+func Mirror[T float32 | float64](rows []T, shape data.Shape) {
+	channels := shape.Channels
+	for row := range slices.Chunk(rows, shape.Width*channels) {
 		for c := range channels {
-			for from, to := c, (width-1-first)*channels+c; from < len(seen); from, to = from+channels, to-channels {
-				row[to] = seen[from]
+			for left, right := c, len(row)-channels+c; left < right; left, right = left+channels, right-channels {
+				row[left], row[right] = row[right], row[left]
 			}
 		}
 	}

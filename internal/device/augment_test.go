@@ -53,6 +53,30 @@ func TestASampleChangesAlikeInBothBatchesThatShareIt(t *testing.T) {
 	}
 }
 
+func TestAlternateFlipShowsEachSideOfEachImageByTurns(t *testing.T) {
+	const n = 40
+	_, g := photos(n)
+	first := 0
+	for row := range int32(n) {
+		plain := gathered(t, g, 0, Augment{}, row)
+		mirrored := slices.Clone(plain)
+		Mirror(mirrored, photo)
+		seen := func(pass, place uint64) []float32 {
+			return gathered(t, g, pass*n+place, Augment{AlternateFlip: true, Flip: row%2 == 0}, row)
+		}
+		even, odd := plain, mirrored
+		if !slices.Equal(seen(0, 0), plain) {
+			even, odd, first = mirrored, plain, first+1
+		}
+		if !slices.Equal(seen(0, n-1), even) || !slices.Equal(seen(1, 0), odd) || !slices.Equal(seen(2, 7), even) {
+			t.Errorf("row %d does not alternate", row)
+		}
+	}
+	if first < n/4 || first > 3*n/4 {
+		t.Errorf("the first pass mirrors %d of %d", first, n)
+	}
+}
+
 func TestCutoutClearsASquareThatMayReachAnyPixel(t *testing.T) {
 	_, g := photos(1)
 	plain, reached, largest := gathered(t, g, 0, Augment{}, 0), map[int]bool{}, 0
@@ -98,6 +122,7 @@ import base64, json, sys, torch, torchvision.transforms.functional as F
 x = torch.tensor(list(base64.b64decode(json.load(sys.stdin)))).view(12, 16, 3).permute(2, 0, 1) / 255
 x = F.resized_crop(x, 3, 2, 7, 11, [12, 16], antialias=False)
 x = F.adjust_saturation(F.adjust_contrast(F.adjust_brightness(x, 1.3), 1.4), 0.6)
+x = F.hflip(F.crop(F.pad(x, 3, padding_mode="reflect"), 3 - 2, 3 + 3, 12, 16))
 print(F.normalize(x, [0.5, 0.4, 0.3], [0.2, 0.25, 0.3]).permute(1, 2, 0).flatten().tolist())`
 	images, g := photos(1)
 	pixels, _ := json.Marshal(images.Pixels)
@@ -111,6 +136,7 @@ print(F.normalize(x, [0.5, 0.4, 0.3], [0.2, 0.25, 0.3]).permute(1, 2, 0).flatten
 	got := make([]float32, photo.Size())
 	g.enlarge(got, gathered(t, g, 0, Augment{}, 0), image.Rect(2, 3, 13, 10))
 	g.recolour(got, 1.3, 1.4, 0.6)
+	g.move(got, slices.Clone(got), -2, 3, true, true)
 	for i := range got {
 		if !(math.Abs(float64(got[i])-want[i]) < 1e-3) { // torchvision weighs red by 0.2989
 			t.Fatalf("value %d is %v, and torchvision's is %v", i, got[i], want[i])

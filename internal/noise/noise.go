@@ -30,3 +30,9 @@ func Crop(key uint64, reach int) (down, right int, mirror bool) {
 	span := uint64(2*reach + 1)
 	return int(key&0xffffff%span) - reach, int(key>>24&0xffffff%span) - reach, key>>63 == 1
 }
+
+// Alternate reports whether a row is mirrored in a pass over its set: at random in the first, and then by turns
+// (Jordan 2024, arXiv:2404.00498).
+func Alternate(seed uint64, row int32, pass uint64) bool {
+	return (Key(^seed, uint64(row))>>63+pass)%2 == 1
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/nntrain/nntrain/data"
 	"github.com/nntrain/nntrain/internal/dataset"
+	"github.com/nntrain/nntrain/internal/device"
 	"github.com/nntrain/nntrain/internal/run"
 )
 
@@ -51,19 +52,9 @@ func (m *member) take(s sample) error {
 		m.row.Values, m.row.Texts = append(m.row.Values[:0], s.values...), s.texts
 	}
 	if m.mirrored {
-		mirror(m.row.Values, m.raw)
+		device.Mirror(m.row.Values, m.raw)
 	}
 	return m.add(sample{Origin: s.Origin, values: m.Encode(&m.inputs, &m.row, m.raw.Channels)})
-}
-
-// mirror swaps left and right in an image whose channels are last.
-func mirror(image []float64, shape data.Shape) {
-	for line := range slices.Chunk(image, shape.Width*shape.Channels) {
-		slices.Reverse(line)
-		for pixel := range slices.Chunk(line, shape.Channels) {
-			slices.Reverse(pixel)
-		}
-	}
 }
 
 var errOverflow = errors.New("the model's output overflows; the sample has a value far beyond those that it was trained on")

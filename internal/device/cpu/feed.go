@@ -49,7 +49,7 @@ func (f *feed) Gather(x vec.Vector, rows []int32, rngOffset uint64, augment devi
 			return
 		}
 		for n := range hi - lo {
-			f.augmenter.Apply(samples(all, size, n, n+1), w.staging.take(size), rngOffset+uint64(lo+n), augment)
+			f.augmenter.Apply(samples(all, size, n, n+1), w.staging.take(size), rows[lo+n], rngOffset+uint64(lo+n), augment)
 		}
 	})
 	f.err = errors.Join(f.failures...)

@@ -148,6 +148,8 @@ func batchCases() []tapeCase {
 		{name: "crop and flip", input: image, layers: plain, segments: []int{10, 3}, microBatch: 4, augment: cropAndFlip},
 		{name: "crop and flip of values", input: image, layers: classify(), segments: []int{12}, values: true, augment: cropAndFlip},
 		{name: "crop beyond the image", input: shape(1, 3, 4), layers: classify(), segments: []int{40}, augment: device.Augment{Crop: 5}},
+		{name: "reflect beyond the image", input: shape(2, 3, 4), layers: classify(), segments: []int{60}, augment: device.Augment{Crop: 5, Flip: true, Reflect: true}},
+		{name: "alternate flip", input: image, layers: classify(), segments: []int{9, 12}, microBatch: 4, augment: device.Augment{Crop: 2, AlternateFlip: true, Reflect: true, Seed: 2}},
 		{name: "flip", input: shape(6, 3, 4), layers: classify(), segments: []int{12}, augment: device.Augment{Flip: true, Seed: 1}},
 	}
 }

@@ -94,15 +94,29 @@ func (b batch) inputs() []float64 {
 	s := b.set.Shape
 	for i, row := range b.rows {
 		down, right, mirror := noise.Crop(noise.Key(b.augment.Seed, b.draw+uint64(i)), b.augment.Crop)
+		if mirror = mirror && b.augment.Flip; b.augment.AlternateFlip {
+			mirror = noise.Alternate(b.augment.Seed, row, (b.draw+uint64(i))/uint64(b.set.Len()))
+		}
 		for e := range s.Size() {
 			c, h, w := e/(s.Height*s.Width), e/s.Width%s.Height, e%s.Width
-			if b.augment.Flip && mirror {
+			if mirror {
 				w = s.Width - 1 - w
 			}
-			x = append(x, (b.raw(int(row), c, h+down, w+right)-b.set.Mean[c])/b.set.Std[c])
+			x = append(x, (b.raw(int(row), c, b.pad(h+down, s.Height), b.pad(w+right, s.Width))-b.set.Mean[c])/b.set.Std[c])
 		}
 	}
 	return x
+}
+
+// pad gives the place in an image's side of n that stands for i, which may be outside it.
+func (b batch) pad(i, n int) int {
+	switch {
+	case b.augment.Reflect && i < 0:
+		return -i
+	case b.augment.Reflect && i >= n:
+		return n - 2 - (i - n)
+	}
+	return i
 }
 
 func (b batch) raw(row, c, h, w int) float64 {

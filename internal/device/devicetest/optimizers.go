@@ -41,6 +41,8 @@ func optimizerRuns() []optimizerRun {
 	baseline := func(method string) optim.Settings {
 		return optim.Settings{Method: method, Rate: 0.004, WeightDecay: 2, Schedule: "linear", Warmup: 3, BatchSize: 20, Steps: 10}
 	}
+	relative := baseline("muon")
+	relative.MuonMomentum, relative.RelativeRate = 0.6, 0.1
 	layerwise := optim.Settings{Scaling: "layerwise", Rate: 0.0625, Memory: 3, Overlap: 0.25, Cautious: 0.1, BatchSize: 40, Steps: 12}
 	branched := []nn.Layer{
 		nn.Conv(4, 3, 2, 1).WithoutBias(), nn.Activation("tanh"),
@@ -65,6 +67,7 @@ func optimizerRuns() []optimizerRun {
 		{"adamw", wide, baseline("adam"), tolerance, 1, 10},
 		{"muon", wide, baseline("muon"), tolerance, 1, 10},
 		{"muon in bfloat16", wide, baseline("muon"), bfloat16Tolerance, 1, 10},
+		{"muon with a relative rate", wide, relative, tolerance, 1, 10},
 		{"auto", wide, auto(80, 12), tolerance, 1, 12},
 		{"auto on small batches", small, auto(8, 32), tolerance, 1, 32},
 		{"auto on large inputs", small, auto(20, 6), tolerance, 16, 6},

@@ -68,7 +68,9 @@ def loss_of(net: nn.Sequential, start: int, count: int) -> Tensor:
     return cross_entropy(net(IMAGES[rows]), LABELS[rows])
 
 
-def baseline(net: nn.Sequential, method: str, batch: int, steps: int) -> list[float]:
+def baseline(
+    net: nn.Sequential, method: str, batch: int, steps: int, relative: float = 0
+) -> list[float]:
     """Run AdamW or Muon with a warm-up of three steps and a linear decay."""
     hidden = [p for p in net.parameters() if p.dim() > 1 and method == "muon"][:-1]
     flat = [p.detach().flatten(1) for p in hidden]  # views of the same weights
@@ -76,7 +78,10 @@ def baseline(net: nn.Sequential, method: str, batch: int, steps: int) -> list[fl
     optimizers: list[torch.optim.Optimizer] = [
         torch.optim.AdamW(rest, 0.004, weight_decay=2)
     ]
-    if flat:
+    if relative:
+        muon = torch.optim.Muon(flat, relative, 0, 0.6, adjust_lr_fn="original")
+        optimizers.append(muon)
+    elif flat:
         muon = torch.optim.Muon(flat, 0.004, 2, adjust_lr_fn="match_rms_adamw")
         optimizers.append(muon)
     schedules = [
@@ -91,6 +96,8 @@ def baseline(net: nn.Sequential, method: str, batch: int, steps: int) -> list[fl
         for matrix, p in zip(flat, hidden, strict=True):
             assert p.grad is not None
             matrix.grad = p.grad.flatten(1)
+            if relative:
+                matrix.div_(matrix.norm(dim=1).square().mean().sqrt())
         for optimizer, schedule in zip(optimizers, schedules, strict=True):
             optimizer.step()
             schedule.step()
@@ -286,6 +293,9 @@ def run(name: str) -> dict[str, object]:
     elif name == "muon":  # torch's own code, but for the type that it casts to
         with mock.patch.object(torch, "bfloat16", torch.float64):
             losses = baseline(net, "muon", 20, 10)
+    elif name == "muon with a relative rate":
+        with mock.patch.object(torch, "bfloat16", torch.float64):
+            losses = baseline(net, "muon", 20, 10, 0.1)
     elif name == "auto":
         losses = auto(net, 80, 12, 12)
     elif name == "auto on small batches":
@@ -329,6 +339,7 @@ def main() -> None:
     names = ["adamw", "muon", "muon in bfloat16", "auto", "auto on small batches"]
     names += ["auto on large inputs", "auto in a long run", "auto with one layer"]
     names += ["nesterov", "adam with its own constants", "soap"]
+    names += ["muon with a relative rate"]
     names += ["kronecker", "kronecker on numbers", "kronecker with momentum on numbers"]
     runs = {name: run(name) for name in [*names, "layerwise"]}
     text = json.dumps({"torch": torch.__version__, "runs": runs}, separators=(",", ":"))
