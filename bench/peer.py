@@ -82,13 +82,18 @@ class Residual(nn.Sequential):
 
 
 def cifar10_fast() -> list[nn.Module]:
+    def unscaled(width: int) -> nn.Module:
+        layer = nn.BatchNorm2d(width)
+        layer.weight.requires_grad = False
+        return layer
+
     layers: list[nn.Module] = [nn.Conv2d(3, 24, 3), nn.GELU()]
     for inputs, width in itertools.pairwise([24, 48, 128, 192]):
         conv = partial(
             nn.Conv2d, out_channels=width, kernel_size=3, padding=1, bias=False
         )
-        layers += [conv(inputs), nn.MaxPool2d(2), nn.BatchNorm2d(width), nn.GELU()]
-        layers.append(Residual(conv(width), nn.BatchNorm2d(width), nn.GELU()))
+        layers += [conv(inputs), nn.MaxPool2d(2), unscaled(width), nn.GELU()]
+        layers.append(Residual(conv(width), unscaled(width), nn.GELU()))
     return [*layers, nn.MaxPool2d(3), nn.Flatten(), nn.Linear(192, CLASSES)]
 
 
@@ -234,7 +239,7 @@ def main() -> None:
         unit, version = in_onnx_runtime(net, batches, job["Threads"])
     greeting = {
         "Version": version,
-        "Parameters": sum(p.numel() for p in net.parameters()),
+        "Parameters": sum(p.numel() for p in net.parameters() if p.requires_grad),
     }
     print(json.dumps(greeting), flush=True)
     for _ in sys.stdin:

@@ -47,7 +47,7 @@ layers: [
   conv: {outputs: 40, kernel: 1}, relu, maxpool: 2,
   conv: {outputs: 72, kernel: 3}, relu, avgpool: 2, flatten, linear]`},
 
-	{"cifar10-fast", cifar, 250, 500, shipped("cifar10-fast.yaml")},
+	{"cifar10-fast", cifar, 500, 1000, shipped("cifar10-fast.yaml")},
 	{"resnet18", photo, 32, 64, "data: cifar10\nmodel: resnet18"},
 	{"resnet50", photo, 32, 64, "data: cifar10\nmodel: resnet50"},
 	{"depthwise", photo, 32, 64, "data: cifar10\nlayers: [" + mobileNet() + "]"},

@@ -14,24 +14,28 @@ layers:
   - conv: &conv3 {outputs: 192, kernel: 3, padding: same, bias: false}
   - [maxpool: 2, batchnorm, gelu, residual: [conv: *conv3, batchnorm, gelu]]
   - [maxpool: 3, flatten, linear]
+freeze: # the scales of batchnorm stay 1
+  [2.1.weight, 2.3.layers.1.weight, 4.1.weight, 4.3.layers.1.weight, 6.1.weight, 6.3.layers.1.weight]
 
 data:
   name: cifar10
   validation: 1000
   # dir: data/cifar10   # files that you already have; else they are downloaded to your cache
 
-augment: {flip: true, crop: 2}
+augment: {alternate_flip: true, crop: 2, reflect: true}
 label_smoothing: 0.2
 
 optimizer:
   name: muon
   lr: 2^-6              # chosen for Muon
-  weight_decay: 0.25
+  relative_lr: 0.156    # of the convolutions
+  muon_momentum: 0.6
+  weight_decay: 0.02
   warmup: 3%
   schedule: linear
 
 batch:
-  size: 250
+  size: 500
 
 epochs: 7
 evaluate_rows: 1000     # the training metrics come from a sample

@@ -103,8 +103,8 @@ func TestShippedConfigs(t *testing.T) {
 		"cifar10-lenet.yaml":      {cifarShape, 10, 62_006},
 		"cifar10-vgg11.yaml":      {cifarShape, 10, 9_231_114},
 		"cifar100-vgg11.yaml":     {cifarShape, 100, 9_277_284},
-		"cifar10-fast.yaml":       {cifarShape, 10, 790_890},
-		"cifar10-fast-large.yaml": {cifarShape, 10, 1_742_634},
+		"cifar10-fast.yaml":       {cifarShape, 10, 790_154},
+		"cifar10-fast-large.yaml": {cifarShape, 10, 1_741_546},
 	}
 	if names, _ := fs.Glob(configs.FS, "*.yaml"); len(names) != 2*len(tasks)+2 { // all but two have a grid, logistic regression three, and wave one
 		t.Errorf("embedded: %v", names)
