@@ -34,7 +34,9 @@ type Augment struct {
 func (a Augment) Any() bool { return a != Augment{Seed: a.Seed} }
 
 // OnlyMoves reports whether a only shifts and mirrors, which a device may do in a kernel of its own.
-func (a Augment) OnlyMoves() bool { return a.ResizedCrop == 0 && a.ColorJitter == 0 && a.Cutout == 0 }
+func (a Augment) OnlyMoves() bool {
+	return a == Augment{Crop: a.Crop, Flip: a.Flip, AlternateFlip: a.AlternateFlip, Reflect: a.Reflect, Seed: a.Seed}
+}
 
 // Check refuses inputs that a cannot change.
 func (a Augment) Check(inputs dataset.Inputs) error {
