@@ -61,6 +61,14 @@ func TestWorkersTrainANetworkAsOneProcessDoes(t *testing.T) {
 	}
 }
 
+func TestWorkersFlipAtRandomInPlaceOfByTurns(t *testing.T) {
+	flipping := func(key string) Result {
+		sets := tolerantly(plainLayers, "data.augment=false", "optimizer.name=sgd", "cluster.drop=0", "cluster.workers=2", "epochs=3", key+"=true")
+		return train(t, tiny(t, sets...), Options{}, rundir.Completed)
+	}
+	wantSameModel(t, flipping("augment.alternate_flip"), flipping("augment.flip"), 0)
+}
+
 func TestWorkersShareRunningStatistics(t *testing.T) {
 	// The first layer's means do not depend on how a batch is split. Of a segment, some of 7 workers get one row.
 	sets := []string{"layers=[flatten, {linear: 5}, batchnorm, linear]", "data.augment=false", "batch.size=100%", "steps=1"}

@@ -28,6 +28,9 @@ func modelOf(cfg *config.Config, data *Data) trainer.Model {
 		Smoothing: cfg.LabelSmoothing, ClassWeights: classWeights(cfg.ClassWeight, data), AllMetrics: cfg.Monitors(),
 		Evaluated: float64(cfg.EvaluateRows.Of(samples)) / float64(samples), Pretrained: data.start,
 	}
+	if m.Augment.AlternateFlip && data.Samples() < samples { // a shard cannot tell the epoch from a position
+		m.Augment.AlternateFlip, m.Augment.Flip = false, true
+	}
 	if cfg.Kind().OnDevice {
 		m.Network = func() (*nn.Network, error) { return cfg.Network(data.Shape(), data.Outputs()) }
 	}
